@@ -1,0 +1,1 @@
+//! Object layout, allocators, collectors and the heap verifier.

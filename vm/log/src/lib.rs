@@ -1,0 +1,1 @@
+//! Tagged log lines in the format of `-Xlog`.
