@@ -4,7 +4,7 @@ use std::sync::OnceLock;
 
 use crate::pool::PoolError;
 use crate::reader::{Reader, Truncated, index_list};
-use crate::{Attributes, ClassError, ConstantPool, Member, access, mutf8};
+use crate::{Attributes, ClassError, ConstantPool, Member, access, format, mutf8};
 
 /// How much [`ClassFile::parse`] checks.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -50,13 +50,13 @@ pub struct ClassFile<'a> {
 }
 
 const MAGIC: u32 = 0xcafe_babe;
-const CLASS_FLAGS: u16 = 0x7631;
-const INNER_CLASS_FLAGS: u16 = CLASS_FLAGS | access::PRIVATE | access::PROTECTED | access::STATIC;
-const FIELD_FLAGS: u16 = 0x50df;
-const METHOD_FLAGS: u16 = 0x1dff;
+pub(crate) const CLASS_FLAGS: u16 = 0x7631;
+pub(crate) const INNER_CLASS_FLAGS: u16 = CLASS_FLAGS | access::PRIVATE | access::PROTECTED | access::STATIC;
+pub(crate) const FIELD_FLAGS: u16 = 0x50df;
+pub(crate) const METHOD_FLAGS: u16 = 0x1dff;
 
 /// The flags that count of those in `assigned`. Compilers before version 50 left `ABSTRACT` off interfaces.
-fn class_flags(flags: u16, assigned: u16, major: u16) -> u16 {
+pub(crate) fn class_flags(flags: u16, assigned: u16, major: u16) -> u16 {
     let module = if major >= 53 { access::MODULE } else { 0 };
     let implied = if major < 50 && flags & access::INTERFACE != 0 { access::ABSTRACT } else { 0 };
     flags & (assigned | module) | implied
@@ -73,8 +73,9 @@ fn read_members<'a>(reader: &mut Reader<'a>, assigned_flags: u16) -> Result<Box<
 
 impl<'a> ClassFile<'a> {
     /// Parses a class file. `expected_name` serves only to name it in messages.
-    pub fn parse(bytes: &'a [u8], expected_name: Option<&[u8]>, _checks: Checks) -> Result<Self, ClassError> {
-        let label = || mutf8::to_string(expected_name.unwrap_or(b"<Unknown>"));
+    pub fn parse(bytes: &'a [u8], expected_name: Option<&[u8]>, checks: Checks) -> Result<Self, ClassError> {
+        let name = expected_name.unwrap_or(b"<Unknown>");
+        let label = || mutf8::to_string(name);
         let malformed = |what: String| ClassError::format(format!("{what} in class file {}", label()));
         if u32::try_from(bytes.len()).is_err() {
             return Err(malformed("More than 4 GB".into()));
@@ -84,11 +85,18 @@ impl<'a> ClassFile<'a> {
         if magic != MAGIC {
             return Err(malformed(format!("Incompatible magic value {magic}")));
         }
+        if let Checks::Full { max_major, preview } = checks {
+            format::check_version(name, major, minor, max_major, preview)?;
+        }
         let pool = ConstantPool::parse(bytes, &mut reader).map_err(|error| match error {
             PoolError::Truncated => Truncated.into(),
+            PoolError::NoSize => malformed("Illegal constant pool size 0".into()),
             PoolError::UnknownTag(tag) => malformed(format!("Unknown constant tag {tag}")),
             PoolError::HalfEntry(index) => malformed(format!("Invalid constant pool entry {index}")),
         })?;
+        if checks != Checks::Trusted {
+            format::check(&pool, reader, expected_name)?;
+        }
         let access = class_flags(reader.u16()?, CLASS_FLAGS, major);
         let (this_class, super_class) = (reader.u16()?, reader.u16()?);
         let interfaces = reader.table()?.map(|[index]| pool.class_name(index)).collect();

@@ -70,6 +70,8 @@ pub enum Constant<'a> {
 /// Why a pool's entries could not be told apart.
 pub(crate) enum PoolError {
     Truncated,
+    /// The count is 0, though it includes the unused index 0.
+    NoSize,
     UnknownTag(u8),
     /// The last entry, at this index, needs two.
     HalfEntry(usize),
@@ -107,7 +109,10 @@ impl<'a> ConstantPool<'a> {
             position += 1 + usize::from(*size) + usize::from(text);
             index += 1 + usize::from(matches!(tag, LONG | DOUBLE));
         }
-        if index > offsets.len().max(1) {
+        if offsets.is_empty() {
+            return Err(PoolError::NoSize);
+        }
+        if index > offsets.len() {
             return Err(PoolError::HalfEntry(index - 2));
         }
         reader.take(position - reader.position())?;
@@ -223,9 +228,14 @@ impl<'a> ConstantPool<'a> {
     /// The descriptor of a member reference, a dynamic constant or a dynamic call site.
     #[inline]
     pub fn descriptor(&self, index: u16) -> &'a [u8] {
+        self.utf8(self.descriptor_index(index))
+    }
+
+    #[inline]
+    pub(crate) fn descriptor_index(&self, index: u16) -> u16 {
         use tag::*;
         let [_, name_and_type] = self.operands(index, &[FIELD, METHOD, INTERFACE_METHOD, DYNAMIC, INVOKE_DYNAMIC]);
         let [_, descriptor] = self.operands(name_and_type, &[NAME_AND_TYPE]);
-        self.utf8(descriptor)
+        descriptor
     }
 }

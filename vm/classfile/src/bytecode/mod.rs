@@ -3,5 +3,6 @@
 pub(crate) mod body;
 pub(crate) mod effect;
 pub(crate) mod instruction;
+pub(crate) mod mnemonic;
 pub(crate) mod opcode;
-mod subroutines;
+pub(crate) mod subroutines;

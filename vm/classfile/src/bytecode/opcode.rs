@@ -3,7 +3,9 @@
 use crate::reader::{Reader, Truncated};
 use crate::{BasicType, BinaryOp, Condition, Instruction, InvokeKind, Kind, Switch};
 
-pub(crate) const LOOKUPSWITCH: u8 = 171;
+pub(crate) const JSR: u8 = 168;
+pub(crate) const JSR_W: u8 = 201;
+const LOOKUPSWITCH: u8 = 171;
 
 /// An instruction as the class file has it. Branch targets are bytecode indices, and may lie anywhere.
 #[derive(Clone, Copy)]
@@ -146,7 +148,7 @@ impl<'a> Decoder<'a> {
             187 => New(reader.u16()?),
             188 => {
                 let element = ARRAY_TYPES.get(usize::from(reader.u8()?.wrapping_sub(4)));
-                NewArray(*element.ok_or(Malformed("Illegal primitive array type"))?)
+                NewArray(*element.ok_or(Malformed("Illegal newarray instruction"))?)
             }
             189 => NewReferenceArray(reader.u16()?),
             192 => CheckCast(reader.u16()?),

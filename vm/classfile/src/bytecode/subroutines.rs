@@ -134,7 +134,7 @@ struct Inliner<'a> {
 }
 
 /// Makes a body without subroutines from one whose `links` are `Nop`s. Unreachable code is left out.
-pub(super) fn inline(body: &Body, links: &[(u32, Link)]) -> Result<Body, ClassError> {
+pub(crate) fn inline(body: &Body, links: &[(u32, Link)]) -> Result<Body, ClassError> {
     let original = Original { body, links };
     let mut inliner = Inliner {
         liveness: Liveness::compute(&original),
