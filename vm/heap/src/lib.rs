@@ -1,1 +1,40 @@
 //! Object layout, allocators, collectors and the heap verifier.
+//!
+//! A VM makes one [`Heap`], gives each thread a [`Mutator`], and implements [`Vm`]. To read a collector, start in
+//! `collector`, which composes the allocators of `space` with the algorithms of `trace`.
+
+mod barrier;
+mod bitmap;
+mod collector;
+mod event;
+mod fault;
+mod heap;
+mod memory;
+mod mutator;
+mod object;
+mod options;
+mod pause;
+mod roots;
+mod sites;
+mod space;
+mod trace;
+mod units;
+mod usage;
+mod verify;
+mod vm;
+
+pub use barrier::{Barrier, CARD_SHIFT, DIRTY_CARD};
+pub use event::{Cause, MarkStackUse, PauseEvent, Scope};
+pub use heap::{Heap, OutOfMemory};
+pub use memory::ZAP_WORD;
+pub use mutator::Mutator;
+pub use object::{
+    ARRAY_LENGTH_OFFSET, Descriptor, HEADER_BYTES, OBJECT_ALIGNMENT, ObjectRef, REFERENCE_SHIFT, Shape, Slot, Strength,
+    array_base, array_size, status,
+};
+pub use options::{Check, Checks, CollectorKind, Fault, FaultKind, HeapError, HeapOptions, UnknownValue};
+pub use roots::{RootSite, Roots};
+pub use units::{Address, Bytes, Span};
+pub use usage::{CollectorTotals, PoolUsage, Usage};
+pub use verify::{Holder, Problem, Report};
+pub use vm::{ClassRoots, Vm};

@@ -1,0 +1,88 @@
+//! Write barriers, and the card table that the generational one marks.
+
+use std::sync::atomic::{AtomicU8, AtomicU64, Ordering::Relaxed};
+
+use crate::memory::Mapping;
+use crate::{Address, Bytes, HeapError, ObjectRef, Span};
+
+/// A card stands for `1 << CARD_SHIFT` bytes of the heap.
+pub const CARD_SHIFT: u32 = 9;
+pub const DIRTY_CARD: u8 = 1;
+const CLEAN_CARD: u8 = 0;
+const CARD: Bytes = Bytes::new(1 << CARD_SHIFT);
+
+/// What must accompany a store of a reference into an object. A collector declares it, and every writer obeys.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Barrier {
+    None,
+    /// If the stored reference's bits are at least `young`, write [`DIRTY_CARD`] to the byte at
+    /// `cards + (the slot's address >> CARD_SHIFT)`.
+    CardMark {
+        young: u32,
+        cards: usize,
+    },
+}
+
+/// Remembers where the old generation may refer to the young one, which lies above it.
+pub(crate) struct CardTable {
+    table: Mapping,
+    heap: Span,
+    young: ObjectRef,
+}
+
+impl CardTable {
+    pub(crate) fn new(heap: Span, young: Address) -> Result<Self, HeapError> {
+        Ok(Self { table: Mapping::table(heap.size() / CARD.get())?, heap, young: ObjectRef::at(young) })
+    }
+
+    pub(crate) fn barrier(&self) -> Barrier {
+        let cards = self.table.span().start.get().wrapping_sub(self.heap.start.get() >> CARD_SHIFT);
+        Barrier::CardMark { young: self.young.bits(), cards }
+    }
+
+    #[inline]
+    pub(crate) fn is_young(&self, object: ObjectRef) -> bool {
+        object >= self.young
+    }
+
+    #[inline]
+    fn entries<T>(&self) -> &[T] {
+        let table = self.table.span();
+        // SAFETY: the table is aligned and lives as long as `self`, and `T` is always an atomic integer. Only a
+        // collector, with the world stopped, reads several cards as one.
+        unsafe { std::slice::from_raw_parts(table.start.as_ptr(), table.size().get() / size_of::<T>()) }
+    }
+
+    #[inline]
+    fn index(&self, address: Address) -> usize {
+        (address - self.heap.start).get() >> CARD_SHIFT
+    }
+
+    #[inline]
+    pub(crate) fn mark(&self, slot: Address) {
+        self.entries::<AtomicU8>()[self.index(slot)].store(DIRTY_CARD, Relaxed);
+    }
+
+    #[inline]
+    pub(crate) fn is_dirty(&self, slot: Address) -> bool {
+        self.entries::<AtomicU8>()[self.index(slot)].load(Relaxed) != CLEAN_CARD
+    }
+
+    /// Cleans the first run of dirty cards in `within`, and returns the memory that it stands for.
+    pub(crate) fn take_dirty_run(&self, within: Span) -> Option<Span> {
+        let (cards, eights) = (self.entries::<AtomicU8>(), self.entries::<AtomicU64>());
+        let (mut first, end) = (self.index(within.start), self.index(within.end));
+        while first < end && cards[first].load(Relaxed) == CLEAN_CARD {
+            first += 1;
+            while first % 8 == 0 && first < end && eights[first / 8].load(Relaxed) == 0 {
+                first += 8;
+            }
+        }
+        let mut last = first;
+        while last < end && cards[last].load(Relaxed) != CLEAN_CARD {
+            cards[last].store(CLEAN_CARD, Relaxed);
+            last += 1;
+        }
+        (last > first).then(|| Span::new(self.heap.start + CARD * first, self.heap.start + CARD * last))
+    }
+}

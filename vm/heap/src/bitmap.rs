@@ -1,0 +1,126 @@
+//! One bit for each place where an object can start.
+
+use crate::memory::Mapping;
+use crate::{Address, Bytes, HeapError, OBJECT_ALIGNMENT, Span};
+
+const WORD_BITS: usize = u64::BITS as usize;
+/// How much memory one word of a bitmap stands for.
+pub(crate) const WORD_COVERS: Bytes = Bytes::new(WORD_BITS * OBJECT_ALIGNMENT.get());
+
+/// A bitmap over a range of addresses. Only the parts in use take memory.
+pub(crate) struct Bitmap {
+    base: Address,
+    table: Mapping,
+}
+
+impl Bitmap {
+    pub(crate) fn new(covered: Span) -> Result<Self, HeapError> {
+        Ok(Self { base: covered.start, table: Mapping::table(covered.size() / WORD_BITS + Bytes::new(8))? })
+    }
+
+    #[inline]
+    fn words(&self) -> &[u64] {
+        let table = self.table.span();
+        // SAFETY: the table is readable, aligned, and this bitmap's own.
+        unsafe { std::slice::from_raw_parts(table.start.as_ptr(), table.size().get() / 8) }
+    }
+
+    #[inline]
+    fn words_mut(&mut self) -> &mut [u64] {
+        let table = self.table.span();
+        // SAFETY: the table is writable, aligned, and borrowed with the bitmap.
+        unsafe { std::slice::from_raw_parts_mut(table.start.as_ptr(), table.size().get() / 8) }
+    }
+
+    /// The word and the bit for an address.
+    #[inline]
+    fn position(&self, address: Address) -> (usize, usize) {
+        let index = address.get().wrapping_sub(self.base.get()) / OBJECT_ALIGNMENT.get();
+        (index / WORD_BITS, index % WORD_BITS)
+    }
+
+    #[inline]
+    fn address(&self, word: usize, bit: u32) -> Address {
+        self.base + OBJECT_ALIGNMENT * (word * WORD_BITS + bit as usize)
+    }
+
+    /// False for any address that the bitmap does not cover.
+    #[inline]
+    pub(crate) fn get(&self, address: Address) -> bool {
+        let (word, bit) = self.position(address);
+        self.words().get(word).is_some_and(|word| word >> bit & 1 != 0)
+    }
+
+    /// Sets a bit, and tells whether it was clear.
+    #[inline]
+    pub(crate) fn set(&mut self, address: Address) -> bool {
+        let (word, bit) = self.position(address);
+        let word = &mut self.words_mut()[word];
+        let was_clear = *word >> bit & 1 == 0;
+        *word |= 1 << bit;
+        was_clear
+    }
+
+    #[inline]
+    pub(crate) fn clear(&mut self, address: Address) {
+        let (word, bit) = self.position(address);
+        self.words_mut()[word] &= !(1 << bit);
+    }
+
+    /// The words that stand for `span`, which starts at a multiple of [`WORD_COVERS`].
+    pub(crate) fn words_of(&self, span: Span) -> &[u64] {
+        &self.words()[self.position(span.start).0..][..span.size().get().div_ceil(WORD_COVERS.get())]
+    }
+
+    pub(crate) fn words_of_mut(&mut self, span: Span) -> &mut [u64] {
+        let first = self.position(span.start).0;
+        &mut self.words_mut()[first..][..span.size().get().div_ceil(WORD_COVERS.get())]
+    }
+
+    /// How many bits are set in the words that stand for `span`.
+    pub(crate) fn count(&self, span: Span) -> usize {
+        self.words_of(span).iter().map(|word| word.count_ones() as usize).sum()
+    }
+
+    /// The set bits in the words that stand for `span`, ascending.
+    #[inline]
+    pub(crate) fn iter(&self, span: Span) -> impl Iterator<Item = Address> {
+        self.words_of(span).iter().enumerate().flat_map(move |(index, &word)| {
+            let mut left = word;
+            std::iter::from_fn(move || {
+                let bit = (left != 0).then(|| left.trailing_zeros() as usize)?;
+                left &= left - 1;
+                Some(span.start + OBJECT_ALIGNMENT * (index * WORD_BITS + bit))
+            })
+        })
+    }
+
+    /// The lowest address in `span` whose bit is set.
+    #[inline]
+    pub(crate) fn first_in(&self, span: Span) -> Option<Address> {
+        if span.is_empty() {
+            return None;
+        }
+        let (mut word, bit) = self.position(span.start);
+        let last = self.position(span.end - OBJECT_ALIGNMENT).0;
+        let mut bits = self.words()[word] & (u64::MAX << bit);
+        while bits == 0 && word < last {
+            word += 1;
+            bits = self.words()[word];
+        }
+        Some(self.address(word, bits.trailing_zeros())).filter(|&found| found < span.end)
+    }
+
+    /// The highest address from `floor` to `address`, both included, whose bit is set.
+    #[inline]
+    pub(crate) fn last_between(&self, floor: Address, address: Address) -> Option<Address> {
+        let (mut word, bit) = self.position(address);
+        let first = self.position(floor).0;
+        let mut bits = self.words()[word] & (u64::MAX >> (WORD_BITS - 1 - bit));
+        while bits == 0 && word > first {
+            word -= 1;
+            bits = self.words()[word];
+        }
+        Some(self.address(word, bits.checked_ilog2()?)).filter(|&found| found >= floor)
+    }
+}

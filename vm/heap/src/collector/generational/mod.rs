@@ -1,0 +1,212 @@
+//! `-XX:GC=generational`: a scavenged young generation over an old one that is marked and swept.
+//!
+//! The address range is `[old | survivor | eden | survivor]`. With the young generation on top, the barrier needs one
+//! comparison; with eden in the middle, from-space is one range whichever survivor space is in use.
+
+mod sizing;
+
+use super::Collector;
+use crate::barrier::CardTable;
+use crate::bitmap::Bitmap;
+use crate::memory::{HUGE_PAGE, Reservation};
+use crate::pause::{Pause, Point, Scope};
+use crate::space::bump::BumpSpace;
+use crate::space::old::OldSpace;
+use crate::space::{Allocation, Spaces};
+use crate::trace::marker::Marker;
+use crate::trace::scavenger::{Destinations, Scavenger};
+use crate::{Barrier, Bytes, ClassRoots, HeapError, HeapOptions, Span, Usage, trace};
+use sizing::Sizing;
+
+const EDEN: usize = 1;
+
+pub(super) struct Generational {
+    /// A survivor space, eden, and the other survivor space.
+    young: [BumpSpace; 3],
+    /// The survivor space that the next scavenge copies into.
+    to: usize,
+    old: OldSpace,
+    cards: CardTable,
+    /// Clear between collections.
+    marks: Bitmap,
+    mark_stack_size: usize,
+    sizing: Sizing,
+    /// The last scavenge left objects where they were, so no survivor space need be empty.
+    promotion_failed: bool,
+    reservation: Reservation,
+}
+
+impl Generational {
+    pub(super) fn new(options: &HeapOptions) -> Result<Self, HeapError> {
+        let (sizing, max, zap) = (Sizing::new(options), options.max_heap_size(), options.zap_unused_heap_area);
+        let (eden, survivor) = sizing.divide(sizing.largest_young());
+        // Spare addresses let a large array find adjacent free pages, however scattered the other pools are.
+        let reserve =
+            |old: Bytes| Reservation::new([old, survivor, eden, survivor].map(|size| size.round_up(HUGE_PAGE)));
+        let (reservation, [old, lower, eden, upper]) =
+            reserve(max * 2).or_else(|| reserve(max)).ok_or(HeapError::Reserve(max))?;
+        let young = [("a survivor space", lower), ("eden", eden), ("a survivor space", upper)]
+            .map(|(name, region)| BumpSpace::new(name, region, zap));
+        let mut collector = Self {
+            cards: CardTable::new(reservation.span(), young[0].reserved().start)?,
+            marks: Bitmap::new(reservation.span())?,
+            old: OldSpace::new(old, zap)?,
+            young,
+            to: 0,
+            mark_stack_size: options.mark_stack_size,
+            sizing,
+            promotion_failed: false,
+            reservation,
+        };
+        collector.resize(Bytes::ZERO);
+        Ok(collector)
+    }
+
+    /// Moves the live young objects: to the empty survivor space, or to the old generation from `tenuring_age` on.
+    fn scavenge(&mut self, pause: &mut Pause<'_>, tenuring_age: u32) {
+        // With nothing to be copied into it, the other survivor space can be evacuated too.
+        let condemned = match (tenuring_age, self.to) {
+            (0, _) => 0..3,
+            (_, 0) => 1..3,
+            _ => 0..2,
+        };
+        let from =
+            Span::new(self.young[condemned.start].reserved().start, self.young[condemned.end - 1].reserved().end);
+        let old_before = self.old.used();
+        let (to, old, pinned) = (&mut self.young[self.to], &mut self.old, &mut self.marks);
+        let mut scavenger =
+            Scavenger::new(from, Destinations { to, tenuring_age, old, cards: &self.cards, pinned }, pause);
+        pause.event.dirty_cards = pause.phase("cards", |_| scavenger.trace_dirty_cards());
+        trace::trace_roots(&mut scavenger, pause, ClassRoots::All);
+        trace::finish(&mut scavenger, pause);
+
+        let Scavenger { ages, promotion_failed, .. } = scavenger;
+        for space in &mut self.young[condemned] {
+            if promotion_failed {
+                // SAFETY: the marks are the pinned objects.
+                unsafe { space.sweep(&mut self.marks) };
+            } else {
+                space.reset();
+            }
+        }
+        self.sizing.choose_tenuring_age(&ages, self.young[self.to].capacity());
+        self.to = 2 - self.to;
+        self.promotion_failed = promotion_failed;
+        pause.event.copied = ages.into_iter().sum();
+        pause.event.promoted = self.old.used() - old_before;
+        pause.event.promotion_failed = promotion_failed;
+    }
+
+    /// Frees every unreachable object of both generations where it stands, and unloads classes.
+    fn mark_and_sweep(&mut self, pause: &mut Pause<'_>) {
+        let spaces = Spaces::new(&self.young).with_old(&self.old, &self.cards);
+        let mut marker = Marker::new(spaces, &mut self.marks, self.mark_stack_size, pause.request.clear_soft);
+        trace::trace_roots(&mut marker, pause, ClassRoots::Permanent);
+        trace::finish(&mut marker, pause);
+        pause.event.mark_stack = marker.stack_use;
+        pause.phase("sweep", |_| {
+            self.old.sweep(&mut self.marks);
+            // SAFETY: the marker marks only objects.
+            self.young.iter_mut().for_each(|space| unsafe { space.sweep(&mut self.marks) });
+        });
+        pause.checkpoint(Point::AfterSweeping, || Some(self.spaces()));
+        pause.phase("unload classes", |pause| pause.vm.unload_classes());
+    }
+
+    /// Divides the heap between the generations, keeping room for an object of size `wanted`.
+    fn resize(&mut self, wanted: Bytes) {
+        let young = self.sizing.young_size(self.old.used() + wanted, self.old.pools().footprint() + wanted);
+        let (eden, survivor) = self.sizing.divide(young);
+        for (space, capacity) in self.young.iter_mut().zip([survivor, eden, survivor]) {
+            space.set_capacity(capacity);
+        }
+        let young = self.young.iter().map(BumpSpace::capacity).sum();
+        self.old.pools_mut().set_limits(self.sizing.old_limit(young), self.sizing.old_threshold());
+    }
+
+    fn belongs_in_eden(&self, size: Bytes) -> bool {
+        size <= self.young[EDEN].capacity() / 4
+    }
+
+    /// Whether objects that could not be promoted leave so little of eden that using it would only lead to one full
+    /// collection after another.
+    fn eden_is_blocked(&self) -> bool {
+        self.promotion_failed && self.young[EDEN].free().size() < self.young[EDEN].capacity() / 4
+    }
+}
+
+impl Collector for Generational {
+    fn reserved(&self) -> Span {
+        self.reservation.span()
+    }
+
+    fn barrier(&self) -> Barrier {
+        self.cards.barrier()
+    }
+
+    fn allocate_buffer(&mut self, least: Bytes, wanted: Bytes) -> Option<Span> {
+        if self.eden_is_blocked() { None } else { self.young[EDEN].allocate_buffer(least, wanted) }
+    }
+
+    fn allocate_object(&mut self, size: Bytes) -> Option<Allocation> {
+        if self.belongs_in_eden(size) {
+            return self.allocate_buffer(size, size).map(Allocation::dirty);
+        }
+        if self.old.used() + size > self.sizing.old_threshold() {
+            return None;
+        }
+        self.sizing.note_bypass_of_eden(size);
+        self.old.allocate(size)
+    }
+
+    fn scope_for(&self, size: Bytes) -> Scope {
+        let old_is_full = self.promotion_failed || self.old.used() > self.sizing.old_threshold();
+        if old_is_full || !self.belongs_in_eden(size) { Scope::Full } else { Scope::Young }
+    }
+
+    fn collect(&mut self, pause: &mut Pause<'_>) {
+        let wanted = pause.request.wanted;
+        match pause.request.scope {
+            Scope::Young => {
+                self.scavenge(pause, self.sizing.tenuring_age());
+                self.sizing.after_scavenge(&pause.event, self.old.used());
+            }
+            Scope::Full => {
+                self.mark_and_sweep(pause);
+                // The young generation is about to be empty, so the old one may take its share.
+                self.old.pools_mut().set_limits(self.sizing.old_limit(Bytes::ZERO), self.sizing.old_limit(Bytes::ZERO));
+                self.scavenge(pause, 0);
+                self.sizing.after_full_collection(self.old.used(), wanted);
+            }
+        }
+        pause.phase("resize", |_| self.resize(wanted));
+    }
+
+    fn spaces(&self) -> Spaces<'_> {
+        Spaces::new(&self.young).with_old(&self.old, &self.cards)
+    }
+
+    fn old_space(&mut self) -> Option<&mut OldSpace> {
+        Some(&mut self.old)
+    }
+
+    fn pools(&self) -> Vec<(&'static str, Usage)> {
+        let [lower, eden, upper] = &self.young;
+        let total = |spaces: &[&BumpSpace]| Usage {
+            used: spaces.iter().map(|space| space.used().size()).sum(),
+            committed: spaces.iter().map(|space| space.capacity()).sum(),
+            max: spaces.iter().map(|space| space.reserved().size()).sum(),
+        };
+        let pools = self.old.pools();
+        let committed = self.sizing.old_threshold().min(pools.limit()).max(pools.footprint());
+        vec![
+            ("Eden Space", total(&[eden])),
+            ("Survivor Space", total(&[lower, upper])),
+            ("Tenured Gen", Usage { used: self.old.used(), committed, max: self.sizing.old_limit(Bytes::ZERO) }),
+        ]
+    }
+
+    fn names(&self) -> &'static [(Scope, &'static str)] {
+        &[(Scope::Young, "Scavenge"), (Scope::Full, "MarkSweep")]
+    }
+}

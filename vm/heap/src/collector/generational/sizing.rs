@@ -1,0 +1,138 @@
+//! The generational collector's policy: how large each generation is, and when objects are promoted.
+//!
+//! It looks at bytes and never at a clock, so a program with one thread collects at the same points in every run.
+
+use crate::memory::OS_PAGE;
+use crate::space::pools::PAGE;
+use crate::trace::scavenger::AgeTable;
+use crate::{Bytes, HeapOptions, PauseEvent};
+
+const INITIAL_YOUNG: Bytes = Bytes::megabytes(4);
+/// The young generation grows beyond this only as far as the old one has.
+const AMPLE_YOUNG: Bytes = Bytes::megabytes(48);
+const SMALLEST_YOUNG: Bytes = Bytes::kilobytes(128);
+/// The young generation doubles when a scavenge's work is more than this share of it, and halves below the other.
+const GROW_ABOVE: usize = 24;
+const SHRINK_BELOW: usize = 512;
+/// Visiting a root costs about as much as copying this much.
+const ROOT_COST: Bytes = Bytes::new(16);
+/// The least that the old generation takes in between two full collections, if the heap has the room.
+const LEAST_HEADROOM: Bytes = Bytes::megabytes(16);
+
+pub(super) struct Sizing {
+    max: Bytes,
+    initial: Bytes,
+    survivor_ratio: usize,
+    free_percent: usize,
+    max_tenuring_age: u32,
+    tenuring_age: u32,
+    /// The young size that the program's behaviour calls for, and its bounds. A full heap grants less.
+    young: Bytes,
+    young_floor: Bytes,
+    young_ceiling: Bytes,
+    /// What has gone straight to the old generation since the last scavenge, and a larger eden would have taken.
+    bypassed: Bytes,
+    old_threshold: Bytes,
+}
+
+impl Sizing {
+    pub(super) fn new(options: &HeapOptions) -> Self {
+        let (max, initial) = (options.max_heap_size(), options.initial_heap.unwrap_or_default());
+        let fixed = options.young_size.map(|young| young.clamp(SMALLEST_YOUNG, max / 2));
+        let young_ceiling = fixed.unwrap_or(max / 3);
+        let young_floor = fixed.unwrap_or(INITIAL_YOUNG.max(initial / 3).min(young_ceiling));
+        let mut sizing = Self {
+            max,
+            initial,
+            survivor_ratio: options.survivor_ratio as usize,
+            free_percent: options.min_heap_free_ratio as usize,
+            max_tenuring_age: options.max_tenuring_threshold,
+            tenuring_age: options.max_tenuring_threshold,
+            young: young_floor,
+            young_floor,
+            young_ceiling,
+            bypassed: Bytes::ZERO,
+            old_threshold: Bytes::ZERO,
+        };
+        sizing.after_full_collection(Bytes::ZERO, Bytes::ZERO);
+        sizing
+    }
+
+    pub(super) fn largest_young(&self) -> Bytes {
+        self.young_ceiling
+    }
+
+    fn smallest_young(&self) -> Bytes {
+        (self.max / 64).max(SMALLEST_YOUNG).min(self.young_floor)
+    }
+
+    /// The sizes of eden and of one survivor space.
+    pub(super) fn divide(&self, young: Bytes) -> (Bytes, Bytes) {
+        let survivor = (young / (self.survivor_ratio + 2)).round_down(OS_PAGE).max(OS_PAGE);
+        ((young - survivor * 2).round_down(OS_PAGE), survivor)
+    }
+
+    /// The young generation takes at most half of the free memory, so that the other half could take its objects.
+    pub(super) fn young_size(&self, old_used: Bytes, old_footprint: Bytes) -> Bytes {
+        let affordable = (self.max.saturating_sub(old_used) / 2).min(self.max.saturating_sub(old_footprint) * 3 / 4);
+        self.young.min(affordable).max(self.smallest_young())
+    }
+
+    /// The most that the old generation's pools may take beside such a young generation.
+    pub(super) fn old_limit(&self, young: Bytes) -> Bytes {
+        self.max.saturating_sub(young.max(self.smallest_young()))
+    }
+
+    /// The occupancy of the old generation beyond which the next collection is a full one.
+    pub(super) fn old_threshold(&self) -> Bytes {
+        self.old_threshold
+    }
+
+    pub(super) fn tenuring_age(&self) -> u32 {
+        self.tenuring_age
+    }
+
+    /// Picks the age that keeps a survivor space about half full.
+    pub(super) fn choose_tenuring_age(&mut self, ages: &AgeTable, survivor: Bytes) {
+        let mut total = Bytes::ZERO;
+        let crowding = ages.iter().position(|&bytes| {
+            total += bytes;
+            total > survivor / 2
+        });
+        self.tenuring_age = crowding.map_or(u32::MAX, |age| age as u32 + 1).min(self.max_tenuring_age);
+    }
+
+    pub(super) fn note_bypass_of_eden(&mut self, size: Bytes) {
+        if size <= self.young_ceiling / 4 {
+            self.bypassed += size;
+        }
+    }
+
+    /// A scavenge costs what survives, so a larger eden makes it cheaper for each byte allocated.
+    pub(super) fn after_scavenge(&mut self, event: &PauseEvent, old_used: Bytes) {
+        let work = event.copied + event.promoted + event.dirty_cards / 4 + ROOT_COST * event.roots;
+        self.adapt_young(work, old_used);
+    }
+
+    fn adapt_young(&mut self, work: Bytes, old_used: Bytes) {
+        let work = work + std::mem::take(&mut self.bypassed);
+        if work > self.young / GROW_ABOVE {
+            self.young = (self.young * 2).min(AMPLE_YOUNG.max(old_used));
+        } else if work < self.young / SHRINK_BELOW {
+            self.young = self.young / 2;
+        }
+        self.young = self.young.clamp(self.young_floor, self.young_ceiling);
+    }
+
+    /// Gives the old generation headroom in proportion to what is live, and leaves the young one some of what is free.
+    pub(super) fn after_full_collection(&mut self, live: Bytes, wanted: Bytes) {
+        if self.bypassed > Bytes::ZERO {
+            self.adapt_young(Bytes::ZERO, live);
+        }
+        let needed = live + wanted.round_up(PAGE);
+        let live = if needed <= self.max { needed } else { live };
+        let headroom = (live * self.free_percent / (100 - self.free_percent)).max(LEAST_HEADROOM);
+        let grown = live + headroom.min(self.max.saturating_sub(live) * 3 / 5);
+        self.old_threshold = grown.max(self.initial.saturating_sub(self.young_floor));
+    }
+}

@@ -1,0 +1,49 @@
+//! The collectors. Each composes spaces and tracers, and declares its barrier.
+
+mod generational;
+mod semispace;
+
+use crate::pause::{Pause, Scope};
+use crate::space::old::OldSpace;
+use crate::space::{Allocation, Spaces};
+use crate::{Barrier, Bytes, CollectorKind, HeapError, HeapOptions, Span, Usage};
+
+/// A collector, as the heap drives it. Every call comes under the heap's lock, and none is made for each object.
+pub(crate) trait Collector: Send {
+    /// The address range that all its spaces lie in.
+    fn reserved(&self) -> Span;
+
+    fn barrier(&self) -> Barrier;
+
+    /// Memory for a TLAB: at least `least`, and `wanted` if it can. `None` asks for a collection.
+    fn allocate_buffer(&mut self, least: Bytes, wanted: Bytes) -> Option<Span>;
+
+    /// Memory for one object that is too large for a TLAB. `None` asks for a collection.
+    fn allocate_object(&mut self, size: Bytes) -> Option<Allocation>;
+
+    /// The least collection that is worth trying in order to allocate `size`.
+    fn scope_for(&self, size: Bytes) -> Scope;
+
+    /// Collects as `pause.request` says, and resizes the spaces. The world is stopped, and every TLAB is retired.
+    fn collect(&mut self, pause: &mut Pause<'_>);
+
+    fn spaces(&self) -> Spaces<'_>;
+
+    /// The space that has the free lists, if there is one.
+    fn old_space(&mut self) -> Option<&mut OldSpace> {
+        None
+    }
+
+    /// The memory pools of `java.lang.management`. Their used and committed sizes add up to the heap's.
+    fn pools(&self) -> Vec<(&'static str, Usage)>;
+
+    /// The name under which `java.lang.management` counts each kind of collection.
+    fn names(&self) -> &'static [(Scope, &'static str)];
+}
+
+pub(crate) fn create(options: &HeapOptions) -> Result<Box<dyn Collector>, HeapError> {
+    Ok(match options.collector {
+        CollectorKind::Generational => Box::new(generational::Generational::new(options)?),
+        CollectorKind::Semispace => Box::new(semispace::Semispace::new(options)?),
+    })
+}

@@ -1,0 +1,91 @@
+//! `-XX:GC=semispace`: two halves, and every collection copies all that is live from one to the other.
+
+use super::Collector;
+use crate::memory::{HUGE_PAGE, OS_PAGE, Reservation};
+use crate::pause::{Pause, Scope};
+use crate::space::bump::BumpSpace;
+use crate::space::{Allocation, Spaces};
+use crate::trace::{self, cheney::Cheney};
+use crate::{Barrier, Bytes, ClassRoots, HeapError, HeapOptions, Span, Usage};
+
+/// The least room for new objects after a collection, and so the initial size of a half.
+const LEAST_ROOM: Bytes = Bytes::megabytes(4);
+/// A half is sized to this multiple of the live data.
+const GROWTH: usize = 3;
+
+pub(super) struct Semispace {
+    current: BumpSpace,
+    idle: BumpSpace,
+    least: Bytes,
+    max: Bytes,
+    reservation: Reservation,
+}
+
+impl Semispace {
+    pub(super) fn new(options: &HeapOptions) -> Result<Self, HeapError> {
+        let max = options.max_heap_size();
+        let half = max.round_up(HUGE_PAGE);
+        let (reservation, halves) = Reservation::new([half, half]).ok_or(HeapError::Reserve(max))?;
+        let [current, idle] = halves.map(|region| BumpSpace::new("a semispace", region, options.zap_unused_heap_area));
+        let least = options.initial_heap.unwrap_or_default();
+        let mut collector = Self { current, idle, least, max: max.round_down(OS_PAGE), reservation };
+        collector.resize(Bytes::ZERO);
+        Ok(collector)
+    }
+
+    fn resize(&mut self, wanted: Bytes) {
+        let live = self.current.used().size();
+        let capacity = ((live * GROWTH).max(live + LEAST_ROOM) + wanted).max(self.least).min(self.max);
+        // The idle half goes first: the current one may hold only what the next collection has room to copy.
+        self.idle.set_capacity(capacity);
+        self.current.set_capacity(self.idle.capacity());
+    }
+}
+
+impl Collector for Semispace {
+    fn reserved(&self) -> Span {
+        self.reservation.span()
+    }
+
+    fn barrier(&self) -> Barrier {
+        Barrier::None
+    }
+
+    fn allocate_buffer(&mut self, least: Bytes, wanted: Bytes) -> Option<Span> {
+        self.current.allocate_buffer(least, wanted)
+    }
+
+    fn allocate_object(&mut self, size: Bytes) -> Option<Allocation> {
+        self.allocate_buffer(size, size).map(Allocation::dirty)
+    }
+
+    fn scope_for(&self, _size: Bytes) -> Scope {
+        Scope::Full
+    }
+
+    fn collect(&mut self, pause: &mut Pause<'_>) {
+        let mut cheney = Cheney::new(&self.current, &mut self.idle, pause);
+        trace::trace_roots(&mut cheney, pause, ClassRoots::Permanent);
+        trace::finish(&mut cheney, pause);
+        pause.event.copied = self.idle.used().size();
+        std::mem::swap(&mut self.current, &mut self.idle);
+        self.idle.reset();
+        pause.phase("unload classes", |pause| pause.vm.unload_classes());
+        pause.phase("resize", |pause| self.resize(pause.request.wanted));
+    }
+
+    fn spaces(&self) -> Spaces<'_> {
+        Spaces::new([&self.current, &self.idle])
+    }
+
+    fn pools(&self) -> Vec<(&'static str, Usage)> {
+        vec![(
+            "Semispace",
+            Usage { used: self.current.used().size(), committed: self.current.capacity(), max: self.max },
+        )]
+    }
+
+    fn names(&self) -> &'static [(Scope, &'static str)] {
+        &[(Scope::Full, "Semispace")]
+    }
+}

@@ -1,0 +1,278 @@
+//! `-XX:InjectHeapFault`: real damage, done once, of which the verifier is told nothing.
+//!
+//! Damage that would crash the program is done with the world stopped, right before a verification. A collector's
+//! mistakes are made during a collection, and a barrier's while the program runs.
+
+use std::collections::{HashSet, VecDeque};
+use std::sync::atomic::Ordering::Relaxed;
+
+use crate::barrier::{CARD_SHIFT, DIRTY_CARD};
+use crate::collector::Collector;
+use crate::pause::Pause;
+use crate::space::Spaces;
+use crate::space::free_list::Tag;
+use crate::space::pools::PoolKind;
+use crate::verify::slot_name;
+use crate::{
+    Address, Barrier, Bytes, ClassRoots, Fault, FaultKind, OBJECT_ALIGNMENT, ObjectRef, RootSite, Roots, Shape, Slot,
+    Span, Vm, array_base, mutator,
+};
+
+/// How many references, nearest to the roots first, are considered as victims.
+const CANDIDATES: usize = 20_000;
+/// A reference to an address below every heap, and a class word that is no descriptor's address.
+const WILD: u32 = 0x0BAD_F00D;
+
+/// A reference in a reachable object.
+#[derive(Clone, Copy)]
+struct Edge {
+    holder: ObjectRef,
+    offset: u32,
+    target: ObjectRef,
+}
+
+impl Edge {
+    fn slot(self) -> &'static Slot {
+        // SAFETY: an edge is made from a slot of an object, and used only while that object stays where it is.
+        unsafe { self.holder.slot(self.offset) }
+    }
+
+    fn describe(self, vm: &dyn Vm) -> String {
+        // SAFETY: the holder is an object, as in `slot`.
+        let class = unsafe { self.holder.class_word() };
+        format!("{} of {} at {:?}", slot_name(vm, class, self.offset), vm.class_name(class), self.holder)
+    }
+}
+
+enum Stage {
+    /// Too few collections have happened.
+    Early,
+    Armed,
+    /// The collection in progress is to overlook this root.
+    Overlook(Address, RootSite),
+    /// The collection in progress is to spoil this reference, or the copy of its target.
+    Spoil(Edge),
+    /// These stores, all on one card, went without their barrier since the last collection.
+    Skipped(Vec<Edge>),
+    Done,
+}
+
+pub(crate) struct Injector {
+    fault: Fault,
+    barrier: Barrier,
+    stage: Stage,
+}
+
+impl Injector {
+    pub(crate) fn new(fault: Fault, barrier: Barrier) -> Self {
+        Self { fault, barrier, stage: if fault.after_collections == 0 { Stage::Armed } else { Stage::Early } }
+    }
+
+    pub(crate) fn watches_stores(&self) -> bool {
+        self.fault.kind == FaultKind::SkipBarrier && matches!(self.stage, Stage::Armed | Stage::Skipped(_))
+    }
+
+    pub(crate) fn before_collection(&mut self, pause: &Pause<'_>, collector: &mut dyn Collector) {
+        if let Stage::Skipped(_) = self.stage {
+            match self.standing_damage() {
+                Some(edge) => self.finish(pause, edge.describe(pause.vm)),
+                None => self.stage = Stage::Armed,
+            }
+        }
+        if !matches!(self.stage, Stage::Armed) {
+            return;
+        }
+        let spaces = collector.spaces();
+        let plan = match self.fault.kind {
+            FaultKind::DropRoot => self.choose_root(pause.vm, &spaces),
+            FaultKind::SkipUpdate => self.choose(pause.vm, |edge| spaces.moves(edge.target)).map(Stage::Spoil),
+            FaultKind::CorruptCopy => self
+                .choose(pause.vm, |edge| spaces.moves(edge.target) && first_element(edge.target).is_some())
+                .map(Stage::Spoil),
+            _ => return self.damage_at_rest(pause, collector),
+        };
+        self.stage = plan.unwrap_or(Stage::Armed);
+    }
+
+    pub(crate) fn after_collection(&mut self, pause: &Pause<'_>, collector: &mut dyn Collector) {
+        match self.stage {
+            Stage::Early if pause.event.id + 1 < self.fault.after_collections => {}
+            Stage::Done => {}
+            _ => self.stage = Stage::Armed,
+        }
+        // With no verification before the next collection, that collection would be the first to meet the damage.
+        let options = &pause.heap.options;
+        if matches!(self.stage, Stage::Armed) && options.verify_after_gc && !options.verify_before_gc {
+            self.damage_at_rest(pause, collector);
+        }
+        pause.vm.for_each_mutator(&mut |mutator| mutator.watch_stores(self.watches_stores()));
+    }
+
+    /// Does the kinds of damage that need no collection and no store.
+    fn damage_at_rest(&mut self, pause: &Pause<'_>, collector: &mut dyn Collector) {
+        let vm = pause.vm;
+        let overwrite = |edge: Edge, value: Option<ObjectRef>| {
+            edge.slot().set(value);
+            edge.describe(vm)
+        };
+        let place = match self.fault.kind {
+            FaultKind::InteriorPointer => {
+                // SAFETY: an edge's target is an object.
+                let edge = self.choose(vm, |edge| unsafe { edge.target.size() } > OBJECT_ALIGNMENT);
+                edge.map(|edge| overwrite(edge, ObjectRef::from_bits(edge.target.bits() + 1)))
+            }
+            FaultKind::DanglingPointer => (self.choose(vm, |_| true).zip(freed_address(&collector.spaces())))
+                .map(|(edge, freed)| overwrite(edge, Some(ObjectRef::at(freed)))),
+            FaultKind::WildPointer => self.choose(vm, |_| true).map(|edge| overwrite(edge, ObjectRef::from_bits(WILD))),
+            FaultKind::BadHeader => self.choose(vm, |_| true).map(|Edge { target, .. }| {
+                // SAFETY: an edge's target is an object.
+                let class = unsafe { target.word(0) }.swap(WILD, Relaxed);
+                format!("the header of {} at {target:?}", vm.class_name(class))
+            }),
+            FaultKind::CorruptFreeList => collector.old_space().and_then(|old| {
+                let block = old.any_free_block()?;
+                old.pools_mut().region.write(block.tag_address(Tag::Next), WILD);
+                Some(format!("the free block at {}", block.0))
+            }),
+            FaultKind::SkipBarrier | FaultKind::DropRoot | FaultKind::SkipUpdate | FaultKind::CorruptCopy => None,
+        };
+        if let Some(place) = place {
+            self.finish(pause, place);
+        }
+    }
+
+    pub(crate) fn root_to_overlook(&mut self, pause: &Pause<'_>) -> Option<Address> {
+        let Stage::Overlook(slot, ref site) = self.stage else { return None };
+        // A root of a class that this collection has unloaded is gone.
+        pause.roots.record().find(|&(root, _)| root == slot)?;
+        self.finish(pause, site.to_string());
+        Some(slot)
+    }
+
+    pub(crate) fn damage_copies(&mut self, pause: &Pause<'_>, survivor: &dyn Fn(ObjectRef) -> Option<ObjectRef>) {
+        let Stage::Spoil(before) = self.stage else { return };
+        let Some((holder, target)) = survivor(before.holder).zip(survivor(before.target)) else { return };
+        if target == before.target {
+            return;
+        }
+        let place = if self.fault.kind == FaultKind::SkipUpdate {
+            let edge = Edge { holder, ..before };
+            edge.slot().set(Some(before.target));
+            edge.describe(pause.vm)
+        } else {
+            let Some(offset) = first_element(target) else { return };
+            // SAFETY: the copy is an array with an element at `offset`.
+            let class = unsafe {
+                target.word(offset).fetch_xor(1, Relaxed);
+                target.class_word()
+            };
+            format!("element 0 of {} at {target:?}", pause.vm.class_name(class))
+        };
+        self.finish(pause, place);
+    }
+
+    /// Decides on a store of a young reference into an old object, on a clean card. A later store on the same card
+    /// would heal the damage, so it goes without its barrier too.
+    pub(crate) fn skips_barrier(&mut self, holder: ObjectRef, slot: &Slot) -> bool {
+        let Some(target) = slot.get().filter(|_| self.watches_stores()) else { return false };
+        let edge = Edge { holder, offset: (slot.address() - holder.address()).get() as u32, target };
+        let card = |edge: Edge| edge.slot().address().get() >> CARD_SHIFT;
+        match (self.standing_damage(), &mut self.stage) {
+            (Some(standing), _) if card(standing) != card(edge) => return false,
+            (Some(_), Stage::Skipped(edges)) => {
+                edges.retain(|earlier| earlier.slot().address() != slot.address());
+                edges.push(edge);
+            }
+            _ => self.stage = Stage::Skipped(vec![edge]),
+        }
+        true
+    }
+
+    /// A skipped barrier that still matters: its slot holds a young reference, and its card is clean.
+    fn standing_damage(&self) -> Option<Edge> {
+        let (Stage::Skipped(edges), Barrier::CardMark { young, cards }) = (&self.stage, self.barrier) else {
+            return None;
+        };
+        edges.iter().copied().find(|edge| {
+            // SAFETY: the slot is in the heap whose barrier this is.
+            let card = unsafe { mutator::card(cards, edge.slot().address()) };
+            edge.slot().get().is_some_and(|value| value.bits() >= young) && card.load(Relaxed) != DIRTY_CARD
+        })
+    }
+
+    fn finish(&mut self, pause: &Pause<'_>, place: String) {
+        self.stage = Stage::Done;
+        pause.event.note(&pause.heap.log, &["gc", "verify"], || format!("Injected {}: {place}", self.fault.kind));
+    }
+
+    /// Why no collection has met the damage, if none has.
+    pub(crate) fn unfinished(&self) -> Option<String> {
+        let reason = match self.stage {
+            Stage::Done => return None,
+            Stage::Early => "the program ended before that many collections",
+            Stage::Skipped(_) => "a barrier was skipped, but no collection followed",
+            _ => "the program and the collector gave no occasion for it",
+        };
+        Some(format!("-XX:InjectHeapFault={} had no chance to take effect: {reason}", self.fault))
+    }
+
+    /// One of `candidates`, and another for each number of collections.
+    fn pick<T>(&self, mut candidates: Vec<T>) -> Option<T> {
+        let scattered = self.fault.after_collections.wrapping_add(1).wrapping_mul(0x9E37_79B9_7F4A_7C15) >> 32;
+        let index = (scattered as usize).checked_rem(candidates.len())?;
+        Some(candidates.swap_remove(index))
+    }
+
+    /// A root whose target is about to move: in a frame, if there is such a one.
+    fn choose_root(&self, vm: &dyn Vm, spaces: &Spaces<'_>) -> Option<Stage> {
+        let mut roots = Roots::with_sites();
+        vm.scan_roots(&mut roots, ClassRoots::All);
+        let moving = roots.record().enumerate().filter(|&(_, (_, target))| spaces.moves(target));
+        let (frames, others): (Vec<_>, Vec<_>) = (moving
+            .filter_map(|(index, (slot, _))| Some((slot, roots.site(index)?))))
+        .partition(|(_, site)| matches!(site, RootSite::Frame { .. }));
+        self.pick(frames).or_else(|| self.pick(others)).map(|(slot, site)| Stage::Overlook(slot, site.clone()))
+    }
+
+    /// A strongly reachable reference that is `suitable`.
+    fn choose(&self, vm: &dyn Vm, suitable: impl Fn(Edge) -> bool) -> Option<Edge> {
+        let mut roots = Roots::new();
+        vm.scan_roots(&mut roots, ClassRoots::All);
+        let mut seen = HashSet::new();
+        let mut queue: VecDeque<_> = roots.record().map(|(_, root)| root).filter(|&root| seen.insert(root)).collect();
+        let mut candidates = Vec::new();
+        while let Some(holder) = queue.pop_front().filter(|_| candidates.len() < CANDIDATES) {
+            let visit = |slot: &Slot| {
+                let Some(target) = slot.get() else { return };
+                let edge = Edge { holder, offset: (slot.address() - holder.address()).get() as u32, target };
+                candidates.extend(suitable(edge).then_some(edge));
+                queue.extend(seen.insert(target).then_some(target));
+            };
+            // SAFETY: no damage has been done yet, so what the roots reach are objects.
+            unsafe { holder.for_each_strong_slot(visit) };
+        }
+        self.pick(candidates)
+    }
+}
+
+/// The offset of the first element, if `object` is a primitive array that has one.
+fn first_element(object: ObjectRef) -> Option<u32> {
+    // SAFETY: the callers pass objects, and the length is read only from an array.
+    unsafe {
+        let Shape::PrimitiveArray { element_log2 } = object.descriptor().shape() else { return None };
+        (object.array_length() > 0).then_some(array_base(element_log2))
+    }
+}
+
+/// Memory that an allocator has free: a slot in the old generation, or else the start of an evacuated space.
+fn freed_address(spaces: &Spaces<'_>) -> Option<Address> {
+    let in_old = spaces.old.and_then(|old| {
+        old.pools().iter().find_map(|pool| {
+            let PoolKind::RunOfSlots(class) = pool.kind else { return None };
+            let Span { start, end } = class.slots(pool.span.start);
+            (start.get()..end.get()).step_by(class.slot_size().get()).map(Address::new).find(|&slot| !old.is_live(slot))
+        })
+    });
+    in_old
+        .or_else(|| spaces.bump.iter().find(|space| space.used().size() == Bytes::ZERO).map(|space| space.free().start))
+}

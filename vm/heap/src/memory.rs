@@ -1,0 +1,215 @@
+//! Virtual memory, and raw operations on ranges of it.
+
+use std::io;
+
+use crate::{Address, Bytes, HeapError, REFERENCE_SHIFT, Span};
+
+pub(crate) const OS_PAGE: Bytes = Bytes::kilobytes(4);
+pub(crate) const HUGE_PAGE: Bytes = Bytes::megabytes(2);
+/// Where a heap can lie: above the runtime's metadata, and within reach of a 32-bit reference. The last reference
+/// stays unused, so that a barrier can compare against a value that no object has.
+pub(crate) const HEAP_ADDRESSES: Span =
+    Span::new(Address::new(2 << 30), Address::new((1 << (32 + REFERENCE_SHIFT)) - HUGE_PAGE.get()));
+/// What `-XX:+ZapUnusedHeapArea` writes over freed memory.
+pub const ZAP_WORD: u32 = 0xDEAD_BEEF;
+
+pub(crate) fn physical_memory() -> Bytes {
+    // SAFETY: the call has no preconditions.
+    let pages = unsafe { libc::sysconf(libc::_SC_PHYS_PAGES) };
+    OS_PAGE * usize::try_from(pages).unwrap_or(0)
+}
+
+/// Anonymous memory that reads as zero and costs nothing until it is touched.
+pub(crate) struct Mapping {
+    span: Span,
+}
+
+impl Mapping {
+    /// Readable and writable memory anywhere, for a side table.
+    pub(crate) fn table(size: Bytes) -> Result<Self, HeapError> {
+        let size = size.round_up(OS_PAGE).max(OS_PAGE);
+        Self::map(None, size, libc::PROT_READ | libc::PROT_WRITE).map_err(|source| HeapError::Map { size, source })
+    }
+
+    /// Inaccessible address space inside `within`, aligned for huge pages.
+    pub(crate) fn reserve(size: Bytes, within: Span) -> Option<Self> {
+        const STEP: Bytes = Bytes::megabytes(32);
+        let last = within.size().get().checked_sub(size.get())?;
+        let mut offsets = (0..=last).step_by(STEP.get());
+        offsets.find_map(|offset| Self::map(Some(within.start + Bytes::new(offset)), size, libc::PROT_NONE).ok())
+    }
+
+    fn map(at: Option<Address>, size: Bytes, protection: i32) -> io::Result<Self> {
+        let placement = if at.is_some() { libc::MAP_FIXED_NOREPLACE } else { 0 };
+        let flags = libc::MAP_PRIVATE | libc::MAP_ANONYMOUS | libc::MAP_NORESERVE | placement;
+        // SAFETY: without MAP_FIXED, the call replaces no existing mapping.
+        let start = unsafe { libc::mmap(at.unwrap_or_default().as_ptr(), size.get(), protection, flags, -1, 0) };
+        if start == libc::MAP_FAILED {
+            return Err(io::Error::last_os_error());
+        }
+        let mapping = Self { span: Span::sized(Address::new(start.expose_provenance()), size) };
+        // A kernel that does not know MAP_FIXED_NOREPLACE takes the address as a hint.
+        if at.is_some_and(|at| at != mapping.span.start) { Err(io::ErrorKind::AddrInUse.into()) } else { Ok(mapping) }
+    }
+
+    #[inline]
+    pub(crate) fn span(&self) -> Span {
+        self.span
+    }
+
+    /// Asks for huge pages throughout.
+    pub(crate) fn prefer_huge_pages(&self) {
+        prefer_huge_pages(self.span);
+    }
+}
+
+impl Drop for Mapping {
+    fn drop(&mut self) {
+        // SAFETY: the range is this mapping's own, and whatever points into it is dropped with it.
+        unsafe { libc::munmap(self.span.start.as_ptr(), self.span.size().get()) };
+    }
+}
+
+fn prefer_huge_pages(span: Span) {
+    // SAFETY: the advice changes no contents. Where it is refused, small pages serve.
+    unsafe { libc::madvise(span.start.as_ptr(), span.size().get(), libc::MADV_HUGEPAGE) };
+}
+
+/// A heap's address range. Whoever holds its regions must hold the reservation for as long.
+pub(crate) struct Reservation(Mapping);
+
+impl Reservation {
+    /// Reserves adjacent regions, the first lowest. Each size is a multiple of [`HUGE_PAGE`].
+    pub(crate) fn new<const N: usize>(sizes: [Bytes; N]) -> Option<(Self, [Region; N])> {
+        let mapping = Mapping::reserve(sizes.into_iter().sum(), HEAP_ADDRESSES)?;
+        let mut rest = mapping.span();
+        let regions = sizes.map(|size| {
+            let reserved;
+            (reserved, rest) = rest.split(size);
+            Region::new(reserved)
+        });
+        Some((Self(mapping), regions))
+    }
+
+    pub(crate) fn span(&self) -> Span {
+        self.0.span()
+    }
+}
+
+/// One space's part of a heap's reservation, which becomes accessible from its start as the space grows.
+pub(crate) struct Region {
+    reserved: Span,
+    accessible: Bytes,
+}
+
+impl Region {
+    fn new(reserved: Span) -> Self {
+        // A small space stays on small pages, so that a short program stays small.
+        if reserved.size() > HUGE_PAGE {
+            prefer_huge_pages(reserved.split(HUGE_PAGE).1);
+        }
+        Self { reserved, accessible: Bytes::ZERO }
+    }
+
+    #[inline]
+    pub(crate) fn reserved(&self) -> Span {
+        self.reserved
+    }
+
+    pub(crate) fn accessible(&self) -> Span {
+        Span::sized(self.reserved.start, self.accessible)
+    }
+
+    /// Makes the first `size` bytes accessible, unless the system refuses or the region is smaller.
+    pub(crate) fn commit(&mut self, size: Bytes) -> bool {
+        let size = size.round_up(OS_PAGE);
+        if self.accessible < size && size <= self.reserved.size() {
+            let more = Span::new(self.accessible().end, self.reserved.start + size);
+            // SAFETY: the range is this region's own.
+            if unsafe { libc::mprotect(more.start.as_ptr(), more.size().get(), libc::PROT_READ | libc::PROT_WRITE) }
+                == 0
+            {
+                self.accessible = size;
+            }
+        }
+        size <= self.accessible
+    }
+
+    /// Gives whole pages back to the system. They stay accessible, and read as zero.
+    pub(crate) fn release(&mut self, span: Span) {
+        self.assert_holds(span);
+        // SAFETY: the range is this region's own.
+        if unsafe { libc::madvise(span.start.as_ptr(), span.size().get(), libc::MADV_DONTNEED) } != 0 {
+            // SAFETY: the range is accessible. Locked pages cannot be given back, but must read as zero all the same.
+            unsafe { zero(span) };
+        }
+    }
+
+    /// Overwrites freed memory with [`ZAP_WORD`].
+    pub(crate) fn zap(&mut self, span: Span) {
+        self.assert_holds(span);
+        // SAFETY: the range is accessible and this region's own.
+        unsafe { std::slice::from_raw_parts_mut(span.start.as_ptr::<u32>(), span.size().get() / 4) }.fill(ZAP_WORD);
+    }
+
+    /// Reads a word of the space's own bookkeeping.
+    #[inline]
+    pub(crate) fn read(&self, address: Address) -> u32 {
+        self.assert_holds(Span::sized(address, Bytes::new(4)));
+        // SAFETY: the word is accessible.
+        unsafe { address.as_ptr::<u32>().read_unaligned() }
+    }
+
+    #[inline]
+    pub(crate) fn write(&mut self, address: Address, word: u32) {
+        self.assert_holds(Span::sized(address, Bytes::new(4)));
+        // SAFETY: the word is accessible and this region's own.
+        unsafe { address.as_ptr::<u32>().write_unaligned(word) }
+    }
+
+    #[inline]
+    fn assert_holds(&self, span: Span) {
+        assert!(self.reserved.start <= span.start && span.end <= self.reserved.start + self.accessible);
+    }
+}
+
+/// # Safety
+/// The range is accessible, and the caller's alone.
+#[inline]
+pub(crate) unsafe fn zero(span: Span) {
+    // SAFETY: the caller vouches for the range.
+    unsafe { span.start.as_ptr::<u8>().write_bytes(0, span.size().get()) };
+}
+
+/// Copies an object. Most are small, and two overlapping moves cost less than a call.
+///
+/// # Safety
+/// Both ranges are accessible and do not overlap, and `size` is at least 8.
+#[inline(always)]
+pub(crate) unsafe fn copy(from: Address, to: Address, size: Bytes) {
+    #[inline(always)]
+    unsafe fn both_ends<T>(from: Address, to: Address, size: Bytes) {
+        let last = size - Bytes::new(size_of::<T>());
+        // SAFETY: both moves lie within `size`, which is at least one `T`.
+        unsafe {
+            to.as_ptr::<T>().write_unaligned(from.as_ptr::<T>().read_unaligned());
+            (to + last).as_ptr::<T>().write_unaligned((from + last).as_ptr::<T>().read_unaligned());
+        }
+    }
+    // SAFETY: the caller vouches for the ranges, and each arm's unit is no larger than `size`.
+    unsafe {
+        match size.get() {
+            16..=32 => both_ends::<u128>(from, to, size),
+            33..=64 => both_ends::<[u128; 2]>(from, to, size),
+            0..16 => both_ends::<u64>(from, to, size),
+            size => to.as_ptr::<u8>().copy_from_nonoverlapping(from.as_ptr(), size),
+        }
+    }
+}
+
+#[inline(always)]
+pub(crate) fn prefetch(address: Address) {
+    use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+    // SAFETY: a prefetch never faults, whatever the address.
+    unsafe { _mm_prefetch::<_MM_HINT_T0>(address.as_ptr::<i8>()) };
+}

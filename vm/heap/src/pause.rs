@@ -1,0 +1,109 @@
+//! One stop of the world, as a collector sees it: the VM, the roots, timed phases and the verifier's checkpoints.
+
+use std::time::Instant;
+
+use crate::collector::Collector;
+use crate::event::milliseconds;
+pub(crate) use crate::event::{MarkStackUse, Scope};
+use crate::sites::SiteTable;
+use crate::space::Spaces;
+pub(crate) use crate::verify::Point;
+use crate::verify::{Subject, Verifier};
+use crate::{Address, Bytes, Cause, ClassRoots, Heap, ObjectRef, PauseEvent, Roots, Slot, Vm};
+
+/// What a collection is asked to do.
+#[derive(Clone, Copy)]
+pub(crate) struct Request {
+    pub(crate) cause: Cause,
+    pub(crate) scope: Scope,
+    pub(crate) clear_soft: bool,
+    /// The size of the allocation that is waiting for it.
+    pub(crate) wanted: Bytes,
+}
+
+/// A pause exists only while the world is stopped.
+pub(crate) struct Pause<'a> {
+    pub(crate) heap: &'a Heap,
+    pub(crate) vm: &'a dyn Vm,
+    pub(crate) request: Request,
+    pub(crate) event: PauseEvent,
+    /// The strong roots of the trace in progress, and how they were chosen.
+    pub(crate) roots: &'a mut Roots,
+    pub(crate) classes: ClassRoots,
+    pub(crate) weak_roots: &'a mut Roots,
+    /// The references for the VM's queue. They are roots until the pause ends.
+    pub(crate) cleared: Vec<Slot>,
+    /// `None` if this collection is not verified.
+    pub(crate) verifier: Option<&'a mut Verifier>,
+}
+
+impl<'a> Pause<'a> {
+    /// Runs the collection between its verifications.
+    pub(crate) fn run(mut self, collector: &mut dyn Collector) -> PauseEvent {
+        let (heap, started) = (self.heap, Instant::now());
+        self.event.note(&heap.log, &["gc", "start"], || self.event.title());
+        if let Some(injector) = &heap.injector {
+            injector.lock().before_collection(&self, collector);
+        }
+        self.checkpoint(Point::Before, || Some(collector.spaces()));
+        collector.collect(&mut self);
+        if let Some(injector) = &heap.injector {
+            injector.lock().after_collection(&self, collector);
+        }
+        self.checkpoint(Point::After, || Some(collector.spaces()));
+        if !self.cleared.is_empty() {
+            self.vm.enqueue_references(&self.cleared.iter().filter_map(Slot::get).collect::<Vec<_>>());
+        }
+        self.event.duration = started.elapsed().saturating_sub(self.event.verification);
+        self.event
+    }
+
+    /// Runs a step of the collection, and records its time under `name`.
+    pub(crate) fn phase<T>(&mut self, name: &'static str, step: impl FnOnce(&mut Self) -> T) -> T {
+        let started = Instant::now();
+        let result = step(self);
+        self.event.phases.push((name, started.elapsed()));
+        result
+    }
+
+    /// Verifies the heap, if the flags ask for that at this point and `spaces` has a view of it.
+    pub(crate) fn checkpoint<'s>(&mut self, point: Point, spaces: impl FnOnce() -> Option<Spaces<'s>>) {
+        let options = &self.heap.options;
+        let Some(verifier) = self.verifier.as_deref_mut().filter(|_| point.is_selected(options)) else { return };
+        let Some(spaces) = spaces() else { return };
+        let started = Instant::now();
+        if !point.is_during() {
+            self.roots.clear();
+            self.vm.scan_roots(self.roots, ClassRoots::All);
+        }
+        self.weak_roots.clear();
+        if point.has_settled_references() {
+            self.vm.scan_weak_roots(self.weak_roots);
+        }
+        let (roots, weak_roots, sites) = (&*self.roots, &*self.weak_roots, self.heap.sites.as_ref());
+        let subject = Subject { vm: self.vm, spaces: &spaces, roots, weak_roots, sites, point, event: &self.event };
+        let report = verifier.verify(&subject);
+        let time = started.elapsed();
+        self.event.note(&self.heap.log, &["gc", "verify"], || format!("Verifying {point} {}", milliseconds(time)));
+        if let Some(report) = report {
+            self.heap.fail(self.vm, report, verifier.objects());
+        }
+        self.event.verification += started.elapsed();
+    }
+
+    pub(crate) fn sites(&self) -> Option<&'a SiteTable> {
+        self.heap.sites.as_ref()
+    }
+
+    /// The root that an injected fault makes a copying trace overlook.
+    pub(crate) fn root_to_overlook(&self, closure: Point) -> Option<Address> {
+        self.heap.injector.as_ref().filter(|_| closure == Point::AfterCopying)?.lock().root_to_overlook(self)
+    }
+
+    /// Lets an injected fault spoil the work of a copying trace.
+    pub(crate) fn let_fault_damage_copies(&self, closure: Point, survivor: &dyn Fn(ObjectRef) -> Option<ObjectRef>) {
+        if let Some(injector) = self.heap.injector.as_ref().filter(|_| closure == Point::AfterCopying) {
+            injector.lock().damage_copies(self, survivor);
+        }
+    }
+}

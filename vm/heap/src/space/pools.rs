@@ -1,0 +1,211 @@
+//! The old generation's memory: pages, which the three old allocators take in contiguous pools.
+
+use std::collections::BTreeMap;
+
+use super::Complaints;
+use super::run_of_slots::SizeClass;
+use crate::bitmap::Bitmap;
+use crate::memory::{HUGE_PAGE, Region};
+use crate::{Address, Bytes, HeapError, Span};
+
+pub(crate) const PAGE: Bytes = Bytes::kilobytes(16);
+
+/// The allocator that a pool belongs to.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum PoolKind {
+    RunOfSlots(SizeClass),
+    FreeList,
+    Humongous,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Pool {
+    pub(crate) kind: PoolKind,
+    pub(crate) span: Span,
+}
+
+#[derive(Clone, Copy, Default)]
+struct Page {
+    /// `None` if the page is free.
+    kind: Option<PoolKind>,
+    /// Whether the page may have been touched since the system last had it.
+    backed: bool,
+    /// The pool's first page, and its number of pages.
+    first: u32,
+    count: u32,
+}
+
+pub(crate) struct Pools {
+    pub(crate) region: Region,
+    /// Where the objects of all three allocators start.
+    pub(crate) starts: Bitmap,
+    /// Every page up to the highest that was ever in a pool.
+    pages: Vec<Page>,
+    /// Runs of free pages, as first page and count. No two are adjacent.
+    free: BTreeMap<usize, usize>,
+    in_pools: Bytes,
+    backed: Bytes,
+    limit: Bytes,
+    /// Free pages stay backed, ready for reuse, while no more than this is backed in all.
+    retain: Bytes,
+    zap: bool,
+}
+
+impl Pools {
+    pub(crate) fn new(region: Region, zap: bool) -> Result<Self, HeapError> {
+        let reserved = region.reserved();
+        Ok(Self {
+            region,
+            starts: Bitmap::new(reserved)?,
+            pages: Vec::new(),
+            free: BTreeMap::from([(0, reserved.size().get() / PAGE.get())]),
+            in_pools: Bytes::ZERO,
+            backed: Bytes::ZERO,
+            limit: reserved.size(),
+            retain: reserved.size(),
+            zap,
+        })
+    }
+
+    #[inline]
+    fn span_of(&self, first: usize, count: usize) -> Span {
+        Span::sized(self.region.reserved().start + PAGE * first, PAGE * count)
+    }
+
+    #[inline]
+    fn page_number(&self, address: Address) -> usize {
+        address.get().wrapping_sub(self.region.reserved().start.get()) / PAGE.get()
+    }
+
+    /// The range that holds every pool.
+    pub(crate) fn extent(&self) -> Span {
+        self.span_of(0, self.pages.len())
+    }
+
+    /// The size of all pools together.
+    pub(crate) fn footprint(&self) -> Bytes {
+        self.in_pools
+    }
+
+    pub(crate) fn limit(&self) -> Bytes {
+        self.limit
+    }
+
+    /// Bounds the footprint from now on, and gives back the free pages beyond `retain`.
+    pub(crate) fn set_limits(&mut self, limit: Bytes, retain: Bytes) {
+        (self.limit, self.retain) = (limit, retain.min(limit));
+        self.trim();
+    }
+
+    #[inline]
+    pub(crate) fn kind_at(&self, address: Address) -> Option<PoolKind> {
+        self.pages.get(self.page_number(address))?.kind
+    }
+
+    #[inline]
+    pub(crate) fn pool_at(&self, address: Address) -> Option<Pool> {
+        let page = self.pages.get(self.page_number(address))?;
+        Some(Pool { kind: page.kind?, span: self.span_of(page.first as usize, page.count as usize) })
+    }
+
+    /// All pools, by ascending address.
+    pub(crate) fn iter(&self) -> impl DoubleEndedIterator<Item = Pool> {
+        let firsts = self.pages.iter().enumerate().filter(|&(number, page)| page.first as usize == number);
+        firsts.filter_map(|(number, page)| {
+            Some(Pool { kind: page.kind?, span: self.span_of(number, page.count as usize) })
+        })
+    }
+
+    /// Makes a pool of at least `size` bytes at the lowest address where it fits. Also returns the part of it that may
+    /// hold anything but zeros.
+    pub(crate) fn take(&mut self, kind: PoolKind, size: Bytes) -> Option<(Span, Span)> {
+        let count = size.get().div_ceil(PAGE.get());
+        if self.in_pools + PAGE * count > self.limit {
+            return None;
+        }
+        let (&first, &run) = self.free.iter().find(|&(_, &run)| run >= count)?;
+        let end = first + count;
+        if !self.region.commit((PAGE * end).round_up(HUGE_PAGE)) {
+            return None;
+        }
+        self.free.remove(&first);
+        if run > count {
+            self.free.insert(end, run - count);
+        }
+        self.pages.resize(self.pages.len().max(end), Page::default());
+        let pages = &mut self.pages[first..end];
+        let dirty_pages = pages.iter().rposition(|page| page.backed).map_or(0, |last| last + 1);
+        self.backed += PAGE * pages.iter().filter(|page| !page.backed).count();
+        pages.fill(Page { kind: Some(kind), backed: true, first: first as u32, count: count as u32 });
+        self.in_pools += PAGE * count;
+        self.trim();
+        Some((self.span_of(first, count), self.span_of(first, dirty_pages)))
+    }
+
+    /// Frees the pages of a pool that has no objects left.
+    pub(crate) fn give_back(&mut self, pool: Span) {
+        let (mut first, mut end) = (self.page_number(pool.start), self.page_number(pool.end));
+        self.pages[first..end].fill(Page { backed: true, ..Page::default() });
+        self.in_pools -= pool.size();
+        end += self.free.remove(&end).unwrap_or(0);
+        if let Some((&before, &run)) = self.free.range(..first).next_back()
+            && before + run == first
+        {
+            first = before;
+        }
+        self.free.insert(first, end - first);
+    }
+
+    /// Returns free pages to the system, highest first, until no more is backed than may be retained.
+    fn trim(&mut self) {
+        let goal = self.retain.max(self.in_pools);
+        for (&first, &run) in self.free.iter().rev() {
+            if self.backed <= goal {
+                break;
+            }
+            let end = (first + run).min(self.pages.len());
+            let (mut start, backed) = (end, self.backed);
+            while start > first && self.backed > goal {
+                start -= 1;
+                if std::mem::take(&mut self.pages[start].backed) {
+                    self.backed -= PAGE;
+                }
+            }
+            if self.backed < backed {
+                self.region.release(self.span_of(start, end - start));
+            }
+        }
+    }
+
+    pub(crate) fn zaps(&self) -> bool {
+        self.zap
+    }
+
+    /// Ends the life of the object at the start of `cell`.
+    pub(crate) fn free_cell(&mut self, cell: Span) {
+        self.starts.clear(cell.start);
+        if self.zap {
+            self.region.zap(cell);
+        }
+    }
+
+    /// Checks that the runs of free pages are the pages in no pool, and hold no object.
+    pub(crate) fn check(&self, complain: &mut Complaints<'_>) {
+        let mut listed = Bytes::ZERO;
+        for (&first, &run) in &self.free {
+            listed += PAGE * run;
+            let known = self.pages.get(first..(first + run).min(self.pages.len())).unwrap_or_default();
+            if let Some(taken) = known.iter().position(|page| page.kind.is_some()) {
+                complain(self.span_of(first + taken, 1).start, "a page is both free and in a pool", String::new());
+            } else if let Some(start) = self.starts.first_in(self.span_of(first, known.len())) {
+                complain(start, "the bitmap has an object on a free page", String::new());
+            }
+        }
+        let (counted, reserved) = (self.iter().map(|pool| pool.span.size()).sum::<Bytes>(), self.region.reserved());
+        if counted != self.in_pools || counted + listed != reserved.size() {
+            let detail =
+                format!("{counted} in pools, {} on record, {listed} free of {}", self.in_pools, reserved.size());
+            complain(reserved.start, "the count of pages is wrong", detail);
+        }
+    }
+}

@@ -1,0 +1,209 @@
+//! The run-of-slots allocator, for small old objects: a pool is one page of equal slots, and a bitmap marks those in use.
+
+use super::Complaints;
+use super::pools::{PAGE, Pool, PoolKind, Pools};
+use crate::bitmap::Bitmap;
+use crate::{Address, Bytes, OBJECT_ALIGNMENT, Span};
+
+pub(crate) const LARGEST_SLOT: Bytes = Bytes::new(1024);
+const CLASSES: usize = 40;
+
+/// Slot sizes rise by 8 up to 128, then by eight steps to each doubling: a slot wastes at most a ninth of itself.
+const SLOT_SIZES: [u32; CLASSES] = {
+    let mut sizes = [8u32; CLASSES];
+    let mut class = 1;
+    while class < CLASSES {
+        let smaller = sizes[class - 1];
+        sizes[class] = smaller + if smaller < 128 { 8 } else { 1 << (smaller.ilog2() - 3) };
+        class += 1;
+    }
+    sizes
+};
+
+/// The class for each size, in units of the alignment.
+const CLASS_OF: [u8; LARGEST_SLOT.get() / 8 + 1] = {
+    let mut classes = [0; _];
+    let mut units = 1;
+    while units < classes.len() {
+        let class = classes[units - 1];
+        classes[units] = if SLOT_SIZES[class as usize] as usize >= units * 8 { class } else { class + 1 };
+        units += 1;
+    }
+    classes
+};
+
+/// 2^32 over each slot size, rounded up. An offset times this, modulo 2^32, is below it only for multiples of the size
+/// (Lemire, Kaser and Kurz, "Faster remainder by direct computation").
+const RECIPROCALS: [u32; CLASSES] = {
+    let mut reciprocals = [0; CLASSES];
+    let mut class = 0;
+    while class < CLASSES {
+        reciprocals[class] = u32::MAX / SLOT_SIZES[class] + 1;
+        class += 1;
+    }
+    reciprocals
+};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct SizeClass(u8);
+
+impl SizeClass {
+    /// The class for a size up to [`LARGEST_SLOT`].
+    #[inline]
+    pub(crate) fn of(size: Bytes) -> Self {
+        Self(CLASS_OF[size.get() / OBJECT_ALIGNMENT.get()])
+    }
+
+    #[inline]
+    pub(crate) fn slot_size(self) -> Bytes {
+        Bytes::new(SLOT_SIZES[self.0 as usize] as usize)
+    }
+
+    /// The whole slots of the pool at `start`.
+    pub(crate) fn slots(self, start: Address) -> Span {
+        Span::sized(start, PAGE.round_down(self.slot_size()))
+    }
+
+    #[inline]
+    fn is_slot_start(self, address: Address) -> bool {
+        let (offset, reciprocal) = (address.get() % PAGE.get(), RECIPROCALS[self.0 as usize]);
+        (offset as u32).wrapping_mul(reciprocal) < reciprocal && Bytes::new(offset) + self.slot_size() <= PAGE
+    }
+}
+
+/// Where one size class allocates.
+#[derive(Default)]
+struct Cursor {
+    /// Adjacent free slots, handed out in order.
+    run: Span,
+    /// The end of the slots in the run's pool.
+    slots_end: Address,
+    /// Further pools with free slots, the lowest last.
+    partly_free: Vec<Address>,
+}
+
+pub(crate) struct RunOfSlots {
+    cursors: [Cursor; CLASSES],
+    used: Bytes,
+}
+
+impl RunOfSlots {
+    pub(crate) fn new() -> Self {
+        Self { cursors: std::array::from_fn(|_| Cursor::default()), used: Bytes::ZERO }
+    }
+
+    pub(crate) fn used(&self) -> Bytes {
+        self.used
+    }
+
+    #[inline(always)]
+    pub(crate) fn allocate(&mut self, pools: &mut Pools, size: Bytes) -> Option<Address> {
+        let class = SizeClass::of(size);
+        let cursor = &mut self.cursors[class.0 as usize];
+        if cursor.run.is_empty() {
+            cursor.find_run(pools, class)?;
+        }
+        let slot = cursor.run.start;
+        cursor.run.start += class.slot_size();
+        self.used += class.slot_size();
+        pools.starts.set(slot);
+        Some(slot)
+    }
+
+    #[inline]
+    pub(crate) fn contains(pools: &Pools, address: Address) -> bool {
+        matches!(pools.kind_at(address), Some(PoolKind::RunOfSlots(_)))
+    }
+
+    #[inline]
+    pub(crate) fn is_live(pools: &Pools, address: Address) -> bool {
+        matches!(pools.kind_at(address), Some(PoolKind::RunOfSlots(class)) if class.is_slot_start(address))
+            && pools.starts.get(address)
+    }
+
+    /// Frees the unmarked objects, a word of the bitmap at a time.
+    pub(crate) fn sweep(&mut self, pools: &mut Pools, marks: &Bitmap) {
+        *self = Self::new();
+        for Pool { kind, span } in pools.iter().rev().collect::<Vec<_>>() {
+            let PoolKind::RunOfSlots(class) = kind else { continue };
+            if pools.zaps() {
+                for dead in pools.starts.iter(span).filter(|&slot| !marks.get(slot)).collect::<Vec<_>>() {
+                    pools.free_cell(Span::sized(dead, class.slot_size()));
+                }
+            }
+            for (in_use, marked) in pools.starts.words_of_mut(span).iter_mut().zip(marks.words_of(span)) {
+                *in_use &= marked;
+            }
+            let live = class.slot_size() * pools.starts.count(span);
+            self.used += live;
+            if live == Bytes::ZERO {
+                pools.give_back(span);
+            } else if live < class.slots(span.start).size() {
+                self.cursors[class.0 as usize].partly_free.push(span.start);
+            }
+        }
+    }
+
+    /// Checks the bitmap against the size classes, the cursors and the count of bytes.
+    pub(crate) fn check(&self, pools: &Pools, complain: &mut Complaints<'_>) {
+        let mut used = Bytes::ZERO;
+        for Pool { kind, span } in pools.iter() {
+            let PoolKind::RunOfSlots(class) = kind else { continue };
+            used += class.slot_size() * pools.starts.count(span);
+            pools.starts.iter(span).filter(|&start| !class.is_slot_start(start)).for_each(|start| {
+                complain(
+                    start,
+                    "the run-of-slots bitmap has a bit between slots",
+                    format!("slots of {}", class.slot_size()),
+                );
+            });
+        }
+        for (class, cursor) in (0..).map(SizeClass).zip(&self.cursors) {
+            let current = (!cursor.run.is_empty()).then_some(cursor.run.start);
+            for &start in cursor.partly_free.iter().chain(&current) {
+                if pools.kind_at(start) != Some(PoolKind::RunOfSlots(class)) || !class.is_slot_start(start) {
+                    complain(
+                        start,
+                        "a size class lists a pool that is not its own",
+                        format!("slots of {}", class.slot_size()),
+                    );
+                } else if Some(start) == current
+                    && let Some(taken) = pools.starts.first_in(cursor.run)
+                {
+                    complain(
+                        taken,
+                        "a slot in use is about to be allocated",
+                        format!("slots of {}", class.slot_size()),
+                    );
+                }
+            }
+        }
+        if used != self.used {
+            let detail = format!("the bitmap has {used}, the record says {}", self.used);
+            complain(pools.extent().start, "the run-of-slots allocator's count of bytes is wrong", detail);
+        }
+    }
+}
+
+impl Cursor {
+    /// Moves on to the next free slots: in this pool, in a partly free one, or in a new one.
+    #[inline(never)]
+    fn find_run(&mut self, pools: &mut Pools, class: SizeClass) -> Option<()> {
+        let mut next = self.run.end;
+        loop {
+            while next < self.slots_end && pools.starts.get(next) {
+                next += class.slot_size();
+            }
+            self.run =
+                Span::new(next, pools.starts.first_in(Span::new(next, self.slots_end)).unwrap_or(self.slots_end));
+            if !self.run.is_empty() {
+                return Some(());
+            }
+            next = match self.partly_free.pop() {
+                Some(pool) => pool,
+                None => pools.take(PoolKind::RunOfSlots(class), PAGE)?.0.start,
+            };
+            self.slots_end = class.slots(next).end;
+        }
+    }
+}

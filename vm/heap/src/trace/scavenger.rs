@@ -1,0 +1,216 @@
+//! The young generation's collector: Cheney's algorithm, with ageing, promotion and dirty cards as further roots.
+//!
+//! To-space is its own queue. Promoted objects are scattered over the old generation, so they wait on a stack. An
+//! object that fits in neither is *pinned*: it is marked, stays where it is, and the scavenge goes on around it.
+
+use std::sync::atomic::Ordering::Relaxed;
+
+use super::Tracer;
+use super::forwarding::{copy_of, relocate};
+use super::references::Discovered;
+use crate::barrier::CardTable;
+use crate::bitmap::Bitmap;
+use crate::pause::{Pause, Point};
+use crate::sites::SiteTable;
+use crate::space::Spaces;
+use crate::space::bump::BumpSpace;
+use crate::space::old::OldSpace;
+use crate::{Address, Bytes, OBJECT_ALIGNMENT, ObjectRef, Shape, Slot, Span, array_base, memory, status};
+
+/// The bytes copied to to-space, by the age that they had before.
+pub(crate) type AgeTable = [Bytes; 16];
+
+/// Where survivors can go.
+pub(crate) struct Destinations<'a> {
+    /// To-space, and the age from which objects are promoted instead. With an age of 0, to-space is not used.
+    pub(crate) to: &'a mut BumpSpace,
+    pub(crate) tenuring_age: u32,
+    pub(crate) old: &'a mut OldSpace,
+    pub(crate) cards: &'a CardTable,
+    pub(crate) pinned: &'a mut Bitmap,
+}
+
+pub(crate) struct Scavenger<'a> {
+    from: Span,
+    into: Destinations<'a>,
+    scan: Address,
+    /// Promoted and pinned objects whose slots are still to be traced.
+    unscanned: Vec<ObjectRef>,
+    discovered: Discovered,
+    sites: Option<&'a SiteTable>,
+    pub(crate) ages: AgeTable,
+    pub(crate) promotion_failed: bool,
+}
+
+impl<'a> Scavenger<'a> {
+    pub(crate) fn new(from: Span, into: Destinations<'a>, pause: &Pause<'a>) -> Self {
+        Self {
+            from,
+            scan: into.to.used().end,
+            into,
+            unscanned: Vec::new(),
+            discovered: Discovered::new(false),
+            sites: pause.sites(),
+            ages: AgeTable::default(),
+            promotion_failed: false,
+        }
+    }
+
+    /// Updates the slot if its target is in from-space, and returns what it then holds.
+    #[inline(always)]
+    fn forward(&mut self, slot: &Slot) -> Option<ObjectRef> {
+        let object = slot.get()?;
+        if !self.from.contains(object.address()) {
+            return Some(object);
+        }
+        // SAFETY: the slot held an object when the collection began, and one with no copy is still whole.
+        let survivor = unsafe { copy_of(object).unwrap_or_else(|| self.evacuate(object)) };
+        slot.set(Some(survivor));
+        Some(survivor)
+    }
+
+    /// # Safety
+    /// `object` is an object in from-space.
+    #[inline(always)]
+    unsafe fn evacuate(&mut self, object: ObjectRef) -> ObjectRef {
+        if self.promotion_failed && self.into.pinned.get(object.address()) {
+            return object;
+        }
+        // SAFETY: `object` is an object, each copy's room is newly allocated, and a copy is an object too.
+        unsafe {
+            let (original, word) = (object.span(), object.status().load(Relaxed));
+            let age = (word & status::AGE_MASK) >> status::AGE_SHIFT;
+            if age < self.into.tenuring_age
+                && let Some(room) = self.into.to.allocate(original.size())
+            {
+                let copy = relocate(original, room, self.sites);
+                copy.status().store(word + (1 << status::AGE_SHIFT), Relaxed);
+                self.ages[age as usize] += original.size();
+                copy
+            } else if let Some(room) = self.into.old.allocate_for_copy(original.size()) {
+                let has_slots = !matches!(object.descriptor().shape(), Shape::PrimitiveArray { .. });
+                let copy = relocate(original, room, self.sites);
+                if has_slots {
+                    self.unscanned.push(copy);
+                }
+                copy
+            } else {
+                self.pin(object)
+            }
+        }
+    }
+
+    #[cold]
+    fn pin(&mut self, object: ObjectRef) -> ObjectRef {
+        self.promotion_failed = true;
+        self.into.pinned.set(object.address());
+        self.unscanned.push(object);
+        object
+    }
+
+    /// Forwards a slot that may be in the old generation, whose card must then tell if the target is still young.
+    #[inline(always)]
+    fn forward_and_remember(&mut self, slot: &Slot) {
+        if self.forward(slot).is_some_and(|target| self.into.cards.is_young(target)) {
+            self.into.cards.mark(slot.address());
+        }
+    }
+
+    /// Traces the old generation's slots on dirty cards, and returns how much memory those cards stand for.
+    pub(crate) fn trace_dirty_cards(&mut self) -> Bytes {
+        let (mut rest, mut dirty) = (self.into.old.pools().extent(), Bytes::ZERO);
+        while let Some(run) = self.into.cards.take_dirty_run(rest) {
+            rest.start = run.end;
+            dirty += run.size();
+            let first = self.into.old.object_at_or_before(run.start);
+            let mut next = first.or_else(|| self.into.old.pools().starts.first_in(run));
+            while let Some(start) = next {
+                // SAFETY: the bitmap of starts has objects only.
+                unsafe { self.trace_within(ObjectRef::at(start), run) };
+                next =
+                    self.into.old.pools().starts.first_in(Span::new(run.start.max(start + OBJECT_ALIGNMENT), run.end));
+            }
+        }
+        dirty
+    }
+
+    /// Traces those of an old object's slots that lie in `run`. An old `Reference` may itself be dead, which no scavenge
+    /// can tell, so its referent counts as strong.
+    ///
+    /// # Safety
+    /// `object` is an object that starts before the end of `run`.
+    #[inline(always)]
+    unsafe fn trace_within(&mut self, object: ObjectRef, run: Span) {
+        // SAFETY: `object` is an object, and is taken for an array only if it is one.
+        unsafe {
+            if object.descriptor().shape() == Shape::ReferenceArray {
+                let (elements, base) = (object.elements(), object.address() + Bytes::new(array_base(2) as usize));
+                let index = |address: Address| (address.get().saturating_sub(base.get()) / 4).min(elements.len());
+                let elements = &elements[index(run.start)..index(run.end)];
+                for young in elements.iter().filter_map(Slot::get).filter(|target| self.from.contains(target.address()))
+                {
+                    memory::prefetch(young.address());
+                }
+                elements.iter().for_each(|slot| self.forward_and_remember(slot));
+            } else {
+                object.for_each_slot(|slot| {
+                    if run.contains(slot.address()) {
+                        self.forward_and_remember(slot);
+                    }
+                });
+            }
+        }
+    }
+}
+
+impl Tracer for Scavenger<'_> {
+    const CLOSURE: (&'static str, Point) = ("copy", Point::AfterCopying);
+
+    fn trace_root(&mut self, slot: &Slot) {
+        self.forward(slot);
+    }
+
+    fn trace_field(&mut self, slot: &Slot) {
+        self.forward_and_remember(slot);
+    }
+
+    fn drain(&mut self) {
+        // SAFETY: to-space holds nothing but whole copies, and the stack nothing but objects.
+        unsafe {
+            loop {
+                while self.scan < self.into.to.used().end {
+                    let object = ObjectRef::at(self.scan);
+                    self.scan += object.size();
+                    object.for_each_strong_slot(|slot| _ = self.forward(slot));
+                    if let Some(strong) = self.discovered.discover(object) {
+                        self.trace_root(strong);
+                    }
+                }
+                let Some(object) = self.unscanned.pop() else { break };
+                object.for_each_strong_slot(|slot| self.forward_and_remember(slot));
+                if let Some(strong) = self.discovered.discover(object) {
+                    self.trace_field(strong);
+                }
+            }
+        }
+    }
+
+    fn survivor(&self, object: ObjectRef) -> Option<ObjectRef> {
+        if !self.from.contains(object.address()) || self.promotion_failed && self.into.pinned.get(object.address()) {
+            return Some(object);
+        }
+        // SAFETY: the reference was an object when the collection began.
+        unsafe { copy_of(object) }
+    }
+
+    fn discovered(&mut self) -> &mut Discovered {
+        &mut self.discovered
+    }
+
+    fn spaces(&self) -> Option<Spaces<'_>> {
+        // Pinned objects lie among forwarded ones until from-space is swept.
+        let to = Some(&*self.into.to).filter(|to| !self.from.contains(to.reserved().start));
+        let spaces = Spaces::new(to).with_old(self.into.old, self.into.cards);
+        (!self.promotion_failed).then_some(Spaces { condemned: self.from, ..spaces })
+    }
+}

@@ -1,0 +1,85 @@
+//! How full the heap is, and how much collecting it has taken: the figures of `Runtime` and `java.lang.management`.
+
+use std::time::Duration;
+
+use crate::collector::Collector;
+use crate::{Bytes, PauseEvent, Scope};
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Usage {
+    /// A TLAB counts as used from the moment that it is handed out.
+    pub used: Bytes,
+    /// What can be used without a change of size. The system supplies each page when it is first touched.
+    pub committed: Bytes,
+    pub max: Bytes,
+}
+
+/// One memory pool.
+#[derive(Clone, Copy, Debug)]
+pub struct PoolUsage {
+    pub name: &'static str,
+    pub used: Bytes,
+    pub committed: Bytes,
+    pub max: Bytes,
+    pub peak: Usage,
+    pub after_last_gc: Usage,
+}
+
+/// One kind of collection, over the whole run.
+#[derive(Clone, Copy, Debug)]
+pub struct CollectorTotals {
+    pub name: &'static str,
+    pub scope: Scope,
+    pub count: u64,
+    pub time: Duration,
+}
+
+/// The figures as of their last update. They have a lock of their own, so that they can be read during a pause.
+pub(crate) struct Statistics {
+    max: Bytes,
+    pub(crate) pools: Vec<PoolUsage>,
+    pub(crate) collectors: Vec<CollectorTotals>,
+    pub(crate) last_pause: Option<PauseEvent>,
+}
+
+impl Statistics {
+    pub(crate) fn new(collector: &dyn Collector, max: Bytes) -> Self {
+        let pools = collector.pools().into_iter().map(|(name, usage)| {
+            let Usage { used, committed, max } = usage;
+            PoolUsage { name, used, committed, max, peak: usage, after_last_gc: Usage { max, ..Usage::default() } }
+        });
+        let collectors = collector.names().iter().map(|&(scope, name)| CollectorTotals {
+            name,
+            scope,
+            count: 0,
+            time: Duration::ZERO,
+        });
+        Self { max, pools: pools.collect(), collectors: collectors.collect(), last_pause: None }
+    }
+
+    pub(crate) fn update(&mut self, collector: &dyn Collector) -> Usage {
+        for (pool, (_, Usage { used, committed, .. })) in self.pools.iter_mut().zip(collector.pools()) {
+            (pool.used, pool.committed) = (used, committed);
+            (pool.peak.used, pool.peak.committed) = (pool.peak.used.max(used), pool.peak.committed.max(committed));
+        }
+        self.usage()
+    }
+
+    /// After a failed promotion the young generation cannot shrink, so the pools may briefly add up to more than `max`.
+    pub(crate) fn usage(&self) -> Usage {
+        let total = |size: fn(&PoolUsage) -> Bytes| self.pools.iter().map(size).sum::<Bytes>().min(self.max);
+        Usage { used: total(|pool| pool.used), committed: total(|pool| pool.committed), max: self.max }
+    }
+
+    /// Counts a pause, given that the pools are up to date.
+    pub(crate) fn record(&mut self, event: PauseEvent) {
+        for pool in &mut self.pools {
+            pool.after_last_gc = Usage { used: pool.used, committed: pool.committed, max: pool.max };
+        }
+        for totals in self.collectors.iter_mut().filter(|totals| totals.scope == event.scope) {
+            totals.count += 1;
+            totals.time += event.duration;
+        }
+        self.last_pause = Some(event);
+    }
+}

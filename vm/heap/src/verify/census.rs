@@ -1,0 +1,158 @@
+//! The first pass: walks every allocator's objects, and checks their headers.
+
+use std::sync::atomic::Ordering::Relaxed;
+
+use super::classes::Classes;
+use super::findings::{Finding, Place};
+use crate::space::Spaces;
+use crate::space::bump::{BumpSpace, FILLER};
+use crate::space::old::OldSpace;
+use crate::{Address, Bytes, Check, OBJECT_ALIGNMENT, ObjectRef, Span, Vm, array_size, status};
+
+pub(super) enum Sighting {
+    Intact(ObjectRef),
+    Damaged(Address, Box<Finding>),
+}
+
+/// What can be wrong with a header.
+#[derive(Clone, Copy)]
+enum Flaw {
+    Forwarded,
+    NoClass,
+    Size(Bytes),
+    Lock,
+    Filler,
+}
+
+struct Census<'a> {
+    vm: &'a dyn Vm,
+    classes: &'a mut Classes,
+}
+
+/// Reports every object, in ascending order within each space.
+#[inline]
+pub(super) fn walk(vm: &dyn Vm, spaces: &Spaces<'_>, classes: &mut Classes, mut see: impl FnMut(Sighting)) {
+    let mut census = Census { vm, classes };
+    for space in &spaces.bump {
+        census.walk_bump(space, &mut see);
+    }
+    if let Some(old) = spaces.old {
+        census.walk_old(old, &mut see);
+    }
+}
+
+/// The two words at an aligned address in the used part of a space.
+#[inline]
+fn header(room: Span) -> (u32, u32) {
+    let object = ObjectRef::at(room.start);
+    // SAFETY: every caller's `room` is a part of a pool that is aligned and not empty, so it has these two words.
+    unsafe { (object.word(0).load(Relaxed), object.word(4).load(Relaxed)) }
+}
+
+impl Census<'_> {
+    /// The size of the object at the start of `room`, if its header is sound and it ends within `room`.
+    #[inline(always)]
+    fn measure(&mut self, room: Span) -> Result<Bytes, Flaw> {
+        let (object, (class, word)) = (ObjectRef::at(room.start), header(room));
+        let tag = word & status::TAG_MASK;
+        if tag == status::FORWARDED {
+            return Err(Flaw::Forwarded);
+        }
+        let descriptor = self.classes.descriptor(self.vm, class).ok_or(Flaw::NoClass)?;
+        let size = match descriptor.element_log2() {
+            None => Bytes::new(descriptor.instance_size() as usize),
+            Some(element_log2) if room.size() == OBJECT_ALIGNMENT => array_size(element_log2, 0),
+            // SAFETY: the length lies within `room`.
+            Some(element_log2) => array_size(element_log2, unsafe { object.array_length() }),
+        };
+        if size > room.size() {
+            return Err(Flaw::Size(size));
+        }
+        if tag != status::UNLOCKED && !self.vm.status_is_valid(object, word) {
+            return Err(Flaw::Lock);
+        }
+        Ok(size)
+    }
+
+    /// The size of the filler at the start of `room`, if there is one.
+    #[inline(always)]
+    fn measure_filler(room: Span) -> Option<Result<Bytes, Flaw>> {
+        let (class, units) = header(room);
+        let size = OBJECT_ALIGNMENT * units as usize;
+        (class == FILLER).then(|| if units > 0 && size <= room.size() { Ok(size) } else { Err(Flaw::Filler) })
+    }
+
+    #[inline]
+    fn walk_bump(&mut self, space: &BumpSpace, see: &mut impl FnMut(Sighting)) {
+        let mut rest = space.used();
+        let mut previous = None;
+        while !rest.is_empty() {
+            let measured = Self::measure_filler(rest).unwrap_or_else(|| {
+                let size = self.measure(rest)?;
+                previous = Some(rest.start);
+                see(Sighting::Intact(ObjectRef::at(rest.start)));
+                Ok(size)
+            });
+            match measured {
+                Ok(size) => rest.start += size,
+                Err(flaw) => {
+                    see(self.damage(flaw, rest, previous.take()));
+                    rest.start = self.next_plausible(rest);
+                }
+            }
+        }
+    }
+
+    /// Finds the way again after a damaged header: the next place from which two steps of the walk succeed.
+    #[cold]
+    fn next_plausible(&mut self, mut rest: Span) -> Address {
+        let mut step = |room: Span| {
+            let size = Self::measure_filler(room).unwrap_or_else(|| self.measure(room)).ok()?;
+            Some(Span::new(room.start + size, room.end))
+        };
+        loop {
+            rest.start += OBJECT_ALIGNMENT;
+            if rest.is_empty() || step(rest).is_some_and(|after| after.is_empty() || step(after).is_some()) {
+                return rest.start;
+            }
+        }
+    }
+
+    #[inline]
+    fn walk_old(&mut self, old: &OldSpace, see: &mut impl FnMut(Sighting)) {
+        for pool in old.pools().iter() {
+            old.pools().starts.iter(pool.span).for_each(|start| {
+                let room = Span::new(start, pool.span.end);
+                see(match self.measure(room) {
+                    Ok(size) if old.cell_fits(pool, start, size) => Sighting::Intact(ObjectRef::at(start)),
+                    Ok(size) => self.damage(Flaw::Size(size), room, None),
+                    Err(flaw) => self.damage(flaw, room, None),
+                });
+            });
+        }
+    }
+
+    /// `previous` is the object that the walk came from. If its size is wrong, it is the real culprit.
+    #[cold]
+    fn damage(&mut self, flaw: Flaw, room: Span, previous: Option<Address>) -> Sighting {
+        let (class, word) = header(room);
+        let (check, problem) = match flaw {
+            Flaw::Forwarded => (Check::Headers, "a header is marked as forwarded"),
+            Flaw::NoClass => (Check::Headers, "a class word names no loaded class"),
+            Flaw::Size(_) => (Check::Headers, "an object's size does not fit its place"),
+            Flaw::Lock => (Check::Headers, "a status word names no thread or monitor"),
+            Flaw::Filler => (Check::Allocators, "a filler's size does not fit its place"),
+        };
+        let mut detail = format!("class word {class:#010x}, status word {word:#010x}");
+        if let Flaw::Size(size) = flaw {
+            detail += &format!(", size {size}");
+        }
+        if let Some(previous) = previous {
+            let name = self.vm.class_name(header(Span::new(previous, room.end)).0);
+            detail += &format!("; the object before it is {name} at {previous}");
+        }
+        let place =
+            if check == Check::Headers { Place::Object(ObjectRef::at(room.start)) } else { Place::Memory(room.start) };
+        Sighting::Damaged(room.start, Box::new(Finding::new(check, problem, place).with_detail(detail)))
+    }
+}

@@ -1,0 +1,296 @@
+//! The `graph` check: a collection must change nothing but addresses, and referents that it clears.
+//!
+//! Before the collection, the heap is copied. After it, the copy and the heap are traversed side by side from the same
+//! roots. That pairs every surviving object with its former self without trusting the collector's forwarding addresses.
+
+use std::collections::HashMap;
+use std::sync::atomic::Ordering::Relaxed;
+
+use super::findings::{Finding, Findings, Place};
+use super::{ObjectSet, Subject};
+use crate::memory::{self, Mapping};
+use crate::object::bits_of;
+use crate::{
+    ARRAY_LENGTH_OFFSET, Address, Bytes, Check, HEADER_BYTES, HeapError, ObjectRef, Shape, Slot, Span, Strength, status,
+};
+
+/// The heap as it was before a collection.
+pub(super) struct Snapshot {
+    heap: Span,
+    /// Each object lies at the same offset here as it did in the heap.
+    image: Mapping,
+    objects: ObjectSet,
+    roots: Vec<(Address, ObjectRef)>,
+    /// The collection that it was taken for.
+    collection: Option<u64>,
+    largest: Bytes,
+}
+
+impl Snapshot {
+    pub(super) fn new(heap: Span) -> Result<Self, HeapError> {
+        let (image, objects) = (Mapping::table(heap.size())?, ObjectSet::new(heap)?);
+        image.prefer_huge_pages();
+        Ok(Self { heap, image, objects, roots: Vec::new(), collection: None, largest: Bytes::ZERO })
+    }
+
+    pub(super) fn memory(&self) -> Bytes {
+        self.largest + Bytes::new(self.roots.capacity() * size_of::<(Address, ObjectRef)>())
+    }
+
+    #[inline]
+    fn image_of(&self, address: Address) -> Address {
+        self.image.span().start + (address - self.heap.start)
+    }
+
+    pub(super) fn take(&mut self, subject: &Subject<'_>, intact: &ObjectSet) {
+        let spaces = subject.spaces;
+        let pools = spaces.old.iter().flat_map(|old| old.pools().iter().map(|pool| pool.span));
+        let mut copied = Bytes::ZERO;
+        for span in spaces.bump.iter().map(|space| space.used()).chain(pools).filter(|span| !span.is_empty()) {
+            // SAFETY: a space's used part is accessible, and the image is as large as the heap.
+            unsafe { memory::copy(span.start, self.image_of(span.start), span.size()) };
+            copied += span.size();
+        }
+        self.largest = self.largest.max(copied);
+        self.objects.reset(intact.extents.clone());
+        for &extent in &intact.extents {
+            self.objects.bits.words_of_mut(extent).copy_from_slice(intact.bits.words_of(extent));
+        }
+        self.roots.clear();
+        self.roots.extend(subject.roots.record());
+        self.collection = Some(subject.event.id);
+    }
+
+    pub(super) fn discard(&mut self) {
+        self.collection = None;
+    }
+
+    /// Compares the heap with the snapshot, which this uses up.
+    pub(super) fn compare(
+        &mut self,
+        subject: &Subject<'_>,
+        intact: &ObjectSet,
+        seen: &mut ObjectSet,
+        findings: &mut Findings,
+    ) {
+        if self.collection.take() != Some(subject.event.id) {
+            return;
+        }
+        seen.reset(intact.extents.clone());
+        let (pending, referents) = Default::default();
+        let mut comparison = Comparison { snapshot: self, intact, paired: seen, findings, pending, referents };
+        // The roots come in the same order as before, less those of unloaded classes.
+        let (mut next, mut positions) = (0, None::<HashMap<Address, usize>>);
+        for (slot, after) in subject.roots.record() {
+            if self.roots.get(next).is_none_or(|&(expected, _)| expected != slot) {
+                let all = || self.roots.iter().enumerate().map(|(position, &(slot, _))| (slot, position)).collect();
+                let Some(&position) = positions.get_or_insert_with(all).get(&slot) else { continue };
+                next = position;
+            }
+            comparison.pair(Some(self.roots[next].1), Some(after), || Place::Root(slot));
+            next += 1;
+        }
+        comparison.drain();
+        // An object that awaits its finalizer can bring back a class, whose roots were not strong when weak
+        // references were cleared.
+        if subject.event.finalizable == 0 {
+            comparison.check_cleared_referents();
+        }
+        while let Some(Referent { holder, offset, before, after }) = comparison.referents.pop() {
+            if after.is_some() {
+                comparison.pair(before, after, || Place::Field { holder, offset });
+                comparison.drain();
+            }
+        }
+    }
+}
+
+/// An object in the snapshot. Once it is paired, its status word says forwarded and its class word is its partner.
+#[derive(Clone, Copy)]
+struct Former(Address);
+
+impl Former {
+    #[inline]
+    fn get(self, offset: u32) -> u32 {
+        // SAFETY: a former object lies in the image, and only offsets within its size are used.
+        unsafe { (self.0 + Bytes::new(offset as usize)).as_ptr::<u32>().read() }
+    }
+
+    #[inline]
+    fn set(self, offset: u32, word: u32) {
+        // SAFETY: as for `get`; the image belongs to the comparison alone.
+        unsafe { (self.0 + Bytes::new(offset as usize)).as_ptr::<u32>().write(word) }
+    }
+
+    #[inline]
+    fn partner(self) -> Option<ObjectRef> {
+        ObjectRef::from_bits(self.get(0)).filter(|_| self.get(4) == status::FORWARDED)
+    }
+
+    /// Returns the reference that a slot held, and makes it equal to the slot of today.
+    #[inline]
+    fn exchange(self, offset: u32, now: Option<ObjectRef>) -> Option<ObjectRef> {
+        let before = ObjectRef::from_bits(self.get(offset));
+        self.set(offset, bits_of(now));
+        before
+    }
+}
+
+struct Referent {
+    holder: ObjectRef,
+    offset: u32,
+    before: Option<ObjectRef>,
+    after: Option<ObjectRef>,
+}
+
+struct Comparison<'a> {
+    snapshot: &'a Snapshot,
+    intact: &'a ObjectSet,
+    /// The objects of today that have a former self.
+    paired: &'a mut ObjectSet,
+    findings: &'a mut Findings,
+    /// Pairs of the same class and size whose bodies are still to be compared.
+    pending: Vec<(Former, ObjectRef)>,
+    /// These wait until all that is strongly reachable is paired.
+    referents: Vec<Referent>,
+}
+
+impl Comparison<'_> {
+    #[inline]
+    fn former(&self, object: ObjectRef) -> Option<Former> {
+        self.snapshot.objects.contains(object).then(|| Former(self.snapshot.image_of(object.address())))
+    }
+
+    /// Takes it that the slot at `place`, which held `before`, holds the same object now.
+    #[inline(always)]
+    fn pair(&mut self, before: Option<ObjectRef>, after: Option<ObjectRef>, place: impl Fn() -> Place) {
+        let problem = match (before, after) {
+            (None, None) => return,
+            (Some(before), Some(after)) => match self.pair_objects(before, after) {
+                Ok(()) => return,
+                Err(problem) => problem,
+            },
+            _ => "a reference has become null, or is null no more",
+        };
+        self.blame(problem, place(), before, after);
+    }
+
+    #[inline(always)]
+    fn pair_objects(&mut self, before: ObjectRef, after: ObjectRef) -> Result<(), &'static str> {
+        // What was no object before the collection has nothing to be compared with.
+        let Some(former) = self.former(before) else { return Ok(()) };
+        if let Some(partner) = former.partner() {
+            return if partner == after { Ok(()) } else { Err("references to one object now lead to different ones") };
+        }
+        if !self.intact.contains(after) {
+            return Err("a reference has lost its object");
+        }
+        // SAFETY: `after` is intact, and its length is read only if it is an array.
+        let (class, word, length) = unsafe {
+            let length = after.descriptor().element_log2().map(|_| after.array_length());
+            (after.class_word(), after.status().load(Relaxed), length)
+        };
+        if former.get(0) != class || length.is_some_and(|length| length != former.get(ARRAY_LENGTH_OFFSET)) {
+            return Err("a reference now leads to an object of another class or length");
+        }
+        if !self.paired.insert(after) {
+            return Err("references to different objects now lead to the same one");
+        }
+        // The VM may deflate a monitor during a pause.
+        if (former.get(4) ^ word) & !status::AGE_MASK != 0 && former.get(4) & status::TAG_MASK != status::INFLATED {
+            self.blame_word("an identity hash or a lock has changed", Place::Object(after), former.get(4), word);
+        }
+        former.set(0, after.bits());
+        former.set(4, status::FORWARDED);
+        self.pending.push((former, after));
+        Ok(())
+    }
+
+    fn drain(&mut self) {
+        while let Some((former, object)) = self.pending.pop() {
+            // SAFETY: only intact objects are paired, and the former self has the same class and size.
+            unsafe { self.compare_bodies(former, object) };
+        }
+    }
+
+    /// Pairs the references, and compares all else bit by bit.
+    ///
+    /// # Safety
+    /// `object` is an object, and `former` has its class and size.
+    #[inline(always)]
+    unsafe fn compare_bodies(&mut self, former: Former, object: ObjectRef) {
+        let offset_of = |slot: &Slot| (slot.address() - object.address()).get() as u32;
+        // SAFETY: the descriptor tells where the slots are, and both bodies have `words` words.
+        unsafe {
+            if let Shape::Reference { strength, referent, next } = object.descriptor().shape() {
+                let after = object.slot(referent).get();
+                self.referents.push(Referent {
+                    holder: object,
+                    offset: referent,
+                    before: former.exchange(referent, after),
+                    after,
+                });
+                // A final reference that the collection has made inactive points to itself.
+                if strength == Strength::Final && former.get(next) == 0 && object.slot(next).get() == Some(object) {
+                    former.set(
+                        next,
+                        ObjectRef::at(self.snapshot.heap.start + (former.0 - self.snapshot.image.span().start)).bits(),
+                    );
+                }
+            }
+            if object.size().get() > u32::MAX as usize {
+                return;
+            }
+            object.for_each_strong_slot(|slot| {
+                let (offset, after) = (offset_of(slot), slot.get());
+                self.pair(former.exchange(offset, after), after, || Place::Field { holder: object, offset });
+            });
+            let words = object.size().get() / 8;
+            let [before, after] = [former.0, object.address()]
+                .map(|start| &std::slice::from_raw_parts(start.as_ptr::<u64>(), words)[1..]);
+            let same = if words <= 8 {
+                before.iter().zip(after).all(|(before, after)| before == after)
+            } else {
+                before == after
+            };
+            if !same {
+                self.blame_contents(object, before, after);
+            }
+        }
+    }
+
+    fn check_cleared_referents(&mut self) {
+        for index in 0..self.referents.len() {
+            let Referent { holder, offset, before, after: None } = self.referents[index] else { continue };
+            if let Some(survivor) = before.and_then(|before| self.former(before)?.partner()) {
+                let problem = "a referent was cleared although it is strongly reachable";
+                let detail = format!("the referent is now at {survivor:?}");
+                self.findings
+                    .add(Finding::new(Check::Graph, problem, Place::Field { holder, offset }).with_detail(detail));
+            }
+        }
+    }
+
+    #[cold]
+    fn blame(&mut self, problem: &'static str, place: Place, before: Option<ObjectRef>, after: Option<ObjectRef>) {
+        let detail = before.map_or("it was null before the collection".to_owned(), |before| {
+            format!("it was {before:?} before the collection")
+        });
+        self.findings.add(Finding::new(Check::Graph, problem, place).with_value(after).with_detail(detail));
+    }
+
+    #[cold]
+    fn blame_word(&mut self, problem: &'static str, place: Place, before: u32, after: u32) {
+        let detail = format!("the word was {before:#010x} before the collection, and is {after:#010x} now");
+        self.findings.add(Finding::new(Check::Graph, problem, place).with_detail(detail));
+    }
+
+    #[cold]
+    fn blame_contents(&mut self, holder: ObjectRef, before: &[u64], after: &[u64]) {
+        let Some(index) = before.iter().zip(after).position(|(before, after)| before != after) else { return };
+        let byte = (before[index] ^ after[index]).trailing_zeros() / 8;
+        let place = Place::Field { holder, offset: HEADER_BYTES + index as u32 * 8 + byte };
+        let half = |word: u64| (word >> (byte / 4 * 32)) as u32;
+        self.blame_word("primitive contents have changed", place, half(before[index]), half(after[index]));
+    }
+}

@@ -1,0 +1,65 @@
+//! All that the heap knows of the virtual machine around it.
+
+use crate::{Mutator, ObjectRef, Roots};
+
+/// Which classes' statics and constants a scan of the roots takes in.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum ClassRoots {
+    All,
+    /// Only those of classes that are never unloaded: the start of a trace that unloads the others.
+    Permanent,
+}
+
+/// The VM, as seen from the thread that calls into the heap.
+///
+/// Between `stop_world` and `resume_world` the heap holds its lock. From there, the VM may call only
+/// [`Heap::usage`](crate::Heap::usage) and its kin, and `for_each_object` from `verification_failed`.
+pub trait Vm {
+    /// Returns with every other thread stopped. While it waits, other threads may run whole collections.
+    fn stop_world(&self);
+
+    /// Lets the other threads go. It is no safepoint: the caller may hold a new object that is in no root yet.
+    fn resume_world(&self);
+
+    fn for_each_mutator(&self, visit: &mut dyn FnMut(&Mutator));
+
+    /// Adds the strong roots. One pause may call this several times.
+    fn scan_roots(&self, roots: &mut Roots, classes: ClassRoots);
+
+    /// After a scan with [`ClassRoots::Permanent`], adds the roots of the classes that have been found reachable since
+    /// the last call. The heap calls it whenever its closure is complete, until it adds nothing. `is_live` takes
+    /// addresses from before the collection as well as updated ones.
+    fn scan_reachable_class_roots(&self, is_live: &dyn Fn(ObjectRef) -> bool, roots: &mut Roots);
+
+    /// Ends a trace that began with [`ClassRoots::Permanent`]. No instance of an unreached class is left in the heap.
+    fn unload_classes(&self);
+
+    /// Adds the roots of phantom strength, which the heap updates or sets to null. One pause may call this several times.
+    fn scan_weak_roots(&self, roots: &mut Roots);
+
+    /// Hands over the `Reference` objects that the pause has cleared, or has made inactive if they are final. It is the
+    /// last call of a pause, and the VM holds them as roots from then on.
+    fn enqueue_references(&self, references: &[ObjectRef]);
+
+    /// Whether this is the class word of a loaded class. It takes constant time, and any value.
+    fn is_class(&self, class_word: u32) -> bool;
+
+    fn class_name(&self, class_word: u32) -> String;
+
+    fn field_name(&self, class_word: u32, offset: u32) -> String;
+
+    /// Whether the field at `offset`, or any element of an array, may hold an instance of `target_class`. True where
+    /// that cannot be decided.
+    fn fits(&self, holder_class: u32, offset: u32, target_class: u32) -> bool;
+
+    /// Whether a status word with a thin or inflated tag names a thread or a monitor that can own `object`.
+    fn status_is_valid(&self, object: ObjectRef, status: u32) -> bool;
+
+    /// A number, never 0, for the method and line or the native that this thread is running.
+    fn current_site(&self) -> u32;
+
+    fn describe_site(&self, site: u32) -> String;
+
+    /// Called once a report is printed. The VM dumps the heap if it was asked to, and exits with 70 if `fatal`.
+    fn verification_failed(&self, fatal: bool);
+}
