@@ -53,7 +53,7 @@ const MAGIC: u32 = 0xcafe_babe;
 pub(crate) const CLASS_FLAGS: u16 = 0x7631;
 pub(crate) const INNER_CLASS_FLAGS: u16 = CLASS_FLAGS | access::PRIVATE | access::PROTECTED | access::STATIC;
 pub(crate) const FIELD_FLAGS: u16 = 0x50df;
-pub(crate) const METHOD_FLAGS: u16 = 0x1dff;
+const METHOD_FLAGS: u16 = 0x1dff;
 
 /// The flags that count of those in `assigned`. Compilers before version 50 left `ABSTRACT` off interfaces.
 pub(crate) fn class_flags(flags: u16, assigned: u16, major: u16) -> u16 {
@@ -75,8 +75,7 @@ impl<'a> ClassFile<'a> {
     /// Parses a class file. `expected_name` serves only to name it in messages.
     pub fn parse(bytes: &'a [u8], expected_name: Option<&[u8]>, checks: Checks) -> Result<Self, ClassError> {
         let name = expected_name.unwrap_or(b"<Unknown>");
-        let label = || mutf8::to_string(name);
-        let malformed = |what: String| ClassError::format(format!("{what} in class file {}", label()));
+        let malformed = |what: String| ClassError::format(format!("{what} in class file {}", mutf8::to_string(name)));
         if u32::try_from(bytes.len()).is_err() {
             return Err(malformed("More than 4 GB".into()));
         }
@@ -108,9 +107,6 @@ impl<'a> ClassFile<'a> {
             initializer.access |= if major < 51 { access::STATIC } else { 0 };
         }
         let attributes = Attributes::skip(&mut reader)?;
-        if !reader.is_at_end() {
-            return Err(ClassError::format(format!("Extra bytes at the end of class file {}", label())));
-        }
         Ok(Self {
             minor,
             major,

@@ -172,7 +172,7 @@ impl Printer<'_> {
             }
             Instruction::ArrayLoad(BasicType::Int | BasicType::Reference) => {
                 let [array, index] = [self.operand(source, 1, detail - 1), self.operand(source, 0, detail)];
-                format!("{}[{}]", array.as_deref().unwrap_or("..."), index.as_deref().unwrap_or("..."))
+                format!("{}[{}]", array.as_deref().unwrap_or("<array>"), index.as_deref().unwrap_or("..."))
             }
             Instruction::GetStatic(index) => member_name(self.pool, index),
             Instruction::GetField(index) => {

@@ -22,7 +22,7 @@ pub(crate) struct Malformed(pub &'static str);
 
 impl From<Truncated> for Malformed {
     fn from(_: Truncated) -> Self {
-        Self("Code stops in the middle of an instruction")
+        Self("Bad instruction")
     }
 }
 

@@ -10,6 +10,9 @@ use super::stack::{StackAnalysis, inconsistent_height, underflow};
 use crate::bytecode::effect::Effect;
 use crate::{BasicType, Body, ClassError, ConstantPool, Instruction, Kind, descriptor};
 
+/// Bounds the memory that merging very deep stacks may take.
+const MAX_SHAPES: usize = 1 << 24;
+
 /// The roots of a frame that stands before one instruction. Null and uninitialised objects count as references.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct FrameMap {
@@ -128,6 +131,9 @@ impl StackAnalysis for ShapeAnalysis<'_> {
     }
 
     fn merge(&mut self, mut a: Shape, mut b: Shape) -> Result<Shape, ClassError> {
+        if self.shapes.0.len() > MAX_SHAPES {
+            return Err(ClassError::verify("Method is too complex to analyse"));
+        }
         let mut slots = Vec::new();
         while a != b {
             let (in_a, in_b) = self.shapes.pop(&mut a).zip(self.shapes.pop(&mut b)).ok_or_else(inconsistent_height)?;

@@ -49,6 +49,7 @@ impl<'a> Checker<'a, '_> {
     }
 
     fn inner_classes(&mut self, entry: &mut Entry<'a>) -> Checked {
+        entry.body.clone().take(entry.length)?;
         let mut rows = Vec::new();
         for [inner, outer, name, flags] in entry.body.table()? {
             require!(self, self.is_class(inner), "inner_class_info_index {inner} has bad constant type");

@@ -60,7 +60,7 @@ impl Checker<'_, '_> {
         } else {
             (0, if_abstract(FINAL | NATIVE | PRIVATE | STATIC | self.since(49, SYNCHRONIZED | strict)))
         };
-        let message = if flags & (required | forbidden) != required || !has_one_visibility(flags) {
+        let message = if flags & required != required || flags & forbidden != 0 || !has_one_visibility(flags) {
             format!("Method {} in class {} has illegal modifiers: 0x{flags:X}", mutf8::to_string(name), self.label())
         } else if is_constructor && self.is_interface() {
             format!("Interface cannot have a method named <init>, class file {}", self.label())

@@ -14,7 +14,7 @@ use std::fmt::Display;
 
 use self::attributes::{Known, Site};
 use self::names::Form;
-use crate::class::{CLASS_FLAGS, FIELD_FLAGS, METHOD_FLAGS, class_flags};
+use crate::class::{CLASS_FLAGS, FIELD_FLAGS, class_flags};
 use crate::reader::Reader;
 use crate::{ClassError, ConstantPool, ErrorKind, access, descriptor, mutf8, tag};
 
@@ -72,7 +72,9 @@ pub(crate) fn check<'a>(pool: &ConstantPool<'a>, mut reader: Reader<'a>, expecte
     checker.supertypes(name, &mut reader)?;
     checker.members("field", &mut reader, Checker::field)?;
     checker.members("method", &mut reader, Checker::method)?;
-    checker.class_attributes(&mut reader)
+    checker.class_attributes(&mut reader)?;
+    let extra_bytes = || ClassError::format(format!("Extra bytes at the end of class file {}", checker.label()));
+    if reader.is_at_end() { Ok(()) } else { Err(extra_bytes()) }
 }
 
 struct Checker<'a, 'p> {
@@ -211,7 +213,7 @@ impl<'a> Checker<'a, '_> {
     }
 
     fn method(&mut self, reader: &mut Reader<'a>) -> Checked<Signature<'a>> {
-        let (flags, name_index, descriptor_index) = (reader.u16()? & METHOD_FLAGS, reader.u16()?, reader.u16()?);
+        let (flags, name_index, descriptor_index) = (reader.u16()?, reader.u16()?, reader.u16()?);
         require!(self, self.is_utf8(name_index), "Illegal constant pool index {name_index} for method name");
         self.name(Form::MethodName, name_index)?;
         let is_utf8 = self.is_utf8(descriptor_index);

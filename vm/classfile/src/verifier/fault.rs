@@ -10,6 +10,8 @@ pub(super) struct Fault {
     pub message: String,
     /// More about a fault of the current instruction; without it, the fault is the method's as a whole.
     pub reason: Option<String>,
+    /// Whether it ends verification even where inference could be tried instead.
+    pub is_fatal: bool,
     /// Whether the current frame helps to explain it.
     pub shows_frame: bool,
     /// The stack map frame that the current one does not match, and its position.
@@ -27,6 +29,12 @@ impl Fault {
     #[cold]
     pub fn of_format(message: impl Into<String>) -> Box<Self> {
         ClassError::format(message).into()
+    }
+
+    /// A stack map or a class that cannot be read at all.
+    #[cold]
+    pub fn fatal(message: impl Into<String>) -> Box<Self> {
+        Box::new(Self { is_fatal: true, ..*Self::of_format(message) })
     }
 
     /// A fault of the current instruction.
@@ -51,7 +59,7 @@ impl Fault {
 
 impl From<ClassError> for Box<Fault> {
     fn from(ClassError { kind, message }: ClassError) -> Self {
-        Box::new(Fault { kind, message, reason: None, shows_frame: false, target: None })
+        Box::new(Fault { kind, message, reason: None, is_fatal: false, shows_frame: false, target: None })
     }
 }
 

@@ -6,6 +6,10 @@ use crate::{Code, ConstantPool, Kind, Member};
 
 pub(super) const BAD_OPERAND: &str = "Bad type on operand stack";
 
+pub(super) fn underflow() -> Box<Fault> {
+    Fault::in_frame("Operand stack underflow", "Attempt to pop empty stack.")
+}
+
 #[derive(Clone, Default)]
 pub(super) struct Frame {
     /// The locals after these are `Top`.
@@ -82,7 +86,7 @@ impl<'a, 't> Machine<'a, 't> {
     #[inline]
     pub fn pop_any(&mut self) -> Verified<Type> {
         if self.height() == 0 {
-            return Err(Fault::in_frame("Operand stack underflow", "Attempt to pop empty stack."));
+            return Err(underflow());
         }
         self.popped += 1;
         Ok(self.frame.stack[self.height()])

@@ -18,6 +18,8 @@ struct Joins {
     frames: Vec<Option<Frame>>,
     /// Those whose frame has changed since the code after them was checked.
     pending: BTreeSet<u32>,
+    /// The stack's height by bytecode index: the copies of an inlined instruction must agree on it.
+    heights: Vec<Option<u16>>,
 }
 
 impl Machine<'_, '_> {
@@ -28,7 +30,12 @@ impl Machine<'_, '_> {
             body = subroutines::inline(&body, &links)?;
         }
         let count = body.instructions.len();
-        let mut joins = Joins { is_join: vec![false; count], frames: vec![None; count], pending: BTreeSet::new() };
+        let mut joins = Joins {
+            is_join: vec![false; count],
+            frames: vec![None; count],
+            pending: BTreeSet::new(),
+            heights: vec![None; self.code.bytecode.len()],
+        };
         let targets = body.instructions.iter().flat_map(|&instruction| body.branch_targets(instruction));
         for target in targets.chain(body.handlers.iter().map(|handler| handler.target)) {
             joins.is_join[target as usize] = true;
@@ -65,6 +72,11 @@ impl Machine<'_, '_> {
             let instruction = body.instructions[index as usize];
             self.bci = body.bcis[index as usize].into();
             self.flow_to_handlers(body, joins, index)?;
+            // The `Goto` of a `jsr` shares its index with the push before it.
+            if !matches!(instruction, Instruction::Goto(_)) {
+                let height = self.height();
+                same_height(height, usize::from(*joins.heights[self.bci as usize].get_or_insert(height as u16)))?;
+            }
             match instruction {
                 Instruction::Null if matches!(self.code.bytecode[self.bci as usize], JSR | JSR_W) => {
                     self.push(Type::ReturnAddress)?;
@@ -122,13 +134,7 @@ impl Machine<'_, '_> {
             joins.pending.insert(target);
             return Ok(());
         };
-        if known.stack.len() != stack.len() {
-            return Err(Fault::of_method(format!(
-                "Inconsistent stack height {} != {}",
-                stack.len(),
-                known.stack.len()
-            )));
-        }
+        same_height(stack.len(), known.stack.len())?;
         let mut has_changed = known.locals.len() > frame.locals.len();
         has_changed |= frame.is_this_uninitialized && !known.is_this_uninitialized;
         known.locals.truncate(frame.locals.len());
@@ -143,4 +149,8 @@ impl Machine<'_, '_> {
         joins.pending.extend(has_changed.then_some(target));
         Ok(())
     }
+}
+
+fn same_height(new: usize, known: usize) -> Verified {
+    if new == known { Ok(()) } else { Err(Fault::of_method(format!("Inconsistent stack height {new} != {known}"))) }
 }

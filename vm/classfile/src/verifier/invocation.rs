@@ -1,7 +1,7 @@
 //! The type rules of the instructions that use members of objects (JVMS 4.10.1.8, 4.10.1.9).
 
 use super::fault::{Fault, Verified};
-use super::frame::Machine;
+use super::frame::{Machine, underflow};
 use super::types::Type;
 use crate::reader::Reader;
 use crate::{InvokeKind, MemberRef};
@@ -53,6 +53,9 @@ impl Machine<'_, '_> {
     /// A `kind` of `None` stands for `invokedynamic`.
     pub fn invoke(&mut self, kind: Option<InvokeKind>, index: u16) -> Verified {
         let signature = self.types.signature_of(index);
+        if signature.parameters.len() > self.height() {
+            return Err(underflow());
+        }
         for parameter in signature.parameters.rev() {
             self.pop_slot(self.types.parameter(parameter))?;
         }

@@ -15,7 +15,6 @@ mod rules;
 mod stack_map;
 mod types;
 
-use self::fault::{Fault, Verified};
 use self::frame::{Frame, Machine};
 use self::types::Types;
 use crate::{ClassError, ClassFile};
@@ -82,29 +81,35 @@ const STACK_MAP_VERSION: u16 = 50;
 
 fn verify_class<'a>(class: &'a ClassFile<'a>, oracle: &'a mut Oracle<'a>) -> Result<(), ClassError> {
     let mut types = Types::new(class, oracle);
-    let infer = |types: &mut Types<'a>| each_method(types, |machine| machine.infer_types(), report::brief);
+    let infer = |types: &mut Types<'a>| {
+        each_method(types, |machine| machine.infer_types().map_err(|fault| report::brief(machine, *fault)))
+    };
     if class.major < STACK_MAP_VERSION {
         return infer(&mut types);
     }
-    match each_method(&mut types, |machine| machine.check_types(), report::detailed) {
-        Err(unchecked) if class.major == STACK_MAP_VERSION && !types.has_failed_to_load() => {
-            infer(&mut types).map_err(|error| ClassError { kind: error.kind, ..unchecked })
-        }
+    let mut may_infer = class.major == STACK_MAP_VERSION;
+    let verdict = each_method(&mut types, |machine| {
+        machine.check_types().map_err(|fault| {
+            may_infer &= !fault.is_fatal;
+            report::detailed(machine, *fault)
+        })
+    });
+    match verdict {
+        Err(unchecked) if may_infer => infer(&mut types).map_err(|error| ClassError { kind: error.kind, ..unchecked }),
         verdict => verdict,
     }
 }
 
 fn each_method<'a>(
     types: &mut Types<'a>,
-    verify: fn(&mut Machine<'a, '_>) -> Verified,
-    report: fn(&Machine<'a, '_>, Fault) -> ClassError,
+    mut verify: impl FnMut(&mut Machine<'a, '_>) -> Result<(), ClassError>,
 ) -> Result<(), ClassError> {
     let class = types.class;
     let mut frame = Frame::default();
     for method in &class.methods {
         let Some(code) = method.code(&class.pool) else { continue };
         let mut machine = Machine::new(types, method, code, frame);
-        verify(&mut machine).map_err(|fault| report(&machine, *fault))?;
+        verify(&mut machine)?;
         frame = machine.frame;
     }
     Ok(())

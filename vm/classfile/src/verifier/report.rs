@@ -25,7 +25,7 @@ pub(super) fn brief(machine: &Machine<'_, '_>, fault: Fault) -> ClassError {
 pub(super) fn detailed(machine: &Machine<'_, '_>, fault: Fault) -> ClassError {
     let [class, name, descriptor] = names(machine);
     let mut message = fault.message;
-    if fault.kind == ErrorKind::Format {
+    if fault.kind == ErrorKind::Format && !fault.is_fatal {
         let descriptor = machine.method.descriptor(machine.pool);
         let parameters: Vec<_> = descriptor::parameters(descriptor).map(descriptor::java_name).collect();
         let (result, class) = (descriptor::java_name(descriptor::result(descriptor)), class.replace('/', "."));

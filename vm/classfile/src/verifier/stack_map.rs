@@ -79,7 +79,12 @@ pub(super) struct StackMap {
 }
 
 fn malformed(what: &str) -> Box<Fault> {
-    Fault::of_format(format!("StackMapTable format error: {what}"))
+    Fault::fatal(format!("StackMapTable format error: {what}"))
+}
+
+/// A table that can be read, but does not suit the code.
+fn unsuitable(what: &str) -> Box<Fault> {
+    Fault::of_format(malformed(what).message)
 }
 
 impl StackMap {
@@ -87,7 +92,7 @@ impl StackMap {
     pub fn read(machine: &mut Machine<'_, '_>, is_start: &[bool]) -> Verified<Self> {
         let mut map = Self::default();
         let Some(table) = machine.code.attributes.find(machine.pool, "StackMapTable") else { return Ok(map) };
-        let truncated = |_| Fault::of_format("StackMapTable format error: access beyond the end of attribute");
+        let truncated = |_| malformed("access beyond the end of attribute");
         let mut reader = Reader::new(table);
         let count = reader.u16().map_err(truncated)?;
         map.frames.reserve(count.into());
@@ -105,7 +110,7 @@ impl StackMap {
             locals = map.next_locals(locals, &entry, machine, is_start)?;
             let stack = map.append(&entry.stack, machine, is_start)?;
             if locals.len() > machine.code.max_locals.into() || stack.len() > machine.code.max_stack.into() {
-                return Err(malformed("bad type array size"));
+                return Err(unsuitable("bad type array size"));
             }
             let has_this = |range: &Range<usize>| map.types[range.clone()].contains(&Type::UninitializedThis);
             if !(entry.locals.is_empty() && entry.chopped() == 0 && entry.frame_type != Entry::FULL) {
@@ -160,7 +165,7 @@ impl StackMap {
                 Item::OBJECT if machine.pool.tag(operand) == tag::CLASS => machine.types.class_constant(operand),
                 Item::OBJECT => return Err(malformed("bad class index")),
                 Item::UNINITIALIZED if is_new(usize::from(operand)) => Type::Uninitialized(operand),
-                Item::UNINITIALIZED => return Err(malformed("bad offset for Uninitialized")),
+                Item::UNINITIALIZED => return Err(unsuitable("bad offset for Uninitialized")),
                 _ => *SIMPLE.get(usize::from(tag)).ok_or_else(|| malformed("bad verification type"))?,
             };
             self.types.extend(value.slots());

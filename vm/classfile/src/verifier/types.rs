@@ -137,7 +137,6 @@ pub(super) struct Types<'a> {
     pub superclass: Option<Type>,
     pub budget: Budget,
     oracle: &'a mut Oracle<'a>,
-    has_failed_to_load: bool,
     definitions: Vec<Definition<'a>>,
     named: FxHashMap<&'a [u8], Element>,
     unions: FxHashMap<Box<[Element]>, Element>,
@@ -159,7 +158,6 @@ impl<'a> Types<'a> {
             superclass: None,
             budget: Budget::FULL,
             oracle,
-            has_failed_to_load: false,
             definitions: names.map(Definition::Named).into(),
             named,
             unions: FxHashMap::default(),
@@ -172,15 +170,8 @@ impl<'a> Types<'a> {
         types
     }
 
-    pub fn has_failed_to_load(&self) -> bool {
-        self.has_failed_to_load
-    }
-
     fn ask(&mut self, question: Question<'_>) -> Verified<bool> {
-        (self.oracle)(question).ok_or_else(|| {
-            self.has_failed_to_load = true;
-            Fault::of_method("A class could not be loaded")
-        })
+        (self.oracle)(question).ok_or_else(|| Fault::fatal("A class could not be loaded"))
     }
 
     fn element(&mut self, name: &'a [u8]) -> Element {
