@@ -27,14 +27,14 @@ const WILD: u32 = 0x0BAD_F00D;
 #[derive(Clone, Copy)]
 struct Edge {
     holder: ObjectRef,
-    offset: u32,
+    offset: usize,
     target: ObjectRef,
 }
 
 impl Edge {
     fn slot(self) -> &'static Slot {
         // SAFETY: an edge is made from a slot of an object, and used only while that object stays where it is.
-        unsafe { self.holder.slot(self.offset) }
+        unsafe { self.holder.slot_at(self.offset) }
     }
 
     fn describe(self, vm: &dyn Vm) -> String {
@@ -175,7 +175,7 @@ impl Injector {
     /// would heal the damage, so it goes without its barrier too.
     pub(crate) fn skips_barrier(&mut self, holder: ObjectRef, slot: &Slot) -> bool {
         let Some(target) = slot.get().filter(|_| self.watches_stores()) else { return false };
-        let edge = Edge { holder, offset: (slot.address() - holder.address()).get() as u32, target };
+        let edge = Edge { holder, offset: holder.offset_of(slot), target };
         let card = |edge: Edge| edge.slot().address().get() >> CARD_SHIFT;
         match (self.standing_damage(), &mut self.stage) {
             (Some(standing), _) if card(standing) != card(edge) => return false,
@@ -188,16 +188,17 @@ impl Injector {
         true
     }
 
-    /// A skipped barrier that still matters: its slot holds a young reference, and its card is clean.
+    /// The first skipped barrier that still matters: its slot holds a young reference, and its card is clean.
     fn standing_damage(&self) -> Option<Edge> {
         let (Stage::Skipped(edges), Barrier::CardMark { young, cards }) = (&self.stage, self.barrier) else {
             return None;
         };
-        edges.iter().copied().find(|edge| {
+        let standing = edges.iter().copied().filter(|edge| {
             // SAFETY: the slot is in the heap whose barrier this is.
             let card = unsafe { mutator::card(cards, edge.slot().address()) };
             edge.slot().get().is_some_and(|value| value.bits() >= young) && card.load(Relaxed) != DIRTY_CARD
-        })
+        });
+        standing.min_by_key(|edge| edge.slot().address())
     }
 
     fn finish(&mut self, pause: &Pause<'_>, place: String) {
@@ -244,7 +245,7 @@ impl Injector {
         while let Some(holder) = queue.pop_front().filter(|_| candidates.len() < CANDIDATES) {
             let visit = |slot: &Slot| {
                 let Some(target) = slot.get() else { return };
-                let edge = Edge { holder, offset: (slot.address() - holder.address()).get() as u32, target };
+                let edge = Edge { holder, offset: holder.offset_of(slot), target };
                 candidates.extend(suitable(edge).then_some(edge));
                 queue.extend(seen.insert(target).then_some(target));
             };

@@ -7,6 +7,8 @@ mod barrier;
 mod bitmap;
 mod collector;
 mod event;
+#[cfg(any(test, feature = "fake-vm"))]
+pub mod fake_vm;
 mod fault;
 mod heap;
 mod memory;
@@ -17,6 +19,8 @@ mod pause;
 mod roots;
 mod sites;
 mod space;
+#[cfg(test)]
+mod tests;
 mod trace;
 mod units;
 mod usage;

@@ -103,7 +103,7 @@ pub(crate) struct Region {
 }
 
 impl Region {
-    fn new(reserved: Span) -> Self {
+    pub(crate) fn new(reserved: Span) -> Self {
         // A small space stays on small pages, so that a short program stays small.
         if reserved.size() > HUGE_PAGE {
             prefer_huge_pages(reserved.split(HUGE_PAGE).1);

@@ -181,7 +181,21 @@ impl ObjectRef {
     #[inline]
     pub unsafe fn slot(self, offset: u32) -> &'static Slot {
         // SAFETY: the caller vouches that a slot lies there.
-        unsafe { &*(self.address() + Bytes::new(offset as usize)).as_ptr() }
+        unsafe { self.slot_at(offset as usize) }
+    }
+
+    /// # Safety
+    /// As for [`Self::slot`]. An element's offset can exceed 32 bits.
+    #[inline]
+    pub(crate) unsafe fn slot_at(self, offset: usize) -> &'static Slot {
+        // SAFETY: the caller vouches that a slot lies there.
+        unsafe { &*(self.address() + Bytes::new(offset)).as_ptr() }
+    }
+
+    /// The offset of one of this object's slots.
+    #[inline]
+    pub(crate) fn offset_of(self, slot: &Slot) -> usize {
+        (slot.address() - self.address()).get()
     }
 
     /// # Safety

@@ -9,6 +9,8 @@ pub(crate) mod humongous;
 pub(crate) mod old;
 pub(crate) mod pools;
 pub(crate) mod run_of_slots;
+#[cfg(test)]
+mod tests;
 
 use crate::barrier::CardTable;
 use crate::bitmap::Bitmap;

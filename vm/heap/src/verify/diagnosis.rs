@@ -13,24 +13,24 @@ use crate::{Address, Bytes, Check, ClassRoots, Descriptor, ObjectRef, RootSite, 
 const LONGEST_PATH: usize = 16;
 
 /// Names a field or an element of an instance of a loaded class.
-pub(crate) fn slot_name(vm: &dyn Vm, class: u32, offset: u32) -> String {
+pub(crate) fn slot_name(vm: &dyn Vm, class: u32, offset: usize) -> String {
     match element_index(class, offset) {
         Some(index) => format!("element {index}"),
-        None => format!("field {}", vm.field_name(class, offset)),
+        None => format!("field {}", vm.field_name(class, offset as u32)),
     }
 }
 
-fn element_index(class: u32, offset: u32) -> Option<u32> {
+fn element_index(class: u32, offset: usize) -> Option<u32> {
     // SAFETY: the callers take `class` from an intact object.
     let element_log2 = unsafe { Descriptor::of(class) }.element_log2()?;
-    Some(offset.saturating_sub(array_base(element_log2)) >> element_log2)
+    Some((offset.saturating_sub(array_base(element_log2) as usize) >> element_log2) as u32)
 }
 
 /// How a search from the roots first came to an object.
 #[derive(Clone, Copy)]
 enum Arrival {
     Root(usize),
-    Field { step: usize, offset: u32 },
+    Field { step: usize, offset: usize },
 }
 
 struct Diagnosis<'a> {
@@ -102,8 +102,8 @@ impl Diagnosis<'_> {
             (Place::Field { holder, offset }, Some(described)) => {
                 let (class, _) = self.inspect(holder).expect("a field's holder is intact");
                 described.index = element_index(class, offset);
-                described.field = described.index.is_none().then(|| self.subject.vm.field_name(class, offset));
-                problem.last_store = self.site(holder.address() + Bytes::new(offset as usize));
+                described.field = described.index.is_none().then(|| self.subject.vm.field_name(class, offset as u32));
+                problem.last_store = self.site(holder.address() + Bytes::new(offset));
             }
             (Place::Root(slot), _) => {
                 let site =
@@ -199,7 +199,7 @@ impl Diagnosis<'_> {
         let mut step = 0;
         while let Some(&(holder, _)) = steps.get(step).filter(|_| !done) {
             let visit = |slot: &Slot| {
-                let offset = (slot.address() - holder.address()).get() as u32;
+                let offset = holder.offset_of(slot);
                 done |= slot.get().is_some_and(|target| arrive(&mut steps, target, Arrival::Field { step, offset }));
             };
             if self.intact.contains(holder) {
@@ -244,8 +244,8 @@ impl Diagnosis<'_> {
             Place::Field { holder, offset } => {
                 let class = |object| self.inspect(object).map_or(0, |(class, _)| class);
                 // SAFETY: the holder is intact, and the finding came from its slot at `offset`.
-                let slot = unsafe { holder.slot(offset) };
-                slot.set(meant.filter(|&target| vm.fits(class(holder), offset, class(target))));
+                let slot = unsafe { holder.slot_at(offset) };
+                slot.set(meant.filter(|&target| vm.fits(class(holder), offset as u32, class(target))));
                 spaces.cards.inspect(|cards| cards.mark(slot.address()));
             }
             Place::Object(_) | Place::Memory(_) => {}

@@ -10,7 +10,7 @@ pub(super) enum Place {
     /// The root whose slot is at this address.
     Root(Address),
     /// A field or element of an intact object.
-    Field { holder: ObjectRef, offset: u32 },
+    Field { holder: ObjectRef, offset: usize },
     /// An object as a whole. It may not be intact.
     Object(ObjectRef),
     /// An allocator's own data.
@@ -26,7 +26,7 @@ pub(super) struct Finding {
     pub(super) value: Option<ObjectRef>,
     pub(super) detail: String,
     /// Findings with the same problem and kin are reported as one.
-    kin: (usize, u32),
+    kin: (usize, usize),
 }
 
 impl Finding {
@@ -57,7 +57,7 @@ pub(super) struct Findings {
     limit: usize,
     /// The first finding of each group, and the group's size.
     pub(super) groups: Vec<(Finding, usize)>,
-    index: HashMap<(&'static str, (usize, u32)), usize>,
+    index: HashMap<(&'static str, (usize, usize)), usize>,
     pub(super) total: usize,
     /// If the VM is to go on: every slot that a collector would trip over, with what it holds.
     pub(super) to_mend: Option<Vec<(Check, Place, ObjectRef)>>,

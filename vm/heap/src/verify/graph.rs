@@ -11,7 +11,7 @@ use super::{ObjectSet, Subject};
 use crate::memory::{self, Mapping};
 use crate::object::bits_of;
 use crate::{
-    ARRAY_LENGTH_OFFSET, Address, Bytes, Check, HEADER_BYTES, HeapError, ObjectRef, Shape, Slot, Span, Strength, status,
+    ARRAY_LENGTH_OFFSET, Address, Bytes, Check, HEADER_BYTES, HeapError, ObjectRef, Shape, Span, Strength, status,
 };
 
 /// The heap as it was before a collection.
@@ -40,6 +40,11 @@ impl Snapshot {
     #[inline]
     fn image_of(&self, address: Address) -> Address {
         self.image.span().start + (address - self.heap.start)
+    }
+
+    /// The reference that the object had when the snapshot was taken.
+    fn reference_to(&self, former: Former) -> ObjectRef {
+        ObjectRef::at(self.heap.start + (former.0 - self.image.span().start))
     }
 
     pub(super) fn take(&mut self, subject: &Subject<'_>, intact: &ObjectSet) {
@@ -111,15 +116,15 @@ struct Former(Address);
 
 impl Former {
     #[inline]
-    fn get(self, offset: u32) -> u32 {
+    fn get(self, offset: usize) -> u32 {
         // SAFETY: a former object lies in the image, and only offsets within its size are used.
-        unsafe { (self.0 + Bytes::new(offset as usize)).as_ptr::<u32>().read() }
+        unsafe { (self.0 + Bytes::new(offset)).as_ptr::<u32>().read() }
     }
 
     #[inline]
-    fn set(self, offset: u32, word: u32) {
+    fn set(self, offset: usize, word: u32) {
         // SAFETY: as for `get`; the image belongs to the comparison alone.
-        unsafe { (self.0 + Bytes::new(offset as usize)).as_ptr::<u32>().write(word) }
+        unsafe { (self.0 + Bytes::new(offset)).as_ptr::<u32>().write(word) }
     }
 
     #[inline]
@@ -129,7 +134,7 @@ impl Former {
 
     /// Returns the reference that a slot held, and makes it equal to the slot of today.
     #[inline]
-    fn exchange(self, offset: u32, now: Option<ObjectRef>) -> Option<ObjectRef> {
+    fn exchange(self, offset: usize, now: Option<ObjectRef>) -> Option<ObjectRef> {
         let before = ObjectRef::from_bits(self.get(offset));
         self.set(offset, bits_of(now));
         before
@@ -138,7 +143,7 @@ impl Former {
 
 struct Referent {
     holder: ObjectRef,
-    offset: u32,
+    offset: usize,
     before: Option<ObjectRef>,
     after: Option<ObjectRef>,
 }
@@ -190,7 +195,7 @@ impl Comparison<'_> {
             let length = after.descriptor().element_log2().map(|_| after.array_length());
             (after.class_word(), after.status().load(Relaxed), length)
         };
-        if former.get(0) != class || length.is_some_and(|length| length != former.get(ARRAY_LENGTH_OFFSET)) {
+        if former.get(0) != class || length.is_some_and(|length| length != former.get(ARRAY_LENGTH_OFFSET as usize)) {
             return Err("a reference now leads to an object of another class or length");
         }
         if !self.paired.insert(after) {
@@ -219,30 +224,21 @@ impl Comparison<'_> {
     /// `object` is an object, and `former` has its class and size.
     #[inline(always)]
     unsafe fn compare_bodies(&mut self, former: Former, object: ObjectRef) {
-        let offset_of = |slot: &Slot| (slot.address() - object.address()).get() as u32;
         // SAFETY: the descriptor tells where the slots are, and both bodies have `words` words.
         unsafe {
             if let Shape::Reference { strength, referent, next } = object.descriptor().shape() {
-                let after = object.slot(referent).get();
-                self.referents.push(Referent {
-                    holder: object,
-                    offset: referent,
-                    before: former.exchange(referent, after),
-                    after,
-                });
+                let (offset, after) = (referent as usize, object.slot(referent).get());
+                self.referents.push(Referent { holder: object, offset, before: former.exchange(offset, after), after });
                 // A final reference that the collection has made inactive points to itself.
-                if strength == Strength::Final && former.get(next) == 0 && object.slot(next).get() == Some(object) {
-                    former.set(
-                        next,
-                        ObjectRef::at(self.snapshot.heap.start + (former.0 - self.snapshot.image.span().start)).bits(),
-                    );
+                if strength == Strength::Final
+                    && former.get(next as usize) == 0
+                    && object.slot(next).get() == Some(object)
+                {
+                    former.set(next as usize, self.snapshot.reference_to(former).bits());
                 }
             }
-            if object.size().get() > u32::MAX as usize {
-                return;
-            }
             object.for_each_strong_slot(|slot| {
-                let (offset, after) = (offset_of(slot), slot.get());
+                let (offset, after) = (object.offset_of(slot), slot.get());
                 self.pair(former.exchange(offset, after), after, || Place::Field { holder: object, offset });
             });
             let words = object.size().get() / 8;
@@ -289,7 +285,7 @@ impl Comparison<'_> {
     fn blame_contents(&mut self, holder: ObjectRef, before: &[u64], after: &[u64]) {
         let Some(index) = before.iter().zip(after).position(|(before, after)| before != after) else { return };
         let byte = (before[index] ^ after[index]).trailing_zeros() / 8;
-        let place = Place::Field { holder, offset: HEADER_BYTES + index as u32 * 8 + byte };
+        let place = Place::Field { holder, offset: HEADER_BYTES as usize + index * 8 + byte as usize };
         let half = |word: u64| (word >> (byte / 4 * 32)) as u32;
         self.blame_word("primitive contents have changed", place, half(before[index]), half(after[index]));
     }

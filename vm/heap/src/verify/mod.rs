@@ -18,6 +18,8 @@ mod findings;
 mod graph;
 mod references;
 mod report;
+#[cfg(test)]
+mod tests;
 
 use std::fmt;
 

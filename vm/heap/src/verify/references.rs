@@ -92,7 +92,7 @@ impl Pass<'_> {
     #[inline(always)]
     fn check_slot(&mut self, holder: ObjectRef, slot: &Slot, declared: (u32, u32), cards: Option<&CardTable>) {
         let Some(target) = slot.get() else { return };
-        let place = || Place::Field { holder, offset: (slot.address() - holder.address()).get() as u32 };
+        let place = || Place::Field { holder, offset: holder.offset_of(slot) };
         if let Err(problem) = self.judge(target) {
             return self.blame(Check::References, problem, place(), slot);
         }

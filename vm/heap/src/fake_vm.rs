@@ -1,0 +1,383 @@
+//! A VM with no Java in it, for tests and benchmarks: one thread, a few classes, and registers as its roots.
+
+use std::cell::{Cell, RefCell};
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+
+use cortado_log::Log;
+
+use crate::memory::{Mapping, OS_PAGE, Region};
+use crate::{
+    Address, Bytes, Cause, ClassRoots, Descriptor, Heap, HeapOptions, Mutator, ObjectRef, OutOfMemory, PauseEvent,
+    RootSite, Roots, Scope, Shape, Slot, Span, Strength, Vm, array_base, array_size, status,
+};
+
+/// The index of a root.
+pub type Register = usize;
+pub const REGISTERS: Register = 64;
+/// A root of phantom strength.
+pub const WEAK_REGISTER: Register = REGISTERS;
+/// The static field of [`Class::Plugin`], which is a root only while that class is reachable.
+pub const PLUGIN_STATIC: Register = REGISTERS + 1;
+/// The only thread that a thin lock may name.
+const THREAD_ID: u32 = 1;
+
+/// Every instance has an `int` at offset 8.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Class {
+    /// With the references `left` and `right`, and `name`, which is declared as `byte[]`.
+    Node,
+    /// With no references.
+    Leaf,
+    /// With no references, and the only class that can be unloaded.
+    Plugin,
+    ObjectArray,
+    ByteArray,
+    LongArray,
+    /// With the references `referent` and `next`.
+    Reference(Strength),
+}
+
+const CLASSES: [Class; 10] = [
+    Class::Node,
+    Class::Leaf,
+    Class::Plugin,
+    Class::ObjectArray,
+    Class::ByteArray,
+    Class::LongArray,
+    Class::Reference(Strength::Soft),
+    Class::Reference(Strength::Weak),
+    Class::Reference(Strength::Final),
+    Class::Reference(Strength::Phantom),
+];
+const NAME_OFFSET: u32 = 20;
+
+impl Class {
+    fn descriptor(self) -> Descriptor {
+        let (shape, size, offsets): (_, _, &[u32]) = match self {
+            Self::Node => (Shape::Instance, 24, &[12, 16, NAME_OFFSET]),
+            Self::Leaf | Self::Plugin => (Shape::Instance, 16, &[]),
+            Self::ObjectArray => (Shape::ReferenceArray, 0, &[]),
+            Self::ByteArray => (Shape::PrimitiveArray { element_log2: 0 }, 0, &[]),
+            Self::LongArray => (Shape::PrimitiveArray { element_log2: 3 }, 0, &[]),
+            Self::Reference(strength) => (Shape::Reference { strength, referent: 12, next: 16 }, 24, &[16]),
+        };
+        Descriptor::new(shape, size, offsets.into())
+    }
+}
+
+/// What unwinds out of a fatal verification, in place of an exit with status 70.
+pub struct Exit;
+
+pub struct FakeVm {
+    pub heap: Arc<Heap>,
+    pub mutator: Mutator,
+    /// What [`Vm::current_site`] answers.
+    pub line: Cell<u32>,
+    /// How many objects the last failed verification offered for a heap dump.
+    pub dumped: Cell<usize>,
+    registers: Box<[Slot]>,
+    queue: RefCell<Vec<Slot>>,
+    plugin_reached: Cell<bool>,
+    plugin_loaded: Cell<bool>,
+    descriptors: Mapping,
+}
+
+impl FakeVm {
+    pub fn new(options: HeapOptions) -> Self {
+        Self::with_log(options, Log::new())
+    }
+
+    pub fn with_log(options: HeapOptions, log: Log) -> Self {
+        let heap = Heap::new(options, Arc::new(log)).expect("the options are valid");
+        let low = Span::new(Address::new(1 << 28), Address::new(1 << 31));
+        let descriptors = Mapping::reserve(OS_PAGE, low).expect("there is room below 2 GB");
+        assert!(Region::new(descriptors.span()).commit(OS_PAGE));
+        for (index, class) in CLASSES.into_iter().enumerate() {
+            // SAFETY: the page is writable, and has room for every class.
+            unsafe { descriptors.span().start.as_ptr::<Descriptor>().add(index).write(class.descriptor()) };
+        }
+        Self {
+            mutator: heap.new_mutator(),
+            heap,
+            line: Cell::new(1),
+            dumped: Cell::new(0),
+            registers: (0..=PLUGIN_STATIC).map(|_| Slot::null()).collect(),
+            queue: RefCell::default(),
+            plugin_reached: Cell::new(true),
+            plugin_loaded: Cell::new(true),
+            descriptors,
+        }
+    }
+
+    #[inline]
+    pub fn class_word(&self, class: Class) -> u32 {
+        let index = CLASSES.iter().position(|&known| known == class).expect("every class is listed");
+        (self.descriptors.span().start.get() + index * size_of::<Descriptor>()) as u32
+    }
+
+    fn class_of_word(&self, word: u32) -> Option<Class> {
+        let offset = (word as usize).checked_sub(self.descriptors.span().start.get())?;
+        let class = *CLASSES.get(offset / size_of::<Descriptor>()).filter(|_| offset % size_of::<Descriptor>() == 0)?;
+        Some(class).filter(|&class| class != Class::Plugin || self.plugin_loaded.get())
+    }
+
+    /// Allocates as an interpreter does: inline if it can. Instances ignore `length`.
+    #[inline]
+    pub fn try_new(&self, into: Register, class: Class, length: u32) -> Result<(), OutOfMemory> {
+        let word = self.class_word(class);
+        // SAFETY: the class is one of this VM's.
+        let descriptor = unsafe { Descriptor::of(word) };
+        let object = match descriptor.element_log2() {
+            None => {
+                let size = Bytes::new(descriptor.instance_size() as usize);
+                self.mutator.try_allocate(word, size).map_or_else(|| self.mutator.allocate(self, word, size, None), Ok)
+            }
+            Some(element_log2) => {
+                let size = array_size(element_log2, length);
+                let inline = self.mutator.try_allocate_array(word, size, length);
+                inline.map_or_else(|| self.mutator.allocate(self, word, size, Some(length)), Ok)
+            }
+        };
+        self.registers[into].set(Some(object?));
+        Ok(())
+    }
+
+    #[inline]
+    pub fn new_object(&self, into: Register, class: Class, length: u32) {
+        self.try_new(into, class, length).expect("the heap has room");
+    }
+
+    /// Builds a full binary tree of nodes, using the `depth` registers after `into`.
+    pub fn new_tree(&self, into: Register, depth: usize) {
+        self.new_object(into, Class::Node, 0);
+        for side in (0..2).filter(|_| depth > 0) {
+            self.new_tree(into + 1, depth - 1);
+            self.store(into, side, into + 1);
+            self.clear(into + 1);
+        }
+    }
+
+    #[inline]
+    pub fn get(&self, register: Register) -> Option<ObjectRef> {
+        self.registers[register].get()
+    }
+
+    #[inline]
+    fn object(&self, register: Register) -> ObjectRef {
+        self.get(register).expect("the register is not null")
+    }
+
+    /// Puts any reference in a register, a bad one too.
+    #[cfg(test)]
+    pub(crate) fn set(&self, register: Register, value: Option<ObjectRef>) {
+        self.registers[register].set(value);
+    }
+
+    #[inline]
+    pub fn clear(&self, register: Register) {
+        self.registers[register].set(None);
+    }
+
+    #[inline]
+    pub fn copy(&self, into: Register, from: Register) {
+        self.registers[into].set(self.get(from));
+    }
+
+    pub fn class_of(&self, register: Register) -> Class {
+        // SAFETY: a register holds an object.
+        self.class_of_word(unsafe { self.object(register).class_word() }).expect("the class is loaded")
+    }
+
+    /// An object's references, which in every class start at offset 12. They are good until the next collection.
+    #[inline]
+    pub fn slots(&self, register: Register) -> &[Slot] {
+        let object = self.object(register);
+        // SAFETY: a register holds an object, and its descriptor tells how many slots it has.
+        unsafe {
+            let count = match object.descriptor().shape() {
+                Shape::ReferenceArray => return object.elements(),
+                Shape::Reference { .. } => 2,
+                _ => object.descriptor().reference_offsets().len(),
+            };
+            std::slice::from_raw_parts((object.address() + Bytes::new(12)).as_ptr(), count)
+        }
+    }
+
+    #[inline]
+    pub fn store(&self, holder: Register, index: usize, value: Register) {
+        // SAFETY: registers hold objects, and the slot is the holder's.
+        unsafe { self.mutator.store(self, self.object(holder), &self.slots(holder)[index], self.get(value)) };
+    }
+
+    /// Stores `value` if the slot holds `expected`, and tells whether it did.
+    pub fn compare_and_set(&self, holder: Register, index: usize, expected: Register, value: Register) -> bool {
+        let (slot, expected) = (&self.slots(holder)[index], self.get(expected));
+        // SAFETY: registers hold objects, and the slot is the holder's.
+        expected == unsafe { self.mutator.compare_exchange(self, self.object(holder), slot, expected, self.get(value)) }
+    }
+
+    /// As `System.arraycopy`; each end is a register and an index.
+    pub fn copy_slots(&self, from: (Register, usize), to: (Register, usize), count: usize) {
+        let [source, target] = [from, to].map(|(register, first)| &self.slots(register)[first..first + count]);
+        // SAFETY: registers hold objects, and the target slots are the holder's.
+        unsafe { self.mutator.copy_references(self, self.object(to.0), source, target) };
+    }
+
+    /// As `Object.clone`, for a node or an array of objects.
+    pub fn clone_object(&self, into: Register, from: Register) {
+        assert!(into != from && matches!(self.class_of(from), Class::Node | Class::ObjectArray));
+        self.new_object(into, self.class_of(from), self.slots(from).len() as u32);
+        // SAFETY: both are objects of one class and length.
+        unsafe { self.mutator.copy_body(self, self.object(from), self.object(into)) };
+    }
+
+    #[inline]
+    pub fn load(&self, into: Register, holder: Register, index: usize) {
+        self.registers[into].set(self.slots(holder)[index].get());
+    }
+
+    /// The `int` of an instance, or the first four bytes of a primitive array.
+    fn value_word(&self, register: Register) -> &std::sync::atomic::AtomicU32 {
+        let object = self.object(register);
+        // SAFETY: a register holds an object, and the word is checked to be a primitive within it.
+        unsafe {
+            let offset = object.descriptor().element_log2().map_or(8, array_base);
+            assert!(object.descriptor().shape() != Shape::ReferenceArray && (offset as usize) < object.size().get());
+            object.word(offset)
+        }
+    }
+
+    pub fn value(&self, register: Register) -> u32 {
+        self.value_word(register).load(Relaxed)
+    }
+
+    pub fn set_value(&self, register: Register, value: u32) {
+        self.value_word(register).store(value, Relaxed);
+    }
+
+    pub fn hash(&self, register: Register) -> u32 {
+        // SAFETY: a register holds an object.
+        unsafe { self.object(register).status() }.load(Relaxed) >> status::PAYLOAD_SHIFT
+    }
+
+    /// Gives a hash to an object that has none.
+    pub fn set_hash(&self, register: Register, hash: u32) {
+        // SAFETY: a register holds an object.
+        unsafe { self.object(register).status() }.fetch_or(hash << status::PAYLOAD_SHIFT, Relaxed);
+    }
+
+    pub fn collect(&self, scope: Scope) -> PauseEvent {
+        self.heap.collect_scope(self, Cause::SystemGc, scope);
+        self.heap.last_pause().expect("a collection has just happened")
+    }
+
+    /// Empties the reference queue.
+    pub fn take_enqueued(&self) -> Vec<ObjectRef> {
+        self.queue.take().iter().filter_map(Slot::get).collect()
+    }
+
+    pub fn plugin_is_loaded(&self) -> bool {
+        self.plugin_loaded.get()
+    }
+
+    fn push_plugin_roots(&self, roots: &mut Roots) {
+        roots.push(&self.registers[PLUGIN_STATIC], || RootSite::Static {
+            class: "Plugin".into(),
+            field: "cache".into(),
+        });
+    }
+}
+
+impl Drop for FakeVm {
+    fn drop(&mut self) {
+        let descriptors =
+            std::ptr::slice_from_raw_parts_mut(self.descriptors.span().start.as_ptr::<Descriptor>(), CLASSES.len());
+        // SAFETY: `new` wrote as many descriptors there, and nothing uses them after this.
+        unsafe { descriptors.drop_in_place() };
+    }
+}
+
+impl Vm for FakeVm {
+    fn stop_world(&self) {}
+
+    fn resume_world(&self) {}
+
+    fn for_each_mutator(&self, visit: &mut dyn FnMut(&Mutator)) {
+        visit(&self.mutator);
+    }
+
+    fn scan_roots(&self, roots: &mut Roots, classes: ClassRoots) {
+        for (slot, register) in (0..).zip(&self.registers[..REGISTERS]) {
+            let line = Some(self.line.get());
+            roots.push(register, || RootSite::Frame { thread: "main".into(), method: "Fake.run".into(), line, slot });
+        }
+        self.queue.borrow().iter().for_each(|reference| roots.push(reference, || RootSite::Vm("reference queue")));
+        match classes {
+            ClassRoots::All => self.push_plugin_roots(roots),
+            ClassRoots::Permanent => self.plugin_reached.set(false),
+        }
+    }
+
+    fn scan_reachable_class_roots(&self, _is_live: &dyn Fn(ObjectRef) -> bool, roots: &mut Roots) {
+        // SAFETY: the class is one of this VM's.
+        let seen = unsafe { Descriptor::of(self.class_word(Class::Plugin)) }.take_instance_seen();
+        if seen && !self.plugin_reached.replace(true) {
+            self.push_plugin_roots(roots);
+        }
+    }
+
+    fn unload_classes(&self) {
+        if !self.plugin_reached.get() {
+            self.plugin_loaded.set(false);
+            self.clear(PLUGIN_STATIC);
+        }
+    }
+
+    fn scan_weak_roots(&self, roots: &mut Roots) {
+        roots.push(&self.registers[WEAK_REGISTER], || RootSite::JniWeak);
+    }
+
+    fn enqueue_references(&self, references: &[ObjectRef]) {
+        self.queue.borrow_mut().extend(references.iter().map(|&reference| Slot::new(Some(reference))));
+    }
+
+    fn is_class(&self, class_word: u32) -> bool {
+        self.class_of_word(class_word).is_some()
+    }
+
+    fn class_name(&self, class_word: u32) -> String {
+        format!("{:?}", self.class_of_word(class_word).expect("only loaded classes are named"))
+    }
+
+    fn field_name(&self, class_word: u32, offset: u32) -> String {
+        let is_node = self.class_of_word(class_word) == Some(Class::Node);
+        let names = if is_node { ["value", "left", "right", "name"] } else { ["value", "referent", "next", "padding"] };
+        names[offset as usize / 4 - 2].to_owned()
+    }
+
+    fn fits(&self, holder_class: u32, offset: u32, target_class: u32) -> bool {
+        (holder_class, offset) != (self.class_word(Class::Node), NAME_OFFSET)
+            || target_class == self.class_word(Class::ByteArray)
+    }
+
+    fn status_is_valid(&self, _object: ObjectRef, word: u32) -> bool {
+        word & status::TAG_MASK == status::THIN && word >> status::PAYLOAD_SHIFT == THREAD_ID
+    }
+
+    fn current_site(&self) -> u32 {
+        self.line.get()
+    }
+
+    fn describe_site(&self, site: u32) -> String {
+        format!("Fake.run, line {site}")
+    }
+
+    fn verification_failed(&self, fatal: bool) {
+        self.dumped.set(0);
+        self.heap.for_each_object(self, &mut |_| self.dumped.set(self.dumped.get() + 1));
+        if fatal {
+            std::panic::resume_unwind(Box::new(Exit));
+        }
+    }
+}

@@ -1,0 +1,206 @@
+//! `contains` and `is_live` in all four allocators: fixed tables, and random histories against walking oracles.
+
+use std::collections::BTreeMap;
+
+use fastrand::Rng;
+
+use super::bump::FILLER;
+use super::free_list::{BLOCK_HEADER, Block, LARGEST_PAYLOAD};
+use super::pools::PoolKind;
+use super::run_of_slots::{LARGEST_SLOT, SizeClass};
+use super::{Owner, Spaces};
+use crate::bitmap::Bitmap;
+use crate::fake_vm::{Class, FakeVm};
+use crate::tests::sized;
+use crate::{Address, Bytes, CollectorKind, OBJECT_ALIGNMENT, ObjectRef, Scope, Span, verify};
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Allocator {
+    Bump,
+    RunOfSlots,
+    FreeList,
+    Humongous,
+}
+
+/// Each allocator, with the lengths of the byte arrays that it takes.
+const ALLOCATORS: [(Allocator, std::ops::Range<u32>); 4] = [
+    (Allocator::Bump, 8..3_000),
+    (Allocator::RunOfSlots, 8..1_000),
+    (Allocator::FreeList, 1_100..60_000),
+    (Allocator::Humongous, 140_000..400_000),
+];
+
+/// Runs `ask` with the two stages, in constant time, as the verifier has them.
+fn with_stages<T>(vm: &FakeVm, ask: impl FnOnce(&Spaces<'_>, &dyn Fn(Address) -> (Option<Allocator>, bool)) -> T) -> T {
+    vm.mutator.retire();
+    let state = vm.heap.state.lock();
+    let spaces = state.collector.spaces();
+    let mut index = Bitmap::new(state.collector.reserved()).unwrap();
+    verify::intact_objects(vm, &spaces).into_iter().for_each(|object| _ = index.set(object.address()));
+    ask(&spaces, &|address| match spaces.owner(address) {
+        None => (None, false),
+        Some(owner @ Owner::Bump(_)) => (Some(Allocator::Bump), owner.is_live(address, &index)),
+        Some(owner @ Owner::Old(old)) => {
+            (old.pools().kind_at(address).map(allocator_of), owner.is_live(address, &index))
+        }
+    })
+}
+
+fn allocator_of(kind: PoolKind) -> Allocator {
+    match kind {
+        PoolKind::RunOfSlots(_) => Allocator::RunOfSlots,
+        PoolKind::FreeList => Allocator::FreeList,
+        PoolKind::Humongous => Allocator::Humongous,
+    }
+}
+
+/// The two stages by walking: over the pools, then over the objects, slots or blocks of the one that has the address.
+fn oracle(spaces: &Spaces<'_>, address: Address) -> (Option<Allocator>, bool) {
+    if let Some(space) =
+        spaces.bump.iter().find(|space| Span::new(space.used().start, space.free().end).contains(address))
+    {
+        let mut at = space.used().start;
+        while at < space.used().end && at <= address {
+            let is_filler = space.region().read(at) == FILLER;
+            if at == address {
+                return (Some(Allocator::Bump), !is_filler);
+            }
+            let filler_size = OBJECT_ALIGNMENT * space.region().read(at + Bytes::new(4)) as usize;
+            // SAFETY: in a sound heap, whatever is no filler is an object.
+            at += if is_filler { filler_size } else { unsafe { ObjectRef::at(at).size() } };
+        }
+        return (Some(Allocator::Bump), false);
+    }
+    let pools = spaces.old.unwrap().pools();
+    let Some(pool) = pools.iter().find(|pool| pool.span.contains(address)) else { return (None, false) };
+    let live = match pool.kind {
+        PoolKind::RunOfSlots(class) => {
+            let slots = class.slots(pool.span.start);
+            let mut starts = (slots.start.get()..slots.end.get()).step_by(class.slot_size().get());
+            starts.any(|slot| slot == address.get() && pools.starts.get(address))
+        }
+        PoolKind::FreeList => {
+            let blocks = std::iter::successors(Some(Block(pool.span.start)), |block| {
+                Some(Block(block.0 + block.size(pools))).filter(|next| next.0 + BLOCK_HEADER < pool.span.end)
+            });
+            blocks.filter(|block| !block.is_free(pools)).any(|block| block.payload() == address)
+        }
+        PoolKind::Humongous => address == pool.span.start,
+    };
+    (Some(allocator_of(pool.kind)), live)
+}
+
+/// Runs a row of the table on each allocator. Registers 0 and 1 have objects that the allocator returned.
+fn for_each_allocator(row: impl Fn(&FakeVm, Allocator, Address)) {
+    for (allocator, lengths) in ALLOCATORS {
+        let vm = FakeVm::new(sized(CollectorKind::Generational, 16));
+        [0, 1].into_iter().for_each(|register| vm.new_object(register, Class::ByteArray, lengths.start + 40));
+        if allocator != Allocator::Bump {
+            vm.collect(Scope::Full);
+        }
+        row(&vm, allocator, vm.get(0).unwrap().address());
+    }
+}
+
+#[test]
+fn an_address_that_the_allocator_returned_is_live() {
+    for_each_allocator(|vm, allocator, object| {
+        assert_eq!(with_stages(vm, |_, ask| ask(object)), (Some(allocator), true))
+    });
+}
+
+#[test]
+fn the_middle_of_an_object_is_not_live() {
+    for_each_allocator(|vm, allocator, object| {
+        assert_eq!(with_stages(vm, |_, ask| ask(object + Bytes::new(24))), (Some(allocator), false));
+    });
+}
+
+#[test]
+fn the_first_and_last_addresses_of_memory_are_not_live() {
+    for_each_allocator(|vm, _, _| {
+        let heap_end = vm.heap.state.lock().collector.reserved().end;
+        for address in [Address::new(0), heap_end - OBJECT_ALIGNMENT, heap_end, Address::new(usize::MAX - 7)] {
+            assert_eq!(with_stages(vm, |_, ask| ask(address)), (None, false));
+        }
+    });
+}
+
+#[test]
+fn a_freed_object_is_not_live() {
+    for_each_allocator(|vm, allocator, object| {
+        vm.clear(0);
+        vm.collect(Scope::Full);
+        let owner = Some(allocator).filter(|&allocator| allocator != Allocator::Humongous);
+        assert_eq!(with_stages(vm, |_, ask| ask(object)), (owner, false));
+    });
+}
+
+#[test]
+fn constant_time_answers_equal_the_walks_after_random_allocations_and_frees() {
+    const ENTRIES: usize = 40;
+    for (seed, (allocator, lengths)) in (0..12).zip(ALLOCATORS.into_iter().cycle()) {
+        let (vm, mut random) = (FakeVm::new(sized(CollectorKind::Generational, 64)), Rng::with_seed(seed));
+        vm.new_object(0, Class::ObjectArray, ENTRIES as u32);
+        let mut probes = Vec::new();
+        for _ in 0..8 {
+            if allocator == Allocator::Bump {
+                vm.collect(Scope::Young);
+            }
+            for _ in 0..ENTRIES / 2 {
+                vm.new_object(1, Class::ByteArray, random.u32(lengths.clone()));
+                vm.store(0, random.usize(..ENTRIES), random.usize(1..3));
+                if random.u8(..4) == 0 {
+                    vm.mutator.retire();
+                }
+            }
+            if allocator != Allocator::Bump {
+                vm.collect(Scope::Full);
+            }
+            let live: Vec<_> = vm.slots(0).iter().filter_map(|slot| slot.get()).map(ObjectRef::address).collect();
+            let near = |&object: &Address| {
+                [object, object + OBJECT_ALIGNMENT * random.usize(..600), object - OBJECT_ALIGNMENT]
+            };
+            probes.extend(live.iter().flat_map(near));
+            with_stages(&vm, |spaces, ask| {
+                assert!(
+                    live.iter().all(|&object| ask(object).1)
+                        && live.iter().any(|&object| ask(object).0 == Some(allocator))
+                );
+                probes.iter().for_each(|&probe| assert_eq!(ask(probe), oracle(spaces, probe), "seed {seed}, {probe}"));
+            });
+        }
+    }
+}
+
+#[test]
+fn old_allocations_never_overlap_and_keep_the_structures_sound() {
+    let (vm, mut random) = (FakeVm::new(sized(CollectorKind::Generational, 64)), Rng::with_seed(1));
+    let mut state = vm.heap.state.lock();
+    let mut marks = Bitmap::new(state.collector.reserved()).unwrap();
+    let old = state.collector.old_space().unwrap();
+    let mut live = BTreeMap::<Address, Address>::new();
+    for round in 0..=30 {
+        for _ in 0..200 {
+            let largest = [LARGEST_SLOT, LARGEST_SLOT * 8, LARGEST_PAYLOAD * 2][random.usize(..3)];
+            let size = Bytes::new(random.usize(1..=largest.get())).round_up(OBJECT_ALIGNMENT);
+            let span = old.allocate(size).unwrap().span;
+            assert!(live.range(..span.end).next_back().is_none_or(|(_, &end)| end <= span.start));
+            assert!(old.cell_fits(old.pools().pool_at(span.start).unwrap(), span.start, size));
+            live.insert(span.start, span.end);
+        }
+        live.retain(|&start, _| round < 30 && random.bool() && marks.set(start));
+        old.sweep(&mut marks);
+        old.check(&mut |at, problem, detail| panic!("{at}: {problem}; {detail}"));
+        assert!(old.pools().starts.iter(old.pools().extent()).eq(live.keys().copied()));
+    }
+    assert_eq!((old.used(), old.pools().footprint()), (Bytes::ZERO, Bytes::ZERO));
+}
+
+#[test]
+fn a_slot_wastes_at_most_a_ninth_of_itself() {
+    for size in (8..=LARGEST_SLOT.get()).step_by(8).map(Bytes::new) {
+        let slot = SizeClass::of(size).slot_size();
+        assert!(slot >= size && (slot - size) * 9 <= slot);
+    }
+}

@@ -1,0 +1,38 @@
+//! The whole heap, driven through the fake VM.
+
+mod collection;
+mod faults;
+mod program;
+mod references;
+mod sizing;
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
+use crate::fake_vm::{Exit, FakeVm};
+use crate::{Bytes, CollectorKind, HeapOptions, Report};
+pub(crate) use program::Program;
+
+pub(crate) fn sized(collector: CollectorKind, megabytes: usize) -> HeapOptions {
+    HeapOptions { collector, max_heap: Some(Bytes::megabytes(megabytes)), ..HeapOptions::default() }
+}
+
+/// A small heap with every verification on.
+pub(crate) fn verified(collector: CollectorKind) -> HeapOptions {
+    HeapOptions { verify_before_gc: true, verify_after_gc: true, verify_during_gc: true, ..sized(collector, 16) }
+}
+
+pub(crate) fn under_each_collector(test: impl Fn(FakeVm)) {
+    CollectorKind::ALL.iter().for_each(|&collector| test(FakeVm::new(verified(collector))));
+}
+
+/// The report that ends `run`.
+pub(crate) fn fatal_report<T>(vm: &FakeVm, run: impl FnOnce() -> T) -> Report {
+    let unwound = catch_unwind(AssertUnwindSafe(run)).err().expect("a verification fails");
+    assert!(unwound.is::<Exit>(), "the run ends with a verification, not a panic");
+    vm.heap.last_report().expect("a failed verification leaves a report")
+}
+
+/// A file name under the system's temporary folder, which is removed again at the end of the test.
+pub(crate) fn scratch_file() -> tempfile::TempPath {
+    tempfile::NamedTempFile::new().unwrap().into_temp_path()
+}
