@@ -1,0 +1,5 @@
+//! Cortado as its users meet it.
+
+mod cases {
+    mod command_line;
+}

@@ -1,0 +1,60 @@
+//! The instruments around the VM.
+
+use std::io::{self, Write};
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+use cortado::{conformance, image, launcher};
+use cortado_classlib::jdk::Jdk;
+
+/// The status for a command that could not do its work, as `clap` has it for bad arguments.
+const TROUBLE: u8 = 2;
+
+/// Instruments for Cortado, a JVM for people who study memory managers.
+#[derive(Parser)]
+#[command(name = "cortado-lab", version)]
+struct Lab {
+    /// The stock JDK [default: as `cortado` finds it]
+    #[arg(long, global = true, value_name = "DIR")]
+    jdk: Option<PathBuf>,
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Make a JDK folder whose java and tools run on Cortado, for use as JAVA_HOME
+    Image {
+        /// A new or empty folder, or an image to bring up to date
+        dir: PathBuf,
+    },
+    /// Run a jtreg suite on Cortado; exit with 1 on a failure that is not a known one
+    Conformance(conformance::Options),
+    /// Print the manual of the launcher's options and flags, in Markdown
+    Flags,
+}
+
+fn run(lab: Lab) -> anyhow::Result<ExitCode> {
+    let jdk = || Jdk::find(lab.jdk.as_deref(), &|name| std::env::var_os(name));
+    match lab.command {
+        Command::Image { dir } => {
+            image::create(&dir, &jdk()?, &image::installed_launcher()?)?;
+            println!("Made the image. To use it, set JAVA_HOME to {}", dir.canonicalize()?.display());
+        }
+        Command::Conformance(options) => {
+            if !conformance::run(&options, &jdk()?)? {
+                return Ok(ExitCode::FAILURE);
+            }
+        }
+        Command::Flags => io::stdout().write_all(launcher::help::manual().as_bytes())?,
+    }
+    Ok(ExitCode::SUCCESS)
+}
+
+fn main() -> ExitCode {
+    run(Lab::parse()).unwrap_or_else(|error| {
+        eprintln!("error: {error:#}");
+        ExitCode::from(TROUBLE)
+    })
+}

@@ -1,0 +1,57 @@
+//! HotSpot's flags that Cortado has no use for, but that start scripts pass.
+
+/// What becomes of one of HotSpot's flags.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Treatment {
+    /// Accepted without a word.
+    Silent,
+    /// Tunes something that Cortado does not have: ignored, with a warning.
+    Tuning,
+    /// Selects one of HotSpot's collectors: stands for the named one of ours, with a warning.
+    Collector(&'static str),
+    /// Turns on the named feature, which a program would miss: an error.
+    Refused(&'static str),
+}
+
+/// Families of tuning flags, by the start of their names.
+const TUNING_PREFIXES: &str = "AllocatePrefetch BiasedLocking C1 CI CMS Compile G1 Shenandoah Tier ZAllocation \
+    ZCollection ZFragmentation ZProactive ZUncommit";
+
+const TUNING: &str = "AggressiveHeap AllowRedefinitionToAddDeleteMethods AlwaysActAsServerClassMachine \
+    AlwaysIncrementalInline AlwaysPreTouch AutoBoxCacheMax BackgroundCompilation CheckJNICalls CompactStrings \
+    CompilationMode CompressedClassSpaceSize ConcGCThreads ControlIntrinsic CrashOnOutOfMemoryError \
+    CreateCoredumpOnCrash DebugNonSafepoints DisableAttachMechanism DisableIntrinsic DisplayVMOutputToStderr \
+    DisplayVMOutputToStdout DoEscapeAnalysis EliminateAllocations EliminateAutoBox EliminateLocks ErrorFile \
+    ExplicitGCInvokesConcurrent FreqInlineSize GCHeapFreeLimit GCPauseIntervalMillis GCTimeLimit GCTimeRatio \
+    GuaranteedSafepointInterval HeapBaseMinAddress InitialCodeCacheSize InitialSurvivorRatio \
+    InitialTenuringThreshold InitiatingHeapOccupancyPercent Inline InlineSmallCode LargePageSizeInBytes \
+    LoopMaxUnroll LoopStripMiningIter LoopUnrollLimit MaxGCPauseMillis MaxHeapFreeRatio MaxInlineLevel \
+    MaxInlineSize MaxMetaspaceFreeRatio MaxTrivialSize MaxVectorSize MetaspaceSize MinHeapSize \
+    MinMetaspaceFreeRatio MinRAMPercentage MinTLABSize NativeMemoryTracking NeverActAsServerClassMachine NewRatio \
+    ObjectAlignmentInBytes OldSize OmitStackTraceInFastThrow OnError OnOutOfMemoryError OptimizeFill \
+    OptimizeStringConcat ParallelGCThreads ParallelRefProcEnabled PerfDisableSharedMem PretenureSizeThreshold \
+    PreserveFramePointer PrintCommandLineFlags PrintCompilation PrintInlining PrintVMOptions ReservedCodeCacheSize \
+    ResizeTLAB RestrictContended ScavengeBeforeFullGC SegmentedCodeCache SharedArchiveFile ArchiveClassesAtExit \
+    SoftMaxHeapSize SoftRefLRUPolicyMSPerMB StartAttachListener StringTableSize TLABSize \
+    TargetSurvivorRatio ThreadPriorityPolicy TypeProfileLevel UseAVX UseAdaptiveSizePolicy UseBiasedLocking \
+    UseCodeCacheFlushing UseCompressedClassPointers UseCompressedOops UseCondCardMark UseCountedLoopSafepoints \
+    UseDynamicNumberOfGCThreads UseGCOverheadLimit UseLargePages UseNUMA UseOnStackReplacement UsePerfData UseSSE \
+    UseSharedSpaces UseStringDeduplication UseSuperWord UseTLAB UseThreadPriorities UseTransparentHugePages";
+
+/// How to treat the `-XX` flag `name`, if it is known as one of HotSpot's.
+pub fn treatment(name: &str) -> Option<Treatment> {
+    Some(match name {
+        "UnlockDiagnosticVMOptions" | "UnlockExperimentalVMOptions" | "UnlockCommercialFeatures" => Treatment::Silent,
+        "UseSerialGC" | "UseParallelGC" | "UseG1GC" | "UseZGC" | "UseShenandoahGC" | "UseEpsilonGC" => {
+            Treatment::Collector("generational")
+        }
+        "FlightRecorder" | "FlightRecorderOptions" | "StartFlightRecording" => {
+            Treatment::Refused("Java Flight Recorder")
+        }
+        "EnableJVMCI" | "UseJVMCICompiler" => Treatment::Refused("JVMCI"),
+        "WhiteBoxAPI" => Treatment::Refused("HotSpot's WhiteBox API"),
+        _ if TUNING.split(' ').any(|tuning| tuning == name) => Treatment::Tuning,
+        _ if TUNING_PREFIXES.split(' ').any(|prefix| name.starts_with(prefix)) => Treatment::Tuning,
+        _ => return None,
+    })
+}

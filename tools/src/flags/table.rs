@@ -1,0 +1,117 @@
+//! Every `-XX` flag, once. The parser, `--help`, `-XX:+PrintFlagsFinal` and `docs/flags.md` all read this table.
+
+use cortado_heap::{CollectorKind, HeapOptions};
+
+use super::value::{GB, KB, Kind, MB};
+
+/// Defines [`Flag`], with a variant for each row `Name: kind, "help";`.
+macro_rules! flags {
+    ($($group:literal { $($name:ident: $kind:expr, $help:literal;)* })*) => {
+        #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+        pub enum Flag {
+            $($(#[doc = $help] $name,)*)*
+        }
+
+        impl Flag {
+            /// The flags by topic, in the order of the manual.
+            pub const GROUPS: &[(&str, &[Flag])] = &[$(($group, &[$(Flag::$name,)*]),)*];
+
+            pub fn name(self) -> &'static str {
+                match self { $($(Flag::$name => stringify!($name),)*)* }
+            }
+
+            pub fn kind(self) -> Kind {
+                match self { $($(Flag::$name => $kind,)*)* }
+            }
+
+            pub fn help(self) -> &'static str {
+                match self { $($(Flag::$name => $help,)*)* }
+            }
+        }
+    };
+}
+
+const OFF: Kind = Kind::Bool(false);
+const ON: Kind = Kind::Bool(true);
+const ANY: u64 = u64::MAX;
+
+/// What 32-bit references reach.
+pub const LARGEST_HEAP: u64 = 32 * GB;
+
+/// The heap knows its own defaults.
+fn heap() -> HeapOptions {
+    HeapOptions::default()
+}
+
+fn count(default: u64, min: u64, max: u64) -> Kind {
+    Kind::Count { default, min, max }
+}
+
+fn size(min: u64, max: u64) -> Kind {
+    Kind::Size { default: 0, min, max }
+}
+
+flags! {
+    "Heap" {
+        GC: Kind::Choice(CollectorKind::NAMES), "The collector.";
+        MaxHeapSize: size(2 * MB, LARGEST_HEAP), "The most that the heap may grow to (`-Xmx`).";
+        InitialHeapSize: size(MB, LARGEST_HEAP), "The size below which the heap does not shrink (`-Xms`).";
+        MaxRAMPercentage: Kind::Percent(25.0),
+            "Without `-Xmx`, the heap's share of the memory. Left alone, it gives at most 8g.";
+        InitialRAMPercentage: Kind::Percent(0.0), "Without `-Xms`, the initial heap's share of the memory.";
+        MaxRAM: size(MB, ANY), "The memory to take those shares of, in place of the machine's or the container's.";
+        UseContainerSupport: ON, "Take a container's memory limit for the size of the memory.";
+        NewSize: size(64 * KB, LARGEST_HEAP), "The size of the young generation (`-Xmn`), which otherwise adapts.";
+        MaxNewSize: size(64 * KB, LARGEST_HEAP), "The same as `NewSize`; given both, this one counts.";
+        SurvivorRatio: count(heap().survivor_ratio.into(), 1, 1 << 16),
+            "How many times larger eden is than one survivor space.";
+        MaxTenuringThreshold: count(heap().max_tenuring_threshold.into(), 0, 15),
+            "The most scavenges that an object survives before its promotion.";
+        MinHeapFreeRatio: count(heap().min_heap_free_ratio.into(), 0, 99),
+            "The percentage of the old generation to have free after a full collection.";
+        MarkStackSize: count(heap().mark_stack_size as u64, 1, 1 << 30), "Entries in the mark stack.";
+        DisableExplicitGC: OFF, "Make `System.gc()` do nothing.";
+        ExitOnOutOfMemoryError: OFF, "Exit with status 3 when the heap is exhausted.";
+        HeapDumpOnOutOfMemoryError: OFF, "Write an HPROF dump when the heap is first exhausted.";
+        HeapDumpPath: Kind::Text("PATH"), "The file or folder for heap dumps.";
+    }
+    "Verification" {
+        VerifyBeforeGC: OFF, "Check the heap before each collection.";
+        VerifyAfterGC: OFF, "Check the heap after each collection.";
+        VerifyDuringGC: OFF, "Check the invariants between the phases of each collection.";
+        VerifyStackMaps: OFF, "Track what each stack slot holds, and check the reference maps against it.";
+        VerifySubSet: Kind::Text("CHECKS"), "Run only these checks, separated by commas.";
+        VerifyGCStartAt: count(0, 0, ANY), "The first collection to verify, by its number in `-Xlog:gc`.";
+        VerifyGCInterval: count(1, 1, ANY), "From then on, verify every so many collections.";
+        VerifyReportLimit: count(heap().verify_report_limit as u64, 1, ANY),
+            "How many groups of like errors a report shows.";
+        VerifyReportFile: Kind::Text("PATH"), "Also write each report to this file, as a line of JSON.";
+        ContinueAfterVerifyFailure: OFF, "Go on after a report, instead of exiting with status 70.";
+        HeapDumpOnVerifyFailure: OFF, "Write an HPROF dump when a verification fails.";
+        TrackHeapWrites: OFF, "Record allocation sites and reference stores, so that a report can name them.";
+        ZapUnusedHeapArea: OFF, "Overwrite freed memory with a pattern.";
+        GCStressInterval: size(1, LARGEST_HEAP), "Collect whenever this much has been allocated.";
+        InjectHeapFault: Kind::Text("KIND[:N]"), "Damage the heap once, after the second collection or the Nth.";
+    }
+    "Classes" {
+        BytecodeVerificationLocal: OFF, "Verify the boot loader's classes (`-Xverify:all`).";
+        BytecodeVerificationRemote: ON, "Verify the other loaders' classes.";
+        ClassUnloading: ON, "Unload the classes of unreachable loaders (`-Xnoclassgc` turns it off).";
+        MaxMetaspaceSize: size(1, ANY), "The most memory that class metadata may take.";
+    }
+    "Runtime" {
+        ThreadStackSize: count(KB, 0, MB), "A thread's stack in kilobytes (`-Xss`); 0 for the default.";
+        MaxDirectMemorySize: size(1, i64::MAX as u64), "The most memory in direct buffers; by default, `-Xmx`.";
+        ActiveProcessorCount: count(0, 0, 1 << 16), "The number of processors to report; 0 for the true one.";
+        MaxJavaStackTraceDepth: count(1024, 0, 1 << 30), "The most frames in a stack trace; 0 for all.";
+        ShowCodeDetailsInExceptionMessages: ON, "Make a `NullPointerException` say what was null.";
+        ReduceSignalUsage: OFF, "Leave SIGINT, SIGTERM, SIGHUP and SIGQUIT alone (`-Xrs`).";
+    }
+    "Launcher" {
+        PrintGC: OFF, "The same as `-Xlog:gc`.";
+        PrintGCDetails: OFF, "The same as `-Xlog:gc*`.";
+        PrintFlagsFinal: OFF, "Print every flag's value before the program starts.";
+        PrintWarnings: ON, "Warn of options that have no effect.";
+        IgnoreUnrecognizedVMOptions: OFF, "Skip unknown `-X` and `-XX` options.";
+    }
+}

@@ -1,0 +1,82 @@
+//! From flags to the heap's options, with the sizes that the user left to us.
+
+use std::fmt::Display;
+use std::str::FromStr;
+
+use cortado_heap::{Bytes, HeapOptions};
+
+use super::{LaunchError, memory};
+use crate::flags::{Flag, Flags, GB, LARGEST_HEAP, MB, Origin, Value};
+
+/// A quarter of a large machine is more than a program that names no size will need, and address space that
+/// 32-bit references reach is scarce.
+const LARGEST_DEFAULT_HEAP: u64 = 8 * GB;
+
+/// On a small machine the heap may take up to half of the memory to reach this size.
+const SMALL_HEAP: u64 = 128 * MB;
+
+/// Assumed if the system does not tell.
+const FALLBACK_MEMORY: u64 = GB;
+
+pub fn options(flags: &mut Flags) -> Result<HeapOptions, LaunchError> {
+    choose_sizes(flags);
+    let defaults = HeapOptions::default();
+    let bytes = |flag| flags.nonzero(flag).map(|size| Bytes::new(size as usize));
+    let options = HeapOptions {
+        collector: parsed(flags, Flag::GC)?.unwrap_or(defaults.collector),
+        initial_heap: bytes(Flag::InitialHeapSize),
+        max_heap: bytes(Flag::MaxHeapSize),
+        young_size: bytes(Flag::MaxNewSize).or(bytes(Flag::NewSize)),
+        survivor_ratio: flags.number(Flag::SurvivorRatio) as u32,
+        max_tenuring_threshold: flags.number(Flag::MaxTenuringThreshold) as u32,
+        min_heap_free_ratio: flags.number(Flag::MinHeapFreeRatio) as u32,
+        mark_stack_size: flags.number(Flag::MarkStackSize) as usize,
+        stress_interval: bytes(Flag::GCStressInterval),
+        verify_before_gc: flags.is_on(Flag::VerifyBeforeGC),
+        verify_after_gc: flags.is_on(Flag::VerifyAfterGC),
+        verify_during_gc: flags.is_on(Flag::VerifyDuringGC),
+        verify_subset: parsed(flags, Flag::VerifySubSet)?.unwrap_or(defaults.verify_subset),
+        verify_start_at: flags.number(Flag::VerifyGCStartAt),
+        verify_interval: flags.number(Flag::VerifyGCInterval),
+        verify_report_limit: flags.number(Flag::VerifyReportLimit) as usize,
+        verify_report_file: flags.path(Flag::VerifyReportFile),
+        continue_after_verify_failure: flags.is_on(Flag::ContinueAfterVerifyFailure),
+        zap_unused_heap_area: flags.is_on(Flag::ZapUnusedHeapArea),
+        track_heap_writes: flags.is_on(Flag::TrackHeapWrites),
+        inject_fault: parsed(flags, Flag::InjectHeapFault)?,
+    };
+    options.validate().map_err(|cause| LaunchError::new(cause, "Check -Xms, -Xmx and -Xmn."))?;
+    Ok(options)
+}
+
+fn parsed<T: FromStr<Err: Display>>(flags: &Flags, flag: Flag) -> Result<Option<T>, LaunchError> {
+    let parse = |text: String| {
+        let cause = format!("Improperly specified VM option '{}={text}'", flag.name());
+        text.parse().map_err(|reason| LaunchError::new(cause, format!("{reason}.")))
+    };
+    flags.text(flag).map(parse).transpose()
+}
+
+fn choose_sizes(flags: &mut Flags) {
+    let needs_initial = flags.is_given(Flag::InitialRAMPercentage) && flags.nonzero(Flag::InitialHeapSize).is_none();
+    if flags.nonzero(Flag::MaxHeapSize).is_some() && !needs_initial {
+        return;
+    }
+    let memory = flags.nonzero(Flag::MaxRAM).unwrap_or_else(|| {
+        let limit = flags.is_on(Flag::UseContainerSupport).then(memory::container_limit).flatten();
+        memory::physical().into_iter().chain(limit).min().unwrap_or(FALLBACK_MEMORY)
+    });
+    if flags.nonzero(Flag::MaxHeapSize).is_none() {
+        let share = flags.share_of(Flag::MaxRAMPercentage, memory);
+        let size = match flags.is_given(Flag::MaxRAMPercentage) {
+            true => share.min(LARGEST_HEAP - 4 * GB),
+            false => share.clamp(SMALL_HEAP.min(memory / 2), LARGEST_DEFAULT_HEAP),
+        };
+        let size = (size - size % (2 * MB)).max(2 * MB).max(flags.number(Flag::InitialHeapSize));
+        flags.set(Flag::MaxHeapSize, Value::Number(size), Origin::Ergonomics);
+    }
+    if needs_initial {
+        let size = flags.share_of(Flag::InitialRAMPercentage, memory).min(flags.number(Flag::MaxHeapSize));
+        flags.set(Flag::InitialHeapSize, Value::Number(size - size % MB), Origin::Ergonomics);
+    }
+}

@@ -1,0 +1,162 @@
+//! `--help`, and the page of the manual that says the same.
+
+use cortado_heap::{Check, FaultKind};
+
+use crate::flags::Flag;
+
+const SYNOPSIS: &str = "\
+Usage: cortado [options] CLASS [arguments]
+       cortado [options] -jar JAR [arguments]
+       cortado [options] -m MODULE[/CLASS] [arguments]
+       cortado [options] SOURCE.java [arguments]
+";
+
+/// The options other than `-XX`: spellings, separated by commas, and meaning.
+const OPTIONS: &[(&str, &str)] = &[
+    ("-jar JAR", "Run the main class of a jar."),
+    ("-m, --module MODULE[/CLASS]", "Run the main class of a module."),
+    ("--source RELEASE", "Run a source file written for this release."),
+    ("-cp, -classpath, --class-path PATH", "Folders and jars, separated by `:`; `DIR/*` is all jars in `DIR`."),
+    ("-p, --module-path PATH", "Folders of modules, separated by `:`."),
+    ("--upgrade-module-path PATH", "Modules that replace the JDK's upgradeable ones."),
+    ("--add-modules, --limit-modules LIST", "Resolve more modules, or observe only these."),
+    ("--add-reads MODULE=TARGETS", "Make a module read others."),
+    ("--add-exports, --add-opens MODULE/PACKAGE=TARGETS", "Export or open a package."),
+    ("--patch-module MODULE=PATH", "Override or add to the classes of a module."),
+    ("--list-modules, --describe-module NAME", "Show the observable modules, or one of them, and exit."),
+    ("--validate-modules, --show-module-resolution", "Check the module path and exit, or trace resolution."),
+    ("-Xbootclasspath/a:PATH", "Add folders and jars to the boot class path."),
+    ("-DNAME=VALUE", "Set a system property."),
+    ("-ea, -da, -esa, -dsa", "Turn assertions on or off; `-ea:CLASS` and `-ea:PACKAGE...` narrow it."),
+    ("--enable-preview", "Allow classes that use preview features."),
+    ("-Xms, -Xmx, -Xmn, -Xss SIZE", "Initial heap, largest heap, young generation, thread stack: `-Xmx2g`."),
+    ("-Xlog:WHAT[:OUTPUT[:DECORATORS]]", "Log, as in `-Xlog:gc` or `-Xlog:gc*:file=gc.log`."),
+    ("-verbose:class, -verbose:gc", "Log loaded classes, or collections."),
+    ("-Xverify:all, -Xverify:none", "Verify the bytecode of all classes, or of none."),
+    ("-Xint", "Interpret every method."),
+    ("-XshowSettings", "Print the settings and properties."),
+    ("--dry-run", "Load the main class, but do not run it."),
+    ("@FILE", "Read options from a file; `--disable-@files` turns that off."),
+    ("--jdk=DIR", "The JDK whose class library to use."),
+    ("-version, --version", "Print the version and exit."),
+    ("-showversion, --show-version", "Print the version and go on."),
+    ("-h, --help", "Print the options and the flags."),
+];
+
+const MANUAL_INTRODUCTION: &str = "\
+# Options and flags
+
+`cortado` takes what `java` takes. Where HotSpot has a flag for a thing, Cortado uses its name and meaning.
+This page is made from the tables in `tools/src/flags/table.rs` and `tools/src/launcher/help.rs`, by
+`cortado-lab flags > docs/flags.md`.
+";
+
+const MANUAL_RULES: &str = "\
+## Environment
+
+| Variable | Meaning |
+|---|---|
+| `CORTADO_JDK` | The JDK, unless `--jdk` names one. |
+| `JAVA_HOME`, `PATH` | Otherwise the first supported JDK here, or in `/usr/lib/jvm` and the other usual folders. |
+| `CLASSPATH` | The class path, unless an option sets it. |
+| `JDK_JAVA_OPTIONS` | Options and argument files to put before the command line's. |
+| `JAVA_TOOL_OPTIONS` | VM options to put before those. The tools of an image read it too. |
+| `_JAVA_OPTIONS` | VM options to put after the command line's. |
+
+An argument file follows `java`'s rules for quotes, comments and continued lines. It may also start with a
+byte-order mark, and then be UTF-16. Its limit is 64 MB. `-XX:VMOptionsFile=FILE` reads VM options from one.
+
+## HotSpot's other options
+
+| Option | What Cortado does |
+|---|---|
+| `-XX:+UseG1GC` and the other collectors | Uses its nearest collector, with a warning. |
+| Tuning flags, `-Xcomp`, `-Xbatch`, `-Xmixed`, `-Xcheck:jni` | Ignores them, with one warning for all. |
+| `-XX:+Unlock…`, `-server`, `-Xshare:off`, `-Xshare:auto` | Accepts them silently. |
+| `-javaagent`, `-agentlib`, `-agentpath`, Flight Recorder, JVMCI | Refuses to start, and names the feature. |
+| Anything else | Refuses to start, and suggests a spelling. |
+
+## Exit status
+
+| Status | Meaning |
+|---|---|
+| 0 | The program ended normally. |
+| 1 | It could not be started, or `main` threw. |
+| 70 | A verification of the heap failed. |
+| other | The argument of `System.exit`, or 128 plus the number of a signal. |
+";
+
+/// The names of the options, to suggest one for a misspelt one.
+pub(super) fn names() -> impl Iterator<Item = &'static str> {
+    OPTIONS
+        .iter()
+        .flat_map(|(spellings, _)| spellings.split(", "))
+        .filter_map(|name| name.split([' ', ':', '=']).next())
+}
+
+pub(super) fn usage() -> String {
+    let options = OPTIONS.iter().map(|(spellings, meaning)| entry(spellings, meaning));
+    format!("{SYNOPSIS}\nOptions:\n{}", options.collect::<String>())
+}
+
+pub(super) fn flags() -> String {
+    let flag_entry = |&flag: &Flag| {
+        let facts = [("Takes", values(flag)), ("Default:", flag.kind().default_text())];
+        let facts = facts.iter().filter(|(_, fact)| !fact.is_empty()).map(|(label, fact)| format!(" {label} {fact}."));
+        entry(&flag.usage(), &(flag.help().to_owned() + &facts.collect::<String>()))
+    };
+    let groups = Flag::GROUPS.iter();
+    groups
+        .map(|(title, flags)| format!("{title} flags:\n{}\n", flags.iter().map(flag_entry).collect::<String>()))
+        .collect()
+}
+
+fn entry(name: &str, meaning: &str) -> String {
+    const WIDTH: usize = 100;
+    const INDENT: usize = 36;
+    let mut text = format!("  {name}");
+    let mut column = if text.len() < INDENT - 1 { text.len() } else { WIDTH };
+    for word in meaning.replace('`', "").split(' ') {
+        if column + word.len() >= WIDTH {
+            text.push('\n');
+            column = 0;
+        }
+        let gap = INDENT.saturating_sub(column).max(1);
+        text += &format!("{:gap$}{word}", "");
+        column += gap + word.len();
+    }
+    text + "\n"
+}
+
+/// The heap defines the words that these flags take, and parses them.
+fn values(flag: Flag) -> String {
+    match flag {
+        Flag::VerifySubSet => Check::NAMES.join(", "),
+        Flag::InjectHeapFault => FaultKind::NAMES.join(", "),
+        _ => flag.kind().range(),
+    }
+}
+
+/// The text of `docs/flags.md`.
+pub fn manual() -> String {
+    let mut page =
+        format!("{MANUAL_INTRODUCTION}\n```text\n{SYNOPSIS}```\n\n## Options\n\n| Option | Meaning |\n|---|---|\n");
+    for (spellings, meaning) in OPTIONS {
+        page += &format!("| `{}` | {meaning} |\n", spellings.replace(", ", "`, `"));
+    }
+    page += "\nA `SIZE` is a number of bytes, with an optional `k`, `m` or `g`. `-XX:+Name` turns a flag on, and \
+             `-XX:-Name` off.\n";
+    for (title, flags) in Flag::GROUPS {
+        page += &format!("\n## {title} flags\n\n| Flag | Default | Values | Meaning |\n|---|---|---|---|\n");
+        for &flag in *flags {
+            page += &format!(
+                "| `{}` | {} | {} | {} |\n",
+                flag.usage(),
+                flag.kind().default_text(),
+                values(flag),
+                flag.help()
+            );
+        }
+    }
+    page + "\n" + MANUAL_RULES
+}

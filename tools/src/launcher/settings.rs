@@ -1,0 +1,293 @@
+//! The VM's part of the command line, with the options that the environment adds to it.
+
+use std::os::unix::ffi::OsStrExt;
+use std::path::{Path, PathBuf};
+
+use cortado_classlib::jdk::Jdk;
+use cortado_classlib::options::{Assertions, VmOptions};
+use cortado_heap::HeapOptions;
+use cortado_log::Log;
+
+use super::command_line::CommandLine;
+use super::modules::{self, ModuleOptions};
+use super::xx::{self, Meaning};
+use super::{Environment, LaunchError, class_path, help, words};
+use crate::flags::hotspot::Treatment;
+use crate::flags::{Flag, Flags, GB, KB, MB, Origin, Value, parse_size};
+
+/// Room for the VM's own frames and a few of the program's.
+const SMALLEST_STACK: u64 = 136 * KB;
+
+#[derive(Default)]
+pub struct Settings {
+    pub flags: Flags,
+    arguments: Vec<String>,
+    properties: Vec<(String, String)>,
+    modules: ModuleOptions,
+    boot_class_path: Vec<PathBuf>,
+    /// What follows `-Xlog` in each such option.
+    log: Vec<String>,
+    assertions: Assertions,
+    enable_preview: bool,
+    /// Options without effect.
+    ignored: Vec<String>,
+    /// The last option that asked for one of HotSpot's collectors, and ours that is nearest.
+    foreign_collector: Option<(String, &'static str)>,
+    /// The first unknown option. Whether it matters is known only at the end.
+    unrecognized: Option<LaunchError>,
+}
+
+impl Settings {
+    /// Later options override earlier ones: first `JAVA_TOOL_OPTIONS`, then `line`, then `_JAVA_OPTIONS`.
+    pub fn read(line: &CommandLine, environment: &Environment, notes: &mut Vec<String>) -> Result<Self, LaunchError> {
+        let mut settings = Settings::default();
+        let inherited = (environment.variable)("CLASSPATH").map(|path| path.to_string_lossy().into_owned());
+        settings.define("java.class.path", &class_path::expand_wildcards(&inherited.unwrap_or_default()));
+        settings.apply_variable("JAVA_TOOL_OPTIONS", environment, notes)?;
+        if let Some(path) = &line.class_path {
+            settings.define("java.class.path", &class_path::expand_wildcards(path));
+        }
+        for option in &line.vm_arguments {
+            settings.apply_or_include(option)?;
+        }
+        if let Some(jar) = line.jar() {
+            settings.define("java.class.path", &jar);
+        }
+        if let Some(command) = line.java_command() {
+            settings.define("sun.java.command", &command);
+        }
+        settings.define("sun.java.launcher", "SUN_STANDARD");
+        settings.apply_variable("_JAVA_OPTIONS", environment, notes)?;
+
+        if let Some((_, collector)) = settings.foreign_collector.as_ref().filter(|_| !settings.flags.is_given(Flag::GC))
+        {
+            settings.flags.set(Flag::GC, Value::Text((*collector).into()), Origin::Ergonomics);
+        }
+        match settings.unrecognized.take() {
+            Some(error) if !settings.flags.is_on(Flag::IgnoreUnrecognizedVMOptions) => Err(error),
+            _ => Ok(settings),
+        }
+    }
+
+    fn apply_variable(
+        &mut self,
+        name: &str,
+        environment: &Environment,
+        notes: &mut Vec<String>,
+    ) -> Result<(), LaunchError> {
+        let Some(value) = (environment.variable)(name) else { return Ok(()) };
+        notes.push(format!("Picked up {name}: {}", value.display()));
+        let options = words::split_variable(name, value.as_bytes())?;
+        options.iter().try_for_each(|option| self.apply_or_include(&option.to_string_lossy()))
+    }
+
+    /// A file of options cannot name another.
+    fn apply_or_include(&mut self, option: &str) -> Result<(), LaunchError> {
+        match option.strip_prefix("-XX:VMOptionsFile=") {
+            Some(file) => words::read_file(Path::new(file))?.iter().try_for_each(|o| self.apply(&o.to_string_lossy())),
+            None => self.apply(option),
+        }
+    }
+
+    fn apply(&mut self, option: &str) -> Result<(), LaunchError> {
+        if !["-Djava.class.path", "-Dsun.java.command", "-Dsun.java.launcher"].iter().any(|p| option.starts_with(p)) {
+            self.arguments.push(option.to_owned());
+        }
+        if let Some(definition) = option.strip_prefix("-D") {
+            return self.apply_property(option, definition);
+        }
+        if let Some(text) = option.strip_prefix("-XX:") {
+            return self.apply_flag(option, text);
+        }
+        if self.modules.apply(option)? || self.apply_size(option)? {
+            return Ok(());
+        }
+        let (name, value) = option.split_once(':').map_or((option, None), |(name, value)| (name, Some(value)));
+        match (name, value) {
+            ("-ea" | "-enableassertions", target) => self.set_assertions(target, true),
+            ("-da" | "-disableassertions", target) => self.set_assertions(target, false),
+            ("-esa" | "-enablesystemassertions", None) => self.assertions.system_default = true,
+            ("-dsa" | "-disablesystemassertions", None) => self.assertions.system_default = false,
+            ("--enable-preview", None) => self.enable_preview = true,
+            ("-Xlog", spec) => self.log.push(spec.unwrap_or_default().to_owned()),
+            ("-Xloggc", Some(file)) => self.log.push(format!("gc:file=\"{file}\"")),
+            ("-verbose", None | Some("class")) => self.log.push("class+load,class+unload".to_owned()),
+            ("-verbose", Some("gc")) => self.log.push("gc".to_owned()),
+            ("-verbose", Some("module")) => self.log.push("module+load,module+unload".to_owned()),
+            ("-verbose", Some("jni")) => self.log.push("jni+resolve=debug".to_owned()),
+            ("-Xbootclasspath/a", Some(path)) => self.boot_class_path.extend(modules::split_path(path)),
+            ("-Xverify", None | Some("all" | "remote" | "none")) => {
+                self.switch(Flag::BytecodeVerificationLocal, matches!(value, None | Some("all")));
+                self.switch(Flag::BytecodeVerificationRemote, value != Some("none"));
+            }
+            ("-Xnoclassgc", None) => self.switch(Flag::ClassUnloading, false),
+            ("-Xrs", None) => self.switch(Flag::ReduceSignalUsage, true),
+            // These ask for what Cortado does anyway.
+            ("-Xint", None) | ("-Xshare", Some("off" | "auto")) => {}
+            ("-Xcomp" | "-Xbatch" | "-Xmixed" | "-Xdebug" | "-Xnoagent", None)
+            | ("-Xshare", Some("on"))
+            | ("-Xcheck", Some("jni"))
+            | ("-splash", Some(_)) => self.ignored.push(option.to_owned()),
+            _ if option.starts_with("--illegal-access=") => self.ignored.push(option.to_owned()),
+            ("-Xshare", Some("dump")) => return Err(refusal(option, "class data sharing")),
+            ("-javaagent", _) => return Err(refusal(option, "Java agents")),
+            ("-agentlib" | "-agentpath", _) => return Err(refusal(option, "JVMTI agents")),
+            _ if name.starts_with("-Xrun") => return Err(refusal(option, "JVMTI agents")),
+            ("-Xbootclasspath" | "-Xbootclasspath/p", _) => {
+                let cause = format!("{name} is no longer a supported option.");
+                return Err(LaunchError::new(cause, "Use -Xbootclasspath/a or --patch-module."));
+            }
+            _ => {
+                let stem = option.split(['=', ':']).next().unwrap_or(option);
+                let error =
+                    xx::unrecognized(format!("Unrecognized option: {option}"), xx::closest(stem, help::names()));
+                if !option.starts_with("-X") {
+                    return Err(error);
+                }
+                self.unrecognized.get_or_insert(error);
+            }
+        }
+        Ok(())
+    }
+
+    fn apply_property(&mut self, option: &str, definition: &str) -> Result<(), LaunchError> {
+        let (key, value) = definition.split_once('=').unwrap_or((definition, ""));
+        match key {
+            "java.ext.dirs" | "java.endorsed.dirs" if !value.is_empty() => {
+                return Err(LaunchError::new(format!("{option} is not supported."), "Use -cp instead."));
+            }
+            _ if modules::is_reserved(key) => self.ignored.push(option.to_owned()),
+            _ => self.define(key, value),
+        }
+        Ok(())
+    }
+
+    fn apply_flag(&mut self, option: &str, text: &str) -> Result<(), LaunchError> {
+        match xx::read(text)? {
+            Meaning::Set(flag, value) => self.flags.set(flag, value, Origin::User),
+            Meaning::HotSpot(Treatment::Silent) => {}
+            Meaning::HotSpot(Treatment::Tuning) => self.ignored.push(option.to_owned()),
+            Meaning::HotSpot(Treatment::Collector(ours)) => self.foreign_collector = Some((option.to_owned(), ours)),
+            Meaning::HotSpot(Treatment::Refused(feature)) => return Err(refusal(option, feature)),
+            Meaning::Unknown(error) => self.unrecognized = self.unrecognized.take().or(Some(error)),
+        }
+        Ok(())
+    }
+
+    /// Takes `option` if it is `-Xmx` or one of its kin.
+    fn apply_size(&mut self, option: &str) -> Result<bool, LaunchError> {
+        let Some((name, text)) = option.split_at_checked("-Xmx".len()) else { return Ok(false) };
+        let (what, flags): (_, &[Flag]) = match name {
+            "-Xmx" => ("maximum heap", &[Flag::MaxHeapSize]),
+            "-Xms" => ("initial heap", &[Flag::InitialHeapSize]),
+            "-Xmn" => ("initial young generation", &[Flag::NewSize, Flag::MaxNewSize]),
+            "-Xss" => ("thread stack", &[Flag::ThreadStackSize]),
+            _ => return Ok(false),
+        };
+        let (value, range) = match name {
+            "-Xss" => {
+                let bytes = parse_size(text).filter(|bytes| *bytes <= GB);
+                (bytes.map(|bytes| Value::Number(bytes.div_ceil(KB))), format!("{}k to 1g", SMALLEST_STACK / KB))
+            }
+            _ => (flags[0].kind().parse(text), flags[0].kind().range()),
+        };
+        let value = value.filter(|value| name != "-Xmx" || *value != Value::Number(0)).ok_or_else(|| {
+            let remedy = format!("Give a whole number with k, m or g: {range}.");
+            LaunchError::new(format!("Invalid {what} size: {option}"), remedy)
+        })?;
+        flags.iter().for_each(|&flag| self.flags.set(flag, value.clone(), Origin::User));
+        Ok(true)
+    }
+
+    fn define(&mut self, key: &str, value: &str) {
+        self.properties.push((key.to_owned(), value.to_owned()));
+    }
+
+    fn switch(&mut self, flag: Flag, on: bool) {
+        self.flags.set(flag, Value::Bool(on), Origin::User);
+    }
+
+    fn set_assertions(&mut self, target: Option<&str>, enabled: bool) {
+        match target {
+            None | Some("") => self.assertions.user_default = enabled,
+            Some(target) => self.assertions.directives.push((target.replace('/', "."), enabled)),
+        }
+    }
+
+    /// One line for all the options that do not do what they do on HotSpot.
+    pub fn warning(&self) -> Option<String> {
+        let collector = self.foreign_collector.iter();
+        let collector =
+            collector.map(|(option, _)| format!("using -XX:GC={} for {option}", self.flags.value(Flag::GC)));
+        let ignored = (!self.ignored.is_empty()).then(|| format!("ignoring {}", self.ignored.join(" ")));
+        let remarks: Vec<_> = collector.chain(ignored).collect();
+        (!remarks.is_empty() && self.flags.is_on(Flag::PrintWarnings))
+            .then(|| format!("Cortado VM warning: {}", remarks.join("; ")))
+    }
+
+    fn stack_size(&self) -> Result<usize, LaunchError> {
+        match self.flags.nonzero(Flag::ThreadStackSize).map_or(MB, |kilobytes| kilobytes * KB) {
+            ..SMALLEST_STACK => Err(LaunchError::new(
+                "The Java thread stack size specified is too small.",
+                format!("Specify at least {}k", SMALLEST_STACK / KB),
+            )),
+            bytes => Ok(bytes as usize),
+        }
+    }
+
+    fn open_log(&self) -> Result<Log, LaunchError> {
+        let shorthands = [(Flag::PrintGC, "gc"), (Flag::PrintGCDetails, "gc*")];
+        let implied = shorthands.into_iter().filter(|(flag, _)| self.flags.is_on(*flag)).map(|(_, spec)| spec);
+        let mut log = Log::new();
+        for spec in implied.chain(self.log.iter().map(String::as_str)) {
+            log.configure(&format!(":{spec}"))
+                .map_err(|reason| LaunchError::new(format!("Invalid -Xlog option '-Xlog:{spec}'"), reason))?;
+        }
+        Ok(log)
+    }
+
+    pub fn into_options(mut self, jdk: Jdk, java_home: PathBuf, heap: HeapOptions) -> Result<VmOptions, LaunchError> {
+        let (stack_size, log) = (self.stack_size()?, self.open_log()?);
+        if !self.boot_class_path.is_empty() {
+            let entries: Vec<_> = self.boot_class_path.iter().map(|entry| entry.to_string_lossy()).collect();
+            self.define("jdk.boot.class.path.append", &entries.join(":"));
+        }
+        if self.flags.is_given(Flag::MaxDirectMemorySize) {
+            self.define("sun.nio.MaxDirectMemorySize", &self.flags.number(Flag::MaxDirectMemorySize).to_string());
+        }
+        self.properties.append(&mut self.modules.properties);
+        let flags = self.flags;
+        Ok(VmOptions {
+            jdk,
+            java_home,
+            heap,
+            log,
+            properties: self.properties,
+            boot_class_path: self.boot_class_path,
+            patch_modules: self.modules.patches,
+            vm_arguments: self.arguments,
+            flags: flags.final_values(),
+            stack_size,
+            assertions: self.assertions,
+            verify_local: flags.is_on(Flag::BytecodeVerificationLocal),
+            verify_remote: flags.is_on(Flag::BytecodeVerificationRemote),
+            enable_preview: self.enable_preview,
+            show_code_details: flags.is_on(Flag::ShowCodeDetailsInExceptionMessages),
+            max_stack_trace_depth: flags.number(Flag::MaxJavaStackTraceDepth) as usize,
+            disable_explicit_gc: flags.is_on(Flag::DisableExplicitGC),
+            reduce_signal_usage: flags.is_on(Flag::ReduceSignalUsage),
+            active_processor_count: flags.nonzero(Flag::ActiveProcessorCount).map(|count| count as usize),
+            max_metaspace: flags.nonzero(Flag::MaxMetaspaceSize).map(|bytes| bytes as usize),
+            class_unloading: flags.is_on(Flag::ClassUnloading),
+            exit_on_out_of_memory: flags.is_on(Flag::ExitOnOutOfMemoryError),
+            verify_stack_maps: flags.is_on(Flag::VerifyStackMaps),
+            heap_dump_on_out_of_memory: flags.is_on(Flag::HeapDumpOnOutOfMemoryError),
+            heap_dump_on_verify_failure: flags.is_on(Flag::HeapDumpOnVerifyFailure),
+            heap_dump_path: flags.path(Flag::HeapDumpPath),
+        })
+    }
+}
+
+fn refusal(option: &str, feature: &str) -> LaunchError {
+    LaunchError::new(format!("Cortado does not support {feature}: {option}"), "Run without that option.")
+}
