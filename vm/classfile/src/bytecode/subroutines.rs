@@ -130,6 +130,8 @@ struct Inliner<'a> {
     context_indices: HashMap<Context, usize>,
     copies: Vec<Replica>,
     copy_indices: HashMap<(usize, u32), u32>,
+    /// The `ret` that returns to each instruction; there may be only one (JVMS 4.9.2).
+    returns: HashMap<u32, u32>,
     work: usize,
 }
 
@@ -143,6 +145,7 @@ pub(crate) fn inline(body: &Body, links: &[(u32, Link)]) -> Result<Body, ClassEr
         context_indices: HashMap::new(),
         copies: Vec::new(),
         copy_indices: HashMap::new(),
+        returns: HashMap::new(),
         work: 0,
     };
     inliner.copy_of(0, Context::default())?;
@@ -211,6 +214,9 @@ impl Inliner<'_> {
                 let no_address = || ClassError::verify(format!("Register {local} does not contain return address"));
                 let call = context.call_in(Slot::Local(local)).ok_or_else(no_address)?;
                 let after_jsr = context.calls[call] + 1;
+                if *self.returns.entry(after_jsr).or_insert(copy.original) != copy.original {
+                    return Err(ClassError::verify("Multiple returns to single jsr"));
+                }
                 context.end_calls_from(call);
                 copy.targets.push(self.copy_of(after_jsr, context)?);
             }

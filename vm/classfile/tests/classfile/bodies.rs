@@ -41,7 +41,7 @@ fn wide_forms_vanish_and_targets_become_indices() {
 #[test]
 fn each_jsr_gets_its_own_copy_with_its_handlers() {
     use Instruction::*;
-    let bytecode = [JSR, 0, 7, JSR, 0, 4, RETURN, ASTORE, 0, NOP, RET, 0, POP, RET, 0];
+    let bytecode = [JSR, 0, 7, JSR, 0, 4, RETURN, ASTORE, 0, NOP, RET, 0, POP, GOTO, 0xff, 0xfd];
     let body = decode(Code { handlers: vec![[9, 10, 12, 0]], ..code(&bytecode) });
     let store = Store(Kind::Reference, 0);
     assert!(

@@ -247,6 +247,7 @@ fn return_addresses_cannot_be_forged_loaded_or_reused() {
     rejects(&[JSR, 0, 5, RET, 0, ASTORE, 0, RET, 0], "Register 0 does not contain return address");
     rejects(&[JSR, 0, 4, RETURN, ASTORE, 0, ALOAD, 0, ATHROW], "Bad local variable type");
     rejects(&[JSR, 0, 4, RETURN, ASTORE, 0, JSR, 0, 0, RET, 0], "Recursive call to jsr entry");
+    rejects(&[JSR, 0, 4, RETURN, ASTORE, 0, ICONST_0, IFEQ, 0, 5, RET, 0, RET, 0], "Multiple returns to single jsr");
     rejects(&[ICONST_0, IFEQ, 0, 6, JSR, 0, 3, RETURN], "Inconsistent stack height");
 }
 
