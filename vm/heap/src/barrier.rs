@@ -45,6 +45,12 @@ impl CardTable {
         object >= self.young
     }
 
+    /// Whether an address in the heap is in the old generation.
+    #[inline]
+    pub(crate) fn is_old(&self, address: Address) -> bool {
+        address < self.young.address()
+    }
+
     #[inline]
     fn entries<T>(&self) -> &[T] {
         let table = self.table.span();

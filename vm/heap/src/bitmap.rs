@@ -85,13 +85,15 @@ impl Bitmap {
     /// The set bits in the words that stand for `span`, ascending.
     #[inline]
     pub(crate) fn iter(&self, span: Span) -> impl Iterator<Item = Address> {
-        self.words_of(span).iter().enumerate().flat_map(move |(index, &word)| {
-            let mut left = word;
-            std::iter::from_fn(move || {
-                let bit = (left != 0).then(|| left.trailing_zeros() as usize)?;
-                left &= left - 1;
-                Some(span.start + OBJECT_ALIGNMENT * (index * WORD_BITS + bit))
-            })
+        let (mut words, mut left, mut end) = (self.words_of(span).iter(), 0u64, span.start);
+        std::iter::from_fn(move || {
+            while left == 0 {
+                left = *words.next()?;
+                end += WORD_COVERS;
+            }
+            let bit = left.trailing_zeros() as usize;
+            left &= left - 1;
+            Some(end - WORD_COVERS + OBJECT_ALIGNMENT * bit)
         })
     }
 

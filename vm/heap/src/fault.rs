@@ -250,7 +250,7 @@ impl Injector {
                 queue.extend(seen.insert(target).then_some(target));
             };
             // SAFETY: no damage has been done yet, so what the roots reach are objects.
-            unsafe { holder.for_each_strong_slot(visit) };
+            unsafe { holder.strong_slots() }.for_each(visit);
         }
         self.pick(candidates)
     }

@@ -16,6 +16,7 @@ mod mutator;
 mod object;
 mod options;
 mod pause;
+mod prefetch;
 mod roots;
 mod sites;
 mod space;

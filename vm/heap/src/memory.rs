@@ -206,10 +206,3 @@ pub(crate) unsafe fn copy(from: Address, to: Address, size: Bytes) {
         }
     }
 }
-
-#[inline(always)]
-pub(crate) fn prefetch(address: Address) {
-    use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
-    // SAFETY: a prefetch never faults, whatever the address.
-    unsafe { _mm_prefetch::<_MM_HINT_T0>(address.as_ptr::<i8>()) };
-}

@@ -256,7 +256,7 @@ impl Mutator {
                     .write(AtomicU64::from_ptr(source.as_ptr::<u64>().add(word)).load(Relaxed));
             }
             if self.needs_barriers(to) {
-                to.for_each_slot(|slot| self.after_store(vm, to, slot, slot.get()));
+                to.slots().for_each(|slot| self.after_store(vm, to, slot, slot.get()));
             }
         }
     }
@@ -296,10 +296,4 @@ impl Mutator {
 pub(crate) unsafe fn card(cards: usize, slot: Address) -> &'static AtomicU8 {
     // SAFETY: the card table covers the whole heap.
     unsafe { AtomicU8::from_ptr(Address::new(cards.wrapping_add(slot.get() >> CARD_SHIFT)).as_ptr()) }
-}
-
-impl Drop for Mutator {
-    fn drop(&mut self) {
-        self.retire();
-    }
 }

@@ -261,55 +261,56 @@ impl ObjectRef {
         unsafe { std::slice::from_raw_parts(first.as_ptr(), self.array_length() as usize) }
     }
 
-    /// Visits every strong reference slot; that leaves out only a `Reference`'s referent.
+    /// Every strong reference slot; that leaves out only a `Reference`'s referent.
     ///
     /// # Safety
-    /// `self` is an object.
+    /// `self` is an object, and stays one while the result is in use.
     #[inline(always)]
-    pub(crate) unsafe fn for_each_strong_slot(self, mut visit: impl FnMut(&'static Slot)) {
-        // SAFETY: `self` is an object, and its descriptor tells where its slots are.
-        unsafe {
+    pub(crate) unsafe fn strong_slots(self) -> impl Iterator<Item = &'static Slot> {
+        // SAFETY: `self` is an object, and its length is read only if it is an array.
+        let (offsets, count) = unsafe {
             let descriptor = self.descriptor();
-            if matches!(descriptor.shape, Shape::ReferenceArray) {
-                for slot in self.elements() {
-                    visit(slot);
-                }
-            } else {
-                for &offset in descriptor.reference_offsets() {
-                    visit(self.slot(offset));
-                }
-            }
-        }
+            let offsets = descriptor.reference_offsets();
+            (
+                offsets,
+                if matches!(descriptor.shape, Shape::ReferenceArray) {
+                    self.array_length() as usize
+                } else {
+                    offsets.len()
+                },
+            )
+        };
+        // One loop serves fields and elements, so that its body is compiled once, inline. Arrays have no offsets.
+        (0..count).map(move |index| {
+            let offset = offsets.get(index).map_or(array_base(2) as usize + 4 * index, |&offset| offset as usize);
+            // SAFETY: the descriptor or the length says that a slot lies there.
+            unsafe { self.slot_at(offset) }
+        })
     }
 
-    /// The referent's slot and its strength, if this is a `Reference`.
+    /// The referent's slot, if this is a `Reference`.
     ///
     /// # Safety
     /// `self` is an object.
     #[inline]
-    pub(crate) unsafe fn referent(self) -> Option<(&'static Slot, Strength)> {
+    pub(crate) unsafe fn referent(self) -> Option<&'static Slot> {
         // SAFETY: `self` is an object, and its descriptor tells where the referent is.
         unsafe {
             match self.descriptor().shape {
-                Shape::Reference { strength, referent, .. } => Some((self.slot(referent), strength)),
+                Shape::Reference { referent, .. } => Some(self.slot(referent)),
                 _ => None,
             }
         }
     }
 
-    /// Visits every reference slot, the referent's too.
+    /// Every reference slot, the referent's too.
     ///
     /// # Safety
-    /// `self` is an object.
-    #[inline(always)]
-    pub(crate) unsafe fn for_each_slot(self, mut visit: impl FnMut(&'static Slot)) {
+    /// As for [`Self::strong_slots`].
+    #[inline]
+    pub(crate) unsafe fn slots(self) -> impl Iterator<Item = &'static Slot> {
         // SAFETY: `self` is an object.
-        unsafe {
-            self.for_each_strong_slot(&mut visit);
-            if let Some((slot, _)) = self.referent() {
-                visit(slot);
-            }
-        }
+        unsafe { self.strong_slots().chain(self.referent()) }
     }
 }
 

@@ -167,6 +167,8 @@ fn constant_time_answers_equal_the_walks_after_random_allocations_and_frees() {
                     live.iter().all(|&object| ask(object).1)
                         && live.iter().any(|&object| ask(object).0 == Some(allocator))
                 );
+                let intact = verify::intact_objects(&vm, spaces);
+                assert!(probes.iter().all(|&probe| ask(probe).1 == intact.contains(&ObjectRef::at(probe))));
                 probes.iter().for_each(|&probe| assert_eq!(ask(probe), oracle(spaces, probe), "seed {seed}, {probe}"));
             });
         }

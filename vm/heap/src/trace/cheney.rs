@@ -54,9 +54,11 @@ impl Tracer for Cheney<'_> {
             unsafe {
                 self.scan += object.size();
                 object.descriptor().note_instance();
-                object.for_each_strong_slot(|slot| self.forward(slot));
+                for slot in object.strong_slots() {
+                    self.forward(slot);
+                }
                 if let Some(strong) = self.discovered.discover(object) {
-                    self.forward(strong);
+                    self.trace_root(strong);
                 }
             }
         }

@@ -7,11 +7,9 @@ use super::Tracer;
 use super::references::Discovered;
 use crate::bitmap::Bitmap;
 use crate::pause::{MarkStackUse, Point};
+use crate::prefetch::PrefetchQueue;
 use crate::space::Spaces;
-use crate::{OBJECT_ALIGNMENT, ObjectRef, Slot, Span, memory};
-
-/// How many objects are on their way into the cache, between leaving the stack and being scanned.
-const PREFETCH_DISTANCE: usize = 8;
+use crate::{OBJECT_ALIGNMENT, ObjectRef, Slot, Span};
 
 pub(crate) struct Marker<'a> {
     heap: Spaces<'a>,
@@ -58,7 +56,9 @@ impl<'a> Marker<'a> {
         // SAFETY: only objects are marked.
         unsafe {
             object.descriptor().note_instance();
-            object.for_each_strong_slot(|slot| self.mark(slot));
+            for slot in object.strong_slots() {
+                self.mark(slot);
+            }
             if let Some(strong) = self.discovered.discover(object) {
                 self.mark(strong);
             }
@@ -66,18 +66,14 @@ impl<'a> Marker<'a> {
     }
 
     fn empty_stack(&mut self) {
-        let mut arriving = [None; PREFETCH_DISTANCE];
-        let (mut oldest, mut waiting) = (0, 0);
+        let mut arriving = PrefetchQueue::new();
         loop {
-            while waiting < PREFETCH_DISTANCE
+            while !arriving.is_full()
                 && let Some(object) = self.stack.pop()
             {
-                memory::prefetch(object.address());
-                arriving[(oldest + waiting) % PREFETCH_DISTANCE] = Some(object);
-                waiting += 1;
+                arriving.push(object, object.address());
             }
-            let Some(object) = arriving[oldest].take() else { break };
-            (oldest, waiting) = ((oldest + 1) % PREFETCH_DISTANCE, waiting - 1);
+            let Some(object) = arriving.pop() else { break };
             self.scan(object);
         }
     }

@@ -11,11 +11,12 @@ use super::references::Discovered;
 use crate::barrier::CardTable;
 use crate::bitmap::Bitmap;
 use crate::pause::{Pause, Point};
+use crate::prefetch::PrefetchQueue;
 use crate::sites::SiteTable;
 use crate::space::Spaces;
 use crate::space::bump::BumpSpace;
 use crate::space::old::OldSpace;
-use crate::{Address, Bytes, OBJECT_ALIGNMENT, ObjectRef, Shape, Slot, Span, array_base, memory, status};
+use crate::{Address, Bytes, OBJECT_ALIGNMENT, ObjectRef, Shape, Slot, Span, array_base, status};
 
 /// The bytes copied to to-space, by the age that they had before.
 pub(crate) type AgeTable = [Bytes; 16];
@@ -36,6 +37,8 @@ pub(crate) struct Scavenger<'a> {
     scan: Address,
     /// Promoted and pinned objects whose slots are still to be traced.
     unscanned: Vec<ObjectRef>,
+    /// Slots in objects whose young targets are on their way into the cache.
+    arriving: PrefetchQueue<&'static Slot>,
     discovered: Discovered,
     sites: Option<&'a SiteTable>,
     pub(crate) ages: AgeTable,
@@ -49,6 +52,7 @@ impl<'a> Scavenger<'a> {
             scan: into.to.used().end,
             into,
             unscanned: Vec::new(),
+            arriving: PrefetchQueue::new(),
             discovered: Discovered::new(false),
             sites: pause.sites(),
             ages: AgeTable::default(),
@@ -108,11 +112,22 @@ impl<'a> Scavenger<'a> {
         object
     }
 
-    /// Forwards a slot that may be in the old generation, whose card must then tell if the target is still young.
+    /// Forwards a slot in an object. If that object is old, its card must tell if the target is still young.
     #[inline(always)]
-    fn forward_and_remember(&mut self, slot: &Slot) {
-        if self.forward(slot).is_some_and(|target| self.into.cards.is_young(target)) {
-            self.into.cards.mark(slot.address());
+    fn forward_field(&mut self, slot: &Slot) {
+        let cards = self.into.cards;
+        if self.forward(slot).is_some_and(|target| cards.is_young(target)) && cards.is_old(slot.address()) {
+            cards.mark(slot.address());
+        }
+    }
+
+    /// Has a slot in an object forwarded before `drain` ends, if it leads to the young generation.
+    #[inline(always)]
+    fn queue_field(&mut self, slot: &'static Slot) {
+        if let Some(target) = slot.get().filter(|&target| self.into.cards.is_young(target))
+            && let Some(arrived) = self.arriving.push(slot, target.address())
+        {
+            self.forward_field(arrived);
         }
     }
 
@@ -146,18 +161,18 @@ impl<'a> Scavenger<'a> {
             if object.descriptor().shape() == Shape::ReferenceArray {
                 let (elements, base) = (object.elements(), object.address() + Bytes::new(array_base(2) as usize));
                 let index = |address: Address| (address.get().saturating_sub(base.get()) / 4).min(elements.len());
-                let elements = &elements[index(run.start)..index(run.end)];
-                for young in elements.iter().filter_map(Slot::get).filter(|target| self.from.contains(target.address()))
-                {
-                    memory::prefetch(young.address());
+                for slot in &elements[index(run.start)..index(run.end)] {
+                    self.queue_field(slot);
                 }
-                elements.iter().for_each(|slot| self.forward_and_remember(slot));
             } else {
-                object.for_each_slot(|slot| {
+                for slot in object.strong_slots() {
                     if run.contains(slot.address()) {
-                        self.forward_and_remember(slot);
+                        self.queue_field(slot);
                     }
-                });
+                }
+                if let Some(referent) = object.referent().filter(|slot| run.contains(slot.address())) {
+                    self.trace_field(referent);
+                }
             }
         }
     }
@@ -171,23 +186,29 @@ impl Tracer for Scavenger<'_> {
     }
 
     fn trace_field(&mut self, slot: &Slot) {
-        self.forward_and_remember(slot);
+        self.forward_field(slot);
     }
 
     fn drain(&mut self) {
-        // SAFETY: to-space holds nothing but whole copies, and the stack nothing but objects.
-        unsafe {
-            loop {
-                while self.scan < self.into.to.used().end {
-                    let object = ObjectRef::at(self.scan);
-                    self.scan += object.size();
-                    object.for_each_strong_slot(|slot| _ = self.forward(slot));
-                    if let Some(strong) = self.discovered.discover(object) {
-                        self.trace_root(strong);
-                    }
+        loop {
+            let object = if self.scan < self.into.to.used().end {
+                let copy = ObjectRef::at(self.scan);
+                // SAFETY: to-space holds nothing but whole copies.
+                self.scan += unsafe { copy.size() };
+                copy
+            } else if let Some(object) = self.unscanned.pop() {
+                object
+            } else if let Some(slot) = self.arriving.pop() {
+                self.forward_field(slot);
+                continue;
+            } else {
+                break;
+            };
+            // SAFETY: a copy or a pinned object is an object that stays where it is.
+            unsafe {
+                for slot in object.strong_slots() {
+                    self.queue_field(slot);
                 }
-                let Some(object) = self.unscanned.pop() else { break };
-                object.for_each_strong_slot(|slot| self.forward_and_remember(slot));
                 if let Some(strong) = self.discovered.discover(object) {
                     self.trace_field(strong);
                 }

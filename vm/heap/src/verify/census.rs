@@ -4,6 +4,8 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use super::classes::Classes;
 use super::findings::{Finding, Place};
+use crate::bitmap::Bitmap;
+use crate::prefetch::prefetch_ahead;
 use crate::space::Spaces;
 use crate::space::bump::{BumpSpace, FILLER};
 use crate::space::old::OldSpace;
@@ -27,12 +29,13 @@ enum Flaw {
 struct Census<'a> {
     vm: &'a dyn Vm,
     classes: &'a mut Classes,
+    marks: Option<&'a Bitmap>,
 }
 
 /// Reports every object, in ascending order within each space.
 #[inline]
 pub(super) fn walk(vm: &dyn Vm, spaces: &Spaces<'_>, classes: &mut Classes, mut see: impl FnMut(Sighting)) {
-    let mut census = Census { vm, classes };
+    let mut census = Census { vm, classes, marks: spaces.marks };
     for space in &spaces.bump {
         census.walk_bump(space, &mut see);
     }
@@ -68,7 +71,9 @@ impl Census<'_> {
         if size > room.size() {
             return Err(Flaw::Size(size));
         }
-        if tag != status::UNLOCKED && !self.vm.status_is_valid(object, word) {
+        // The VM may already have dropped the monitor of an object that marking has found dead.
+        let is_dead = || self.marks.is_some_and(|marks| !marks.get(room.start));
+        if tag != status::UNLOCKED && !is_dead() && !self.vm.status_is_valid(object, word) {
             return Err(Flaw::Lock);
         }
         Ok(size)
@@ -87,6 +92,7 @@ impl Census<'_> {
         let mut rest = space.used();
         let mut previous = None;
         while !rest.is_empty() {
+            prefetch_ahead(rest.start);
             let measured = Self::measure_filler(rest).unwrap_or_else(|| {
                 let size = self.measure(rest)?;
                 previous = Some(rest.start);
@@ -121,14 +127,15 @@ impl Census<'_> {
     #[inline]
     fn walk_old(&mut self, old: &OldSpace, see: &mut impl FnMut(Sighting)) {
         for pool in old.pools().iter() {
-            old.pools().starts.iter(pool.span).for_each(|start| {
+            for start in old.pools().starts.iter(pool.span) {
+                prefetch_ahead(start);
                 let room = Span::new(start, pool.span.end);
                 see(match self.measure(room) {
                     Ok(size) if old.cell_fits(pool, start, size) => Sighting::Intact(ObjectRef::at(start)),
                     Ok(size) => self.damage(Flaw::Size(size), room, None),
                     Err(flaw) => self.damage(flaw, room, None),
                 });
-            });
+            }
         }
     }
 

@@ -204,7 +204,7 @@ impl Diagnosis<'_> {
             };
             if self.intact.contains(holder) {
                 // SAFETY: the holder is intact.
-                unsafe { holder.for_each_slot(visit) };
+                unsafe { holder.slots() }.for_each(visit);
             }
             step += 1;
         }

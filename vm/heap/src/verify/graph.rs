@@ -10,8 +10,9 @@ use super::findings::{Finding, Findings, Place};
 use super::{ObjectSet, Subject};
 use crate::memory::{self, Mapping};
 use crate::object::bits_of;
+use crate::prefetch::{PrefetchQueue, prefetch_object};
 use crate::{
-    ARRAY_LENGTH_OFFSET, Address, Bytes, Check, HEADER_BYTES, HeapError, ObjectRef, Shape, Span, Strength, status,
+    ARRAY_LENGTH_OFFSET, Address, Bytes, Check, HEADER_BYTES, HeapError, ObjectRef, Shape, Slot, Span, Strength, status,
 };
 
 /// The heap as it was before a collection.
@@ -39,7 +40,7 @@ impl Snapshot {
 
     #[inline]
     fn image_of(&self, address: Address) -> Address {
-        self.image.span().start + (address - self.heap.start)
+        Address::new(self.image.span().start.get().wrapping_add(address.get().wrapping_sub(self.heap.start.get())))
     }
 
     /// The reference that the object had when the snapshot was taken.
@@ -92,7 +93,7 @@ impl Snapshot {
                 let Some(&position) = positions.get_or_insert_with(all).get(&slot) else { continue };
                 next = position;
             }
-            comparison.pair(Some(self.roots[next].1), Some(after), || Place::Root(slot));
+            comparison.pair_root(slot, self.roots[next].1, after);
             next += 1;
         }
         comparison.drain();
@@ -101,9 +102,9 @@ impl Snapshot {
         if subject.event.finalizable == 0 {
             comparison.check_cleared_referents();
         }
-        while let Some(Referent { holder, offset, before, after }) = comparison.referents.pop() {
-            if after.is_some() {
-                comparison.pair(before, after, || Place::Field { holder, offset });
+        while let Some(referent) = comparison.referents.pop() {
+            if referent.after.is_some() {
+                comparison.pending.push(referent);
                 comparison.drain();
             }
         }
@@ -132,20 +133,33 @@ impl Former {
         ObjectRef::from_bits(self.get(0)).filter(|_| self.get(4) == status::FORWARDED)
     }
 
-    /// Returns the reference that a slot held, and makes it equal to the slot of today.
+    /// Reads a slot here and in `holder`, the same object today. The slot here then takes today's value, so that the two
+    /// bodies can be compared as plain bits.
     #[inline]
-    fn exchange(self, offset: usize, now: Option<ObjectRef>) -> Option<ObjectRef> {
+    fn exchange(self, holder: ObjectRef, slot: &Slot) -> Edge {
+        let (offset, after) = (holder.offset_of(slot), slot.get());
         let before = ObjectRef::from_bits(self.get(offset));
-        self.set(offset, bits_of(now));
-        before
+        if before != after {
+            self.set(offset, bits_of(after));
+        }
+        Edge { holder, word: (offset / 4) as u32, before, after }
     }
 }
 
-struct Referent {
+/// A slot of a paired object, with what it held before the collection and what it holds now.
+#[derive(Clone, Copy)]
+struct Edge {
     holder: ObjectRef,
-    offset: usize,
+    /// The slot's offset over 4, which fits 32 bits in any array.
+    word: u32,
     before: Option<ObjectRef>,
     after: Option<ObjectRef>,
+}
+
+impl Edge {
+    fn place(self) -> Place {
+        Place::Field { holder: self.holder, offset: self.word as usize * 4 }
+    }
 }
 
 struct Comparison<'a> {
@@ -154,10 +168,10 @@ struct Comparison<'a> {
     /// The objects of today that have a former self.
     paired: &'a mut ObjectSet,
     findings: &'a mut Findings,
-    /// Pairs of the same class and size whose bodies are still to be compared.
-    pending: Vec<(Former, ObjectRef)>,
+    /// The slots whose targets are still to be paired.
+    pending: Vec<Edge>,
     /// These wait until all that is strongly reachable is paired.
-    referents: Vec<Referent>,
+    referents: Vec<Edge>,
 }
 
 impl Comparison<'_> {
@@ -166,22 +180,16 @@ impl Comparison<'_> {
         self.snapshot.objects.contains(object).then(|| Former(self.snapshot.image_of(object.address())))
     }
 
-    /// Takes it that the slot at `place`, which held `before`, holds the same object now.
-    #[inline(always)]
-    fn pair(&mut self, before: Option<ObjectRef>, after: Option<ObjectRef>, place: impl Fn() -> Place) {
-        let problem = match (before, after) {
-            (None, None) => return,
-            (Some(before), Some(after)) => match self.pair_objects(before, after) {
-                Ok(()) => return,
-                Err(problem) => problem,
-            },
-            _ => "a reference has become null, or is null no more",
-        };
-        self.blame(problem, place(), before, after);
+    fn pair_root(&mut self, slot: Address, before: ObjectRef, after: ObjectRef) {
+        if let Err(problem) = self.pair(Some(before), Some(after)) {
+            self.blame(problem, Place::Root(slot), Some(before), Some(after));
+        }
     }
 
+    /// Takes it that `before` and `after` are one object, and compares the two if that is news.
     #[inline(always)]
-    fn pair_objects(&mut self, before: ObjectRef, after: ObjectRef) -> Result<(), &'static str> {
+    fn pair(&mut self, before: Option<ObjectRef>, after: Option<ObjectRef>) -> Result<(), &'static str> {
+        let (before, after) = before.zip(after).ok_or("a reference has become null, or is null no more")?;
         // What was no object before the collection has nothing to be compared with.
         let Some(former) = self.former(before) else { return Ok(()) };
         if let Some(partner) = former.partner() {
@@ -205,20 +213,32 @@ impl Comparison<'_> {
         if (former.get(4) ^ word) & !status::AGE_MASK != 0 && former.get(4) & status::TAG_MASK != status::INFLATED {
             self.blame_word("an identity hash or a lock has changed", Place::Object(after), former.get(4), word);
         }
+        // SAFETY: `after` is intact, and its former self has the same class and length.
+        unsafe { self.compare_bodies(former, after) };
         former.set(0, after.bits());
         former.set(4, status::FORWARDED);
-        self.pending.push((former, after));
         Ok(())
     }
 
     fn drain(&mut self) {
-        while let Some((former, object)) = self.pending.pop() {
-            // SAFETY: only intact objects are paired, and the former self has the same class and size.
-            unsafe { self.compare_bodies(former, object) };
+        let mut arriving = PrefetchQueue::new();
+        loop {
+            while !arriving.is_full()
+                && let Some(edge) = self.pending.pop()
+            {
+                prefetch_object(
+                    edge.before.map_or(Address::default(), |before| self.snapshot.image_of(before.address())),
+                );
+                arriving.push(edge, edge.after.map_or(Address::default(), ObjectRef::address));
+            }
+            let Some(edge) = arriving.pop() else { break };
+            if let Err(problem) = self.pair(edge.before, edge.after) {
+                self.blame(problem, edge.place(), edge.before, edge.after);
+            }
         }
     }
 
-    /// Pairs the references, and compares all else bit by bit.
+    /// Queues the references, and compares all else bit by bit.
     ///
     /// # Safety
     /// `object` is an object, and `former` has its class and size.
@@ -227,8 +247,7 @@ impl Comparison<'_> {
         // SAFETY: the descriptor tells where the slots are, and both bodies have `words` words.
         unsafe {
             if let Shape::Reference { strength, referent, next } = object.descriptor().shape() {
-                let (offset, after) = (referent as usize, object.slot(referent).get());
-                self.referents.push(Referent { holder: object, offset, before: former.exchange(offset, after), after });
+                self.referents.push(former.exchange(object, object.slot(referent)));
                 // A final reference that the collection has made inactive points to itself.
                 if strength == Strength::Final
                     && former.get(next as usize) == 0
@@ -237,13 +256,15 @@ impl Comparison<'_> {
                     former.set(next as usize, self.snapshot.reference_to(former).bits());
                 }
             }
-            object.for_each_strong_slot(|slot| {
-                let (offset, after) = (object.offset_of(slot), slot.get());
-                self.pair(former.exchange(offset, after), after, || Place::Field { holder: object, offset });
-            });
             let words = object.size().get() / 8;
-            let [before, after] = [former.0, object.address()]
-                .map(|start| &std::slice::from_raw_parts(start.as_ptr::<u64>(), words)[1..]);
+            for slot in object.strong_slots() {
+                let edge = former.exchange(object, slot);
+                if edge.before.or(edge.after).is_some() {
+                    self.pending.push(edge);
+                }
+            }
+            let body = |start: Address| std::slice::from_raw_parts(start.as_ptr::<u64>().add(1), words - 1);
+            let (before, after) = (body(former.0), body(object.address()));
             let same = if words <= 8 {
                 before.iter().zip(after).all(|(before, after)| before == after)
             } else {
@@ -257,12 +278,11 @@ impl Comparison<'_> {
 
     fn check_cleared_referents(&mut self) {
         for index in 0..self.referents.len() {
-            let Referent { holder, offset, before, after: None } = self.referents[index] else { continue };
+            let edge @ Edge { before, after: None, .. } = self.referents[index] else { continue };
             if let Some(survivor) = before.and_then(|before| self.former(before)?.partner()) {
                 let problem = "a referent was cleared although it is strongly reachable";
                 let detail = format!("the referent is now at {survivor:?}");
-                self.findings
-                    .add(Finding::new(Check::Graph, problem, Place::Field { holder, offset }).with_detail(detail));
+                self.findings.add(Finding::new(Check::Graph, problem, edge.place()).with_detail(detail));
             }
         }
     }

@@ -182,6 +182,7 @@ impl Verifier {
     }
 
     /// Finds the intact objects. Returns where the others start, in ascending order.
+    #[inline(never)]
     fn take_census(&mut self, subject: &Subject<'_>, findings: &mut Findings) -> Vec<Address> {
         let extents = subject.spaces.extents();
         self.largest_heap = self.largest_heap.max(extents.iter().map(|extent| extent.size()).sum());

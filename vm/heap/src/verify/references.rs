@@ -1,11 +1,23 @@
 //! The second pass: every root, and every reference in every intact object.
+//!
+//! Each intact object came from an allocator that contains it and has it live, so one bit answers both stages for
+//! nearly every reference. Only the others are put to the allocators, whose answers then say what is wrong.
 
 use super::classes::Classes;
 use super::findings::{Finding, Findings, Place};
 use super::{ObjectSet, Subject};
 use crate::barrier::CardTable;
+use crate::prefetch::{PrefetchQueue, prefetch_ahead};
 use crate::space::Spaces;
-use crate::{Address, Check, ObjectRef, Shape, Slot, Vm};
+use crate::{Address, Check, ObjectRef, Slot, Vm};
+
+/// A reference to an intact object, whose class is still to be held against the declared one.
+#[derive(Clone, Copy)]
+struct Typed {
+    slot: &'static Slot,
+    holder: ObjectRef,
+    target: ObjectRef,
+}
 
 struct Pass<'a> {
     vm: &'a dyn Vm,
@@ -14,9 +26,6 @@ struct Pass<'a> {
     damaged: &'a [Address],
     classes: &'a mut Classes,
     findings: &'a mut Findings,
-    check_types: bool,
-    /// `None` if cards are not checked.
-    cards: Option<&'a CardTable>,
 }
 
 pub(super) fn check(
@@ -26,95 +35,111 @@ pub(super) fn check(
     classes: &mut Classes,
     findings: &mut Findings,
 ) {
-    let (vm, spaces, checks) = (subject.vm, subject.spaces, findings.checks);
-    let cards = spaces.cards.filter(|_| checks.contains(Check::Cards));
-    let mut pass =
-        Pass { vm, spaces, intact, damaged, classes, findings, check_types: checks.contains(Check::Types), cards };
+    let checks = findings.checks;
+    let mut pass = Pass { vm: subject.vm, spaces: subject.spaces, intact, damaged, classes, findings };
     if checks.contains(Check::Roots) {
         for slot in subject.roots.slots().chain(subject.weak_roots.slots()) {
-            if let Some(Err(problem)) = slot.get().map(|target| pass.judge(target)) {
-                pass.blame(Check::Roots, problem, Place::Root(slot.address()), slot);
+            if let Some(target) = slot.get().filter(|&target| !pass.is_surely_live(target)) {
+                pass.judge(Check::Roots, Place::Root(slot.address()), target);
             }
         }
     }
-    if checks.contains(Check::References) || pass.check_types || cards.is_some() {
-        let with_referents = subject.point.has_settled_references();
-        let counts = |holder: &ObjectRef| spaces.marks.is_none_or(|marks| marks.get(holder.address()));
-        intact.iter().filter(counts).for_each(|holder| pass.check_object(holder, with_referents));
+    if [Check::References, Check::Types, Check::Cards].into_iter().any(|check| checks.contains(check)) {
+        pass.check_objects(subject.point.has_settled_references());
     }
 }
 
+fn field(holder: ObjectRef, slot: &Slot) -> Place {
+    Place::Field { holder, offset: holder.offset_of(slot) }
+}
+
 impl Pass<'_> {
+    #[inline(always)]
+    fn is_surely_live(&self, object: ObjectRef) -> bool {
+        self.intact.contains(object) && self.is_marked(object)
+    }
+
+    #[inline(always)]
+    fn is_marked(&self, object: ObjectRef) -> bool {
+        self.spaces.marks.is_none_or(|marks| marks.get(object.address()))
+    }
+
     /// The two stages, `contains` and `is_live`.
-    #[inline(always)]
-    fn judge(&self, target: ObjectRef) -> Result<(), &'static str> {
+    #[cold]
+    fn judge(&mut self, check: Check, place: Place, target: ObjectRef) {
         let address = target.address();
-        let Some(owner) = self.spaces.owner(address) else {
-            let stale = self.spaces.condemned.contains(address);
-            return Err(if stale {
-                "a reference still leads into from-space"
-            } else {
-                "a reference lies in no allocator's pool"
-            });
+        let problem = match self.spaces.owner(address) {
+            None if self.spaces.condemned.contains(address) => "a reference still leads into from-space",
+            None => "a reference lies in no allocator's pool",
+            // A damaged header is reported once, and not again for each reference to it.
+            Some(_) if self.damaged.binary_search(&address).is_ok() => return,
+            Some(owner) if !owner.is_live(address, &self.intact.bits) => {
+                "a reference is not the start of a live object"
+            }
+            Some(_) => "a reference from a root or a marked object leads to an unmarked one",
         };
-        // A damaged header is reported once, and not again for each reference to it.
-        if !owner.is_live(address, &self.intact.bits) && self.damaged.binary_search(&address).is_err() {
-            return Err("a reference is not the start of a live object");
-        }
-        if self.spaces.marks.is_some_and(|marks| !marks.get(address)) {
-            return Err("a reference from a root or a marked object leads to an unmarked one");
-        }
-        Ok(())
+        self.blame(check, problem, place, target);
     }
 
-    #[inline(always)]
-    fn check_object(&mut self, holder: ObjectRef, with_referent: bool) {
-        let cards = self.cards.filter(|cards| !cards.is_young(holder));
-        // SAFETY: the holder is intact, and its descriptor tells where its slots are.
-        unsafe {
-            let (class, descriptor) = (holder.class_word(), holder.descriptor());
-            for &offset in descriptor.reference_offsets() {
-                self.check_slot(holder, holder.slot(offset), (class, offset), cards);
-            }
-            match descriptor.shape() {
-                Shape::ReferenceArray => {
-                    holder.elements().iter().for_each(|slot| self.check_slot(holder, slot, (class, 0), cards))
+    #[inline(never)]
+    fn check_objects(&mut self, with_referents: bool) {
+        let checks = self.findings.checks;
+        let cards = self.spaces.cards.filter(|_| checks.contains(Check::Cards));
+        let (mut arriving, check_types) = (PrefetchQueue::new(), checks.contains(Check::Types));
+        for &extent in &self.intact.extents {
+            let cards = cards.filter(|cards| cards.is_old(extent.start));
+            for holder in self.intact.bits.iter(extent).map(ObjectRef::at) {
+                prefetch_ahead(holder.address());
+                if !self.is_marked(holder) {
+                    continue;
                 }
-                Shape::Reference { referent, .. } if with_referent => {
-                    self.check_slot(holder, holder.slot(referent), (class, referent), cards);
+                // SAFETY: the holder is intact.
+                let (slots, referent) = unsafe { (holder.strong_slots(), holder.referent()) };
+                for slot in slots {
+                    if let Some(typed) = self.check_slot(holder, slot, cards).filter(|_| check_types)
+                        && let Some(arrived) = arriving.push(typed, typed.target.address())
+                    {
+                        self.check_type(arrived);
+                    }
                 }
-                _ => {}
+                if let Some(slot) = referent.filter(|_| with_referents) {
+                    self.check_slot(holder, slot, cards);
+                }
             }
+        }
+        while let Some(arrived) = arriving.pop() {
+            self.check_type(arrived);
         }
     }
 
-    /// `declared` is the class and the offset that decide the slot's type.
+    /// `cards` is `None` unless the holder is old and cards are checked.
     #[inline(always)]
-    fn check_slot(&mut self, holder: ObjectRef, slot: &Slot, declared: (u32, u32), cards: Option<&CardTable>) {
-        let Some(target) = slot.get() else { return };
-        let place = || Place::Field { holder, offset: holder.offset_of(slot) };
-        if let Err(problem) = self.judge(target) {
-            return self.blame(Check::References, problem, place(), slot);
+    fn check_slot(&mut self, holder: ObjectRef, slot: &'static Slot, cards: Option<&CardTable>) -> Option<Typed> {
+        let target = slot.get()?;
+        if !self.is_surely_live(target) {
+            self.judge(Check::References, field(holder, slot), target);
+            return None;
         }
         if cards.is_some_and(|cards| cards.is_young(target) && !cards.is_dirty(slot.address())) {
-            self.blame(
-                Check::Cards,
-                "an old-to-young reference lies on a clean card: a barrier is missing",
-                place(),
-                slot,
-            );
+            let problem = "an old-to-young reference lies on a clean card: a barrier is missing";
+            self.blame(Check::Cards, problem, field(holder, slot), target);
         }
-        if self.check_types && self.intact.contains(target) {
-            // SAFETY: the target is intact.
-            let class = unsafe { target.class_word() };
-            if !self.classes.fits(self.vm, declared.0, declared.1, class) {
-                self.blame(Check::Types, "a target's class does not fit the declared class", place(), slot);
-            }
+        Some(Typed { slot, holder, target })
+    }
+
+    #[inline(always)]
+    fn check_type(&mut self, Typed { slot, holder, target }: Typed) {
+        // SAFETY: both objects are intact.
+        let (holder_class, is_array, target_class) =
+            unsafe { (holder.class_word(), holder.descriptor().element_log2().is_some(), target.class_word()) };
+        let offset = if is_array { 0 } else { holder.offset_of(slot) as u32 };
+        if !self.classes.fits(self.vm, holder_class, offset, target_class) {
+            self.blame(Check::Types, "a target's class does not fit the declared class", field(holder, slot), target);
         }
     }
 
     #[cold]
-    fn blame(&mut self, check: Check, problem: &'static str, place: Place, slot: &Slot) {
-        self.findings.add(Finding::new(check, problem, place).with_value(slot.get()));
+    fn blame(&mut self, check: Check, problem: &'static str, place: Place, target: ObjectRef) {
+        self.findings.add(Finding::new(check, problem, place).with_value(Some(target)));
     }
 }

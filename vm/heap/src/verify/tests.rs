@@ -217,7 +217,7 @@ fn targets(vm: &FakeVm) -> Targets {
     for object in targets.objects.clone() {
         // SAFETY: the heap is sound.
         let end = unsafe {
-            object.for_each_slot(|slot| targets.slots.extend(slot.get().map(|_| slot)));
+            targets.slots.extend(object.slots().filter(|slot| slot.get().is_some()));
             object.span().end
         };
         let is_filler =

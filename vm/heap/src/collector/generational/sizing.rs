@@ -10,6 +10,7 @@ use crate::{Bytes, HeapOptions, PauseEvent};
 const INITIAL_YOUNG: Bytes = Bytes::megabytes(4);
 /// The young generation grows beyond this only as far as the old one has.
 const AMPLE_YOUNG: Bytes = Bytes::megabytes(48);
+const LARGEST_YOUNG: Bytes = Bytes::megabytes(2048);
 const SMALLEST_YOUNG: Bytes = Bytes::kilobytes(128);
 /// The young generation doubles when a scavenge's work is more than this share of it, and halves below the other.
 const GROW_ABOVE: usize = 24;
@@ -39,7 +40,7 @@ impl Sizing {
     pub(super) fn new(options: &HeapOptions) -> Self {
         let (max, initial) = (options.max_heap_size(), options.initial_heap.unwrap_or_default());
         let fixed = options.young_size.map(|young| young.clamp(SMALLEST_YOUNG, max / 2));
-        let young_ceiling = fixed.unwrap_or(max / 3);
+        let young_ceiling = fixed.unwrap_or((max / 3).min(LARGEST_YOUNG));
         let young_floor = fixed.unwrap_or(INITIAL_YOUNG.max(initial / 3).min(young_ceiling));
         let mut sizing = Self {
             max,
