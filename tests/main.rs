@@ -1,5 +1,9 @@
 //! Cortado as its users meet it.
 
+pub mod harness;
+
 mod cases {
     mod command_line;
+    mod examples;
+    mod refmaps;
 }

@@ -5,19 +5,16 @@ use std::path::{Path, PathBuf};
 
 use cortado::image;
 use cortado::launcher::{self, Environment, LaunchError, Parsed, Request, Stream};
-use cortado_classlib::jdk::Jdk;
 use cortado_classlib::options::{Action, Launch, Mode, VersionStyle, VmOptions};
 use cortado_heap::{Bytes, Check, CollectorKind, FaultKind};
 use cortado_log::Level;
 
-fn jdk() -> Jdk {
-    Jdk::find(None, &|name| std::env::var_os(name)).unwrap()
-}
+use crate::harness::{JDK, repository};
 
 fn parse_as(executable: &Path, line: &str, variables: &[(&str, &str)]) -> Result<Parsed, LaunchError> {
     let variable = |name: &str| match variables.iter().find(|(key, _)| *key == name) {
         Some((_, value)) => Some(value.into()),
-        None => (name == "CORTADO_JDK").then(|| jdk().home.into()),
+        None => (name == "CORTADO_JDK").then(|| JDK.home.clone().into()),
     };
     launcher::parse(line.split_whitespace().map(Into::into).collect(), &Environment::new(executable, &variable))
 }
@@ -110,6 +107,14 @@ fn argument_files_expand_until_the_main_class() {
 }
 
 #[test]
+fn property_in_a_legacy_encoding_gets_a_warning() {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    fs::write(&file, b"-Dname=caf\xE9 Main").unwrap();
+    let messages = parse(&format!("@{}", file.path().display()), &[]).unwrap().messages;
+    assert!(messages[0].1.contains("the value of name is not UTF-8"), "{messages:?}");
+}
+
+#[test]
 fn environment_options_surround_the_command_line_and_are_announced() {
     let variables = [("JAVA_TOOL_OPTIONS", "-Da=1"), ("JDK_JAVA_OPTIONS", "-Da='2 2'"), ("_JAVA_OPTIONS", "-Da=4")];
     let parsed = parse("-Da=3 Main", &variables).unwrap();
@@ -171,7 +176,7 @@ fn hotspot_tuning_gets_one_warning_and_unlocking_none() {
     let warning =
         "Cortado VM warning: using -XX:GC=generational for -XX:+UseG1GC; ignoring -XX:MaxGCPauseMillis=5 -Xbatch";
     assert_eq!(parse(line, &[]).unwrap().messages, [(Stream::Error, warning.to_owned())]);
-    assert_eq!(parse("-XX:+Odd -Xodd -XX:+IgnoreUnrecognizedVMOptions Main", &[]).unwrap().messages, []);
+    assert_eq!(parse("-XX:+Odd -Xodd --odd -XX:+IgnoreUnrecognizedVMOptions Main", &[]).unwrap().messages, []);
 }
 
 #[test]
@@ -213,7 +218,7 @@ fn bad_options_are_refused_with_cause_and_remedy() {
 
 #[test]
 fn damaged_jars_are_refused_and_prefixed_ones_are_not() {
-    let good = fs::read(jdk().home.join("lib/jrt-fs.jar")).unwrap();
+    let good = fs::read(JDK.home.join("lib/jrt-fs.jar")).unwrap();
     let end = good.len() - 22;
     let folder = tempfile::tempdir().unwrap();
     let jar = folder.path().join("app.jar");
@@ -253,17 +258,17 @@ fn final_flags_show_value_and_origin() {
 
 #[test]
 fn manual_is_in_step_with_the_flag_table() {
-    let page = fs::read_to_string(concat!(env!("CARGO_MANIFEST_DIR"), "/../docs/flags.md")).unwrap();
+    let page = fs::read_to_string(repository("docs/flags.md")).unwrap();
     assert!(page == launcher::help::manual(), "run: cargo run --release --bin cortado-lab flags > docs/flags.md");
 }
 
 #[test]
 fn tool_of_an_image_finds_its_jdk_and_takes_vm_options_after_j() {
     let (folder, launcher) = (tempfile::tempdir().unwrap(), tempfile::NamedTempFile::new().unwrap());
-    image::create(folder.path(), &jdk(), launcher.path()).unwrap();
+    image::create(folder.path(), &JDK, launcher.path()).unwrap();
     let variables = [("CORTADO_JDK", "/absent"), ("JDK_JAVA_OPTIONS", "-bogus")];
     let (options, launch) = started(parse_as(&folder.path().join("bin/javac"), "-d x -J-Xmx32m @files", &variables));
-    assert_eq!((options.java_home.as_path(), &options.jdk), (folder.path(), &jdk()));
+    assert_eq!((options.java_home.as_path(), &options.jdk), (folder.path(), &*JDK));
     assert_eq!(options.heap.max_heap, Some(Bytes::megabytes(32)));
     assert_eq!(launch.action, run(Mode::Module, "jdk.compiler/com.sun.tools.javac.Main", &["-d", "x", "@files"]));
 }
@@ -273,13 +278,13 @@ fn image_leaves_out_hotspot_and_spares_other_folders() {
     let (folder, launcher) = (tempfile::tempdir().unwrap(), tempfile::NamedTempFile::new().unwrap());
     let image = folder.path().join("image");
     for _ in 0..2 {
-        image::create(&image, &jdk(), launcher.path()).unwrap();
+        image::create(&image, &JDK, launcher.path()).unwrap();
     }
     assert!(
         ["lib/modules", "lib/jspawnhelper", "conf/security", "release"].iter().all(|name| image.join(name).exists())
     );
     assert!(!["lib/server", "lib/libjli.so", "lib/jexec", "jmods"].iter().any(|name| image.join(name).exists()));
     assert!(fs::read_dir(image.join("bin")).unwrap().all(|tool| tool.unwrap().file_type().unwrap().is_file()));
-    let refusal = image::create(folder.path(), &jdk(), launcher.path()).unwrap_err();
+    let refusal = image::create(folder.path(), &JDK, launcher.path()).unwrap_err();
     assert!(refusal.to_string().contains("is not a Cortado image"));
 }

@@ -4,3 +4,4 @@ pub mod conformance;
 pub mod flags;
 pub mod image;
 pub mod launcher;
+pub mod refmaps;

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
-use cortado::{conformance, image, launcher};
+use cortado::{conformance, image, launcher, refmaps};
 use cortado_classlib::jdk::Jdk;
 
 /// The status for a command that could not do its work, as `clap` has it for bad arguments.
@@ -31,6 +31,8 @@ enum Command {
     },
     /// Run a jtreg suite on Cortado; exit with 1 on a failure that is not a known one
     Conformance(conformance::Options),
+    /// Print bytecode with the reference map at each safepoint
+    Refmaps(refmaps::Options),
     /// Print the manual of the launcher's options and flags, in Markdown
     Flags,
 }
@@ -47,9 +49,18 @@ fn run(lab: Lab) -> anyhow::Result<ExitCode> {
                 return Ok(ExitCode::FAILURE);
             }
         }
-        Command::Flags => io::stdout().write_all(launcher::help::manual().as_bytes())?,
+        Command::Refmaps(options) => print(&refmaps::listing(&options, jdk)?)?,
+        Command::Flags => print(&launcher::help::manual())?,
     }
     Ok(ExitCode::SUCCESS)
+}
+
+/// A reader that stops early, as `head` does, is no error.
+fn print(text: &str) -> io::Result<()> {
+    io::stdout().write_all(text.as_bytes()).or_else(|error| match error.kind() {
+        io::ErrorKind::BrokenPipe => Ok(()),
+        _ => Err(error),
+    })
 }
 
 fn main() -> ExitCode {

@@ -112,6 +112,6 @@ flags! {
         PrintGCDetails: OFF, "The same as `-Xlog:gc*`.";
         PrintFlagsFinal: OFF, "Print every flag's value before the program starts.";
         PrintWarnings: ON, "Warn of options that have no effect.";
-        IgnoreUnrecognizedVMOptions: OFF, "Skip unknown `-X` and `-XX` options.";
+        IgnoreUnrecognizedVMOptions: OFF, "Skip unknown options.";
     }
 }

@@ -141,9 +141,6 @@ impl Settings {
                 let stem = option.split(['=', ':']).next().unwrap_or(option);
                 let error =
                     xx::unrecognized(format!("Unrecognized option: {option}"), xx::closest(stem, help::names()));
-                if !option.starts_with("-X") {
-                    return Err(error);
-                }
                 self.unrecognized.get_or_insert(error);
             }
         }
@@ -220,7 +217,11 @@ impl Settings {
         let collector =
             collector.map(|(option, _)| format!("using -XX:GC={} for {option}", self.flags.value(Flag::GC)));
         let ignored = (!self.ignored.is_empty()).then(|| format!("ignoring {}", self.ignored.join(" ")));
-        let remarks: Vec<_> = collector.chain(ignored).collect();
+        let garbled = self.properties.iter().chain(&self.modules.properties);
+        let garbled =
+            garbled.filter(|(key, value)| key != "sun.java.command" && value.contains(char::REPLACEMENT_CHARACTER));
+        let garbled = garbled.map(|(key, _)| format!("the value of {key} is not UTF-8, and has lost characters"));
+        let remarks: Vec<_> = collector.chain(ignored).chain(garbled).collect();
         (!remarks.is_empty() && self.flags.is_on(Flag::PrintWarnings))
             .then(|| format!("Cortado VM warning: {}", remarks.join("; ")))
     }

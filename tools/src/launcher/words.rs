@@ -65,7 +65,7 @@ fn split_file(text: &[u8]) -> Vec<OsString> {
             _ => word.get_or_insert_default().push(byte),
         }
     }
-    words.into_iter().chain(word).map(OsString::from_vec).collect()
+    words.into_iter().chain(word.filter(|last| !last.is_empty())).map(OsString::from_vec).collect()
 }
 
 /// Reads up to the closing `quote` or the end of the line. A backslash escapes, or continues the line.
@@ -118,7 +118,7 @@ mod tests {
             ("-a  -b\t-c\r\n-d\r-e\x0C-f", &["-a", "-b", "-c", "-d", "-e", "-f"]),
             ("# note\n-a # more\n-b", &["-a", "-b"]),
             ("-a#lost\n-b", &["-b"]),
-            (r#"-Dx="a b"'#c' "it's" """#, &["-Dx=a b#c", "it's", ""]),
+            (r#"-Dx="a b"'#c' "it's" "" """#, &["-Dx=a b#c", "it's", ""]),
             (r#"c:\dir "a\\b\t\"""#, &[r"c:\dir", "a\\b\t\""]),
             ("\"one:\\\r\n    two\"", &["one:two"]),
             ("\"one \\\n   \\ two\"", &["one  two"]),

@@ -1,0 +1,87 @@
+//! Builds the Java and C programs once, and runs commands with a time limit.
+
+mod fixtures;
+mod process;
+
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+use std::sync::LazyLock;
+
+use cortado_classlib::jdk::Jdk;
+use tempfile::TempDir;
+
+pub use self::fixtures::{CLASSES, INTERNALS, NATIVE_LIBRARIES};
+pub use self::process::{Finished, Run, Running};
+
+pub static JDK: LazyLock<Jdk> =
+    LazyLock::new(|| Jdk::find(None, &|name| std::env::var_os(name)).unwrap_or_else(|error| panic!("{error}")));
+
+/// A path below the top of the repository.
+pub fn repository(path: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).with_file_name(path)
+}
+
+/// A command that no option in the developer's environment reaches.
+pub fn command(program: impl AsRef<Path>) -> Command {
+    let mut command = Command::new(program.as_ref());
+    for name in ["CLASSPATH", "JAVA_TOOL_OPTIONS", "JDK_JAVA_OPTIONS", "_JAVA_OPTIONS", "JDK_JAVAC_OPTIONS"] {
+        command.env_remove(name);
+    }
+    command.env("CORTADO_JDK", &JDK.home).env("LC_ALL", "C.UTF-8");
+    command
+}
+
+/// A folder in which one test's commands run.
+pub struct Scratch(TempDir);
+
+impl Scratch {
+    pub fn create() -> Scratch {
+        Scratch(TempDir::new_in(env!("CARGO_TARGET_TMPDIR")).unwrap())
+    }
+
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.0.path().join(name)
+    }
+
+    pub fn write(&self, name: &str, content: impl AsRef<[u8]>) {
+        fs::create_dir_all(self.path(name).parent().unwrap()).unwrap();
+        fs::write(self.path(name), content).unwrap();
+    }
+
+    pub fn read(&self, name: &str) -> Vec<u8> {
+        fs::read(self.path(name)).unwrap_or_else(|error| panic!("{name}: {error}"))
+    }
+
+    /// `program` with the words of `arguments`.
+    pub fn command(&self, program: impl AsRef<Path>, arguments: &str) -> Command {
+        let mut command = command(program);
+        command.current_dir(&self.0).args(arguments.split_whitespace());
+        command
+    }
+
+    /// Runs one of the stock JDK's tools, to prepare a test.
+    pub fn stock(&self, tool: &str, arguments: &str) -> Finished {
+        self.command(JDK.home.join("bin").join(tool), arguments).run().succeeds()
+    }
+
+    pub fn lab(&self, arguments: &str) -> Command {
+        self.command(env!("CARGO_BIN_EXE_cortado-lab"), arguments)
+    }
+
+    /// The VM under test: Cortado, or the stock `java` if `CORTADO_TEST_REFERENCE` is set.
+    pub fn vm(&self, arguments: &str) -> Command {
+        if std::env::var_os("CORTADO_TEST_REFERENCE").is_some() {
+            let lenient = "-XX:+IgnoreUnrecognizedVMOptions -XX:+UnlockDiagnosticVMOptions -XX:+UseSerialGC -Xint";
+            return self.command(JDK.home.join("bin/java"), &format!("{lenient} {arguments}"));
+        }
+        self.command(Path::new(env!("CARGO_BIN_EXE_cortado-lab")).with_file_name("cortado"), arguments)
+    }
+
+    /// The VM with the programs of `tests/java` on its class path.
+    pub fn program(&self, arguments: &str) -> Command {
+        let mut command = self.vm(arguments);
+        command.env("CLASSPATH", &*CLASSES);
+        command
+    }
+}
