@@ -24,6 +24,16 @@ pub struct Jtreg<'a> {
 }
 
 impl Jtreg<'_> {
+    /// jtreg would hide why a VM does not start, or blame every test for it.
+    pub fn check_vm(&self) -> Result<()> {
+        let mut java = Command::new(self.test_jdk.join("bin/java"));
+        let output = java.args(&self.options.vm_flags).arg("-version").output();
+        let output = output.with_context(|| format!("cannot run {java:?}"))?;
+        let printed = String::from_utf8_lossy(&[output.stdout, output.stderr].concat()).into_owned();
+        ensure!(output.status.success(), "the VM does not start: {java:?} ({})\n{}", output.status, printed.trim());
+        Ok(())
+    }
+
     /// The selected tests of `root` whose requirements the VM meets.
     pub fn list(&self, root: &Root) -> Result<Vec<String>> {
         let mut tests = Vec::new();
@@ -88,7 +98,6 @@ impl Jtreg<'_> {
             .args(self.options.vm_flags.iter().map(|flag| format!("-javaoption:{flag}")))
             .args(options)
             .arg(format!("@{}", selection.display()))
-            .current_dir(&folder)
             .stdin(Stdio::null())
             .stdout(Stdio::piped())
             .stderr(File::create(&errors)?)

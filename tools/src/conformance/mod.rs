@@ -87,10 +87,11 @@ pub fn run(options: &Options, jdk: &Jdk) -> Result<bool> {
             work.join("image")
         }
     };
+    let jtreg = Jtreg { options, compile_jdk: &jdk.home, test_jdk: &test_jdk, work: &work };
+    jtreg.check_vm()?;
     mirror::detach_from_hotspot(&mut roots, &work)?;
     let setting = format!("{:?}", (fs::canonicalize(&options.suite)?, &test_jdk, &options.vm_flags));
     let mut journal = Journal::open(&work.join("journal.jsonl"), &setting, options.resume || options.retry)?;
-    let jtreg = Jtreg { options, compile_jdk: &jdk.home, test_jdk: &test_jdk, work: &work };
 
     let report = Report::new(run_roots(&roots, &jtreg, &mut journal)?, &known);
     ensure!(report.ran_any(), "no test ran: the selection holds none that jtreg can run on this VM");
