@@ -12,7 +12,8 @@ const INITIAL_YOUNG: Bytes = Bytes::megabytes(4);
 const AMPLE_YOUNG: Bytes = Bytes::megabytes(48);
 const LARGEST_YOUNG: Bytes = Bytes::megabytes(2048);
 const SMALLEST_YOUNG: Bytes = Bytes::kilobytes(128);
-/// The young generation doubles when a scavenge's work is more than this share of it, and halves below the other.
+/// The young generation doubles when a scavenge's work is more than this share of it, and loses an eighth below the
+/// other.
 const GROW_ABOVE: usize = 24;
 const SHRINK_BELOW: usize = 512;
 /// Visiting a root costs about as much as copying this much.
@@ -120,7 +121,7 @@ impl Sizing {
         if work > self.young / GROW_ABOVE {
             self.young = (self.young * 2).min(AMPLE_YOUNG.max(old_used));
         } else if work < self.young / SHRINK_BELOW {
-            self.young = self.young / 2;
+            self.young -= self.young / 8;
         }
         self.young = self.young.clamp(self.young_floor, self.young_ceiling);
     }
