@@ -1,4 +1,37 @@
 //! What a stock OpenJDK's class library expects of its VM.
+//!
+//! | Module | Job |
+//! |---|---|
+//! | `launch`, `boot` | the life of a VM, and the JDK's start-up |
+//! | `layout` | every field and method of the JDK that the VM knows by name |
+//! | `library` | the answers to the runtime's questions about the JDK |
+//! | `jni`, `jvm` | JNI, and the `JVM_*` functions that the JDK's C code imports |
+//! | `natives`, `intrinsics` | the methods that the VM implements itself |
+//! | `invoke`, `reflection` | method handles and `java.lang.reflect` |
 
+mod backtrace;
+mod boot;
+mod boot_classes;
+mod boxing;
+mod crash;
+mod intrinsics;
+mod invoke;
 pub mod jdk;
+mod jni;
+mod jvm;
+mod launch;
+mod layout;
+mod library;
+mod mirrors;
+mod natives;
 pub mod options;
+mod reflection;
+mod signals;
+mod strings;
+mod threads;
+mod throwables;
+
+pub use launch::run;
+
+/// The exit status after a failed heap verification: `EX_SOFTWARE`.
+const EXIT_VERIFICATION_FAILED: i32 = 70;

@@ -1,0 +1,119 @@
+//! Stack traces: as a `Throwable` keeps them, and as `StackTraceElement`s.
+//!
+//! A backtrace is a `long[]` with one element a frame. If some frame's class can be unloaded, the backtrace is an
+//! `Object[]` of that array and those classes' mirrors.
+
+use cortado_runtime::{ClassRef, Context, Handle, JavaFrame, Method, MethodRef, Obj, Result};
+
+use crate::layout::{ClassLoader, JdkClass, Module, Object, StackTraceElement, Throwable};
+use crate::library::library;
+use crate::{mirrors, strings};
+
+/// A frame that may have ended. Whoever keeps it keeps the method's class alive.
+#[derive(Clone, Copy)]
+pub(crate) struct TracedFrame {
+    pub(crate) method: MethodRef,
+    pub(crate) bytecode_index: Option<u16>,
+    /// Whether a frame above it was left out.
+    pub(crate) follows_hidden: bool,
+}
+
+impl TracedFrame {
+    pub(crate) fn of(frame: JavaFrame<'_>) -> TracedFrame {
+        TracedFrame { method: frame.method, bytecode_index: frame.bytecode_index(), follows_hidden: false }
+    }
+
+    fn encode(self) -> i64 {
+        let index = self.bytecode_index.map_or(0, |index| i64::from(index) + 1);
+        i64::from(self.method.word()) << 32 | i64::from(self.follows_hidden) << 31 | index
+    }
+
+    fn decode(bits: i64) -> TracedFrame {
+        // SAFETY: `encode` made the bits, and the backtrace that holds them keeps the class loaded.
+        let method = unsafe { Method::from_word((bits >> 32) as u32) };
+        let bytecode_index = (bits & 0x1_FFFF != 0).then(|| (bits as u16).wrapping_sub(1));
+        TracedFrame { method, bytecode_index, follows_hidden: bits >> 31 & 1 != 0 }
+    }
+}
+
+/// The frames that a stack trace shows, up to `limit`. Handles in the current scope keep their classes alive.
+pub(crate) fn visible<'a>(cx: &Context, frames: impl Iterator<Item = JavaFrame<'a>>, limit: usize) -> Vec<TracedFrame> {
+    let frames: Vec<_> = frames.filter(|frame| !frame.method.is_hidden()).take(limit).map(TracedFrame::of).collect();
+    for class in unloadable_classes(&frames) {
+        cx.obj(class.mirror()).handle();
+    }
+    frames
+}
+
+fn unloadable_classes(frames: &[TracedFrame]) -> Vec<ClassRef> {
+    let mut classes: Vec<_> =
+        frames.iter().map(|frame| frame.method.class()).filter(|class| !class.group.is_permanent).collect();
+    classes.dedup_by(|a, b| std::ptr::eq(a.group, b.group));
+    classes
+}
+
+/// `Throwable.fillInStackTrace`.
+pub(crate) fn fill_in(cx: &mut Context, exception: Handle) -> Result<()> {
+    let class = cx.obj(exception).class();
+    let is_own = |name: &'static [u8]| {
+        move |frame: &JavaFrame<'_>| frame.method.name() == name && class.is_subtype_of(frame.method.class())
+    };
+    let mut callers = cx.frames().skip_while(is_own(b"fillInStackTrace")).skip_while(is_own(b"<init>")).peekable();
+    let starts_hidden = callers.peek().is_some_and(|frame| frame.method.is_hidden());
+    let limit = Some(library().options.max_stack_trace_depth).filter(|&depth| depth > 0).unwrap_or(usize::MAX);
+    let mut frames = visible(cx, callers, limit);
+    if let Some(first) = frames.first_mut() {
+        first.follows_hidden = starts_hidden;
+    }
+    let mut backtrace = cx.new_array_from(&frames.iter().map(|frame| frame.encode()).collect::<Vec<_>>())?;
+    let classes = unloadable_classes(&frames);
+    if !classes.is_empty() {
+        let parts: Vec<_> = [backtrace].into_iter().chain(classes.iter().map(|class| class.mirror())).collect();
+        backtrace = cx.new_array_with(Object::get().class, parts, |_, part| Ok(part))?;
+    }
+    cx.obj(exception).set_handle(Throwable::get().backtrace, backtrace);
+    cx.obj(exception).set(Throwable::get().depth, frames.len() as i32);
+    Ok(())
+}
+
+/// The frames that `exception` recorded.
+pub(crate) fn frames_of(exception: Obj<'_>) -> Vec<TracedFrame> {
+    let backtrace = exception.reference(Throwable::get().backtrace);
+    let encoded = backtrace.map(|backtrace| backtrace.element(0).unwrap_or(backtrace));
+    encoded.map_or(&[][..], Obj::slice).iter().map(|&bits| TracedFrame::decode(bits)).collect()
+}
+
+/// Makes a `StackTraceElement` describe `frame`.
+pub(crate) fn fill_element(cx: &mut Context, element: Handle, frame: TracedFrame) -> Result<()> {
+    let (layout, method, class) = (StackTraceElement::load(cx)?, frame.method, frame.method.class());
+    let module = class.module();
+    let texts = [
+        (layout.class_name, Some(mirrors::name(cx, class)?)),
+        (layout.method_name, Some(strings::intern_mutf8(cx, method.name())?)),
+        (layout.file_name, strings::intern_optional(cx, class.source_file())?),
+        (layout.module_version, strings::intern_optional(cx, module.version.get().map(String::as_bytes))?),
+    ];
+    let element = cx.obj(element);
+    texts.into_iter().for_each(|(field, text)| element.set_handle(field, text));
+    element.set_handle(layout.class_object, class.mirror());
+    element.set_reference(
+        layout.module_name,
+        cx.load(module.object).and_then(|module| module.reference(Module::get().name)),
+    );
+    element.set_reference(
+        layout.loader_name,
+        cx.load(class.loader.object).and_then(|loader| loader.reference(ClassLoader::get().name)),
+    );
+    let line = method.line_at(frame.bytecode_index.unwrap_or(0)).map_or(-1, |line| line as i32);
+    element.set(layout.line, if method.is_native() { -2 } else { line });
+    Ok(())
+}
+
+/// A `StackTraceElement[]`.
+pub(crate) fn elements(cx: &mut Context, frames: &[TracedFrame]) -> Result<Handle> {
+    let class = StackTraceElement::initialized(cx)?.class;
+    cx.new_array_with(class, frames, |cx, &frame| {
+        let element = cx.new_object(class)?;
+        fill_element(cx, element, frame).map(|()| element)
+    })
+}

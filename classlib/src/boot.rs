@@ -1,0 +1,111 @@
+//! Start-up: makes the VM, and takes the JDK through its three phases of initialisation.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
+use cortado_classfile::BasicType;
+use cortado_heap::Heap;
+use cortado_interpreter::Interpreter;
+use cortado_runtime::{Context, Result, RuntimeOptions, Vm, throwable};
+
+use crate::boot_classes::BootClasses;
+use crate::jni::NativeLibrary;
+use crate::layout::{self, Finalizer, JavaString, JdkClass, Mirror, System, UnsafeConstants};
+use crate::library::{LIBRARY, Library};
+use crate::options::VmOptions;
+use crate::{invoke, mirrors, signals, threads, throwables};
+
+static CAN_THROW: AtomicBool = AtomicBool::new(false);
+
+/// Whether enough of the JDK is up to make an exception.
+pub(crate) fn can_throw() -> bool {
+    CAN_THROW.load(Relaxed)
+}
+
+/// Ends a VM that could not start.
+pub(crate) fn fail(reason: &str) -> ! {
+    eprintln!("Error occurred during initialization of VM\n{reason}");
+    std::process::exit(1)
+}
+
+fn create_vm(mut options: VmOptions) -> std::result::Result<&'static Vm, String> {
+    let log = Arc::new(std::mem::take(&mut options.log));
+    let heap = Heap::new(options.heap.clone(), log.clone()).map_err(|error| error.to_string())?;
+    let runtime_options = RuntimeOptions {
+        max_class_version: 44 + options.jdk.release as u16,
+        enable_preview: options.enable_preview,
+        verify_local: options.verify_local,
+        verify_remote: options.verify_remote,
+        class_unloading: options.class_unloading,
+        max_metaspace: options.max_metaspace,
+    };
+    let library = Library {
+        boot_classes: BootClasses::open(&options)?,
+        libjava: NativeLibrary::open_libjava(&options.jdk.home)?,
+        options,
+        vm: Default::default(),
+        last_out_of_memory: Default::default(),
+    };
+    LIBRARY.set(library).map_err(|_| "A process can run only one VM.")?;
+    let library = crate::library::library();
+    let engine = || &*Box::leak(Box::new(Interpreter::new(library.options.verify_stack_maps))) as _;
+    let vm = Vm::new(heap, log, runtime_options, engine, library)?;
+    Ok(library.vm.get_or_init(|| vm))
+}
+
+/// Starts the VM, with the calling thread as `main`. If that fails, it says why and ends the process.
+pub(crate) fn start(options: VmOptions) -> Context {
+    let stack_size = options.stack_size;
+    let vm = create_vm(options).unwrap_or_else(|reason| fail(&reason));
+    let mut cx =
+        threads::attach(vm, stack_size).unwrap_or_else(|error| fail(&format!("No memory for a stack: {error}")));
+    if let Err(thrown) = cx.scope(initialize_jdk) {
+        let exception = cx.catch(thrown);
+        fail(throwables::describe_with_trace(cx.obj(exception)).trim_end());
+    }
+    cx
+}
+
+fn initialize_jdk(cx: &mut Context) -> Result<()> {
+    cx.create_primitive_classes()?;
+    Mirror::load(cx)?;
+    for class in cx.vm.all_classes() {
+        mirrors::create(cx, class, None, None)?;
+    }
+    layout::load_core_classes(cx)?;
+    cx.array_class(cx.vm.primitive_class(BasicType::Byte))?;
+    JavaString::initialized(cx)?;
+    let system = System::initialized(cx)?;
+    Mirror::initialized(cx)?;
+    threads::create_main_thread(cx)?;
+    CAN_THROW.store(true, Relaxed);
+    describe_machine(cx)?;
+    // `AccessibleObject` must be initialised before reflection's factory, which it registers with.
+    for name in ["java/lang/Module", "java/lang/reflect/Method", throwable::STACK_OVERFLOW, throwable::OUT_OF_MEMORY] {
+        let class = cx.boot_class(name)?;
+        cx.initialize(class)?;
+    }
+    throwables::reserve_out_of_memory(cx)?;
+    Finalizer::initialized(cx)?;
+    signals::install();
+    cx.call(system.phase_1, &[])?;
+
+    invoke::initialize(cx)?;
+    // It prints its own message, to standard output as under `java`, and without a stack trace.
+    if cx.call(system.phase_2, &[false.into(), false.into()])?.int() != 0 {
+        std::process::exit(1);
+    }
+    cx.call(system.phase_3, &[])?;
+    signals::start_dispatcher();
+    Ok(())
+}
+
+fn describe_machine(cx: &mut Context) -> Result<()> {
+    let constants = UnsafeConstants::initialized(cx)?;
+    // SAFETY: `sysconf` has no preconditions.
+    let page_size = unsafe { libc::sysconf(libc::_SC_PAGESIZE) };
+    cx.write_field(None, constants.address_size, (size_of::<usize>() as i32).into());
+    cx.write_field(None, constants.page_size, (page_size as i32).into());
+    cx.write_field(None, constants.unaligned_access, true.into());
+    Ok(())
+}

@@ -1,0 +1,95 @@
+//! Copying, filling, comparing and making arrays.
+
+use cortado_heap::array_base;
+use cortado_runtime::{Intrinsic, Obj, Primitive, intrinsic};
+
+use super::part;
+use crate::mirrors::class_of;
+use crate::natives::unsafe_memory::address;
+
+/// `System.arraycopy`, where the bounds are right and no element needs a type check.
+#[inline]
+pub(crate) fn copy(from: Obj<'_>, from_start: i32, to: Obj<'_>, to_start: i32, length: i32) -> Option<()> {
+    let (class, element) = (from.class(), from.class().component?);
+    let fits = |array: Obj<'_>, start: i32| start >= 0 && start as usize + length as usize <= array.length();
+    if length < 0
+        || !class.is_subtype_of(to.class())
+        || !to.class().is_array()
+        || !fits(from, from_start)
+        || !fits(to, to_start)
+    {
+        return None;
+    }
+    if element.is_primitive() {
+        let log2 = class.element_log2();
+        let at = |array: Obj<'_>, index: i32| {
+            (array.address() + array_base(log2) as usize + ((index as usize) << log2)) as *mut u8
+        };
+        // SAFETY: both ranges were checked, in arrays of the same primitive type.
+        unsafe { at(to, to_start).copy_from(at(from, from_start), (length as usize) << log2) };
+    } else {
+        to.copy_references(to_start as usize, part(from.slots(), from_start, length)?);
+    }
+    Some(())
+}
+
+fn fill<T: Primitive>(array: Obj<'_>, start: i32, end: i32, value: T) -> Option<()> {
+    let length = part(array.slice::<T>(), start, end.checked_sub(start)?)?.len();
+    // SAFETY: the range was checked.
+    unsafe { std::slice::from_raw_parts_mut(array.elements::<T>().cast::<T>().add(start as usize), length) }
+        .fill(value);
+    Some(())
+}
+
+/// The index of the first of `length` elements that differs, or -1 as the JDK's way to say that none does.
+fn mismatch(a: *const u8, b: *const u8, length: i32, log2: i32) -> Option<i32> {
+    let bytes = usize::try_from(length).ok()? << log2;
+    // SAFETY: the JDK has checked that both ranges exist.
+    let (a, b) = unsafe { (std::slice::from_raw_parts(a, bytes), std::slice::from_raw_parts(b, bytes)) };
+    let same = 16 * a.as_chunks::<16>().0.iter().zip(b.as_chunks::<16>().0).take_while(|(a, b)| a == b).count();
+    Some((same..bytes).find(|&index| a[index] != b[index]).map_or(-1, |index| (index >> log2) as i32))
+}
+
+pub(super) fn find(class: &[u8], name: &[u8], descriptor: &[u8]) -> Option<Intrinsic> {
+    macro_rules! fills {
+        ($($whole:literal, $range:literal: $type:ty;)*) => {
+            match descriptor {
+                $($whole => intrinsic!(|_cx, array: Obj, value: $type| fill(array, 0, array.length() as i32, value)),
+                $range => intrinsic!(|_cx, array: Obj, start: i32, end: i32, value: $type| fill(array, start, end, value)),)*
+                _ => return None,
+            }
+        };
+    }
+    Some(match (class, name) {
+        (b"java/lang/System", b"arraycopy") => {
+            intrinsic!(|_cx, from: Obj, from_start: i32, to: Obj, to_start: i32, length: i32| {
+                copy(from, from_start, to, to_start, length)
+            })
+        }
+        (b"java/lang/Object", b"clone") => intrinsic!(|cx, this: Obj| {
+            let length = this.class().is_array().then(|| this.length())?;
+            let clone = cx.try_new_array(this.class(), length as u32)?;
+            copy(this, 0, clone, 0, length as i32).map(|()| clone)
+        }),
+        (b"java/lang/reflect/Array", b"getLength") => {
+            intrinsic!(|_cx, array: Obj| array.class().is_array().then(|| array.length() as i32))
+        }
+        (b"java/lang/reflect/Array", b"newArray") => intrinsic!(|cx, component: Obj, length: i32| {
+            cx.try_new_array(class_of(component).known_array_class()?, u32::try_from(length).ok()?)
+        }),
+        (b"java/util/Arrays", b"fill") => fills! {
+            b"([BB)V", b"([BIIB)V": i8;
+            b"([ZZ)V", b"([ZIIZ)V": i8;
+            b"([CC)V", b"([CIIC)V": u16;
+            b"([SS)V", b"([SIIS)V": i16;
+            b"([II)V", b"([IIII)V": i32;
+            b"([JJ)V", b"([JIIJ)V": i64;
+        },
+        (b"jdk/internal/util/ArraysSupport", b"vectorizedMismatch") => {
+            intrinsic!(|_cx, a: Option<Obj>, a_at: i64, b: Option<Obj>, b_at: i64, length: i32, log2: i32| {
+                (length > 0).then(|| mismatch(address(a, a_at), address(b, b_at), length, log2))?
+            })
+        }
+        _ => return None,
+    })
+}

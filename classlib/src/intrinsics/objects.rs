@@ -1,0 +1,40 @@
+//! Objects, classes, references, the current thread and the time.
+
+use cortado_runtime::{Intrinsic, Obj, intrinsic};
+
+use crate::jvm::{class, system};
+use crate::layout::{JavaReference, JdkClass};
+use crate::mirrors::class_of;
+
+pub(super) fn find(class: &[u8], name: &[u8], _: &[u8]) -> Option<Intrinsic> {
+    Some(match (class.strip_prefix(b"java/lang/")?, name) {
+        (b"Object", b"getClass") => intrinsic!(|cx, this: Obj| cx.load(this.class().mirror_slot)),
+        (b"Object", b"hashCode") | (b"System", b"identityHashCode") => {
+            intrinsic!(|cx, this: Obj| Some(cx.identity_hash(this)))
+        }
+        (b"System", b"nanoTime") => intrinsic!(|_cx| Some(system::nano_time())),
+        (b"System", b"currentTimeMillis") => intrinsic!(|_cx| Some(system::current_time_millis())),
+        (b"Thread", b"currentThread") => intrinsic!(|cx| cx.load(&cx.object)),
+        (b"Class", b"isInstance") => intrinsic!(|_cx, this: Obj, object: Option<Obj>| {
+            Some(object.is_some_and(|object| object.is_instance_of(class_of(this))))
+        }),
+        (b"Class", b"isAssignableFrom") => {
+            intrinsic!(|_cx, this: Obj, other: Obj| Some(class_of(other).is_subtype_of(class_of(this))))
+        }
+        (b"Class", b"isArray") => intrinsic!(|_cx, this: Obj| Some(class_of(this).is_array())),
+        (b"Class", b"isInterface") => intrinsic!(|_cx, this: Obj| Some(class_of(this).is_interface())),
+        (b"Class", b"isPrimitive") => intrinsic!(|_cx, this: Obj| Some(class_of(this).is_primitive())),
+        (b"Class", b"isHidden") => intrinsic!(|_cx, this: Obj| Some(class_of(this).is_hidden)),
+        (b"Class", b"getModifiers") => intrinsic!(|_cx, this: Obj| Some(class::modifiers(class_of(this)))),
+        (b"Class", b"getSuperclass") => intrinsic!(|cx, this: Obj| {
+            let superclass = class_of(this).superclass.filter(|_| !class_of(this).is_interface());
+            Some(superclass.and_then(|superclass| cx.load(superclass.mirror_slot)))
+        }),
+        (b"ref/Reference" | b"ref/PhantomReference", b"refersTo0") => {
+            intrinsic!(|_cx, this: Obj, object: Option<Obj>| Some(
+                this.reference(JavaReference::get().referent) == object
+            ))
+        }
+        _ => return None,
+    })
+}

@@ -1,0 +1,147 @@
+//! The natives of `java.lang.Class` that describe the class itself.
+
+use cortado_classfile::access;
+use cortado_runtime::{ClassRef, Context, Handle, Obj, Result};
+
+use crate::jni::{Env, Local, Ref};
+use crate::layout::{AssertionDirectives, JdkClass, Mirror};
+use crate::library::library;
+use crate::{mirrors, reflection, strings};
+
+/// The bits of a class's flags that mean something.
+const CLASS_FLAGS: u16 = !access::MODULE;
+
+/// `Class.getModifiers`: a nested class's come from its `InnerClasses` entry.
+pub(crate) fn modifiers(class: ClassRef) -> i32 {
+    if let Some(component) = class.component {
+        let visibility = modifiers(component) & i32::from(access::PUBLIC | access::PRIVATE | access::PROTECTED);
+        return visibility | i32::from(access::ABSTRACT | access::FINAL);
+    }
+    i32::from(
+        super::nesting::own_entry(class).map_or(class.access, |entry| entry.access) & CLASS_FLAGS & !access::SUPER,
+    )
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn JVM_GetClassModifiers(env: Env, class: Ref) -> i32 {
+    env.with_class(class, |_, class| Ok(modifiers(class)))
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn JVM_GetClassAccessFlags(env: Env, class: Ref) -> i32 {
+    env.with_class(class, |_, class| Ok(i32::from(class.access & CLASS_FLAGS)))
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn JVM_InitClassName(env: Env, class: Ref) -> Local {
+    env.with_class(class, |cx, class| mirrors::name(cx, class).map(Some))
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn JVM_GetClassInterfaces(env: Env, class: Ref) -> Local {
+    env.with_class(class, |cx, class| mirrors::array(cx, &class.interfaces).map(Some))
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn JVM_IsInterface(env: Env, class: Ref) -> bool {
+    env.with_class(class, |_, class| Ok(class.is_interface()))
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn JVM_IsArrayClass(env: Env, class: Ref) -> bool {
+    env.with_class(class, |_, class| Ok(class.is_array()))
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn JVM_IsPrimitiveClass(env: Env, class: Ref) -> bool {
+    env.with_class(class, |_, class| Ok(class.is_primitive()))
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn JVM_IsHiddenClass(env: Env, class: Ref) -> bool {
+    env.with_class(class, |_, class| Ok(class.is_hidden))
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn JVM_IsRecord(env: Env, class: Ref) -> bool {
+    env.with_class(class, |_, class| Ok(class.is_record()))
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn JVM_GetClassSigners(env: Env, class: Ref) -> Local {
+    env.with_class(class, |cx, class| {
+        let signers = cx.obj(class.mirror()).reference(Mirror::get().signers).map(Obj::handle);
+        signers.map(|signers| cx.clone_object(signers)).transpose()
+    })
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn JVM_SetClassSigners(env: Env, class: Ref, signers: Ref) {
+    env.with_class(class, |cx, class| {
+        if class.file().is_some() {
+            cx.obj(class.mirror()).set_reference(Mirror::get().signers, signers.obj(cx));
+        }
+        Ok(())
+    })
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn JVM_GetProtectionDomain(env: Env, class: Ref) -> Local {
+    env.with_class(class, |cx, class| Ok(mirrors::protection_domain(cx, class).map(Obj::handle)))
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn JVM_GetClassSignature(env: Env, class: Ref) -> Local {
+    env.with_class(class, |cx, class| strings::intern_optional(cx, class.file().and_then(|file| file.signature())))
+}
+
+fn class_attribute(cx: &mut Context, class: ClassRef, name: &str) -> Result<Option<Handle>> {
+    class.file().map_or(Ok(None), |file| reflection::attribute(cx, class, file.attributes, name))
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn JVM_GetClassAnnotations(env: Env, class: Ref) -> Local {
+    env.with_class(class, |cx, class| class_attribute(cx, class, reflection::ANNOTATIONS))
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn JVM_GetClassTypeAnnotations(env: Env, class: Ref) -> Local {
+    env.with_class(class, |cx, class| class_attribute(cx, class, reflection::TYPE_ANNOTATIONS))
+}
+
+/// The last directive for the class itself decides, then the last for its closest package, then the default.
+#[unsafe(no_mangle)]
+extern "C" fn JVM_DesiredAssertionStatus(env: Env, _: Ref, class: Ref) -> bool {
+    env.with_class(class, |_, class| {
+        let assertions = &library().options.assertions;
+        let default = if class.loader.is_boot() { assertions.system_default } else { assertions.user_default };
+        if assertions.directives.is_empty() {
+            return Ok(default);
+        }
+        let name = class.java_name();
+        let mut packages: Vec<_> = name.rmatch_indices('.').map(|(dot, _)| format!("{}...", &name[..dot])).collect();
+        packages.extend(packages.is_empty().then(|| "...".to_owned()));
+        let directive = |target: &String| assertions.directives.iter().rev().find(|(other, _)| other == target);
+        Ok([&name].into_iter().chain(&packages).find_map(directive).map_or(default, |&(_, enabled)| enabled))
+    })
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn JVM_AssertionStatusDirectives(env: Env) -> Local {
+    env.object(|cx| {
+        let (layout, assertions) = (AssertionDirectives::initialized(cx)?, &library().options.assertions);
+        let object = cx.new_object(layout.class)?;
+        cx.obj(object).set(layout.default, assertions.user_default);
+        for (is_package, names_field, enabled_field) in
+            [(false, layout.classes, layout.classes_enabled), (true, layout.packages, layout.packages_enabled)]
+        {
+            let directives = assertions.directives.iter().filter(|(name, _)| name.ends_with("...") == is_package);
+            let (names, enabled): (Vec<_>, Vec<_>) =
+                directives.map(|(name, enabled)| (name.trim_end_matches("..."), *enabled)).unzip();
+            let (names, enabled) = (strings::array(cx, names)?, cx.new_array_from(&enabled)?);
+            cx.obj(object).set_handle(names_field, names);
+            cx.obj(object).set_handle(enabled_field, enabled);
+        }
+        Ok(object)
+    })
+}

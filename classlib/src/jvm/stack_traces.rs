@@ -1,0 +1,46 @@
+//! The stack traces and messages of exceptions.
+
+use cortado_runtime::{Obj, throwable};
+
+use crate::jni::{Env, Local, Ref};
+use crate::library::library;
+use crate::{backtrace, strings};
+
+#[unsafe(no_mangle)]
+extern "C" fn JVM_FillInStackTrace(env: Env, exception: Ref) {
+    env.call(|cx| {
+        let exception = exception.require(cx)?;
+        // An exception for whose trace there is no memory goes without.
+        backtrace::fill_in(cx, exception).or_else(|thrown| cx.catch_only(thrown, throwable::OUT_OF_MEMORY).map(drop))
+    })
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn JVM_InitStackTraceElementArray(env: Env, elements: Ref, exception: Ref) {
+    env.call(|cx| {
+        let (elements, exception) = (elements.require(cx)?, exception.require(cx)?);
+        backtrace::frames_of(cx.obj(exception)).into_iter().enumerate().try_for_each(|(index, frame)| {
+            cx.scope(|cx| {
+                let element = cx.obj(elements).element(index).map(Obj::handle);
+                cx.non_null(element).and_then(|element| backtrace::fill_element(cx, element, frame))
+            })
+        })
+    })
+}
+
+/// Says what was null (JEP 358).
+#[unsafe(no_mangle)]
+extern "C" fn JVM_GetExtendedNPEMessage(env: Env, exception: Ref) -> Local {
+    env.call(|cx| {
+        let exception = exception.require(cx)?;
+        let top = backtrace::frames_of(cx.obj(exception)).first().copied();
+        let message = top.filter(|top| library().options.show_code_details && !top.follows_hidden).and_then(|top| {
+            cortado_classfile::null_pointer_message(
+                top.method.class().file()?,
+                top.method.member(),
+                top.bytecode_index?.into(),
+            )
+        });
+        message.map(|message| strings::from_str(cx, &message)).transpose()
+    })
+}

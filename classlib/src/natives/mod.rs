@@ -1,0 +1,74 @@
+//! The native methods that the JDK's libraries leave to the VM. All others are found through JNI.
+
+mod perf;
+pub(crate) mod unsafe_memory;
+mod unsafe_runtime;
+
+use std::time::Duration;
+
+use cortado_runtime::{Context, Handle, MethodRef, Native, Result, native, throwable};
+
+use crate::invoke;
+
+pub(crate) fn find(method: MethodRef) -> Option<Native> {
+    let name = method.name();
+    let found = match method.class().name() {
+        b"java/lang/Object" => return object(name),
+        _ if method.is_signature_polymorphic() => return Some(called_reflectively),
+        b"jdk/internal/misc/Unsafe" => unsafe_runtime::native(name).or_else(|| unsafe_memory::native(name)),
+        b"java/lang/invoke/MethodHandleNatives" => invoke::members::native(name),
+        b"jdk/internal/perf/Perf" => perf::native(name),
+        b"jdk/internal/misc/ScopedMemoryAccess" if name == b"closeScope0" => {
+            Some(native!(|cx| Ok(no_scoped_access(cx))))
+        }
+        // There are no vector registers for the Vector API, which then runs its Java code.
+        b"jdk/internal/vm/vector/VectorSupport" => match name {
+            b"getMaxLaneCount" => Some(native!(|_cx| Ok(-1))),
+            _ => Some(native!(|_cx| Ok(0))),
+        },
+        b"jdk/internal/misc/ScopedMemoryAccess" => None,
+        _ => return None,
+    };
+    // These classes ask the VM to register their natives, which this module finds by name instead.
+    found.or((name == b"registerNatives").then_some(native!(|_cx| Ok(()))))
+}
+
+fn called_reflectively(
+    cx: &mut Context,
+    method: MethodRef,
+    _: cortado_runtime::Arguments<'_>,
+) -> Result<cortado_runtime::Value> {
+    let class = method.class().java_name();
+    let name = method.qualified_name().replace(&class, class.rsplit('.').next().unwrap_or(&class));
+    Err(cx.throw(throwable::UNSUPPORTED_OPERATION, format!("cannot reflectively invoke {name}")))
+}
+
+/// Whether no thread is in the middle of an access to memory that belongs to a scope, so that one may be closed.
+fn no_scoped_access(cx: &mut Context) -> bool {
+    cx.stop_the_world(|world| {
+        let is_access = |method: MethodRef| method.class().name() == b"jdk/internal/misc/ScopedMemoryAccess";
+        let others = world.cx.vm.threads().into_iter().filter(|thread| thread.id != world.cx.id);
+        others.into_iter().all(|thread| !world.frames(&thread).take(10).any(|frame| is_access(frame.method)))
+    })
+}
+
+fn object(name: &[u8]) -> Option<Native> {
+    Some(match name {
+        b"clone" => native!(|cx, this: Handle| {
+            let (class, cloneable) = (cx.obj(this).class(), cx.boot_class("java/lang/Cloneable")?);
+            let is_reference = matches!(class.descriptor().shape(), cortado_heap::Shape::Reference { .. });
+            if class.is_subtype_of(cloneable) && !is_reference {
+                cx.clone_object(this)
+            } else {
+                Err(cx.throw(throwable::CLONE_NOT_SUPPORTED, class.java_name()))
+            }
+        }),
+        b"notify" => native!(|cx, this: Handle| cx.monitor_notify(this, false)),
+        b"notifyAll" => native!(|cx, this: Handle| cx.monitor_notify(this, true)),
+        b"wait" => native!(|cx, this: Handle, millis: i64| match u64::try_from(millis) {
+            Ok(millis) => cx.monitor_wait(this, (millis > 0).then(|| Duration::from_millis(millis))),
+            Err(_) => Err(cx.throw(throwable::ILLEGAL_ARGUMENT, "timeout value is negative")),
+        }),
+        _ => return None,
+    })
+}

@@ -1,0 +1,117 @@
+//! A translated method.
+
+use std::borrow::Cow;
+use std::ops::Range;
+use std::sync::OnceLock;
+
+use cortado_classfile::BasicType;
+use cortado_runtime::metaspace::Block;
+use cortado_runtime::{Entry, MethodRef};
+
+use crate::translation;
+
+/// In a frame's `ip`: the call there has ended abruptly, so what were its arguments are no longer roots.
+pub(crate) const UNWOUND: u32 = 1;
+
+/// An instruction at which a frame can stand while other code runs: one that may call, resolve, throw or poll.
+#[derive(Clone, Copy)]
+pub(crate) struct Site {
+    /// The instruction's offset in the code.
+    pub(crate) offset: u32,
+    pub(crate) bytecode_index: u16,
+    /// The constant that the instruction resolves, if it has one.
+    pub(crate) constant: u16,
+}
+
+/// An entry of the exception table, in offsets of the code.
+pub(crate) struct Catch {
+    pub(crate) covers: Range<u32>,
+    pub(crate) target: u32,
+    /// The constant of the class to catch, or 0 for all.
+    pub(crate) class: u16,
+}
+
+/// The slots that hold live references, for each site of a method.
+#[derive(Default)]
+pub(crate) struct SiteMaps {
+    slots: Vec<u16>,
+    /// For each site: where its slots start, and where those start that hold nothing but a call's arguments.
+    bounds: Vec<(u32, u32)>,
+}
+
+impl SiteMaps {
+    pub(crate) fn push(&mut self, kept: &[u16], arguments: &[u16]) {
+        self.bounds.push((self.slots.len() as u32, (self.slots.len() + kept.len()) as u32));
+        self.slots.extend(kept.iter().chain(arguments));
+    }
+
+    fn get(&self, site: usize, in_call: bool) -> &[u16] {
+        let (start, arguments) = self.bounds[site];
+        let end = self.bounds.get(site + 1).map_or(self.slots.len() as u32, |next| next.0);
+        &self.slots[start as usize..if in_call { arguments } else { end } as usize]
+    }
+}
+
+pub(crate) struct Code {
+    pub(crate) instructions: Block,
+    pub(crate) frame_slots: u16,
+    /// The first slot of the operand stack.
+    pub(crate) stack_base: u16,
+    /// Whether the code locks anything.
+    pub(crate) uses_monitors: bool,
+    /// Whether the code tracks what its slots hold.
+    pub(crate) is_tracked: bool,
+    pub(crate) sites: Box<[Site]>,
+    pub(crate) catches: Box<[Catch]>,
+    /// Computed when a collection first finds the method on a stack. Most methods never are.
+    pub(crate) maps: OnceLock<Box<SiteMaps>>,
+}
+
+impl Code {
+    #[inline]
+    pub(crate) fn of(method: MethodRef) -> Option<&'static Code> {
+        method.code.get()?.downcast_ref()
+    }
+
+    pub(crate) fn entry(&self) -> Entry {
+        Entry { code: self.instructions.address(), frame_bytes: 4 * u32::from(self.frame_slots) }
+    }
+
+    /// The offset of the instruction at `ip`, which is out of range if it is not of this code.
+    #[inline]
+    pub(crate) fn offset(&self, ip: u32) -> u32 {
+        (ip & !UNWOUND).wrapping_sub(self.instructions.address())
+    }
+
+    #[inline]
+    fn site_index(&self, ip: u32) -> Option<usize> {
+        self.sites.binary_search_by_key(&self.offset(ip), |site| site.offset).ok()
+    }
+
+    /// The site at `ip`. There is none before the method's bytecode has begun.
+    #[inline]
+    pub(crate) fn site(&self, ip: u32) -> Option<Site> {
+        self.site_index(ip).map(|index| self.sites[index])
+    }
+}
+
+/// The slots of the arguments that are references.
+fn reference_arguments(method: MethodRef) -> Vec<u16> {
+    let mut next = 0;
+    let slot_of = |kind: BasicType| {
+        next += kind.slots();
+        (kind == BasicType::Reference).then(|| next - 1)
+    };
+    method.argument_types().filter_map(slot_of).collect()
+}
+
+/// The slots that hold live references in a frame of `method` that stands at `ip`.
+pub(crate) fn reference_slots(method: MethodRef, ip: u32, in_call: bool) -> Cow<'static, [u16]> {
+    match Code::of(method).and_then(|code| Some((code, code.site_index(ip)?))) {
+        Some((code, site)) => {
+            let maps = code.maps.get_or_init(|| Box::new(translation::site_maps(method, code.is_tracked)));
+            Cow::Borrowed(maps.get(site, in_call || ip & UNWOUND != 0))
+        }
+        None => Cow::Owned(reference_arguments(method)),
+    }
+}

@@ -1,0 +1,61 @@
+//! The interpreter: translation of bytecode into register-style threaded code, and its execution.
+//!
+//! | Module | Job |
+//! |---|---|
+//! | `translation` | turns a method, on its first call, into instructions whose operands are frame slots |
+//! | `code` | holds the result: instructions, sites, exception ranges, reference maps |
+//! | `machine` | the registers, the instruction format and dispatch; all raw memory access is here |
+//! | `operations` | one handler for each instruction, with its slow path |
+//! | `driver` | enters Java from Rust, runs slow paths and unwinds exceptions |
+
+mod code;
+mod driver;
+mod machine;
+mod operations;
+mod translation;
+
+use std::borrow::Cow;
+
+use cortado_runtime::metaspace::Block;
+use cortado_runtime::{Context, Engine, Entry, Frame, MethodRef, Result, Value};
+
+use crate::code::Code;
+use crate::translation::Assembler;
+
+pub struct Interpreter {
+    /// The instruction that a method's first call runs.
+    first_call: Block,
+    /// A call instruction for Java to return to when Rust called it, followed by the end of dispatch.
+    return_to_rust: Block,
+}
+
+impl Interpreter {
+    /// With `verify_stack_maps`, all code tracks what its slots hold and checks the reference maps against that.
+    pub fn new(verify_stack_maps: bool) -> Interpreter {
+        Interpreter {
+            first_call: Assembler::stub(|asm| asm.emit(operations::entries::first_call(verify_stack_maps), [0; 4])),
+            return_to_rust: Assembler::stub(|asm| {
+                asm.emit_call(operations::entries::finish(), &machine::Call::default());
+                asm.emit(operations::entries::finish(), [0; 4]);
+            }),
+        }
+    }
+}
+
+impl Engine for Interpreter {
+    fn first_entry(&self) -> Entry {
+        Entry { code: self.first_call.address(), frame_bytes: 0 }
+    }
+
+    fn call(&self, cx: &mut Context, method: MethodRef, arguments: &[Value]) -> Result<Value> {
+        driver::call(cx, self.return_to_rust.address(), method, arguments)
+    }
+
+    fn bytecode_index(&self, frame: &Frame) -> Option<u16> {
+        Some(Code::of(frame.method()?)?.site(frame.ip)?.bytecode_index)
+    }
+
+    fn reference_slots<'a>(&self, frame: &'a Frame, in_call: bool) -> Cow<'a, [u16]> {
+        frame.method().map_or(Cow::Borrowed(&[]), |method| code::reference_slots(method, frame.ip, in_call))
+    }
+}

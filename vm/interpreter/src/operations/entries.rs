@@ -1,0 +1,102 @@
+//! What runs before a method's bytecode, or in its place. Here a frame's roots are its arguments.
+
+use cortado_classfile::BasicType;
+use cortado_runtime::{Context, Intrinsic, MethodRef, Native, Result, throwable};
+
+use super::calls::{form_of, return_value};
+use super::{null_pointer, stack_overflow};
+use crate::code::{Code, UNWOUND};
+use crate::machine::{CALL, Exit, Handler, LONG, Machine, Resume, SHORT, handler};
+use crate::translation;
+
+/// Translates the method, and makes the result its entry point.
+pub(crate) fn first_call(is_tracked: bool) -> Handler {
+    if is_tracked { handler!(|m| m.leave(translate::<true>)) } else { handler!(|m| m.leave(translate::<false>)) }
+}
+
+fn translate<'a, const TRACKED: bool>(cx: &mut Context, m: Machine<'a>) -> Result<Resume<'a>> {
+    let method = m.method();
+    if Code::of(method).is_none() {
+        let code = translation::translate(method, TRACKED).map_err(|error| cx.throw_class_error(&error))?;
+        let _lost_race = method.code.set(Box::new(code));
+    }
+    if let Some(code) = Code::of(method) {
+        method.set_entry(code.entry());
+    }
+    restart(cx, m, method)
+}
+
+/// Runs `method` in place of the frame's own, with the same arguments.
+fn restart<'a>(cx: &mut Context, m: Machine<'a>, method: MethodRef) -> Result<Resume<'a>> {
+    let (caller, entry) = (m.pop(), method.entry());
+    if caller.has_room(m.slots, entry.frame_bytes as usize) {
+        return Ok(caller.push(method.word(), m.slots, entry.code).resume());
+    }
+    caller.at(caller.ip | UNWOUND).publish();
+    stack_overflow(cx, m)
+}
+
+/// Ends dispatch: the method that Rust called has returned.
+pub(crate) fn finish() -> Handler {
+    handler!(|_m| None)
+}
+
+/// Tries the [`Intrinsic`] in the wide operand, and returns its result if it gives one.
+pub(crate) fn intrinsic(result: BasicType) -> Handler {
+    #[inline(always)]
+    fn attempt(m: Machine<'_>, finish: impl FnOnce(u64) -> Exit) -> Exit {
+        m.publish();
+        match m.function::<Intrinsic>()(m.context(), m.arguments()) {
+            Some(bits) => finish(bits),
+            None => m.skip(LONG),
+        }
+    }
+    match result.slots() {
+        0 => handler!(|m| attempt(m, |_| m.pop().skip(CALL))),
+        1 => handler!(|m| attempt(m, |bits| return_value(m, bits as u32))),
+        _ => handler!(|m| attempt(m, |bits| return_value(m, bits))),
+    }
+}
+
+/// Runs the [`Native`] in the wide operand, and returns its result.
+pub(crate) fn native() -> Handler {
+    handler!(|m| m.leave(|cx, m| {
+        let method = m.method();
+        let result = m.function::<Native>()(cx, method, m.arguments())?;
+        if method.is_synchronized() {
+            cx.release_monitors_of(m.frame);
+        }
+        let caller = m.pop();
+        caller.set_value(caller.a(), result);
+        caller.resume_after(CALL)
+    }))
+}
+
+pub(crate) fn abstract_method() -> Handler {
+    handler!(|m| m.leave(|cx, m| Err(cx.throw(throwable::ABSTRACT_METHOD, format!("'{}'", m.method().signature())))))
+}
+
+/// `MethodHandle.invokeBasic` as the target of another handle, with whatever arguments that has. Nothing here may
+/// collect while the frame is on the stack, since no descriptor tells its roots.
+pub(crate) fn invoke_basic() -> Handler {
+    handler!(|m| m.leave(|cx, m| {
+        let layout = cx.vm.library.method_handle_layout();
+        match form_of(m.object(0), [layout.form as u16, layout.entry as u16], layout.target) {
+            Some(method) => restart(cx, m, method),
+            None => {
+                m.pop().at(m.pop().ip | UNWOUND).publish();
+                null_pointer(cx, m)
+            }
+        }
+    }))
+}
+
+/// The start of `Object.<init>`: from here on the object can be finalised (JLS 12.6.1).
+pub(crate) fn register_finalizer() -> Handler {
+    handler!(|m| m.leave(|cx, m| {
+        if let Some(object) = m.handle(cx, 0).filter(|&object| cx.obj(object).class().has_finalizer) {
+            cx.vm.library.register_finalizer(cx, object)?;
+        }
+        m.resume_after(SHORT)
+    }))
+}

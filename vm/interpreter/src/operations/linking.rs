@@ -1,0 +1,118 @@
+//! Calls that have yet to be linked: each resolves its method and becomes one of those in [`calls`](super::calls).
+
+use std::sync::Mutex;
+
+use cortado_classfile::InvokeKind;
+use cortado_runtime::{ClassRef, Context, Linkage, MethodRef, Result, throwable};
+
+use super::calls::{self, call};
+use super::constant;
+use crate::machine::{Handler, Machine, Resume, handler};
+
+pub(crate) fn unlinked(kind: InvokeKind) -> Handler {
+    match kind {
+        InvokeKind::Static => handler!(|m| m.leave(|cx, m| link(cx, m, InvokeKind::Static))),
+        InvokeKind::Special => handler!(|m| m.leave(|cx, m| link(cx, m, InvokeKind::Special))),
+        InvokeKind::Virtual => handler!(|m| m.leave(|cx, m| link(cx, m, InvokeKind::Virtual))),
+        InvokeKind::Interface => handler!(|m| m.leave(|cx, m| link(cx, m, InvokeKind::Interface))),
+    }
+}
+
+fn link<'a>(cx: &mut Context, m: Machine<'a>, kind: InvokeKind) -> Result<Resume<'a>> {
+    let (caller, index) = constant(m);
+    let method = cx.resolve_method(caller, index)?;
+    cx.check_static(method, kind == InvokeKind::Static)?;
+    if method.is_signature_polymorphic() {
+        let linkage = cx.vm.library.link_polymorphic(cx, caller, method, caller.pool().member(index).descriptor)?;
+        return install(m, Ok(linkage), !method.is_static());
+    }
+    if kind == InvokeKind::Static {
+        cx.initialize(method.class())?;
+        m.patch_immediate(method.word());
+        // While a class is being initialised, other threads must still wait for it here.
+        return m.quicken(call::<calls::Static>(m), method.class().is_initialized());
+    }
+    let named = cx.resolve_class(caller, caller.pool().member(index).class)?;
+    let handler = match kind {
+        InvokeKind::Special => link_special(m, caller, cx.select_special(caller, named, method)?),
+        _ => link_selected(m, caller, named, method),
+    };
+    m.quicken(handler, true)
+}
+
+fn link_special(m: Machine<'_>, caller: ClassRef, method: MethodRef) -> Handler {
+    m.patch_immediate(method.word());
+    m.patch_extra(caller.word());
+    match method.is_constructor() {
+        true if method.class().superclass.is_none() => calls::object_constructor(),
+        false if caller.is_interface() && !caller.is_stock => call::<calls::CheckedExact>(m),
+        _ => call::<calls::Exact>(m),
+    }
+}
+
+fn link_selected(m: Machine<'_>, caller: ClassRef, named: ClassRef, method: MethodRef) -> Handler {
+    // Verification does not prove that a receiver implements an interface. An entry in its class's table does, but only
+    // for the interface that declares the method.
+    let is_in_table = method.class().is_interface() && !method.is_bound_statically();
+    let needs_check = named.is_interface() && !(is_in_table && (method.class() == named || caller.is_stock));
+    m.patch_immediate(method.vtable_index().filter(|_| !needs_check).unwrap_or(method.word()));
+    m.patch_extra(named.word());
+    match method.vtable_index() {
+        _ if needs_check => call::<calls::CheckedInterface>(m),
+        Some(_) => call::<calls::Virtual>(m),
+        None if is_in_table => call::<calls::Interface>(m),
+        None => call::<calls::Exact>(m),
+    }
+}
+
+/// `invokedynamic`.
+pub(crate) fn unlinked_dynamic() -> Handler {
+    handler!(|m| m.leave(|cx, m| {
+        let (caller, index) = constant(m);
+        let outcome = match cx.vm.library.link_call_site(cx, caller, index) {
+            Ok(linkage) => Ok(linkage),
+            Err(thrown) => {
+                let error = cx.catch_only(thrown, throwable::LINKAGE)?;
+                Err(root_address(caller.group.new_root(Some(cx.obj(error)))))
+            }
+        };
+        install(m, outcome, false)
+    }))
+}
+
+fn root_address(root: &cortado_heap::Slot) -> u32 {
+    std::ptr::from_ref(root) as usize as u32
+}
+
+/// Makes the call what the class library linked it to, or makes it throw the error in a root for good (JVMS 5.4.3).
+/// Threads that race get different results here, so the first one's counts.
+fn install(m: Machine<'_>, outcome: std::result::Result<Linkage, u32>, has_receiver: bool) -> Result<Resume<'_>> {
+    static INSTALLING: Mutex<()> = Mutex::new(());
+    let _lock = INSTALLING.lock();
+    if m.extra() != 0 {
+        return Ok(m.resume());
+    }
+    let layout = m.thread.vm.library.method_handle_layout();
+    let (immediate, extra, handler) = match outcome {
+        Ok(Linkage::Adapter { method, appendix: Some(root) }) if has_receiver => {
+            (method.word(), root_address(root), call::<calls::WithReceiver<calls::WithAppendix>>(m))
+        }
+        Ok(Linkage::Adapter { method, appendix: Some(root) }) => {
+            (method.word(), root_address(root), call::<calls::WithAppendix>(m))
+        }
+        Ok(Linkage::Adapter { method, appendix: None }) => (method.word(), method.word(), call::<calls::Static>(m)),
+        Ok(Linkage::HandleForm) => (layout.form | layout.entry << 16, layout.target, call::<calls::HandleForm>(m)),
+        Ok(Linkage::StaticMember) => (0, layout.target, call::<calls::Member>(m)),
+        Ok(Linkage::ExactMember) => (0, layout.target, call::<calls::WithReceiver<calls::Member>>(m)),
+        Ok(Linkage::SelectedMember) => (0, layout.target, call::<calls::SelectedMember>(m)),
+        Err(root) => (0, root, handler!(|m| m.leave(rethrow))),
+    };
+    m.patch_immediate(immediate);
+    m.patch_extra(extra);
+    m.quicken(handler, true)
+}
+
+fn rethrow<'a>(cx: &mut Context, m: Machine<'a>) -> Result<Resume<'a>> {
+    cx.pending.atomic().store(m.place_at(m.extra()).read(), std::sync::atomic::Ordering::Relaxed);
+    cx.check_pending().map(|()| m.resume())
+}

@@ -1,0 +1,113 @@
+//! Allocation of objects and arrays on behalf of Rust code and of slow paths.
+
+use cortado_classfile::BasicType;
+use cortado_heap::{Bytes, array_size};
+
+use crate::{ClassRef, Context, Handle, Obj, Primitive, Result, throwable};
+
+/// HotSpot's limit, which the JDK's growable collections are written against.
+const MAX_ARRAY_LENGTH: usize = i32::MAX as usize - 2;
+
+impl Context {
+    fn allocate(&mut self, class: ClassRef, size: Bytes, length: Option<u32>) -> Result<Handle> {
+        let fast = match length {
+            Some(length) => self.mutator.try_allocate_array(class.word(), size, length),
+            None => self.mutator.try_allocate(class.word(), size),
+        };
+        match fast.map_or_else(|| self.mutator.allocate(self, class.word(), size, length), Ok) {
+            Ok(object) => Ok(self.handles.push(object)),
+            Err(_) => Err(self.throw_out_of_memory("Java heap space")),
+        }
+    }
+
+    /// A zeroed instance. It neither initialises the class nor runs a constructor.
+    pub fn new_object(&mut self, class: ClassRef) -> Result<Handle> {
+        self.allocate(class, Bytes::new(class.descriptor().instance_size() as usize), None)
+    }
+
+    /// What the `new` bytecode does: checks that `class` has instances, initialises it, and allocates.
+    pub fn instantiate(&mut self, class: ClassRef, error: &'static str) -> Result<Handle> {
+        if !class.is_instantiable() {
+            return Err(self.throw(error, class.java_name()));
+        }
+        self.initialize(class)?;
+        self.new_object(class)
+    }
+
+    /// A zeroed array of the array class `class`.
+    pub fn new_array(&mut self, class: ClassRef, length: usize) -> Result<Handle> {
+        if length > MAX_ARRAY_LENGTH {
+            return Err(self.throw_out_of_memory("Requested array size exceeds VM limit"));
+        }
+        self.allocate(class, array_size(class.element_log2(), length as u32), Some(length as u32))
+    }
+
+    /// A length that Java code gave, or a `NegativeArraySizeException`.
+    pub fn array_length(&mut self, length: i32) -> Result<usize> {
+        usize::try_from(length).map_err(|_| self.throw(throwable::NEGATIVE_ARRAY_SIZE, length.to_string()))
+    }
+
+    /// A primitive array with a copy of `values`.
+    pub fn new_array_from<T: Primitive>(&mut self, values: &[T]) -> Result<Handle> {
+        let array = self.new_primitive_array(T::TYPE, values.len())?;
+        self.obj(array).write_elements(0, values);
+        Ok(array)
+    }
+
+    pub fn new_primitive_array(&mut self, element: BasicType, length: usize) -> Result<Handle> {
+        let class = self.array_class(self.vm.primitive_class(element))?;
+        self.new_array(class, length)
+    }
+
+    /// An array of `component` with one element for each of `items`. Handles that `element` makes are released.
+    pub fn new_array_with<T, E: Into<Option<Handle>>>(
+        &mut self,
+        component: ClassRef,
+        items: impl IntoIterator<Item = T, IntoIter: ExactSizeIterator>,
+        mut element: impl FnMut(&mut Context, T) -> Result<E>,
+    ) -> Result<Handle> {
+        let (class, items) = (self.array_class(component)?, items.into_iter());
+        let array = self.new_array(class, items.len())?;
+        for (index, item) in items.enumerate() {
+            self.scope(|cx| {
+                let value: Option<Handle> = element(cx, item)?.into();
+                cx.obj(array).set_element(index, value.map(|handle| cx.obj(handle)));
+                Ok(())
+            })?;
+        }
+        Ok(array)
+    }
+
+    /// What `multianewarray` does.
+    pub fn new_multi_array(&mut self, class: ClassRef, lengths: &[i32]) -> Result<Handle> {
+        for &length in lengths {
+            self.array_length(length)?;
+        }
+        match (lengths, class.component.and_then(|row| Some((row, row.component?)))) {
+            ([length, inner @ ..], Some((row, _))) if !inner.is_empty() => {
+                self.new_array_with(row, 0..*length, |cx, _| cx.new_multi_array(row, inner))
+            }
+            _ => self.new_array(class, lengths.first().map_or(0, |&length| length as usize)),
+        }
+    }
+
+    /// A shallow copy, as `Object.clone` makes.
+    pub fn clone_object(&mut self, original: Handle) -> Result<Handle> {
+        let (class, length) = (self.obj(original).class(), self.obj(original).length());
+        let copy = if class.is_array() { self.new_array(class, length)? } else { self.new_object(class)? };
+        // SAFETY: both objects are live and have the same class and size.
+        unsafe { self.mutator.copy_body(self, self.obj(original).raw(), self.obj(copy).raw()) };
+        if class.has_finalizer {
+            self.vm.library.register_finalizer(self, copy)?;
+        }
+        Ok(copy)
+    }
+
+    /// An array from the thread's buffer, if that has room: for code that may not collect.
+    #[inline]
+    pub fn try_new_array(&self, class: ClassRef, length: u32) -> Option<Obj<'_>> {
+        let array = self.mutator.try_allocate_array(class.word(), array_size(class.element_log2(), length), length)?;
+        // SAFETY: the array was allocated just now.
+        Some(unsafe { self.adopt(array) })
+    }
+}

@@ -1,0 +1,140 @@
+//! Fields, and their layout in objects and in a class's block of statics.
+
+use std::cmp::Reverse;
+
+use cortado_classfile::{BasicType, Member, access, descriptor, mutf8};
+use cortado_heap::HEADER_BYTES;
+
+use crate::{Class, ClassRef, Obj};
+
+pub type FieldRef = &'static Field;
+
+pub struct Field {
+    pub name: &'static [u8],
+    pub descriptor: &'static [u8],
+    pub(crate) class: u32,
+    /// An instance field's offset in its object, or a static field's address in the metaspace.
+    pub offset: u32,
+    pub access: u16,
+    /// The field's place among its class's.
+    pub index: u16,
+    pub kind: BasicType,
+}
+
+impl Field {
+    pub(crate) fn new(name: &'static [u8], descriptor: &'static [u8], access: u16, index: usize) -> Field {
+        Field { name, descriptor, class: 0, offset: 0, access, index: index as u16, kind: BasicType::of(descriptor) }
+    }
+
+    #[inline]
+    pub fn class(&self) -> ClassRef {
+        // SAFETY: a field lives as long as its class.
+        unsafe { Class::from_word(self.class) }
+    }
+
+    /// The class file's entry; an injected field has none.
+    pub fn member(&self) -> Option<&'static Member<'static>> {
+        self.class().file()?.fields.get(usize::from(self.index))
+    }
+
+    #[inline]
+    pub fn is_static(&self) -> bool {
+        self.access & access::STATIC != 0
+    }
+
+    pub fn is_final(&self) -> bool {
+        self.access & access::FINAL != 0
+    }
+
+    pub fn is_volatile(&self) -> bool {
+        self.access & access::VOLATILE != 0
+    }
+
+    /// Whether not even reflection may write the field.
+    pub fn is_trusted_final(&self) -> bool {
+        self.is_final() && (self.is_static() || self.class().is_hidden || self.class().is_record())
+    }
+
+    /// `pkg.Class.name`.
+    pub fn qualified_name(&self) -> String {
+        format!("{}.{}", self.class().java_name(), mutf8::to_string(self.name))
+    }
+
+    /// `int name`.
+    pub fn declaration(name: &[u8], field_descriptor: &[u8]) -> String {
+        format!("{} {}", descriptor::java_name(field_descriptor), mutf8::to_string(name))
+    }
+
+    pub(crate) fn address_in(&self, holder: Option<Obj<'_>>) -> usize {
+        let base = if self.is_static() { 0 } else { holder.expect("an instance field needs an object").address() };
+        base + self.offset as usize
+    }
+}
+
+/// Where a class's fields went.
+pub(crate) struct Layout {
+    pub(crate) fields_end: u32,
+    pub(crate) static_bytes: u32,
+    pub(crate) static_references: u32,
+}
+
+impl Layout {
+    /// Gives each field its offset: from the start of the object, or of the statics.
+    pub(crate) fn compute(fields: &mut [Field], superclass: Option<ClassRef>) -> Layout {
+        let (statics, instance): (Vec<_>, Vec<_>) = fields.iter_mut().partition(|field| field.is_static());
+        let (references, primitives): (Vec<_>, Vec<_>) =
+            statics.into_iter().partition(|field| field.kind == BasicType::Reference);
+        Layout {
+            fields_end: pack(instance, superclass.map_or(HEADER_BYTES, |superclass| superclass.fields_end)),
+            static_references: references.len() as u32,
+            static_bytes: pack(primitives, pack(references, 0)),
+        }
+    }
+}
+
+/// Places `fields` from `start` on, always the largest one that is aligned there, and returns where they end.
+fn pack(mut fields: Vec<&mut Field>, start: u32) -> u32 {
+    fields.sort_by_key(|field| (Reverse(field.kind.size_log2()), field.kind != BasicType::Reference));
+    let mut by_size: Vec<_> = fields
+        .chunk_by_mut(|a, b| a.kind.size_log2() == b.kind.size_log2())
+        .map(|group| (1u32 << group[0].kind.size_log2(), group.iter_mut()))
+        .collect();
+    let mut offset = start;
+    while by_size.iter().any(|(_, group)| group.len() > 0) {
+        let mut aligned = by_size.iter_mut().filter(|(size, _)| offset.is_multiple_of(*size));
+        match aligned.find_map(|(size, group)| Some((*size, group.next()?))) {
+            Some((size, field)) => {
+                field.offset = offset;
+                offset += size;
+            }
+            None => offset += 1,
+        }
+    }
+    offset
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn offsets(descriptors: &[&'static str], start: u32) -> (Vec<u32>, u32) {
+        let mut fields: Vec<_> = descriptors.iter().map(|text| Field::new(b"f", text.as_bytes(), 0, 0)).collect();
+        let end = pack(fields.iter_mut().collect(), start);
+        (fields.iter().map(|field| field.offset).collect(), end)
+    }
+
+    #[test]
+    fn fields_are_packed_largest_first() {
+        assert_eq!(offsets(&["B", "I", "J", "LA;", "C"], 8), (vec![26, 20, 8, 16, 24], 27));
+    }
+
+    #[test]
+    fn small_fields_fill_the_gap_after_the_superclass() {
+        assert_eq!(offsets(&["J", "I", "Z"], 11), (vec![16, 12, 11], 24));
+    }
+
+    #[test]
+    fn a_gap_that_nothing_fits_is_padding() {
+        assert_eq!(offsets(&["D"], 12), (vec![16], 24));
+    }
+}

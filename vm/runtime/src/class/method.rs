@@ -1,0 +1,275 @@
+//! Methods and their entry points.
+
+use std::any::Any;
+use std::hash::BuildHasher;
+use std::sync::OnceLock;
+use std::sync::atomic::{AtomicU8, AtomicU64, AtomicUsize, Ordering};
+
+use cortado_classfile::{BasicType, Code, Member, access, descriptor, mutf8};
+
+use crate::{Class, ClassRef};
+
+pub type MethodRef = &'static Method;
+
+/// Where a call of a method goes. The two halves are read and replaced as one.
+#[derive(Clone, Copy)]
+pub struct Entry {
+    /// The address, in the metaspace, of the engine's first instruction.
+    pub code: u32,
+    /// How many bytes of slots the frame needs.
+    pub frame_bytes: u32,
+}
+
+impl Entry {
+    #[inline]
+    pub fn from_bits(bits: u64) -> Entry {
+        Entry { code: bits as u32, frame_bytes: (bits >> 32) as u32 }
+    }
+
+    pub fn bits(self) -> u64 {
+        u64::from(self.code) | u64::from(self.frame_bytes) << 32
+    }
+}
+
+const ANNOTATIONS_READ: u8 = 1;
+const HIDDEN: u8 = 2;
+const CALLER_SENSITIVE: u8 = 4;
+const LAMBDA_FORM: u8 = 8;
+
+/// A method. It lives in the metaspace.
+pub struct Method {
+    entry: AtomicU64,
+    /// What the engine made of the method.
+    pub code: OnceLock<Box<dyn Any + Send + Sync>>,
+    /// The C function that a native method is bound to, or 0.
+    pub native_function: AtomicUsize,
+    /// What the class library keeps for calling `native_function`.
+    pub native_signature: AtomicU64,
+    class: u32,
+    /// The method's place in the vtables of its class and its subclasses, if it has one.
+    vtable_index: u32,
+    /// A hash of the name and the descriptor.
+    pub(super) key: u16,
+    pub access: u16,
+    /// The method's place among its class's.
+    pub index: u16,
+    annotations: AtomicU8,
+}
+
+const NO_VTABLE_INDEX: u32 = u32::MAX;
+
+impl Method {
+    pub(crate) fn new(class: &Class, index: usize, entry: Entry, vtable_index: Option<u32>) -> Method {
+        let (pool, member) = (class.pool(), &class.file().expect("a method has a class file").methods[index]);
+        Method {
+            entry: AtomicU64::new(entry.bits()),
+            code: OnceLock::new(),
+            native_function: AtomicUsize::new(0),
+            native_signature: AtomicU64::new(0),
+            class: class.word(),
+            vtable_index: vtable_index.unwrap_or(NO_VTABLE_INDEX),
+            key: Method::key_of(member.name(pool), member.descriptor(pool)),
+            access: member.access,
+            index: index as u16,
+            annotations: AtomicU8::new(0),
+        }
+    }
+
+    pub(super) fn key_of(name: &[u8], descriptor: &[u8]) -> u16 {
+        rustc_hash::FxBuildHasher.hash_one((name, descriptor.len())) as u16
+    }
+
+    /// # Safety
+    /// `word` is that of a method whose class is loaded.
+    #[inline]
+    pub unsafe fn from_word(word: u32) -> MethodRef {
+        // SAFETY: by the caller's promise.
+        unsafe { &*(word as usize as *const Method) }
+    }
+
+    /// The method's address.
+    #[inline]
+    pub fn word(&self) -> u32 {
+        std::ptr::from_ref(self) as usize as u32
+    }
+
+    #[inline]
+    pub fn entry(&self) -> Entry {
+        Entry::from_bits(self.entry.load(Ordering::Acquire))
+    }
+
+    /// Sends future calls elsewhere.
+    pub fn set_entry(&self, entry: Entry) {
+        self.entry.store(entry.bits(), Ordering::Release);
+    }
+
+    #[inline]
+    pub fn class(&self) -> ClassRef {
+        // SAFETY: a method lives as long as its class.
+        unsafe { Class::from_word(self.class) }
+    }
+
+    #[inline]
+    pub fn member(&self) -> &'static Member<'static> {
+        &self.class().file().expect("a method has a class file").methods[usize::from(self.index)]
+    }
+
+    #[inline]
+    pub fn name(&self) -> &'static [u8] {
+        self.member().name(self.class().pool())
+    }
+
+    #[inline]
+    pub fn descriptor(&self) -> &'static [u8] {
+        self.member().descriptor(self.class().pool())
+    }
+
+    pub fn bytecode(&self) -> Option<Code<'static>> {
+        self.member().code(self.class().pool())
+    }
+
+    pub fn line_at(&self, bytecode_index: u16) -> Option<u32> {
+        self.bytecode()?.line_at(self.class().pool(), u32::from(bytecode_index))
+    }
+
+    /// The types of the arguments, the receiver included.
+    pub fn argument_types(&self) -> impl Iterator<Item = BasicType> {
+        let receiver = (!self.is_static()).then_some(BasicType::Reference);
+        receiver.into_iter().chain(descriptor::parameters(self.descriptor()).map(BasicType::of))
+    }
+
+    pub fn result_type(&self) -> BasicType {
+        BasicType::of(descriptor::result(self.descriptor()))
+    }
+
+    /// The index under which subclasses keep what they select for this method. A method that cannot be overridden
+    /// has none, and nor has one of an interface.
+    #[inline]
+    pub fn vtable_index(&self) -> Option<u32> {
+        Some(self.vtable_index).filter(|&index| index != NO_VTABLE_INDEX)
+    }
+
+    #[inline]
+    pub fn is_static(&self) -> bool {
+        self.access & access::STATIC != 0
+    }
+
+    pub fn is_public(&self) -> bool {
+        self.access & access::PUBLIC != 0
+    }
+
+    pub fn is_private(&self) -> bool {
+        self.access & access::PRIVATE != 0
+    }
+
+    pub fn is_protected(&self) -> bool {
+        self.access & access::PROTECTED != 0
+    }
+
+    pub fn is_final(&self) -> bool {
+        self.access & access::FINAL != 0
+    }
+
+    pub fn is_abstract(&self) -> bool {
+        self.access & access::ABSTRACT != 0
+    }
+
+    #[inline]
+    pub fn is_native(&self) -> bool {
+        self.access & access::NATIVE != 0
+    }
+
+    pub fn is_synchronized(&self) -> bool {
+        self.access & access::SYNCHRONIZED != 0
+    }
+
+    pub fn is_constructor(&self) -> bool {
+        self.name() == b"<init>"
+    }
+
+    /// Whether a call needs no selection by the receiver's class.
+    #[inline]
+    pub fn is_bound_statically(&self) -> bool {
+        self.vtable_index().is_none() && (!self.class().is_interface() || self.is_private() || self.is_static())
+    }
+
+    /// JVMS 2.9.3.
+    pub fn is_signature_polymorphic(&self) -> bool {
+        const FLAGS: u16 = access::NATIVE | access::VARARGS;
+        self.access & FLAGS == FLAGS
+            && matches!(self.class().name(), b"java/lang/invoke/MethodHandle" | b"java/lang/invoke/VarHandle")
+            && self.descriptor().starts_with(b"([Ljava/lang/Object;)")
+    }
+
+    /// The annotations that the VM heeds, which count in the JDK's own classes alone.
+    fn annotations(&self) -> u8 {
+        let mut flags = self.annotations.load(Ordering::Relaxed);
+        if flags == 0 {
+            let class = self.class();
+            let has =
+                |name| class.loader.is_privileged() && self.member().attributes.has_annotation(class.pool(), name);
+            flags = ANNOTATIONS_READ;
+            if class.is_hidden || has("Ljdk/internal/vm/annotation/Hidden;") {
+                flags |= HIDDEN;
+            }
+            if has("Ljdk/internal/reflect/CallerSensitive;") {
+                flags |= CALLER_SENSITIVE;
+            }
+            if has("Ljava/lang/invoke/LambdaForm$Compiled;") {
+                flags |= LAMBDA_FORM;
+            }
+            self.annotations.store(flags, Ordering::Relaxed);
+        }
+        flags
+    }
+
+    /// Whether stack traces leave the method out.
+    pub fn is_hidden(&self) -> bool {
+        self.annotations() & HIDDEN != 0
+    }
+
+    pub fn is_caller_sensitive(&self) -> bool {
+        self.annotations() & CALLER_SENSITIVE != 0
+    }
+
+    /// Whether the method is the code of a method handle.
+    pub fn is_lambda_form(&self) -> bool {
+        self.annotations() & LAMBDA_FORM != 0
+    }
+
+    /// As in a stack trace: `pkg.Class.method(File.java:12)`.
+    pub fn position(&self, bytecode_index: Option<u16>) -> String {
+        let name = self.qualified_name();
+        match (self.class().source_file().map(mutf8::to_string), bytecode_index.and_then(|index| self.line_at(index))) {
+            _ if self.is_native() => format!("{name}(Native Method)"),
+            (Some(file), Some(line)) => format!("{name}({file}:{line})"),
+            (Some(file), None) => format!("{name}({file})"),
+            (None, _) => format!("{name}(Unknown Source)"),
+        }
+    }
+
+    /// `pkg.Class.name`.
+    pub fn qualified_name(&self) -> String {
+        format!("{}.{}", self.class().java_name(), mutf8::to_string(self.name()))
+    }
+
+    /// `void pkg.Class.name(int, long)`.
+    pub fn signature(&self) -> String {
+        Method::signature_of(Some(self.class()), self.name(), self.descriptor())
+    }
+
+    /// [`Method::signature`] of a method that need not exist; without a class, `void name(int, long)`.
+    pub fn signature_of(class: Option<ClassRef>, name: &[u8], method_descriptor: &[u8]) -> String {
+        let parameters: Vec<_> = descriptor::parameters(method_descriptor).map(descriptor::java_name).collect();
+        let result = descriptor::java_name(descriptor::result(method_descriptor));
+        let class = class.map_or(String::new(), |class| class.java_name() + ".");
+        format!("{result} {class}{}({})", mutf8::to_string(name), parameters.join(", "))
+    }
+}
+
+impl PartialEq for Method {
+    #[inline]
+    fn eq(&self, other: &Method) -> bool {
+        std::ptr::eq(self, other)
+    }
+}

@@ -1,0 +1,128 @@
+//! Memory for classes, methods, statics, code and monitors.
+//!
+//! It lies below 2 GB, so an object's header and an instruction's operand hold its addresses in 32 bits.
+
+use std::sync::OnceLock;
+use std::sync::atomic::{AtomicU8, AtomicUsize, Ordering::Relaxed};
+
+use memmap2::MmapMut;
+use parking_lot::Mutex;
+use rustc_hash::FxHashMap;
+
+/// The alignment of every block.
+pub const GRANULE: usize = 32;
+const START: usize = 0x1000_0000;
+const END: usize = 0x8000_0000;
+/// No class is defined past this use; the rest is for the code and monitors of the classes that exist.
+pub(crate) const CLASS_LIMIT: usize = 1 << 30;
+
+struct Space {
+    blocks: Mutex<Blocks>,
+    /// One bit a granule: does a class start there?
+    class_starts: MmapMut,
+}
+
+struct Blocks {
+    top: usize,
+    free_by_size: FxHashMap<u32, Vec<u32>>,
+}
+
+static SPACE: OnceLock<std::io::Result<Space>> = OnceLock::new();
+static USED: AtomicUsize = AtomicUsize::new(0);
+
+/// Reserves the address range, once for the process.
+pub(crate) fn reserve() -> Result<(), String> {
+    let space = SPACE.get_or_init(|| {
+        let flags = libc::MAP_PRIVATE | libc::MAP_ANONYMOUS | libc::MAP_NORESERVE | libc::MAP_FIXED_NOREPLACE;
+        // SAFETY: MAP_FIXED_NOREPLACE fails rather than replace a mapping that exists.
+        let start = unsafe { libc::mmap(START as _, END - START, libc::PROT_READ | libc::PROT_WRITE, flags, -1, 0) };
+        if start as usize != START {
+            return Err(std::io::Error::last_os_error());
+        }
+        let blocks = Mutex::new(Blocks { top: START, free_by_size: FxHashMap::default() });
+        Ok(Space { blocks, class_starts: MmapMut::map_anon(END / GRANULE / 8)? })
+    });
+    space.as_ref().map(drop).map_err(|error| format!("Could not reserve address space for class metadata: {error}"))
+}
+
+fn space() -> &'static Space {
+    SPACE.get().and_then(|space| space.as_ref().ok()).expect("a VM reserves the metaspace when it is created")
+}
+
+/// The bytes in blocks that are in use.
+pub fn used() -> usize {
+    USED.load(Relaxed)
+}
+
+/// The bytes that blocks have ever occupied.
+pub fn committed() -> usize {
+    space().blocks.lock().top - START
+}
+
+/// Zeroed metaspace memory, freed when dropped.
+pub struct Block {
+    address: u32,
+    size: u32,
+}
+
+impl Block {
+    pub fn new(bytes: usize) -> Block {
+        // Sixteen sizes between powers of two: few enough that freed blocks are found again.
+        let size = bytes.max(1).next_multiple_of(GRANULE.max(bytes.next_power_of_two() / 32));
+        USED.fetch_add(size, Relaxed);
+        let mut blocks = space().blocks.lock();
+        if let Some(address) = blocks.free_by_size.get_mut(&(size as u32)).and_then(Vec::pop) {
+            // SAFETY: a free block has this size and no owner.
+            unsafe { (address as usize as *mut u8).write_bytes(0, size) };
+            return Block { address, size: size as u32 };
+        }
+        let address = blocks.top;
+        if size > END - address {
+            eprintln!("Error: out of memory for class metadata and code ({} MB)", (END - START) >> 20);
+            std::process::exit(1);
+        }
+        blocks.top += size;
+        Block { address: address as u32, size: size as u32 }
+    }
+
+    #[inline]
+    pub fn address(&self) -> u32 {
+        self.address
+    }
+
+    pub fn size(&self) -> usize {
+        self.size as usize
+    }
+
+    #[inline]
+    pub fn as_ptr<T>(&self) -> *mut T {
+        self.address as usize as *mut T
+    }
+}
+
+impl Drop for Block {
+    fn drop(&mut self) {
+        USED.fetch_sub(self.size(), Relaxed);
+        space().blocks.lock().free_by_size.entry(self.size).or_default().push(self.address);
+    }
+}
+
+fn class_start_bit(address: u32) -> (&'static AtomicU8, u8) {
+    let granule = address as usize / GRANULE;
+    let byte = space().class_starts[granule / 8..].as_ptr();
+    // SAFETY: the byte is in the map, which is never freed and is accessed through atomics alone.
+    (unsafe { AtomicU8::from_ptr(byte.cast_mut()) }, 1 << (granule % 8))
+}
+
+pub(crate) fn set_class_start(address: u32, is_start: bool) {
+    let (byte, bit) = class_start_bit(address);
+    let _ = if is_start { byte.fetch_or(bit, Relaxed) } else { byte.fetch_and(!bit, Relaxed) };
+}
+
+/// Whether a class lies at `address`, which may be any value.
+pub(crate) fn is_class_start(address: u32) -> bool {
+    (address as usize) < END && (address as usize).is_multiple_of(GRANULE) && {
+        let (byte, bit) = class_start_bit(address);
+        byte.load(Relaxed) & bit != 0
+    }
+}

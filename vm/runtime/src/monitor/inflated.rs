@@ -1,0 +1,237 @@
+//! Inflated monitors: a futex lock with a wait set.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+use std::sync::atomic::AtomicU32;
+use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
+use std::time::Duration;
+
+use cortado_heap::status::{INFLATED, PAYLOAD_SHIFT, TAG_MASK, UNLOCKED};
+use cortado_heap::{ObjectRef, Slot};
+use parking_lot::Mutex;
+use rustc_hash::FxHashMap;
+
+use super::{RECURSION_BITS, Status, retagged};
+use crate::metaspace::{Block, GRANULE};
+use crate::thread::Threads;
+use crate::{Context, JavaThread, Obj, Waiting};
+
+/// In the lock word: some thread may be asleep on it.
+const CONTENDED: u32 = 1 << 31;
+
+pub(super) struct Monitor {
+    /// 0, or the owner's id, perhaps with [`CONTENDED`].
+    lock: AtomicU32,
+    /// How often the owner has locked again.
+    recursions: AtomicU32,
+    hash: AtomicU32,
+    /// The threads that are blocked on the monitor or wait in it. They keep it from being deflated.
+    users: AtomicU32,
+    pub(super) object: Slot,
+    wait_set: Mutex<VecDeque<Arc<JavaThread>>>,
+}
+
+fn futex(word: &AtomicU32, operation: i32, value: u32) {
+    // SAFETY: waiting and waking only read the word, which outlives the call.
+    unsafe { libc::syscall(libc::SYS_futex, word.as_ptr(), operation | libc::FUTEX_PRIVATE_FLAG, value, 0usize) };
+}
+
+impl Monitor {
+    /// # Safety
+    /// `payload` is that of a monitor that has not been deflated.
+    #[inline]
+    pub(super) unsafe fn from_payload(payload: u32) -> &'static Monitor {
+        // SAFETY: by the caller's promise.
+        unsafe { &*((payload as usize * GRANULE) as *const Monitor) }
+    }
+
+    fn payload(&self) -> u32 {
+        (std::ptr::from_ref(self) as usize / GRANULE) as u32
+    }
+
+    #[inline]
+    pub(super) fn owner(&self) -> u32 {
+        self.lock.load(Relaxed) & !CONTENDED
+    }
+
+    pub(super) fn hash(&self, thread: &JavaThread) -> u32 {
+        if self.hash.load(Relaxed) == 0 {
+            let _lost_race = self.hash.compare_exchange(0, thread.next_hash(), Relaxed, Relaxed);
+        }
+        self.hash.load(Relaxed)
+    }
+
+    #[inline]
+    pub(super) fn try_enter(&self, id: u32) -> bool {
+        if self.owner() == id {
+            self.recursions.store(self.recursions.load(Relaxed) + 1, Relaxed);
+            return true;
+        }
+        self.lock.compare_exchange(0, id, Acquire, Relaxed).is_ok()
+    }
+
+    pub(super) fn enter(&self, cx: &mut Context) {
+        let id = cx.id;
+        for _ in 0..100 {
+            if [0, id].contains(&self.owner()) && self.try_enter(id) {
+                return;
+            }
+            std::hint::spin_loop();
+        }
+        self.as_user(cx, |cx| cx.wait_for(Waiting::Monitor, || self.lock_or_sleep(id)));
+    }
+
+    fn lock_or_sleep(&self, id: u32) {
+        // Others may still sleep, so a lock taken here counts as contended.
+        while let Err(held) = self.lock.compare_exchange(0, id | CONTENDED, Acquire, Relaxed) {
+            if self.lock.compare_exchange(held, held | CONTENDED, Relaxed, Relaxed).is_ok() {
+                futex(&self.lock, libc::FUTEX_WAIT, held | CONTENDED);
+            }
+        }
+    }
+
+    fn as_user<T>(&self, cx: &mut Context, body: impl FnOnce(&mut Context) -> T) -> T {
+        self.users.fetch_add(1, Relaxed);
+        let outer = cx.awaited_monitor.swap(self.payload(), Relaxed);
+        let result = body(cx);
+        cx.awaited_monitor.store(outer, Relaxed);
+        self.users.fetch_sub(1, Relaxed);
+        result
+    }
+
+    /// The owner unlocks, unless it would have to wake a thread.
+    #[inline]
+    pub(super) fn try_exit(&self) -> bool {
+        match self.recursions.load(Relaxed) {
+            0 => self.lock.compare_exchange(self.owner(), 0, Release, Relaxed).is_ok(),
+            recursions => {
+                self.recursions.store(recursions - 1, Relaxed);
+                true
+            }
+        }
+    }
+
+    pub(super) fn exit(&self) {
+        if !self.try_exit() {
+            self.lock.store(0, Release);
+            futex(&self.lock, libc::FUTEX_WAKE, 1);
+        }
+    }
+
+    /// The owner unlocks, waits, and locks again. Returns whether it was notified.
+    pub(super) fn wait(&self, cx: &mut Context, reason: Waiting, timeout: Option<Duration>) -> bool {
+        let thread = cx.thread();
+        thread.notified.store(false, Relaxed);
+        self.wait_set.lock().extend(cx.vm.thread(thread.id));
+        self.as_user(cx, |cx| {
+            let recursions = self.recursions.swap(0, Relaxed);
+            self.exit();
+            cx.wait_interruptibly(reason, timeout, || thread.notified.load(Acquire));
+            self.enter(cx);
+            self.recursions.store(recursions, Relaxed);
+        });
+        // Only the owner notifies, so the flag is settled now.
+        let notified = thread.notified.load(Acquire);
+        if !notified {
+            self.wait_set.lock().retain(|waiter| waiter.id != thread.id);
+        }
+        notified
+    }
+
+    pub(super) fn notify(&self, all: bool) {
+        let mut wait_set = self.wait_set.lock();
+        let count = if all { wait_set.len() } else { wait_set.len().min(1) };
+        for waiter in wait_set.drain(..count) {
+            waiter.notified.store(true, Release);
+            waiter.wake_up.give();
+        }
+    }
+}
+
+/// A monitor and its memory.
+struct Owned(Block);
+
+impl Owned {
+    fn new(monitor: Monitor) -> Owned {
+        let block = Block::new(size_of::<Monitor>());
+        // SAFETY: the block is new, aligned and large enough.
+        unsafe { block.as_ptr::<Monitor>().write(monitor) };
+        Owned(block)
+    }
+
+    fn get(&self) -> &'static Monitor {
+        // SAFETY: the monitor is dropped only when no status word and no thread refers to it.
+        unsafe { &*self.0.as_ptr() }
+    }
+}
+
+impl Drop for Owned {
+    fn drop(&mut self) {
+        // SAFETY: `new` initialised it, and nobody refers to it any more.
+        unsafe { self.0.as_ptr::<Monitor>().drop_in_place() };
+    }
+}
+
+/// All inflated monitors, by their payloads.
+#[derive(Default)]
+pub(crate) struct Monitors(Mutex<FxHashMap<u32, Owned>>);
+
+impl Monitors {
+    /// The monitor of `object`, which takes over a thin lock or a hash if it is new.
+    pub(super) fn inflate(&self, object: Obj<'_>) -> &'static Monitor {
+        loop {
+            let word = object.status().load(Acquire);
+            let (owner, recursions, hash) = match Status::of(word) {
+                Status::Inflated(monitor) => return monitor,
+                Status::Unlocked { hash } => (0, 0, hash),
+                Status::Thin { owner, recursions } => (owner, recursions, 0),
+            };
+            let owned = Owned::new(Monitor {
+                lock: owner.into(),
+                recursions: recursions.into(),
+                hash: hash.into(),
+                users: 0.into(),
+                object: Slot::new(Some(object.raw())),
+                wait_set: Mutex::default(),
+            });
+            let payload = owned.get().payload();
+            if object.status().compare_exchange(word, retagged(word, INFLATED, payload), AcqRel, Relaxed).is_ok() {
+                self.0.lock().insert(payload, owned);
+            }
+        }
+    }
+
+    /// With the world stopped, frees the monitors that nobody owns or waits for.
+    pub(crate) fn deflate_idle(&self) {
+        self.0.lock().retain(|&payload, owned| {
+            let monitor = owned.get();
+            let idle = monitor.lock.load(Relaxed) == 0 && monitor.users.load(Relaxed) == 0;
+            let Some(object) = monitor.object.get().filter(|_| idle) else { return true };
+            // SAFETY: a monitor's object is a root.
+            let status = unsafe { object.status() };
+            let word = status.load(Relaxed);
+            // A header that says anything else is damaged, and is left for the verifier to find.
+            let is_intact = word == retagged(word, INFLATED, payload);
+            if is_intact {
+                status.store(retagged(word, UNLOCKED, monitor.hash.load(Relaxed)), Relaxed);
+            }
+            !is_intact
+        });
+    }
+
+    pub(crate) fn for_each_object(&self, mut visit: impl FnMut(&Slot)) {
+        self.0.lock().values().for_each(|owned| visit(&owned.get().object));
+    }
+
+    /// Whether a thin or inflated status word agrees with the threads' locks and the monitors. It trusts no bit of it.
+    pub(crate) fn is_valid_status(&self, threads: &Threads, object: ObjectRef, word: u32) -> bool {
+        let payload = word >> PAYLOAD_SHIFT;
+        if word & TAG_MASK == INFLATED {
+            return self.0.lock().get(&payload).is_some_and(|owned| owned.get().object.get() == Some(object));
+        }
+        threads.get(payload >> RECURSION_BITS).is_some_and(|owner| {
+            let held = owner.locks.to_vec().iter().filter(|(locked, _)| *locked == object).count();
+            held == (payload & super::RECURSION_MASK) as usize + 1
+        })
+    }
+}

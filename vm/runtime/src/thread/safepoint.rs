@@ -1,0 +1,203 @@
+//! The list of threads, and stopping them.
+//!
+//! A thread either runs, and may touch the heap, or is stopped: at a poll, in native code or blocked. To stop the
+//! world, a thread sets a request in every other's poll word and waits until all are stopped. A thread that wants
+//! to run again first says so and then looks at its poll word. Both sides write before they read, with sequential
+//! consistency, so at least one of them sees the other.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering::{Relaxed, Release, SeqCst};
+use std::time::Duration;
+
+use parking_lot::{Condvar, Mutex};
+
+use crate::{Context, Handle, JavaThread, Result, Vm};
+
+const SAFEPOINT: usize = 1 << 60;
+const SUSPEND: usize = 1 << 59;
+const ASYNC_EXCEPTION: usize = 1 << 58;
+
+#[derive(Default)]
+pub(crate) struct Threads {
+    list: Mutex<List>,
+    /// Signals that the world, or a suspended thread, may run again.
+    resumed: Condvar,
+}
+
+#[derive(Default)]
+struct List {
+    /// The thread with id `n` is at index `n - 1`.
+    by_id: Vec<Option<Arc<JavaThread>>>,
+    free_ids: Vec<u32>,
+    started: u32,
+    world_stopped: bool,
+}
+
+impl Threads {
+    /// Adds the calling thread, which `make` builds from its id and its serial number, as a running thread.
+    pub(super) fn add(&self, make: impl FnOnce(u32, u32) -> JavaThread) -> Arc<JavaThread> {
+        let mut list = self.list.lock();
+        self.resumed.wait_while(&mut list, |list| list.world_stopped);
+        let id = list.free_ids.pop().unwrap_or_else(|| {
+            list.by_id.push(None);
+            list.by_id.len() as u32
+        });
+        list.started = list.started.wrapping_add(1);
+        let thread = Arc::new(make(id, list.started));
+        list.by_id[id as usize - 1] = Some(thread.clone());
+        thread
+    }
+
+    pub(super) fn remove(&self, thread: &JavaThread) {
+        thread.stopped.store(true, Release);
+        let mut list = self.list.lock();
+        self.resumed.wait_while(&mut list, |list| list.world_stopped);
+        let id = thread.id;
+        list.free_ids.push(id);
+        list.by_id[id as usize - 1] = None;
+    }
+
+    pub(crate) fn all(&self) -> Vec<Arc<JavaThread>> {
+        self.list.lock().by_id.iter().flatten().cloned().collect()
+    }
+
+    pub(crate) fn get(&self, id: u32) -> Option<Arc<JavaThread>> {
+        self.list.lock().by_id.get((id as usize).wrapping_sub(1))?.clone()
+    }
+
+    /// Returns with every other thread stopped. Until then `current` counts as stopped itself.
+    pub(crate) fn stop_others(&self, current: &JavaThread) {
+        current.stopped.store(true, Release);
+        let mut list = self.list.lock();
+        self.resumed.wait_while(&mut list, |list| list.world_stopped);
+        list.world_stopped = true;
+        current.stopped.store(false, Relaxed);
+        let others: Vec<_> = list.by_id.iter().flatten().filter(|thread| thread.id != current.id).cloned().collect();
+        for thread in &others {
+            thread.poll.fetch_or(SAFEPOINT, SeqCst);
+        }
+        drop(list);
+        for thread in others {
+            for attempt in (0u32..).take_while(|_| !thread.stopped.load(SeqCst)) {
+                match attempt {
+                    0..100 => std::hint::spin_loop(),
+                    100..300 => std::thread::yield_now(),
+                    _ => std::thread::sleep(Duration::from_micros(50)),
+                }
+            }
+        }
+    }
+
+    pub(crate) fn resume_others(&self) {
+        let mut list = self.list.lock();
+        list.world_stopped = false;
+        for thread in list.by_id.iter().flatten() {
+            thread.poll.fetch_and(!SAFEPOINT, SeqCst);
+        }
+        self.resumed.notify_all();
+    }
+}
+
+impl Vm {
+    /// The threads that live now.
+    pub fn threads(&self) -> Vec<Arc<JavaThread>> {
+        self.threads.all()
+    }
+
+    /// The thread with this [`JavaThread::id`].
+    pub fn thread(&self, id: u32) -> Option<Arc<JavaThread>> {
+        self.threads.get(id)
+    }
+}
+
+impl JavaThread {
+    /// From now on the current thread, which this is, counts as stopped and must not touch the heap.
+    #[inline]
+    pub fn leave_vm(&self) {
+        self.stopped.store(true, Release);
+    }
+
+    /// Lets the current thread, which this is, touch the heap again, as soon as no safepoint is under way.
+    #[inline]
+    pub fn enter_vm(&self) {
+        self.stopped.store(false, SeqCst);
+        if self.poll.load(SeqCst) & (SAFEPOINT | SUSPEND) != 0 {
+            self.stand_still();
+        }
+    }
+
+    #[cold]
+    fn stand_still(&self) {
+        self.stopped.store(true, Release);
+        let threads = &self.vm.threads;
+        let mut list = threads.list.lock();
+        threads.resumed.wait_while(&mut list, |_| self.poll.load(SeqCst) & (SAFEPOINT | SUSPEND) != 0);
+        // Requests are made under the lock, so the next one will see this.
+        self.stopped.store(false, SeqCst);
+    }
+
+    /// Whether the thread is in native code, blocked or at a poll.
+    pub fn is_stopped(&self) -> bool {
+        self.stopped.load(Relaxed)
+    }
+
+    /// `Thread.suspend`: the thread stands still at its next poll.
+    pub fn suspend(&self) {
+        self.poll.fetch_or(SUSPEND, SeqCst);
+    }
+
+    pub fn is_suspended(&self) -> bool {
+        self.poll.load(Relaxed) & SUSPEND != 0
+    }
+
+    pub fn resume_suspended(&self) {
+        let _list = self.vm.threads.list.lock();
+        self.poll.fetch_and(!SUSPEND, SeqCst);
+        self.vm.threads.resumed.notify_all();
+    }
+}
+
+/// Proof that all other threads are stopped, so that their stacks and locks may be read.
+pub struct World<'a> {
+    pub cx: &'a Context,
+}
+
+impl Context {
+    /// Runs `body`, which cannot reach the heap, while this thread counts as stopped.
+    #[inline]
+    pub fn blocking<T>(&mut self, body: impl FnOnce() -> T) -> T {
+        self.leave_vm();
+        let result = body();
+        self.enter_vm();
+        result
+    }
+
+    /// Answers the requests in the poll word.
+    pub fn safepoint(&mut self) -> Result<()> {
+        self.enter_vm();
+        self.deliver_async_exception()
+    }
+
+    /// Runs `body` with all other threads stopped.
+    pub fn stop_the_world<T>(&mut self, body: impl FnOnce(&World<'_>) -> T) -> T {
+        self.vm.threads.stop_others(self);
+        let result = body(&World { cx: self });
+        self.vm.threads.resume_others();
+        result
+    }
+
+    /// `Thread.stop`: `target` throws `exception` at its next poll.
+    pub fn throw_in(&self, target: &JavaThread, exception: Handle) {
+        target.async_exception.set(exception.slot().get());
+        target.poll.fetch_or(ASYNC_EXCEPTION, SeqCst);
+        target.interrupt();
+    }
+
+    pub(crate) fn deliver_async_exception(&mut self) -> Result<()> {
+        if self.poll.load(SeqCst) & ASYNC_EXCEPTION != 0 {
+            self.poll.fetch_and(!ASYNC_EXCEPTION, SeqCst);
+            self.pending.atomic().store(self.async_exception.atomic().swap(0, SeqCst), Relaxed);
+        }
+        self.check_pending()
+    }
+}
