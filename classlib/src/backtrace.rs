@@ -36,6 +36,11 @@ impl TracedFrame {
     }
 }
 
+/// The most frames in a stack trace.
+pub(crate) fn max_depth() -> usize {
+    Some(library().options.max_stack_trace_depth).filter(|&depth| depth > 0).unwrap_or(usize::MAX)
+}
+
 /// The frames that a stack trace shows, up to `limit`. Handles in the current scope keep their classes alive.
 pub(crate) fn visible<'a>(cx: &Context, frames: impl Iterator<Item = JavaFrame<'a>>, limit: usize) -> Vec<TracedFrame> {
     let frames: Vec<_> = frames.filter(|frame| !frame.method.is_hidden()).take(limit).map(TracedFrame::of).collect();
@@ -60,8 +65,7 @@ pub(crate) fn fill_in(cx: &mut Context, exception: Handle) -> Result<()> {
     };
     let mut callers = cx.frames().skip_while(is_own(b"fillInStackTrace")).skip_while(is_own(b"<init>")).peekable();
     let starts_hidden = callers.peek().is_some_and(|frame| frame.method.is_hidden());
-    let limit = Some(library().options.max_stack_trace_depth).filter(|&depth| depth > 0).unwrap_or(usize::MAX);
-    let mut frames = visible(cx, callers, limit);
+    let mut frames = visible(cx, callers, max_depth());
     if let Some(first) = frames.first_mut() {
         first.follows_hidden = starts_hidden;
     }

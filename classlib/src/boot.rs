@@ -13,7 +13,7 @@ use crate::jni::NativeLibrary;
 use crate::layout::{self, Finalizer, JavaString, JdkClass, Mirror, System, UnsafeConstants};
 use crate::library::{LIBRARY, Library};
 use crate::options::VmOptions;
-use crate::{invoke, mirrors, signals, threads, throwables};
+use crate::{invoke, management, mirrors, signals, threads, throwables};
 
 static CAN_THROW: AtomicBool = AtomicBool::new(false);
 
@@ -50,6 +50,7 @@ fn create_vm(mut options: VmOptions) -> std::result::Result<&'static Vm, String>
     let library = crate::library::library();
     let engine = || &*Box::leak(Box::new(Interpreter::new(library.options.verify_stack_maps))) as _;
     let vm = Vm::new(heap, log, runtime_options, engine, library)?;
+    management::history::sample(vm);
     Ok(library.vm.get_or_init(|| vm))
 }
 
@@ -96,7 +97,8 @@ fn initialize_jdk(cx: &mut Context) -> Result<()> {
         std::process::exit(1);
     }
     cx.call(system.phase_3, &[])?;
-    signals::start_dispatcher();
+    signals::start_dispatcher(cx);
+    management::note_started();
     Ok(())
 }
 

@@ -188,6 +188,8 @@ jdk_classes! {
         vm_thread: Offset<i64> = "eetop",
         stack_size: Offset<i64> = "stackSize",
         status: Offset<i32> = "threadStatus",
+        id: Offset<i64> = "tid",
+        park_blocker: Ref = "parkBlocker",
         group: Ref = "group",
         access_context: Ref = "inheritedAccessControlContext",
         new: MethodRef = "<init>(Ljava/lang/ThreadGroup;Ljava/lang/String;)V",
@@ -389,5 +391,36 @@ jdk_classes! {
 
     DirectByteBuffer = "java/nio/DirectByteBuffer" {
         new: MethodRef = "<init>(JI)V",
+    }
+    OwnableSynchronizer = "java/util/concurrent/locks/AbstractOwnableSynchronizer" {
+        owner: Ref = "exclusiveOwnerThread",
+    }
+    ThreadInfo = "java/lang/management/ThreadInfo" {
+        new: MethodRef = "<init>(Ljava/lang/Thread;ILjava/lang/Object;Ljava/lang/Thread;JJJJ\
+            [Ljava/lang/StackTraceElement;[Ljava/lang/Object;[I[Ljava/lang/Object;)V",
+    }
+    MemoryUsage = "java/lang/management/MemoryUsage" {
+        new: MethodRef = "<init>(JJJJ)V",
+    }
+    ManagementFactory = "sun/management/ManagementFactoryHelper" {
+        new_pool: MethodRef = "createMemoryPool(Ljava/lang/String;ZJJ)Ljava/lang/management/MemoryPoolMXBean;",
+        new_manager: MethodRef = "createMemoryManager(Ljava/lang/String;)Ljava/lang/management/MemoryManagerMXBean;",
+        new_collector: MethodRef = "createGarbageCollector(Ljava/lang/String;Ljava/lang/String;)\
+            Ljava/lang/management/GarbageCollectorMXBean;",
+    }
+    Sensor = "sun/management/Sensor" {
+        trigger: MethodRef = "trigger(ILjava/lang/management/MemoryUsage;)V",
+        clear: MethodRef = "clear()V",
+    }
+    ExtendedCollector = "com/sun/management/internal/GarbageCollectorExtImpl" {
+        create: MethodRef = "createGarbageCollector(Ljava/lang/String;Ljava/lang/String;)\
+            Ljava/lang/management/GarbageCollectorMXBean;",
+        info_builder: MethodRef = "getGcInfoBuilder()Lcom/sun/management/internal/GcInfoBuilder;",
+        notify: MethodRef = "createGCNotification(JLjava/lang/String;Ljava/lang/String;Ljava/lang/String;\
+            Lcom/sun/management/GcInfo;)V",
+    }
+    GcInfo = "com/sun/management/GcInfo" {
+        new: MethodRef = "<init>(Lcom/sun/management/internal/GcInfoBuilder;JJJ[Ljava/lang/management/MemoryUsage;\
+            [Ljava/lang/management/MemoryUsage;[Ljava/lang/Object;)V",
     }
 }

@@ -8,6 +8,7 @@
 //! | `jni`, `jvm` | JNI, and the `JVM_*` functions that the JDK's C code imports |
 //! | `natives`, `intrinsics` | the methods that the VM implements itself |
 //! | `invoke`, `reflection` | method handles and `java.lang.reflect` |
+//! | `management`, `thread_dump` | `java.lang.management`, and what SIGQUIT prints |
 
 mod backtrace;
 mod boot;
@@ -22,12 +23,14 @@ mod jvm;
 mod launch;
 mod layout;
 mod library;
+mod management;
 mod mirrors;
 mod natives;
 pub mod options;
 mod reflection;
 mod signals;
 mod strings;
+mod thread_dump;
 mod threads;
 mod throwables;
 

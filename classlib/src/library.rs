@@ -13,7 +13,7 @@ use crate::boot_classes::BootClasses;
 use crate::jni::NativeLibrary;
 use crate::layout::{self, ClassLoader, Finalizer, JdkClass};
 use crate::options::VmOptions;
-use crate::{boxing, intrinsics, invoke, jni, mirrors, natives, strings, threads, throwables};
+use crate::{boxing, intrinsics, invoke, jni, management, mirrors, natives, strings, threads, throwables};
 
 /// The state of the one VM in this process. The JDK's C code calls some `JVM_*` functions without naming a VM.
 pub(crate) struct Library {
@@ -149,6 +149,14 @@ impl ClassLibrary for Library {
 
     fn is_interrupted(&self, cx: &Context, clear: bool) -> bool {
         threads::is_interrupted(cx, clear)
+    }
+
+    fn pause_begins(&self, cx: &Context) {
+        management::history::pause_begins(cx.vm);
+    }
+
+    fn pause_ends(&self, cx: &Context) {
+        management::history::pause_ends(cx.vm);
     }
 
     fn verification_failed(&self, _cx: &Context, fatal: bool) {

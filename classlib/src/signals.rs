@@ -9,7 +9,7 @@ use libc::{SIG_DFL, SIG_ERR, SIG_IGN, SIGHUP, SIGINT, SIGQUIT, SIGTERM, sighandl
 
 use crate::layout::{JdkClass, Signal};
 use crate::library::library;
-use crate::{threads, throwables};
+use crate::{thread_dump, threads, throwables};
 
 /// How `jdk.internal.misc.Signal` names the VM's handler.
 const JAVA_HANDLER: sighandler_t = 2;
@@ -50,8 +50,11 @@ pub(crate) fn install() {
     }
 }
 
-pub(crate) fn start_dispatcher() {
-    threads::start_service("Signal Dispatcher", dispatch);
+pub(crate) fn start_dispatcher(cx: &mut Context) {
+    threads::start_service(cx, "Signal Dispatcher", dispatch);
+    if !library().options.reduce_signal_usage {
+        set_handler(SIGQUIT, forward as *const () as sighandler_t);
+    }
 }
 
 fn dispatch(cx: &mut Context) {
@@ -59,9 +62,11 @@ fn dispatch(cx: &mut Context) {
     let mut signal = [0];
     while cx.blocking(|| (&*reader).read_exact(&mut signal).is_ok()) {
         cx.scope(|cx| {
-            if let Err(thrown) =
-                Signal::load(cx).and_then(|layout| cx.call(layout.dispatch, &[i32::from(signal[0]).into()]))
-            {
+            let outcome = match c_int::from(signal[0]) {
+                SIGQUIT => thread_dump::print(cx),
+                number => Signal::load(cx).and_then(|layout| cx.call(layout.dispatch, &[number.into()])).map(drop),
+            };
+            if let Err(thrown) = outcome {
                 let exception = throwables::describe(cx.obj(cx.catch(thrown)));
                 eprintln!("Warning: the handler of signal {} failed: {exception}", signal[0]);
             }
@@ -95,7 +100,7 @@ extern "C" fn JVM_RegisterSignal(signal: c_int, handler: sighandler_t) -> sighan
 extern "C" fn JVM_RaiseSignal(signal: c_int) -> bool {
     let is_withheld = library().options.reduce_signal_usage && (is_shutdown(signal) || signal == SIGQUIT);
     // SAFETY: `raise` has no preconditions.
-    !is_withheld && !(is_shutdown(signal) && is_ignored(signal)) && unsafe { libc::raise(signal) } == 0
+    !(is_withheld || (is_shutdown(signal) && is_ignored(signal))) && unsafe { libc::raise(signal) } == 0
 }
 
 #[unsafe(no_mangle)]

@@ -4,6 +4,7 @@ use std::cell::Cell;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 use std::sync::atomic::fence;
 use std::sync::{Arc, OnceLock, mpsc};
+use std::time::Duration;
 
 use cortado_heap::Slot;
 use cortado_runtime::{Context, Handle, JavaThread, Obj, Result, Value, Vm, Waiting};
@@ -36,9 +37,12 @@ pub(crate) struct Census {
     pub(crate) daemons: usize,
     pub(crate) peak: usize,
     pub(crate) started: u64,
+    /// The bytes that the threads which have ended allocated.
+    pub(crate) allocated_by_ended: u64,
 }
 
-pub(crate) static CENSUS: Mutex<Census> = Mutex::new(Census { live: 0, daemons: 0, peak: 0, started: 0 });
+pub(crate) static CENSUS: Mutex<Census> =
+    Mutex::new(Census { live: 0, daemons: 0, peak: 0, started: 0, allocated_by_ended: 0 });
 static THREAD_ENDED: Condvar = Condvar::new();
 /// The roots of the thread groups `system` and `main`.
 static GROUPS: OnceLock<[&'static Slot; 2]> = OnceLock::new();
@@ -174,6 +178,7 @@ pub(crate) fn finish(cx: &mut Context, outcome: Result<()>) {
         let _cannot_fail = cx.synchronized(object, |cx| {
             let mut census = CENSUS.lock();
             census.live -= 1;
+            census.allocated_by_ended += cx.mutator.allocated_bytes();
             census.daemons -= usize::from(is_daemon);
             drop(census);
             cx.obj(object).set(layout.status, status::TERMINATED);
@@ -190,12 +195,15 @@ pub(crate) fn wait_for_last(cx: &mut Context) {
     cx.blocking(|| THREAD_ENDED.wait_while(&mut CENSUS.lock(), |census| census.live > census.daemons));
 }
 
-/// Runs `body` on a new daemon thread of the VM's own.
-pub(crate) fn start_service(name: &'static str, body: fn(&mut Context)) {
-    let (vm, stack_size) = (crate::library::vm(), library().options.stack_size);
+/// Runs `body` on a new daemon thread of the VM's own, and returns once that thread counts as alive.
+pub(crate) fn start_service(cx: &mut Context, name: &'static str, body: fn(&mut Context)) {
+    let (started, has_started) = mpsc::sync_channel::<()>(0);
+    let (vm, stack_size) = (cx.vm, library().options.stack_size);
     let run = move || {
         let Ok(mut cx) = attach(vm, stack_size) else { return };
-        match cx.scope(|cx| create_object(cx, Some(name), system_group(), true)) {
+        let outcome = cx.scope(|cx| create_object(cx, Some(name), system_group(), true));
+        drop(started);
+        match outcome {
             Ok(()) => body(&mut cx),
             Err(thrown) => {
                 eprintln!("Warning: no thread \"{name}\": {}", throwables::describe(cx.obj(cx.catch(thrown))))
@@ -208,6 +216,7 @@ pub(crate) fn start_service(name: &'static str, body: fn(&mut Context)) {
     {
         eprintln!("Warning: no thread \"{name}\": {error}");
     }
+    let _sender_only_hangs_up = cx.blocking(|| has_started.recv());
 }
 
 pub(crate) fn name(cx: &Context, thread: &JavaThread) -> String {
@@ -215,19 +224,40 @@ pub(crate) fn name(cx: &Context, thread: &JavaThread) -> String {
     name.map_or_else(|| format!("#{}", thread.id), strings::to_string)
 }
 
-pub(crate) fn publish_status(cx: &Context) {
+/// The processor time that `thread` has used; `None` once it has ended.
+pub(crate) fn cpu_time(thread: &JavaThread) -> Option<Duration> {
+    // Linux derives the number of a thread's clock from the thread's.
+    let (clock, mut time) = (!thread.os_id << 3 | 6, libc::timespec { tv_sec: 0, tv_nsec: 0 });
+    // SAFETY: `time` is a place for the result.
+    let succeeded = unsafe { libc::clock_gettime(clock, &mut time) } == 0;
+    succeeded.then(|| Duration::new(time.tv_sec as u64, time.tv_nsec as u32))
+}
+
+/// The part of [`cpu_time`] outside the kernel, which Linux reports in hundredths of a second.
+pub(crate) fn user_time(thread: &JavaThread) -> Option<Duration> {
+    let record = std::fs::read(format!("/proc/self/task/{}/stat", thread.os_id)).ok()?;
+    let ticks: u64 = String::from_utf8_lossy(&record).rsplit_once(") ")?.1.split(' ').nth(11)?.parse().ok()?;
+    Some(Duration::from_millis(10 * ticks).min(cpu_time(thread)?))
+}
+
+/// `Thread.threadStatus` of a thread that is alive.
+pub(crate) fn status_of(waiting: Waiting) -> i32 {
     use status::*;
-    let status = match cx.waiting() {
-        Waiting::Nothing => RUNNABLE,
-        Waiting::Sleep => WAITING | TIMED | SLEEPING,
-        Waiting::Park => WAITING | UNTIMED | PARKED,
-        Waiting::TimedPark => WAITING | TIMED | PARKED,
-        Waiting::Notification => WAITING | UNTIMED | IN_OBJECT_WAIT,
-        Waiting::TimedNotification => WAITING | TIMED | IN_OBJECT_WAIT,
-        Waiting::Monitor => BLOCKED,
-    };
+    ALIVE
+        | match waiting {
+            Waiting::Nothing => RUNNABLE,
+            Waiting::Sleep => WAITING | TIMED | SLEEPING,
+            Waiting::Park => WAITING | UNTIMED | PARKED,
+            Waiting::TimedPark => WAITING | TIMED | PARKED,
+            Waiting::Notification => WAITING | UNTIMED | IN_OBJECT_WAIT,
+            Waiting::TimedNotification => WAITING | TIMED | IN_OBJECT_WAIT,
+            Waiting::Monitor => BLOCKED,
+        }
+}
+
+pub(crate) fn publish_status(cx: &Context) {
     if let Some(object) = cx.load(&cx.object).filter(|object| object.get(Thread::get().vm_thread) != 0) {
-        object.set(Thread::get().status, ALIVE | status);
+        object.set(Thread::get().status, status_of(cx.waiting()));
     }
 }
 

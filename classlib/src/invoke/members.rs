@@ -109,7 +109,7 @@ fn resolve(cx: &mut Context, member: Handle, caller: Option<ClassRef>, lookup_mo
     let (class, name, member_type) = (mirrors::class_of(holder), strings::to_mutf8(name), member_type.handle());
     let (flags, kind) = (object.get(layout.flags), reference_kind(object));
     let descriptor = descriptor_of(cx, member_type)?;
-    caller.map(|caller| cx.check_class_access(caller, class)).transpose()?;
+    // `Lookup` has checked access to the class, by rules of its own: a public lookup reads every module.
     let access =
         caller.filter(|_| lookup_mode < 0 || lookup_mode & UNCONDITIONAL == 0).map_or(Access::Unchecked, Access::As);
 

@@ -32,8 +32,8 @@ impl Source for *const u64 {
 fn collect(cx: &Context, method: MethodRef, receiver: Option<Handle>, mut source: impl Source) -> Vec<Value> {
     let values =
         descriptor::parameters(method.descriptor()).map(BasicType::of).map(|kind| match (kind, source.next(kind)) {
-            // SAFETY: the argument is a `jobject`.
             (BasicType::Reference, bits) => {
+                // SAFETY: the argument is a `jobject`.
                 unsafe { std::mem::transmute::<u64, Ref>(bits) }.obj(cx).map(|object| object.handle()).into()
             }
             (_, bits) => Value::from_bits(kind, bits),

@@ -206,6 +206,11 @@ impl Env {
         })
     }
 
+    /// [`Env::call`] for a body that hands several local references to C code, which has no exception pending.
+    pub(crate) fn call_keeping_handles<T: Default>(self, body: impl FnOnce(&mut Context) -> Result<T>) -> T {
+        self.enter(|cx| body(cx).unwrap_or_default())
+    }
+
     /// [`Env::call`] for a body that returns an object.
     #[inline]
     pub(crate) fn object(self, body: impl FnOnce(&mut Context) -> Result<Handle>) -> Local {

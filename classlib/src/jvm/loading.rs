@@ -15,8 +15,8 @@ const STRONG: i32 = 0x4;
 
 /// A copy of a class file that C code holds.
 pub(crate) fn class_bytes(bytes: *const u8, length: i32) -> Cow<'static, [u8]> {
-    // SAFETY: C code passes this many bytes.
     if length > 0 {
+        // SAFETY: C code passes this many bytes.
         unsafe { std::slice::from_raw_parts(bytes, length as usize) }.to_vec().into()
     } else {
         Cow::default()

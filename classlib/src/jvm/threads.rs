@@ -6,7 +6,7 @@ use cortado_runtime::{Context, JavaThread, throwable};
 
 use crate::jni::{Env, Local, Ref};
 use crate::layout::{JdkClass, StackTraceElement, Thread};
-use crate::library::library;
+
 use crate::{backtrace, strings, threads};
 
 /// Runs `action` on the thread behind `object`, if it is alive.
@@ -109,7 +109,7 @@ extern "C" fn JVM_GetAllThreads(env: Env) -> Local {
 extern "C" fn JVM_DumpThreads(env: Env, _: Ref, objects: Ref) -> Local {
     env.object(|cx| {
         let objects = objects.require(cx)?;
-        let limit = Some(library().options.max_stack_trace_depth).filter(|&depth| depth > 0).unwrap_or(usize::MAX);
+        let limit = backtrace::max_depth();
         let traces: Vec<_> = cx.stop_the_world(|world| {
             let alive = world.cx.obj(objects).references().map(|object| threads::thread_of(world.cx, object?));
             alive

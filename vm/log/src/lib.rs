@@ -13,6 +13,7 @@ use std::time::{Duration, Instant};
 
 use decorators::Decorators;
 use output::{Output, Rotation, Target};
+use parking_lot::RwLock;
 pub use selection::Level;
 use selection::Selection;
 
@@ -36,7 +37,7 @@ pub enum LogError {
 /// The configured outputs. Writing is safe from any thread, and lines never interleave.
 pub struct Log {
     started: Instant,
-    outputs: Vec<Output>,
+    outputs: RwLock<Vec<Output>>,
 }
 
 impl Default for Log {
@@ -48,13 +49,23 @@ impl Default for Log {
 impl Log {
     /// A log with nothing enabled. Uptime counts from this call.
     pub fn new() -> Self {
-        Self { started: Instant::now(), outputs: Vec::new() }
+        Self { started: Instant::now(), outputs: RwLock::default() }
     }
 
     /// Applies one option. `spec` is the text after `-Xlog`, with or without its leading colon.
     pub fn configure(&mut self, spec: &str) -> Result<(), LogError> {
+        Self::apply(self.outputs.get_mut(), spec)
+    }
+
+    /// Switches the messages with exactly `tags` on or off on standard output, while the program runs.
+    pub fn set_verbose(&self, tags: &[&str], is_on: bool) {
+        let spec = format!("{}={}", tags.join("+"), if is_on { "info" } else { "off" });
+        Self::apply(&mut self.outputs.write(), &spec).expect("the VM logs under known tags");
+    }
+
+    fn apply(outputs: &mut Vec<Output>, spec: &str) -> Result<(), LogError> {
         match spec.strip_prefix(':').unwrap_or(spec) {
-            "disable" => self.outputs.clear(),
+            "disable" => outputs.clear(),
             // Lines are always written at once, which is one valid schedule of asynchronous logging.
             "async" => {}
             spec => {
@@ -63,14 +74,14 @@ impl Log {
                 let target = Target::parse(target)?;
                 let decorators = Decorators::parse(decorators)?;
                 let rotation = Rotation::parse(options)?;
-                let index = match self.outputs.iter().position(|output| *output.target() == target) {
+                let index = match outputs.iter().position(|output| *output.target() == target) {
                     Some(index) => index,
                     None => {
-                        self.outputs.push(Output::open(target, rotation)?);
-                        self.outputs.len() - 1
+                        outputs.push(Output::open(target, rotation)?);
+                        outputs.len() - 1
                     }
                 };
-                self.outputs[index].configure(selections, decorators);
+                outputs[index].configure(selections, decorators);
             }
         }
         Ok(())
@@ -79,12 +90,12 @@ impl Log {
     /// Whether any output would take such a message.
     #[inline]
     pub fn enabled(&self, level: Level, tags: &[&str]) -> bool {
-        self.outputs.iter().any(|output| output.admits(level, tags))
+        self.outputs.read().iter().any(|output| output.admits(level, tags))
     }
 
     /// Writes one line. An output that fails gets one warning on standard error, and the program goes on.
     pub fn write(&self, level: Level, tags: &[&str], message: fmt::Arguments<'_>) {
-        for output in self.outputs.iter().filter(|output| output.admits(level, tags)) {
+        for output in self.outputs.read().iter().filter(|output| output.admits(level, tags)) {
             output.write(self.uptime(), level, tags, message);
         }
     }

@@ -65,9 +65,11 @@ impl cortado_heap::Vm for Context {
     fn stop_world(&self) {
         self.vm.threads.stop_others(self);
         self.vm.monitors.deflate_idle();
+        self.vm.library.pause_begins(self);
     }
 
     fn resume_world(&self) {
+        self.vm.library.pause_ends(self);
         self.vm.threads.resume_others();
     }
 

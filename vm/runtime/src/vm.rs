@@ -107,6 +107,12 @@ pub trait ClassLibrary: Sync {
     fn waiting_changed(&self, cx: &Context);
     /// Reads and, if `clear`, resets the current thread's interrupt status.
     fn is_interrupted(&self, cx: &Context, clear: bool) -> bool;
+    /// Called when the heap has stopped the world, before it does its work.
+    fn pause_begins(&self, cx: &Context);
+
+    /// Called when the heap has done its work, before the world goes on.
+    fn pause_ends(&self, cx: &Context);
+
     /// Called with the world stopped, after a report of heap damage. If `fatal`, it ends the process.
     fn verification_failed(&self, cx: &Context, fatal: bool);
 }

@@ -317,7 +317,7 @@ impl Class {
 
     /// Whether `new` can make an instance. Only the VM makes those of `java.lang.Class`.
     pub fn is_instantiable(&self) -> bool {
-        !self.is_abstract() && !self.is_interface() && !(self.loader.is_boot() && self.name() == b"java/lang/Class")
+        !(self.is_abstract() || self.is_interface() || (self.loader.is_boot() && self.name() == b"java/lang/Class"))
     }
 
     /// Whether this is a record class: final, below `java.lang.Record`, with a `Record` attribute.
@@ -366,7 +366,7 @@ impl Class {
                 return ancestor == target.word();
             }
             match (source.component, target.component) {
-                (_, None) => return source.secondary.iter().any(|&supertype| supertype == target),
+                (_, None) => return source.secondary.iter().any(|supertype| **supertype == *target),
                 (Some(from), Some(to)) => (source, target) = (from, to),
                 (None, Some(_)) => return false,
             }

@@ -234,6 +234,11 @@ impl Vm {
         self.classes.groups.lock().iter().flat_map(|group| group.members.lock().classes.clone()).collect()
     }
 
+    /// The most bytes that classes may take.
+    pub fn metaspace_limit(&self) -> usize {
+        self.options.max_metaspace.map_or(metaspace::CLASS_LIMIT, |limit| limit.min(metaspace::CLASS_LIMIT))
+    }
+
     /// How many classes have been loaded, and how many unloaded.
     pub fn class_counts(&self) -> (u64, u64) {
         (self.classes.loaded.load(Relaxed), self.classes.unloaded.load(Relaxed))
@@ -244,7 +249,7 @@ impl Context {
     /// Collects if classes have piled up since the last look for dead ones, and fails if too many remain.
     pub(super) fn make_room_for_class(&mut self) -> Result<()> {
         let (vm, classes) = (self.vm, &self.vm.classes);
-        let limit = vm.options.max_metaspace.map_or(metaspace::CLASS_LIMIT, |limit| limit.min(metaspace::CLASS_LIMIT));
+        let limit = vm.metaspace_limit();
         let is_full = || metaspace::used() + classes.unloadable_bytes.load(Relaxed) > limit;
         let unloadable = classes.unloadable_bytes.load(Relaxed);
         if unloadable > classes.threshold.load(Relaxed) || (unloadable > 0 && is_full()) {

@@ -143,6 +143,7 @@ impl Context {
     }
 
     /// Locks `object` for the activation `frame`, or for none.
+    #[expect(clippy::not_unsafe_ptr_arg_deref, reason = "`frame` is only compared")]
     pub fn monitor_enter(&mut self, object: Handle, frame: *const Frame) {
         self.locks.make_room();
         // A thin lock is mostly held briefly, so spinning a little saves inflating it.

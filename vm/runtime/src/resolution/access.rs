@@ -23,9 +23,9 @@ impl Access {
 
 /// Why a class may not use another.
 enum Denial {
-    NotPublic,
-    NotReadable,
-    NotExported,
+    PackagePrivate,
+    Unreadable,
+    Unexported,
 }
 
 fn denial(accessor: &Class, class: &Class) -> Option<Denial> {
@@ -33,9 +33,9 @@ fn denial(accessor: &Class, class: &Class) -> Option<Denial> {
     let (from, to) = (&accessor.package.module, &class.package.module);
     match () {
         _ if accessor.is_unchecked || class.is_primitive() || accessor.is_in_package_of(class) => None,
-        _ if !class.is_public() => Some(Denial::NotPublic),
-        _ if !from.can_read(to) => Some(Denial::NotReadable),
-        _ if !class.package.is_exported_to(from) => Some(Denial::NotExported),
+        _ if !class.is_public() => Some(Denial::PackagePrivate),
+        _ if !from.can_read(to) => Some(Denial::Unreadable),
+        _ if !class.package.is_exported_to(from) => Some(Denial::Unexported),
         _ => None,
     }
 }
@@ -53,7 +53,7 @@ impl Context {
         let class = class.innermost();
         let (from, to) = (self.module_name(&accessor.package.module), self.module_name(&class.package.module));
         let reason = match denial {
-            Denial::NotReadable => format!("{from} does not read {to}"),
+            Denial::Unreadable => format!("{from} does not read {to}"),
             _ => format!("{to} does not export {} to {from}", mutf8::to_string(&class.package.name).replace('/', ".")),
         };
         format!(
@@ -66,7 +66,7 @@ impl Context {
     pub fn check_class_access(&mut self, accessor: ClassRef, class: ClassRef) -> Result<()> {
         let message = match denial(accessor, class) {
             None => return Ok(()),
-            Some(Denial::NotPublic) => {
+            Some(Denial::PackagePrivate) => {
                 let class = class.innermost();
                 let whereabouts = class.whereabouts_with(accessor);
                 format!(
@@ -91,7 +91,7 @@ impl Context {
                 format!("class {} cannot access its superclass {}", class.java_name(), supertype.java_name())
             }
             None => return Ok(()),
-            Some(Denial::NotPublic) => format!(
+            Some(Denial::PackagePrivate) => format!(
                 "class {} cannot access its {}{role} {} ({})",
                 class.java_name(),
                 if supertype.is_abstract() && !supertype.is_interface() { "abstract " } else { "" },
