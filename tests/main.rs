@@ -5,5 +5,6 @@ pub mod harness;
 mod cases {
     mod command_line;
     mod examples;
+    mod heap_dumps;
     mod refmaps;
 }

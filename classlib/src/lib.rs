@@ -15,6 +15,7 @@ mod boot;
 mod boot_classes;
 mod boxing;
 mod crash;
+mod heap_dump;
 mod intrinsics;
 mod invoke;
 pub mod jdk;

@@ -159,7 +159,8 @@ impl ClassLibrary for Library {
         management::history::pause_ends(cx.vm);
     }
 
-    fn verification_failed(&self, _cx: &Context, fatal: bool) {
+    fn verification_failed(&self, cx: &Context, fatal: bool) {
+        crate::heap_dump::on_failed_verification(cx);
         if fatal {
             std::process::exit(crate::EXIT_VERIFICATION_FAILED);
         }

@@ -63,7 +63,8 @@ pub(crate) fn throw_exhausted(cx: &mut Context, class: &str, message: Option<&st
     error.map_or_else(|thrown| thrown, |error| cx.raise(error))
 }
 
-fn on_out_of_memory(_cx: &mut Context, reason: &str) {
+fn on_out_of_memory(cx: &mut Context, reason: &str) {
+    crate::heap_dump::on_out_of_memory(cx, reason);
     if library().options.exit_on_out_of_memory {
         println!("Terminating due to java.lang.OutOfMemoryError: {reason}");
         std::process::exit(3);
