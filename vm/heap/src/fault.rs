@@ -15,7 +15,7 @@ use crate::space::pools::PoolKind;
 use crate::verify::slot_name;
 use crate::{
     Address, Barrier, Bytes, ClassRoots, Fault, FaultKind, OBJECT_ALIGNMENT, ObjectRef, RootSite, Roots, Shape, Slot,
-    Span, Vm, array_base, mutator,
+    Span, Vm, array_base, mutator, status,
 };
 
 /// How many references, nearest to the roots first, are considered as victims.
@@ -86,9 +86,11 @@ impl Injector {
         let plan = match self.fault.kind {
             FaultKind::DropRoot => self.choose_root(pause.vm, &spaces),
             FaultKind::SkipUpdate => self.choose(pause.vm, |edge| spaces.moves(edge.target)).map(Stage::Spoil),
-            FaultKind::CorruptCopy => self
-                .choose(pause.vm, |edge| spaces.moves(edge.target) && first_element(edge.target).is_some())
-                .map(Stage::Spoil),
+            FaultKind::CorruptCopy => {
+                let array =
+                    self.choose(pause.vm, |edge| spaces.moves(edge.target) && first_element(edge.target).is_some());
+                array.or_else(|| self.choose(pause.vm, |edge| spaces.moves(edge.target))).map(Stage::Spoil)
+            }
             _ => return self.damage_at_rest(pause, collector),
         };
         self.stage = plan.unwrap_or(Stage::Armed);
@@ -160,13 +162,16 @@ impl Injector {
             edge.slot().set(Some(before.target));
             edge.describe(pause.vm)
         } else {
-            let Some(offset) = first_element(target) else { return };
-            // SAFETY: the copy is an array with an element at `offset`.
-            let class = unsafe {
-                target.word(offset).fetch_xor(1, Relaxed);
-                target.class_word()
+            // SAFETY: the copy is an object, and has an element at `offset` if there is one.
+            let (class, word, bit, name) = unsafe {
+                match first_element(target) {
+                    Some(offset) => (target.class_word(), target.word(offset), 1, "element 0"),
+                    None if target.status().load(Relaxed) & status::TAG_MASK != status::UNLOCKED => return,
+                    None => (target.class_word(), target.status(), 1 << status::PAYLOAD_SHIFT, "the identity hash"),
+                }
             };
-            format!("element 0 of {} at {target:?}", pause.vm.class_name(class))
+            word.fetch_xor(bit, Relaxed);
+            format!("{name} of {} at {target:?}", pause.vm.class_name(class))
         };
         self.finish(pause, place);
     }

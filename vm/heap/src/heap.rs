@@ -64,7 +64,7 @@ pub struct Heap {
 pub(crate) struct State {
     pub(crate) collector: Box<dyn Collector>,
     collections: u64,
-    /// What may still be allocated before `-XX:GCStressInterval` forces a collection.
+    /// What may still be allocated before `-XX:GCStressInterval` or an injected fault forces a collection.
     stress_allowance: Option<Bytes>,
     crowded: bool,
     roots: Roots,
@@ -182,6 +182,10 @@ impl Heap {
                 request.cause = Cause::AllocationFailure;
             }
         })
+    }
+
+    pub(crate) fn collect_at_next_allocation(&self) {
+        self.state.lock().stress_allowance = Some(Bytes::ZERO);
     }
 
     fn with_world_stopped<T>(&self, vm: &dyn Vm, work: impl FnOnce(&mut State, Duration) -> T) -> T {

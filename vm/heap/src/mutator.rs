@@ -283,7 +283,11 @@ impl Mutator {
             let card = unsafe { card(cards, slot.address()) };
             let injector =
                 self.heap.injector.as_ref().filter(|_| self.is_watched() && card.load(Relaxed) != DIRTY_CARD);
-            if !injector.is_some_and(|injector| injector.lock().skips_barrier(holder, slot)) {
+            if injector.is_some_and(|injector| injector.lock().skips_barrier(holder, slot)) {
+                // A collection must meet the damage before it heals or the program ends.
+                self.retire();
+                self.heap.collect_at_next_allocation();
+            } else {
                 card.store(DIRTY_CARD, Relaxed);
             }
         }

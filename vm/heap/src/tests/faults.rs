@@ -111,6 +111,14 @@ fn a_damaged_header_ends_the_run_even_if_asked_to_go_on() {
 }
 
 #[test]
+fn a_copy_with_no_primitives_is_corrupted_in_its_hash() {
+    let vm = FakeVm::new(faulty(CollectorKind::Semispace, FaultKind::CorruptCopy, 0));
+    vm.new_tree(0, 1);
+    let report = fatal_report(&vm, || vm.collect(Scope::Full));
+    assert_eq!(report.problems[0].problem, "an identity hash or a lock has changed");
+}
+
+#[test]
 fn a_fault_that_had_no_chance_says_so() {
     let vm = FakeVm::new(faulty(CollectorKind::Semispace, FaultKind::SkipBarrier, 2));
     let unfinished = || vm.heap.injector.as_ref().unwrap().lock().unfinished().unwrap();

@@ -41,7 +41,9 @@ impl Sizing {
     pub(super) fn new(options: &HeapOptions) -> Self {
         let (max, initial) = (options.max_heap_size(), options.initial_heap.unwrap_or_default());
         let fixed = options.young_size.map(|young| young.clamp(SMALLEST_YOUNG, max / 2));
-        let young_ceiling = fixed.unwrap_or((max / 3).min(LARGEST_YOUNG));
+        // An injected fault waits for collections, and even a short program must have enough of them.
+        let largest = if options.inject_fault.is_some() { INITIAL_YOUNG } else { LARGEST_YOUNG };
+        let young_ceiling = fixed.unwrap_or((max / 3).min(largest));
         let young_floor = fixed.unwrap_or(INITIAL_YOUNG.max(initial / 3).min(young_ceiling));
         let mut sizing = Self {
             max,
