@@ -1,4 +1,4 @@
-//! Cortado as its users meet it.
+//! Cortado as its users meet it. See `README.md` in this folder.
 
 pub mod harness;
 
@@ -6,5 +6,6 @@ mod cases {
     mod command_line;
     mod examples;
     mod heap_dumps;
+    mod programs;
     mod refmaps;
 }

@@ -1,0 +1,112 @@
+//! The self-checking programs of `tests/java`. Each of their public static methods is a case.
+
+use crate::harness::{INTERNALS, NATIVE_LIBRARIES, Run, Scratch};
+
+const VERIFIED: &str = "-XX:+VerifyBeforeGC -XX:+VerifyAfterGC";
+
+/// Collects often enough to catch a reference that the VM holds across an allocation.
+const STRESSED: &str = "-XX:GCStressInterval=256k";
+
+fn passes(class: &str, flags: &str) {
+    let scratch = Scratch::create();
+    let mut vm = scratch.program(&format!("-Xmx64m {flags} {INTERNALS} support.Run {class}"));
+    if class.starts_with("jni.") {
+        vm.env("LD_LIBRARY_PATH", &*NATIVE_LIBRARIES);
+    }
+    vm.run().succeeds().mentions("all passed\n");
+}
+
+macro_rules! programs {
+    ($($name:ident: $class:literal;)*) => {$(
+        #[test]
+        fn $name() {
+            passes($class, "");
+        }
+    )*};
+}
+
+/// Runs each program as it is, and then under each collector with verification, with these further flags.
+macro_rules! heap_programs {
+    ($($name:ident: $class:literal, $flags:expr, $stress:expr;)*) => {$(
+        mod $name {
+            use super::*;
+
+            #[test]
+            fn by_default() {
+                passes($class, $flags);
+            }
+
+            #[test]
+            fn on_a_verified_generational_heap() {
+                passes($class, &format!("-XX:GC=generational -Xmn2m {VERIFIED} {} {}", $flags, $stress));
+            }
+
+            #[test]
+            fn on_a_verified_semispace_heap() {
+                passes($class, &format!("-XX:GC=semispace {VERIFIED} {} {}", $flags, $stress));
+            }
+        }
+    )*};
+}
+
+programs! {
+    integer_instructions_follow_the_specification: "bytecode.Integers";
+    floating_point_instructions_follow_the_specification: "bytecode.FloatingPoint";
+    array_instructions_check_bounds_and_types: "bytecode.ArrayAccess";
+    branches_and_handlers_transfer_control: "bytecode.Control";
+    fields_and_calls_keep_their_values: "bytecode.Members";
+    classes_initialize_once_and_in_order: "linking.Initialization";
+    resolution_fails_with_the_specified_errors: "linking.Resolution";
+    calls_select_the_specified_method: "linking.Selection";
+    bad_classes_are_rejected: "linking.Verification";
+    modules_control_access: "linking.Modules";
+    null_pointer_exceptions_say_what_was_null: "traces.NullPointers";
+    threads_start_wait_and_end: "threads.Lifecycle";
+    memory_model_forbids_what_it_should: "threads.Litmus";
+    management_beans_describe_the_vm: "threads.Management";
+    native_libraries_of_the_jdk_work: "process.Libraries";
+}
+
+heap_programs! {
+    hand_written_bytecode_runs: "bytecode.HandWritten", "", STRESSED;
+    loaders_define_and_constrain_classes: "linking.Loaders", "", STRESSED;
+    reflection_describes_and_calls: "reflection.Core", "", STRESSED;
+    method_and_variable_handles_work: "reflection.Handles", "", STRESSED;
+    dynamic_sites_and_constants_link: "reflection.Dynamic", "", STRESSED;
+    stack_traces_name_their_frames: "traces.StackTraces", "", STRESSED;
+    monitors_exclude_and_signal: "threads.Monitors", "", STRESSED;
+    jni_works_from_c: "jni.Natives", "", STRESSED;
+    reachable_objects_survive: "memory.Survival", "", STRESSED;
+    weak_references_and_finalizers_run_in_order: "memory.References", "", STRESSED;
+    unreachable_classes_are_unloaded: "memory.Unloading", "", STRESSED;
+    stack_overflow_can_be_caught: "memory.Stacks", "", "";
+    heap_exhaustion_can_be_caught: "memory.Exhaustion", "-Xmx16m", "";
+}
+
+#[test]
+fn reference_maps_agree_with_what_the_slots_hold() {
+    for class in ["bytecode.HandWritten", "bytecode.Control", "reflection.Handles"] {
+        passes(class, &format!("-XX:+VerifyStackMaps {STRESSED}"));
+    }
+}
+
+#[test]
+fn hundred_thousand_classes_come_and_go_in_flat_memory() {
+    Scratch::create().program(&format!("-Xmx32m {INTERNALS} memory.Unloading")).run().succeeds().prints("flat\n");
+}
+
+#[test]
+fn stack_size_sets_the_depth_of_the_main_thread() {
+    let scratch = Scratch::create();
+    let [small, large] = ["512k", "16m"].map(|size| {
+        scratch.program(&format!("-Xss{size} memory.Stacks")).run().succeeds().stdout.trim().parse::<u32>().unwrap()
+    });
+    assert!(large > 150_000 && large > 10 * small, "{small} and {large} frames");
+}
+
+#[test]
+fn fatal_error_in_native_code_stops_the_vm_with_its_message() {
+    let run = Scratch::create().program("jni.Natives").env("LD_LIBRARY_PATH", &*NATIVE_LIBRARIES).run();
+    let stopped = run.status != Some(0) && (run.stdout.clone() + &run.stderr).contains("beyond repair");
+    run.require(stopped, "a failure with the message");
+}

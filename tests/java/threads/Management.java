@@ -1,0 +1,85 @@
+package threads;
+
+import static java.lang.management.ManagementFactory.*;
+import static support.Check.*;
+
+import java.lang.management.*;
+import java.util.*;
+import java.util.concurrent.CyclicBarrier;
+import java.util.concurrent.locks.ReentrantLock;
+import javax.management.ObjectName;
+import support.*;
+
+/** Needs -Xmx64m. */
+public class Management {
+    public static void runtimeKnowsItsArguments() {
+        RuntimeMXBean runtime = getRuntimeMXBean();
+        that(runtime.getInputArguments().contains("-Xmx64m") && !runtime.getInputArguments().contains("-cp"));
+        that(runtime.getUptime() >= 0 && runtime.getStartTime() <= System.currentTimeMillis());
+        equal(ProcessHandle.current().pid(), runtime.getPid());
+        equal("67108864", getPlatformMXBean(com.sun.management.HotSpotDiagnosticMXBean.class).getVMOption("MaxHeapSize").getValue());
+    }
+
+    static long collections() {
+        return getGarbageCollectorMXBeans().stream().mapToLong(GarbageCollectorMXBean::getCollectionCount).sum();
+    }
+
+    public static void collectorsCountAndPoolsFill() {
+        long before = collections();
+        System.gc();
+        that(collections() > before);
+        long used = getMemoryMXBean().getHeapMemoryUsage().getUsed();
+        byte[] ballast = new byte[10 << 20];
+        System.gc();
+        that(getMemoryMXBean().getHeapMemoryUsage().getUsed() - used > 9 << 20);
+        long inPools = 0;
+        for (MemoryPoolMXBean pool : getMemoryPoolMXBeans()) {
+            that(pool.getPeakUsage().getUsed() >= 0 && pool.getMemoryManagerNames().length > 0);
+            if (pool.getType() == MemoryType.HEAP) inPools += pool.getUsage().getUsed();
+        }
+        that(inPools > ballast.length && inPools <= 64 << 20);
+    }
+
+    public static void classesAndThreadsAreCounted() throws Exception {
+        long classes = getClassLoadingMXBean().getTotalLoadedClassCount(), threads = getThreadMXBean().getTotalStartedThreadCount();
+        Worker.start(() -> new Loader("class A").loadClass("A")).finish();
+        that(getClassLoadingMXBean().getTotalLoadedClassCount() > classes);
+        equal(threads + 1, getThreadMXBean().getTotalStartedThreadCount());
+        that(getThreadMXBean().getCurrentThreadCpuTime() > 0);
+    }
+
+    public static void deadlockOverAMonitorAndALockIsFound() throws Exception {
+        Object monitor = new Object();
+        ReentrantLock lock = new ReentrantLock();
+        CyclicBarrier both = new CyclicBarrier(2);
+        ThreadMXBean threads = getThreadMXBean();
+        same(null, threads.findDeadlockedThreads());
+        Worker first = Worker.start(() -> {
+            synchronized (monitor) {
+                both.await();
+                raises(InterruptedException.class, lock::lockInterruptibly);
+            }
+        });
+        Worker second = Worker.start(() -> {
+            lock.lock();
+            both.await();
+            synchronized (monitor) { lock.unlock(); }
+        });
+        eventually(() -> threads.findDeadlockedThreads() != null);
+        long[] ids = {first.getId(), second.getId()};
+        equal(ids, Arrays.stream(threads.findDeadlockedThreads()).sorted().toArray());
+        same(null, threads.findMonitorDeadlockedThreads());
+        ThreadInfo[] infos = threads.getThreadInfo(ids, true, true);
+        equal(monitor.hashCode(), infos[0].getLockedMonitors()[0].getIdentityHashCode());
+        equal(second.getId(), infos[0].getLockOwnerId());
+        that(infos[1].getThreadState() == Thread.State.BLOCKED && infos[1].getBlockedCount() > 0);
+        equal(monitor.toString(), infos[1].getLockName());
+        equal(1, infos[1].getLockedSynchronizers().length);
+        first.interrupt();
+        second.finish();
+    }
+
+    public static void platformServerPublishesTheBeans() throws Exception {
+        that((int) getPlatformMBeanServer().getAttribute(new ObjectName(THREAD_MXBEAN_NAME), "ThreadCount") >= 2);
+    }
+}
