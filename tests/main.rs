@@ -1,11 +1,15 @@
 //! Cortado as its users meet it. See `README.md` in this folder.
 
-pub mod harness;
+mod harness;
 
 mod cases {
     mod command_line;
+    mod endings;
     mod examples;
     mod heap_dumps;
+    mod gc_log;
+    mod jars;
+    mod launching;
     mod programs;
     mod refmaps;
 }
