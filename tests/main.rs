@@ -8,6 +8,7 @@ mod cases {
     mod examples;
     mod heap_dumps;
     mod gc_log;
+    mod image;
     mod jars;
     mod launching;
     mod programs;
