@@ -6,8 +6,8 @@ mod cases {
     mod command_line;
     mod endings;
     mod examples;
-    mod heap_dumps;
     mod gc_log;
+    mod heap_dumps;
     mod image;
     mod jars;
     mod launching;

@@ -1,11 +1,11 @@
 //! Stack traces: as a `Throwable` keeps them, and as `StackTraceElement`s.
 //!
-//! A backtrace is a `long[]` with one element a frame. If some frame's class can be unloaded, the backtrace is an
-//! `Object[]` of that array and those classes' mirrors.
+//! A backtrace is a `long[]` with one element a frame. If some frame's class can be unloaded, an injected field
+//! of the `Throwable` holds an array of those classes' mirrors.
 
 use cortado_runtime::{ClassRef, Context, Handle, JavaFrame, Method, MethodRef, Obj, Result};
 
-use crate::layout::{ClassLoader, JdkClass, Module, Object, StackTraceElement, Throwable};
+use crate::layout::{ClassLoader, JdkClass, Module, StackTraceElement, Throwable};
 use crate::library::library;
 use crate::{mirrors, strings};
 
@@ -29,11 +29,16 @@ impl TracedFrame {
     }
 
     fn decode(bits: i64) -> TracedFrame {
-        // SAFETY: `encode` made the bits, and the backtrace that holds them keeps the class loaded.
+        // SAFETY: `encode` made the bits, and the exception that holds them keeps the class loaded.
         let method = unsafe { Method::from_word((bits >> 32) as u32) };
         let bytecode_index = (bits & 0x1_FFFF != 0).then(|| (bits as u16).wrapping_sub(1));
         TracedFrame { method, bytecode_index, follows_hidden: bits >> 31 & 1 != 0 }
     }
+}
+
+/// Whether stack traces have the frames of `method`.
+pub(crate) fn shows(method: MethodRef) -> bool {
+    !method.is_hidden() || library().options.show_hidden_frames
 }
 
 /// The most frames in a stack trace.
@@ -43,7 +48,7 @@ pub(crate) fn max_depth() -> usize {
 
 /// The frames that a stack trace shows, up to `limit`. Handles in the current scope keep their classes alive.
 pub(crate) fn visible<'a>(cx: &Context, frames: impl Iterator<Item = JavaFrame<'a>>, limit: usize) -> Vec<TracedFrame> {
-    let frames: Vec<_> = frames.filter(|frame| !frame.method.is_hidden()).take(limit).map(TracedFrame::of).collect();
+    let frames: Vec<_> = frames.filter(|frame| shows(frame.method)).take(limit).map(TracedFrame::of).collect();
     for class in unloadable_classes(&frames) {
         cx.obj(class.mirror()).handle();
     }
@@ -64,17 +69,15 @@ pub(crate) fn fill_in(cx: &mut Context, exception: Handle) -> Result<()> {
         move |frame: &JavaFrame<'_>| frame.method.name() == name && class.is_subtype_of(frame.method.class())
     };
     let mut callers = cx.frames().skip_while(is_own(b"fillInStackTrace")).skip_while(is_own(b"<init>")).peekable();
-    let starts_hidden = callers.peek().is_some_and(|frame| frame.method.is_hidden());
+    let starts_hidden = callers.peek().is_some_and(|frame| !shows(frame.method));
     let mut frames = visible(cx, callers, max_depth());
     if let Some(first) = frames.first_mut() {
         first.follows_hidden = starts_hidden;
     }
-    let mut backtrace = cx.new_array_from(&frames.iter().map(|frame| frame.encode()).collect::<Vec<_>>())?;
+    let backtrace = cx.new_array_from(&frames.iter().map(|frame| frame.encode()).collect::<Vec<_>>())?;
     let classes = unloadable_classes(&frames);
-    if !classes.is_empty() {
-        let parts: Vec<_> = [backtrace].into_iter().chain(classes.iter().map(|class| class.mirror())).collect();
-        backtrace = cx.new_array_with(Object::get().class, parts, |_, part| Ok(part))?;
-    }
+    let mirrors = (!classes.is_empty()).then(|| mirrors::array(cx, &classes)).transpose()?;
+    cx.obj(exception).set_handle(Throwable::get().traced_classes, mirrors);
     cx.obj(exception).set_handle(Throwable::get().backtrace, backtrace);
     cx.obj(exception).set(Throwable::get().depth, frames.len() as i32);
     Ok(())
@@ -83,8 +86,7 @@ pub(crate) fn fill_in(cx: &mut Context, exception: Handle) -> Result<()> {
 /// The frames that `exception` recorded.
 pub(crate) fn frames_of(exception: Obj<'_>) -> Vec<TracedFrame> {
     let backtrace = exception.reference(Throwable::get().backtrace);
-    let encoded = backtrace.map(|backtrace| backtrace.element(0).unwrap_or(backtrace));
-    encoded.map_or(&[][..], Obj::slice).iter().map(|&bits| TracedFrame::decode(bits)).collect()
+    backtrace.map_or(&[][..], Obj::slice).iter().map(|&bits| TracedFrame::decode(bits)).collect()
 }
 
 /// Makes a `StackTraceElement` describe `frame`.

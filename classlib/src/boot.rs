@@ -11,9 +11,9 @@ use cortado_runtime::{Context, Result, RuntimeOptions, Vm, throwable};
 use crate::boot_classes::BootClasses;
 use crate::jni::NativeLibrary;
 use crate::layout::{self, Finalizer, JavaString, JdkClass, Mirror, System, UnsafeConstants};
-use crate::library::{LIBRARY, Library};
+use crate::library::{LIBRARY, Library, library};
 use crate::options::VmOptions;
-use crate::{invoke, management, mirrors, signals, threads, throwables};
+use crate::{invoke, management, mapping_faults, mirrors, signals, threads, throwables};
 
 static CAN_THROW: AtomicBool = AtomicBool::new(false);
 
@@ -47,7 +47,7 @@ fn create_vm(mut options: VmOptions) -> std::result::Result<&'static Vm, String>
         last_out_of_memory: Default::default(),
     };
     LIBRARY.set(library).map_err(|_| "A process can run only one VM.")?;
-    let library = crate::library::library();
+    let library = self::library();
     let engine = || &*Box::leak(Box::new(Interpreter::new(library.options.verify_stack_maps))) as _;
     let vm = Vm::new(heap, log, runtime_options, engine, library)?;
     management::history::sample(vm);
@@ -75,7 +75,8 @@ fn initialize_jdk(cx: &mut Context) -> Result<()> {
     }
     layout::load_core_classes(cx)?;
     cx.array_class(cx.vm.primitive_class(BasicType::Byte))?;
-    JavaString::initialized(cx)?;
+    let is_compact = JavaString::initialized(cx)?.is_compact;
+    cx.write_field(None, is_compact, library().options.compact_strings.into());
     let system = System::initialized(cx)?;
     Mirror::initialized(cx)?;
     threads::create_main_thread(cx)?;
@@ -89,6 +90,7 @@ fn initialize_jdk(cx: &mut Context) -> Result<()> {
     throwables::reserve_out_of_memory(cx)?;
     Finalizer::initialized(cx)?;
     signals::install();
+    mapping_faults::install();
     cx.call(system.phase_1, &[])?;
 
     invoke::initialize(cx)?;

@@ -15,6 +15,7 @@ pub(crate) fn injected_fields(class: &[u8]) -> &'static [(&'static str, &'static
         b"java/lang/Class" => {
             &[("vmClass", "I"), ("vmDomain", "Ljava/lang/Object;"), ("vmSigners", "Ljava/lang/Object;")]
         }
+        b"java/lang/Throwable" => &[("vmTracedClasses", "Ljava/lang/Object;")],
         b"java/lang/ClassLoader" => &[("vmLoader", "J")],
         b"java/lang/invoke/MemberName" => &[("vmTarget", "I")],
         _ => &[],
@@ -161,6 +162,7 @@ jdk_classes! {
     JavaString = "java/lang/String" {
         value: Ref = "value",
         coder: Offset<i8> = "coder",
+        is_compact: FieldRef = "COMPACT_STRINGS",
         hash: Offset<i32> = "hash",
     }
 
@@ -168,6 +170,7 @@ jdk_classes! {
         vm_loader: Offset<i64> = "vmLoader",
         name: Ref = "name",
         name_and_id: Ref = "nameAndId",
+        parent: Ref = "parent",
         unnamed_module: Ref = "unnamedModule",
         parallel_lock_map: Ref = "parallelLockMap",
         load_class: MethodRef = "loadClass(Ljava/lang/String;)Ljava/lang/Class;",
@@ -207,6 +210,7 @@ jdk_classes! {
 
     Throwable = "java/lang/Throwable" {
         backtrace: Ref = "backtrace",
+        traced_classes: Ref = "vmTracedClasses",
         depth: Offset<i32> = "depth",
         message: Ref = "detailMessage",
         cause: Ref = "cause",

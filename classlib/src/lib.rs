@@ -25,6 +25,7 @@ mod launch;
 mod layout;
 mod library;
 mod management;
+mod mapping_faults;
 mod mirrors;
 mod natives;
 pub mod options;

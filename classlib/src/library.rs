@@ -13,7 +13,9 @@ use crate::boot_classes::BootClasses;
 use crate::jni::NativeLibrary;
 use crate::layout::{self, ClassLoader, Finalizer, JdkClass};
 use crate::options::VmOptions;
-use crate::{boxing, intrinsics, invoke, jni, management, mirrors, natives, strings, threads, throwables};
+use crate::{
+    boxing, intrinsics, invoke, jni, management, mapping_faults, mirrors, natives, strings, threads, throwables,
+};
 
 /// The state of the one VM in this process. The JDK's C code calls some `JVM_*` functions without naming a VM.
 pub(crate) struct Library {
@@ -90,6 +92,10 @@ impl ClassLibrary for Library {
 
     fn throw_exhausted(&self, cx: &mut Context, class: &str, message: Option<&str>) -> Thrown {
         throwables::throw_exhausted(cx, class, message)
+    }
+
+    fn throw_memory_fault(&self, cx: &mut Context) -> Thrown {
+        mapping_faults::throw(cx)
     }
 
     fn initialization_failure(&self, cx: &mut Context, exception: Handle) -> Result<Handle> {

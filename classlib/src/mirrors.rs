@@ -63,9 +63,12 @@ pub(crate) fn loader_of(cx: &Context, object: Option<Handle>) -> LoaderRef {
                 layout::APPLICATION_LOADER if object.class().loader.is_boot() => LoaderKind::Application,
                 _ => LoaderKind::Custom,
             };
-            let name =
-                object.reference(layout.name_and_id).map_or_else(|| object.class().java_name(), strings::to_string);
-            let loader = cx.new_loader(handle, kind, name, object.reference(layout.parallel_lock_map).is_some());
+            let name = |loader: Obj<'_>| {
+                loader.reference(layout.name_and_id).map_or_else(|| loader.class().java_name(), strings::to_string)
+            };
+            let parent = object.reference(layout.parent).map_or_else(|| cx.vm.boot_loader().name.clone(), name);
+            let loader =
+                cx.new_loader(handle, kind, name(object), parent, object.reference(layout.parallel_lock_map).is_some());
             loader.unnamed_module.object.set(object.reference(layout.unnamed_module).map(Obj::raw));
             object.set(layout.vm_loader, std::ptr::from_ref(loader) as i64);
         }

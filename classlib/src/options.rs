@@ -35,6 +35,10 @@ pub struct VmOptions {
     pub enable_preview: bool,
     /// Whether a `NullPointerException` says what was null.
     pub show_code_details: bool,
+    /// Whether stack traces have the frames of lambda proxies and method handles.
+    pub show_hidden_frames: bool,
+    /// Whether a string takes one byte a character if all of them fit.
+    pub compact_strings: bool,
     /// The most frames that a `Throwable` records; 0 for all.
     pub max_stack_trace_depth: usize,
     pub disable_explicit_gc: bool,

@@ -10,6 +10,7 @@ use hashbrown::HashTable;
 use parking_lot::Mutex;
 
 use crate::layout::{JavaString, JdkClass};
+use crate::library::library;
 
 /// A string's contents as the JDK stores them: one byte a character if all fit, else two.
 #[derive(Clone, PartialEq, Eq, Hash)]
@@ -28,13 +29,13 @@ impl<'a> Text<'a> {
 
     fn from_units(units: &[u16]) -> Text<'static> {
         match units.iter().map(|&unit| u8::try_from(unit)).collect() {
-            Ok(latin1) => Text { bytes: Cow::Owned(latin1), is_utf16: false },
-            Err(_) => Text { bytes: units.iter().flat_map(|unit| unit.to_ne_bytes()).collect(), is_utf16: true },
+            Ok(latin1) if library().options.compact_strings => Text { bytes: Cow::Owned(latin1), is_utf16: false },
+            _ => Text { bytes: units.iter().flat_map(|unit| unit.to_ne_bytes()).collect(), is_utf16: true },
         }
     }
 
     fn from_mutf8(text: &'a [u8]) -> Text<'a> {
-        if text.is_ascii() {
+        if text.is_ascii() && library().options.compact_strings {
             Text { bytes: Cow::Borrowed(text), is_utf16: false }
         } else {
             Text::from_units(&mutf8::to_utf16(text))

@@ -123,9 +123,10 @@ pub(crate) fn create_object(
     let group = group.or_else(|| Handle::of_root(GROUPS.get()?[1]));
     // The constructor copies from the current thread, which is the one under construction.
     cx.obj(object).set(layout.priority, NORMAL_PRIORITY);
-    cx.obj(object).set(layout.daemon, is_daemon);
+
     cx.object.set(object.slot().get());
     cx.call(if name.is_some() { layout.new } else { layout.new_unnamed }, &[object.into(), group.into(), name.into()])?;
+    cx.obj(object).set(layout.daemon, is_daemon);
     let add = ThreadGroup::load(cx)?.add;
     cx.call(add, &[group.into(), object.into()])?;
     adopt(cx, cx.obj(object));

@@ -77,7 +77,9 @@ pub(crate) fn initialization_failure(cx: &mut Context, exception: Handle) -> Res
     let error = create_bare(cx, throwable::EXCEPTION_IN_INITIALIZER, Some(&message))?;
     cx.initialize(cx.obj(error).class())?;
     let (error_object, exception, layout) = (cx.obj(error), cx.obj(exception), Throwable::get());
-    error_object.set_reference(layout.backtrace, exception.reference(layout.backtrace));
+    for field in [layout.backtrace, layout.traced_classes] {
+        error_object.set_reference(field, exception.reference(field));
+    }
     error_object.set(layout.depth, exception.get(layout.depth));
     Ok(error)
 }

@@ -62,3 +62,14 @@ fn sigquit_dumps_the_threads_and_goes_on() {
     vm.signal("TERM");
     vm.finish().exits(143);
 }
+
+#[test]
+fn sigquit_reports_a_deadlock() {
+    let scratch = Scratch::create();
+    let mut vm = scratch.program("process.Ending deadlock").start();
+    vm.await_output("ready\n");
+    vm.signal("QUIT");
+    for part in ["Found one Java-level deadlock:", "which is held by \"main\"", "Found 1 deadlock."] {
+        vm.await_output(part);
+    }
+}

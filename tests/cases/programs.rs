@@ -110,3 +110,10 @@ fn fatal_error_in_native_code_stops_the_vm_with_its_message() {
     let stopped = run.status != Some(0) && (run.stdout.clone() + &run.stderr).contains("beyond repair");
     run.require(stopped, "a failure with the message");
 }
+
+#[test]
+fn strings_work_without_compaction() {
+    for class in ["jni.Natives", "reflection.Core"] {
+        passes(class, "-XX:-CompactStrings");
+    }
+}

@@ -7,7 +7,7 @@ pub(crate) mod members;
 
 use cortado_classfile::{BasicType, Constant, descriptor, mutf8};
 use cortado_runtime::{
-    ClassRef, Context, Handle, Linkage, MethodHandleLayout, MethodRef, Obj, Result, Value, throwable,
+    Access, ClassRef, Context, Handle, Linkage, MethodHandleLayout, MethodRef, Obj, Result, Value, throwable,
 };
 
 use self::members::kind;
@@ -58,6 +58,11 @@ fn method_handle(cx: &mut Context, caller: ClassRef, reference_kind: u8, index: 
         );
         return Err(cx.throw(throwable::INCOMPATIBLE_CLASS_CHANGE, message));
     }
+    // The member is resolved before the classes in its descriptor.
+    match is_field {
+        true => cx.resolve_field_in(Access::Unchecked, class, member.name, member.descriptor).map(drop),
+        false => cx.resolve_method_in(Access::Unchecked, class, (member.name, member.descriptor), None).map(drop),
+    }?;
     let member_type = match is_field {
         true => resolve_type(cx, caller, member.descriptor)?.into(),
         false => method_type(cx, caller, member.descriptor)?,

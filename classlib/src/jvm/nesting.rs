@@ -21,6 +21,13 @@ pub(super) fn own_entry(class: ClassRef) -> Option<InnerClass> {
     inner_classes(class).into_iter().find(|entry| names(class, entry.inner, class))
 }
 
+/// Whether the `InnerClasses` attribute of a class puts it, or a class around it, inside itself.
+fn is_nested_in_a_circle(class: ClassRef) -> bool {
+    let (entries, name) = (inner_classes(class), |index| class.pool().class_name(index));
+    let enclosing = |entry: &InnerClass| entries.iter().find(|other| name(other.inner) == name(entry.outer)).copied();
+    std::iter::successors(own_entry(class), enclosing).nth(entries.len()).is_some()
+}
+
 /// Throws unless `outer` lists `inner`, as a member or as a local or anonymous class.
 fn check_agreement(cx: &mut Context, outer: ClassRef, inner: ClassRef, is_member: bool) -> Result<()> {
     for entry in inner_classes(outer).into_iter().filter(|entry| names(outer, entry.inner, inner)) {
@@ -51,7 +58,7 @@ extern "C" fn JVM_GetDeclaredClasses(env: Env, class: Ref) -> Local {
 #[unsafe(no_mangle)]
 extern "C" fn JVM_GetDeclaringClass(env: Env, class: Ref) -> Local {
     env.with_class(class, |cx, class| {
-        let Some(entry) = own_entry(class) else { return Ok(None) };
+        let Some(entry) = own_entry(class).filter(|_| !is_nested_in_a_circle(class)) else { return Ok(None) };
         let is_member = entry.outer != 0;
         let enclosing = class.file().and_then(|file| file.enclosing_method()).map(|(class, _)| class);
         let Some(index) = is_member.then_some(entry.outer).or(enclosing) else { return Ok(None) };

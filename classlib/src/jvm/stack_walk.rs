@@ -34,7 +34,8 @@ fn fill(cx: &mut Context, cursor: &Cursor, mode: i64, count: i32, start: i32, bu
     if start < 0 || count < 0 || start as usize + count as usize > cx.obj(buffer).slots().len() {
         return Err(cx.throw(throwable::ILLEGAL_ARGUMENT, "not enough space in buffers"));
     }
-    let is_shown = |frame: &JavaFrame<'_>| (mode & SHOWS_HIDDEN != 0 && !is_caller_query) || !frame.method.is_hidden();
+    let is_shown =
+        |frame: &JavaFrame<'_>| (mode & SHOWS_HIDDEN != 0 && !is_caller_query) || backtrace::shows(frame.method);
     let frames: Vec<_> = cx.frames_from(cursor.get()).filter(is_shown).take(count as usize).collect();
     if let Some(sensitive) = frames.first().filter(|frame| is_caller_query && frame.method.is_caller_sensitive()) {
         let message = format!(

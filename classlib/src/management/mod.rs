@@ -17,6 +17,7 @@ use crate::jni::{Boolean, Env, Ref};
 use crate::jvm::system::current_time_millis;
 use crate::library::library;
 use crate::threads::CENSUS;
+use crate::{heap_dump, strings};
 
 /// The version of the interface in JDK 17.
 const VERSION: i32 = 0x2003_0000;
@@ -63,7 +64,7 @@ extern "C" fn JVM_GetManagement(version: i32) -> usize {
             memory::last_collection,
             threads::cpu_time,
             threads::cpu_time_of_each,
-            DumpHeap0,
+            dump_heap,
             threads::deadlocks,
             SetVMGlobal,
             threads::total_allocated_bytes,
@@ -92,7 +93,14 @@ macro_rules! unsupported {
 // The JDK calls none of these, given what `optional_support` and the flags tell it.
 unsupported!(GetLongAttributes, GetThreadCpuTime, SetVMGlobal, GetDiagnosticCommands, GetDiagnosticCommandInfo);
 unsupported!(GetDiagnosticCommandArgumentsInfo, ExecuteDiagnosticCommand, SetDiagnosticFrameworkNotificationEnabled);
-unsupported!(DumpHeap0);
+
+extern "C" fn dump_heap(env: Env, path: Ref, live_only: Boolean) -> i32 {
+    env.call(|cx| {
+        let path = path.require(cx).map(|path| strings::to_string(cx.obj(path)))?;
+        let written = heap_dump::write(cx, path.as_ref(), live_only.get());
+        written.map(|_| 0).map_err(|error| cx.throw("java/io/IOException", error.to_string()))
+    })
+}
 
 extern "C" fn interface_version() -> i32 {
     VERSION

@@ -9,7 +9,7 @@
 use std::sync::atomic::Ordering::SeqCst;
 use std::sync::atomic::{AtomicI32, AtomicI64, compiler_fence, fence};
 
-use cortado_heap::Slot;
+use cortado_heap::{ObjectRef, REFERENCE_SHIFT, Slot};
 use cortado_runtime::{Context, FieldRef, Handle, Intrinsic, Native, Obj, intrinsic, native};
 
 pub(crate) fn offset_of(field: FieldRef) -> i64 {
@@ -178,6 +178,12 @@ fn bytes_at(cx: &Context, base: Option<Handle>, offset: i64) -> *mut u8 {
 pub(super) fn native(name: &[u8]) -> Option<Native> {
     type Base = Option<Handle>;
     Some(match name {
+        b"getUncompressedObject" => native!(|cx, _: Handle, at: i64| {
+            let object =
+                get::<usize>(None, at).and_then(|address| ObjectRef::from_bits((address >> REFERENCE_SHIFT) as u32));
+            // SAFETY: by the caller's promise, the word is the address of an object.
+            Ok(object.map(|object| unsafe { cx.adopt(object) }.handle()))
+        }),
         // SAFETY: `malloc` has no preconditions.
         b"allocateMemory0" => native!(|_cx, _: Handle, size: i64| Ok(unsafe { libc::malloc(size as usize) } as i64)),
         b"reallocateMemory0" => native!(|_cx, _: Handle, block: i64, size: i64| {

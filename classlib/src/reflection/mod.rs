@@ -39,7 +39,7 @@ fn fill(cx: &mut Context, class: ClassRef, fields: &[(Offset<Reference>, Option<
 }
 
 fn generic_signature(cx: &mut Context, class: ClassRef, member: &Member<'static>) -> Result<Option<Handle>> {
-    member.signature(class.pool()).map(|signature| strings::from_mutf8(cx, signature)).transpose()
+    strings::intern_optional(cx, member.signature(class.pool()))
 }
 
 /// The mirror of a type in the descriptor of a member of `class`.

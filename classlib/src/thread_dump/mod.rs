@@ -115,7 +115,7 @@ fn held_monitors(world: &World<'_>, thread: &JavaThread, max_frames: usize) -> V
         while let Some(index) = held.iter().rposition(|&(_, locker)| std::ptr::eq(locker, frame.record())) {
             monitors.push((held.remove(index).0.handle(), Some(depth)));
         }
-        depth += usize::from(!frame.method.is_hidden());
+        depth += usize::from(backtrace::shows(frame.method));
     }
     let in_c = held.iter().rev().filter(|(_, locker)| locker.is_null());
     monitors.extend(in_c.map(|(object, _)| (object.handle(), None)));

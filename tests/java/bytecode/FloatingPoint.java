@@ -93,4 +93,9 @@ public class FloatingPoint {
         equal(3.0, Math.log10(d(1000)));
         equal(0.8414709848078965, StrictMath.sin(d(1)));
     }
+
+    public static void hugeAnglesAreReducedExactly() {
+        that(Math.abs(Math.sin(0x1.81ae0dffa3b33p959) - StrictMath.sin(0x1.81ae0dffa3b33p959)) <= 2 * Math.ulp(0x1p-52));
+        that(Math.abs(Math.tan(0x1.604759040fb6fp68) - StrictMath.tan(0x1.604759040fb6fp68)) <= 2 * Math.ulp(0x1p50));
+    }
 }

@@ -138,4 +138,41 @@ public class Loaders {
     public static void lookupDefinesInItsOwnLoader() throws Exception {
         same(MethodHandles.lookup().defineClass(new Assembler("class linking/Added").bytes()), Class.forName("linking.Added"));
     }
+
+    public static void refusedDefinitionIsNotCounted() {
+        var classes = java.lang.management.ManagementFactory.getClassLoadingMXBean();
+        byte[] bytes = new Assembler("class A").bytes();
+        Loader loader = new Loader();
+        loader.define("A", bytes);
+        contains(", parent loader 'app')", raises(LinkageError.class, () -> loader.define("A", bytes)).getMessage());
+        long before = classes.getTotalLoadedClassCount();
+        for (int round = 0; round < 500; round++) raises(LinkageError.class, () -> loader.define("A", bytes));
+        System.gc();
+        that(classes.getTotalLoadedClassCount() < before + 100);
+    }
+
+    public static void hiddenClassIsNotTheClassThatItsDescriptorsName() {
+        byte[] bytes = new Assembler("class linking/Loaders | method self ()Llinking/Loaders; | aload 0 | areturn").bytes();
+        raises(VerifyError.class, () -> MethodHandles.lookup().defineHiddenClass(bytes, false));
+    }
+
+    public static void inheritedDefaultMethodConstrainsItsLoader() throws Exception {
+        Loader parent = new Loader(COUNTER, "class public abstract interface J | method public m ()LCounter; | aconst_null | areturn");
+        Loader child = new Loader(parent, COUNTER, "class public abstract interface I | method public abstract m ()LCounter;",
+            "class C | implements I | implements J");
+        parent.loadClass("Counter");
+        child.loadClass("Counter");
+        contains("loader constraint violation", raises(LinkageError.class, () -> child.initialize("C")).getMessage());
+    }
+
+    public static void classesThatEncloseEachOtherHaveNoEnclosingClass() throws Exception {
+        Loader loader = new Loader();
+        for (String name : List.of("A", "B")) {
+            Assembler assembled = new Assembler("class " + name);
+            assembled.writer().visitInnerClass("A", "B", "A", 0);
+            assembled.writer().visitInnerClass("B", "A", "B", 0);
+            loader.add(assembled);
+        }
+        same(null, loader.loadClass("A").getDeclaringClass());
+    }
 }

@@ -18,6 +18,7 @@ public class Ending {
             case "outlive" -> new Thread(() -> outlive(main)).start();
             case "exhaust" -> System.out.println(new long[1 << 28].length);
             case "hang" -> hang();
+            case "deadlock" -> deadlock(new Object(), new Object());
             default -> throw new IllegalArgumentException(args[0]);
         }
     }
@@ -36,5 +37,21 @@ public class Ending {
         rival.setName("rival");
         System.out.println("ready");
         new CountDownLatch(1).await();
+    }
+
+    static void deadlock(Object first, Object second) throws InterruptedException {
+        synchronized (first) {
+            Worker.start(() -> {
+                synchronized (second) {
+                    synchronized (first) { throw new AssertionError(); }
+                }
+            }).await(Thread.State.BLOCKED);
+            Thread main = Thread.currentThread();
+            Worker.start(() -> {
+                support.Check.eventually(() -> main.getState() == Thread.State.BLOCKED);
+                System.out.println("ready");
+            });
+            synchronized (second) { throw new AssertionError(); }
+        }
     }
 }

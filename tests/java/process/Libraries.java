@@ -53,4 +53,26 @@ public class Libraries {
     public static void clocksAgree() {
         that(Math.abs(java.time.Instant.now().toEpochMilli() - System.currentTimeMillis()) < 60_000);
     }
+
+    /** The error may come a little after the access. */
+    static void faults(Action access) {
+        raises(InternalError.class, () -> {
+            access.run();
+            Thread.sleep(1);
+        });
+    }
+
+    public static void mappingOfAShrunkenFileThrowsAndRecovers() throws Exception {
+        try (RandomAccessFile file = new RandomAccessFile(Files.createTempFile(Path.of(""), "map", null).toFile(), "rw")) {
+            java.nio.ByteBuffer map = file.getChannel().map(FileChannel.MapMode.READ_WRITE, 0, 1 << 16);
+            file.setLength(0);
+            faults(() -> map.getLong(8190));
+            faults(() -> map.put(8190, (byte) 1));
+            faults(() -> map.get(0, new byte[1 << 16]));
+            file.setLength(1 << 16);
+            file.seek(8190);
+            file.write(7);
+            equal(7, map.get(8190));
+        }
+    }
 }

@@ -129,4 +129,9 @@ public class Dynamic {
         Object nothing = null;
         equal("8589934592|0.5|null|\u20AC\u0001true", wide + "|" + half + "|" + nothing + "|\u20AC\u0001" + (half > 0));
     }
+
+    public static void handleConstantResolvesItsMemberBeforeItsType() {
+        Handle absent = new Handle(Opcodes.H_INVOKESTATIC, "java/lang/Math", "abs", "(LAbsent;)V", false);
+        raises(NoSuchMethodError.class, () -> returning("Ljava/lang/Object;", method -> method.visitLdcInsn(absent)).call("A.one"));
+    }
 }

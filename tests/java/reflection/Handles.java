@@ -139,4 +139,10 @@ public class Handles {
         equal(new int[] {0x01030201, 0x01010101}, ints);
         raises(InstantiationException.class, () -> unsafe.allocateInstance(Number.class));
     }
+
+    public static class Open {}
+
+    public static void publicLookupReachesTheClassPath() throws Throwable {
+        that(publicLookup().findConstructor(Open.class, methodType(void.class)).invoke() instanceof Open);
+    }
 }

@@ -3,10 +3,14 @@ package threads;
 import static java.lang.management.ManagementFactory.*;
 import static support.Check.*;
 
+import com.sun.management.GcInfo;
+import com.sun.management.HotSpotDiagnosticMXBean;
 import java.lang.management.*;
+import java.nio.file.*;
 import java.util.*;
 import java.util.concurrent.CyclicBarrier;
 import java.util.concurrent.locks.ReentrantLock;
+import javax.management.NotificationEmitter;
 import javax.management.ObjectName;
 import support.*;
 
@@ -17,7 +21,7 @@ public class Management {
         that(runtime.getInputArguments().contains("-Xmx64m") && !runtime.getInputArguments().contains("-cp"));
         that(runtime.getUptime() >= 0 && runtime.getStartTime() <= System.currentTimeMillis());
         equal(ProcessHandle.current().pid(), runtime.getPid());
-        equal("67108864", getPlatformMXBean(com.sun.management.HotSpotDiagnosticMXBean.class).getVMOption("MaxHeapSize").getValue());
+        equal("67108864", getPlatformMXBean(HotSpotDiagnosticMXBean.class).getVMOption("MaxHeapSize").getValue());
     }
 
     static long collections() {
@@ -81,5 +85,48 @@ public class Management {
 
     public static void platformServerPublishesTheBeans() throws Exception {
         that((int) getPlatformMBeanServer().getAttribute(new ObjectName(THREAD_MXBEAN_NAME), "ThreadCount") >= 2);
+    }
+
+    public static void collectionsAndCrossedThresholdsAreAnnounced() throws Exception {
+        Set<String> types = java.util.concurrent.ConcurrentHashMap.newKeySet();
+        List<Object> emitters = new ArrayList<>(getGarbageCollectorMXBeans());
+        emitters.add(getMemoryMXBean());
+        for (Object emitter : emitters) {
+            ((NotificationEmitter) emitter).addNotificationListener((notification, unused) -> types.add(notification.getType()), null, null);
+        }
+        for (MemoryPoolMXBean pool : getMemoryPoolMXBeans()) {
+            if (pool.isUsageThresholdSupported()) pool.setUsageThreshold(1);
+            if (pool.isCollectionUsageThresholdSupported()) pool.setCollectionUsageThreshold(1);
+        }
+        System.gc();
+        eventually(() -> types.size() == 3);
+    }
+
+    public static void lastCollectionShowsWhatItFreed() {
+        that(new byte[4 << 20].length > 0);
+        System.gc();
+        GcInfo last = getPlatformMXBeans(com.sun.management.GarbageCollectorMXBean.class).stream()
+            .map(collector -> collector.getLastGcInfo()).filter(Objects::nonNull).max(Comparator.comparing(GcInfo::getEndTime)).get();
+        that(last.getId() > 0 && last.getDuration() >= 0 && used(last.getMemoryUsageAfterGc()) < used(last.getMemoryUsageBeforeGc()));
+    }
+
+    static long used(Map<String, MemoryUsage> pools) {
+        return pools.values().stream().mapToLong(MemoryUsage::getUsed).sum();
+    }
+
+    public static void threadsAccountForWhatTheyAllocate() {
+        com.sun.management.ThreadMXBean threads = (com.sun.management.ThreadMXBean) getThreadMXBean();
+        long id = Thread.currentThread().getId(), before = threads.getThreadAllocatedBytes(id);
+        byte[] ballast = new byte[1 << 20];
+        that(threads.getCurrentThreadAllocatedBytes() - before > ballast.length);
+        equal(-1, threads.getThreadAllocatedBytes(Long.MAX_VALUE));
+    }
+
+    public static void heapIsDumpedToANewFileOnly() throws Exception {
+        HotSpotDiagnosticMXBean diagnostics = getPlatformMXBean(HotSpotDiagnosticMXBean.class);
+        Path file = Files.createTempDirectory(Path.of(""), "dump").resolve("heap.hprof");
+        diagnostics.dumpHeap(file.toString(), true);
+        raises(java.io.IOException.class, () -> diagnostics.dumpHeap(file.toString(), true));
+        equal("JAVA PROFILE", new String(Files.readAllBytes(file), 0, 12));
     }
 }

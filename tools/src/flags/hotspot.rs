@@ -18,7 +18,7 @@ const TUNING_PREFIXES: &str = "AllocatePrefetch BiasedLocking C1 CI CMS Compile 
     ZCollection ZFragmentation ZProactive ZUncommit";
 
 const TUNING: &str = "AggressiveHeap AllowRedefinitionToAddDeleteMethods AlwaysActAsServerClassMachine \
-    AlwaysIncrementalInline AlwaysPreTouch AutoBoxCacheMax BackgroundCompilation CheckJNICalls CompactStrings \
+    AlwaysIncrementalInline AlwaysPreTouch AutoBoxCacheMax BackgroundCompilation CheckJNICalls \
     CompilationMode CompressedClassSpaceSize ConcGCThreads ControlIntrinsic CrashOnOutOfMemoryError \
     CreateCoredumpOnCrash DebugNonSafepoints DisableAttachMechanism DisableIntrinsic DisplayVMOutputToStderr \
     DisplayVMOutputToStdout DoEscapeAnalysis EliminateAllocations EliminateAutoBox EliminateLocks ErrorFile \

@@ -105,6 +105,8 @@ flags! {
         ActiveProcessorCount: count(0, 0, 1 << 16), "The number of processors to report; 0 for the true one.";
         MaxJavaStackTraceDepth: count(1024, 0, 1 << 30), "The most frames in a stack trace; 0 for all.";
         ShowCodeDetailsInExceptionMessages: ON, "Make a `NullPointerException` say what was null.";
+        ShowHiddenFrames: OFF, "Keep the frames of lambda proxies and method handles in stack traces.";
+        CompactStrings: ON, "Store a string with one byte a character if all of them fit.";
         ReduceSignalUsage: OFF, "Leave SIGINT, SIGTERM, SIGHUP and SIGQUIT alone (`-Xrs`).";
     }
     "Launcher" {

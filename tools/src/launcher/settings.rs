@@ -273,6 +273,8 @@ impl Settings {
             verify_local: flags.is_on(Flag::BytecodeVerificationLocal),
             verify_remote: flags.is_on(Flag::BytecodeVerificationRemote),
             enable_preview: self.enable_preview,
+            show_hidden_frames: flags.is_on(Flag::ShowHiddenFrames),
+            compact_strings: flags.is_on(Flag::CompactStrings),
             show_code_details: flags.is_on(Flag::ShowCodeDetailsInExceptionMessages),
             max_stack_trace_depth: flags.number(Flag::MaxJavaStackTraceDepth) as usize,
             disable_explicit_gc: flags.is_on(Flag::DisableExplicitGC),

@@ -13,6 +13,8 @@ pub enum Checks {
     Trusted,
     /// All of JVMS 4.8, for a platform whose newest class file version is `max_major`.
     Full { max_major: u16, preview: bool },
+    /// The same, but members may have the same name and descriptor: for classes that are not to be verified.
+    Lenient { max_major: u16, preview: bool },
 }
 
 /// A row of the `InnerClasses` attribute. An index of 0 stands for none.
@@ -84,7 +86,7 @@ impl<'a> ClassFile<'a> {
         if magic != MAGIC {
             return Err(malformed(format!("Incompatible magic value {magic}")));
         }
-        if let Checks::Full { max_major, preview } = checks {
+        if let Checks::Full { max_major, preview } | Checks::Lenient { max_major, preview } = checks {
             format::check_version(name, major, minor, max_major, preview)?;
         }
         let pool = ConstantPool::parse(bytes, &mut reader).map_err(|error| match error {
@@ -94,7 +96,7 @@ impl<'a> ClassFile<'a> {
             PoolError::HalfEntry(index) => malformed(format!("Invalid constant pool entry {index}")),
         })?;
         if checks != Checks::Trusted {
-            format::check(&pool, reader, expected_name)?;
+            format::check(&pool, reader, expected_name, matches!(checks, Checks::Lenient { .. }))?;
         }
         let access = class_flags(reader.u16()?, CLASS_FLAGS, major);
         let (this_class, super_class) = (reader.u16()?, reader.u16()?);
@@ -121,6 +123,12 @@ impl<'a> ClassFile<'a> {
             attributes,
             bootstrap_offsets: OnceLock::new(),
         })
+    }
+
+    /// Gives a hidden class its unique name. Only `this_class` follows: in a descriptor the old name means another class.
+    pub fn rename(&mut self, name: &'a [u8]) {
+        self.pool.renamed = Some((self.this_class, name));
+        self.name = name;
     }
 
     pub fn is_interface(&self) -> bool {

@@ -90,6 +90,8 @@ pub struct ConstantPool<'a> {
     bytes: &'a [u8],
     /// Where each entry's tag is; 0 for index 0 and for the index after a long or double.
     offsets: Box<[u32]>,
+    /// A class constant, and the name that it has in place of its own.
+    pub(crate) renamed: Option<(u16, &'a [u8])>,
 }
 
 impl<'a> ConstantPool<'a> {
@@ -116,7 +118,7 @@ impl<'a> ConstantPool<'a> {
             return Err(PoolError::HalfEntry(index - 2));
         }
         reader.take(position - reader.position())?;
-        Ok(Self { bytes, offsets })
+        Ok(Self { bytes, offsets, renamed: None })
     }
 
     /// The class file that the pool is part of.
@@ -171,7 +173,7 @@ impl<'a> ConstantPool<'a> {
             FLOAT => Constant::Float(f32::from_be_bytes(reader.array().ok()?)),
             LONG => Constant::Long(i64::from_be_bytes(reader.array().ok()?)),
             DOUBLE => Constant::Double(f64::from_be_bytes(reader.array().ok()?)),
-            CLASS => Constant::Class(self.utf8(reader.u16().ok()?)),
+            CLASS => Constant::Class(self.class_name(index)),
             STRING => Constant::String(self.utf8(reader.u16().ok()?)),
             METHOD_TYPE => Constant::MethodType(self.utf8(reader.u16().ok()?)),
             MODULE => Constant::Module(self.utf8(reader.u16().ok()?)),
@@ -206,8 +208,10 @@ impl<'a> ConstantPool<'a> {
     /// The name of a `CONSTANT_Class`.
     #[inline]
     pub fn class_name(&self, index: u16) -> &'a [u8] {
-        let [name] = self.operands(index, &[tag::CLASS]);
-        self.utf8(name)
+        match self.renamed {
+            Some((renamed, name)) if renamed == index => name,
+            _ => self.utf8(self.operands::<1>(index, &[tag::CLASS])[0]),
+        }
     }
 
     /// The name and descriptor of a `CONSTANT_NameAndType`.

@@ -80,6 +80,9 @@ pub trait ClassLibrary: Sync {
     ) -> Result<Handle>;
     /// Throws an error that says that stack or memory ran out, without running Java code.
     fn throw_exhausted(&self, cx: &mut Context, class: &str, message: Option<&str>) -> Thrown;
+    /// Throws the error for a fault that [`JavaThread::note_memory_fault`] has noted.
+    fn throw_memory_fault(&self, cx: &mut Context) -> Thrown;
+
     /// The error that later uses of a class report as their cause, given what its initialiser threw.
     fn initialization_failure(&self, cx: &mut Context, exception: Handle) -> Result<Handle>;
     /// `Class: message`, without running Java code.

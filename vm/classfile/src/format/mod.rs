@@ -54,7 +54,12 @@ pub(crate) fn check_version(name: &[u8], major: u16, minor: u16, max_major: u16,
 }
 
 /// Checks the constant pool, and what follows it, where `reader` stands.
-pub(crate) fn check<'a>(pool: &ConstantPool<'a>, mut reader: Reader<'a>, expected_name: Option<&[u8]>) -> Checked {
+pub(crate) fn check<'a>(
+    pool: &ConstantPool<'a>,
+    mut reader: Reader<'a>,
+    expected_name: Option<&[u8]>,
+    allows_twins: bool,
+) -> Checked {
     let mut checker = Checker {
         pool,
         major: pool.major(),
@@ -62,6 +67,7 @@ pub(crate) fn check<'a>(pool: &ConstantPool<'a>, mut reader: Reader<'a>, expecte
         access: 0,
         valid_forms: vec![0; pool.len()],
         bootstrap_methods_needed: 0,
+        allows_twins,
     };
     checker.constants()?;
     checker.access = class_flags(reader.u16()?, CLASS_FLAGS, checker.major);
@@ -86,6 +92,8 @@ struct Checker<'a, 'p> {
     /// For each UTF-8 constant, the set of [`Form`]s that it is known to have.
     valid_forms: Vec<u8>,
     bootstrap_methods_needed: u32,
+    /// Whether two members may have the same name and descriptor.
+    allows_twins: bool,
 }
 
 /// A member's name and descriptor.
@@ -167,7 +175,7 @@ impl<'a> Checker<'a, '_> {
             // The length comes first because it settles most comparisons.
             signatures.push((name.len(), name, descriptor));
         }
-        duplicate(&mut signatures).map_or(Ok(()), |(_, name, descriptor)| {
+        duplicate(&mut signatures).filter(|_| !self.allows_twins).map_or(Ok(()), |(_, name, descriptor)| {
             let [name, descriptor] = [name, descriptor].map(mutf8::to_string);
             Err(self.error(format_args!("Duplicate {kind} name \"{name}\" with signature \"{descriptor}\"")))
         })

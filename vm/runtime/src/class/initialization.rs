@@ -71,8 +71,7 @@ impl Context {
 
     /// Step 7: the superinterfaces that declare a method that is neither abstract nor static, deepest first.
     fn initialize_interfaces_with_code(&mut self, class: ClassRef) -> Result<()> {
-        let has_code = |interface: ClassRef| interface.methods().iter().any(|m| !m.is_abstract() && !m.is_static());
-        let is_due = |interface: ClassRef| !interface.is_initialized() && has_code(interface);
+        let is_due = |interface: ClassRef| !interface.is_initialized() && interface.has_instance_code();
         for &interface in &class.interfaces {
             if interface.all_interfaces().any(is_due) {
                 self.check_native_stack()?;

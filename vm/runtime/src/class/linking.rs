@@ -61,7 +61,9 @@ impl Context {
             }
         }
         for interface in class.all_interfaces() {
-            if class.ancestry().all(|ancestor| ancestor.loader == interface.loader || ancestor.superclass.is_none()) {
+            let has_methods = |supertype: &ClassRef| supertype.superclass.is_some() && !supertype.methods().is_empty();
+            let mut providers = class.ancestry().chain(class.all_interfaces()).filter(has_methods);
+            if providers.all(|provider| provider.loader == interface.loader) {
                 continue;
             }
             for declared in interface.methods().iter().filter(is_virtual).filter(may_differ) {

@@ -44,6 +44,8 @@ pub enum ClassState {
 pub(crate) struct Source {
     pub(crate) file: ClassFile<'static>,
     pub(crate) bytes: Cow<'static, [u8]>,
+    /// The name of a hidden class, which the file borrows too.
+    pub(crate) hidden_name: Vec<u8>,
 }
 
 /// A class, interface, array class or primitive type. It lives in the metaspace, and its vtable follows it there.
@@ -416,6 +418,11 @@ impl Class {
             (Some(block), Some(file)) => unsafe { std::slice::from_raw_parts(block.as_ptr(), file.methods.len()) },
             _ => &[],
         }
+    }
+
+    /// Whether the class declares a method that is neither abstract nor static.
+    pub(crate) fn has_instance_code(&self) -> bool {
+        self.methods().iter().any(|method| !method.is_abstract() && !method.is_static())
     }
 
     pub fn declared_method(&self, name: &[u8], descriptor: &[u8]) -> Option<MethodRef> {

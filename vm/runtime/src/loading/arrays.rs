@@ -79,9 +79,12 @@ impl Context {
             vtable_length: object.vtable_length,
         };
         let class = Class::create(self.vm, parts, |class| class.set_state(ClassState::Initialized));
-        self.vm.library.create_mirror(self, class, None, None)?;
-        // Of two threads that get here, one leaves an unused class in the group.
-        Ok(component.array_class.get_or_init(|| class))
+        self.vm.library.create_mirror(self, class, None, None).inspect_err(|_| self.vm.classes.discard(class))?;
+        let first = *component.array_class.get_or_init(|| class);
+        if first != class {
+            self.vm.classes.discard(class);
+        }
+        Ok(first)
     }
 
     pub(super) fn find_array_class(&mut self, loader: LoaderRef, name: &[u8]) -> Result<Option<ClassRef>> {

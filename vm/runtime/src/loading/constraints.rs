@@ -110,8 +110,8 @@ impl Context {
             mutf8::to_string(caller.name()),
             holder.loader.name,
             mutf8::to_string(holder.name()),
-            caller.whereabouts(),
-            holder.whereabouts(),
+            caller.lineage(),
+            holder.lineage(),
         );
         Err(self.throw(throwable::LINKAGE, message))
     }
@@ -129,8 +129,8 @@ impl Context {
             holder.loader.name,
             holder.kind_name(),
             holder.java_name(),
-            caller.whereabouts(),
-            holder.whereabouts(),
+            caller.lineage(),
+            holder.lineage(),
         );
         Err(self.throw(throwable::LINKAGE, message))
     }
@@ -156,8 +156,8 @@ impl Context {
                 own.loader.name,
                 own.kind_name(),
                 own.java_name(),
-                other.whereabouts(),
-                own.whereabouts(),
+                other.lineage(),
+                own.lineage(),
             )
         } else {
             format!(
@@ -169,8 +169,8 @@ impl Context {
                 own.java_name(),
                 other.loader.name,
                 other.java_name(),
-                own.whereabouts(),
-                other.whereabouts(),
+                own.lineage(),
+                other.lineage(),
             )
         };
         Err(self.throw(throwable::LINKAGE, message))

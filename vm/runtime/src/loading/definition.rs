@@ -66,26 +66,32 @@ impl Context {
         let owns_group = definition.hidden.is_some_and(|hidden| !hidden.is_strong);
         let group = if owns_group { self.vm.classes.new_group(false) } else { definition.loader.group };
         let class = derive(self.vm, &definition, source, supertypes, group);
-        let result = self.check_supertypes(class).and_then(|()| {
+        let result = self.scope(|cx| {
+            cx.check_supertypes(class)?;
             let data = definition.hidden.and_then(|hidden| hidden.class_data);
-            self.vm.library.create_mirror(self, class, definition.protection_domain, data)
+            cx.vm.library.create_mirror(cx, class, definition.protection_domain, data)?;
+            cx.publish(&definition, class)
         });
+        match result {
+            Ok(recorded) if recorded == class => self.vm.classes.count_loaded(class),
+            _ => self.vm.classes.discard(class),
+        }
         if owns_group {
             group.holder.set(class.mirror_slot.get());
             // The caller's scope keeps the class alive from here on.
             self.load(class.mirror_slot).map(|mirror| mirror.handle());
             group.end_construction();
         }
-        result?;
-        self.vm.classes.count_loaded(class);
-        self.publish(&definition, class)
+        result
     }
 
     fn parse(&mut self, definition: &mut Definition<'_>) -> Result<Source> {
         let options = &self.vm.options;
-        let checks = match definition.is_stock && !options.verify_local {
-            true => Checks::Trusted,
-            false => Checks::Full { max_major: options.max_class_version, preview: options.enable_preview },
+        let (max_major, preview) = (options.max_class_version, options.enable_preview);
+        let checks = match () {
+            _ if definition.is_stock && !options.verify_local => Checks::Trusted,
+            _ if options.verify_remote => Checks::Full { max_major, preview },
+            _ => Checks::Lenient { max_major, preview },
         };
         let bytes = std::mem::take(&mut definition.bytes);
         // SAFETY: the bytes never move or change, and `Source` keeps them for as long as what borrows them.
@@ -100,14 +106,21 @@ impl Context {
             let package = mutf8::to_string(crate::Package::name_of(file.name)).replace('/', ".");
             return Err(self.throw(throwable::SECURITY, format!("Prohibited package name: {package}")));
         }
-        Ok(Source { file, bytes })
+        let mut source = Source { file, bytes, hidden_name: Vec::new() };
+        if definition.hidden.is_some() {
+            static HIDDEN_CLASSES: AtomicU64 = AtomicU64::new(1);
+            let suffix = format!("+{:#018x}", HIDDEN_CLASSES.fetch_add(1, Relaxed));
+            source.hidden_name = [definition.name.unwrap_or(source.name), suffix.as_bytes()].concat();
+            // SAFETY: as for the bytes.
+            source.file.rename(unsafe { &*std::ptr::from_ref(source.hidden_name.as_slice()) });
+        }
+        Ok(source)
     }
 
     fn load_supertypes(&mut self, definition: &Definition<'_>, file: &ClassFile<'static>) -> Result<Supertypes> {
         self.check_native_stack()?;
         let loader = definition.loader;
-        let name = if definition.hidden.is_some() { Vec::new() } else { file.name.to_vec() };
-        self.deriving.borrow_mut().push((loader, name));
+        self.deriving.borrow_mut().push((loader, file.name.to_vec()));
         let mut load = || {
             let interfaces = file.interfaces.iter().map(|name| self.load_class(loader, name)).collect::<Result<_>>()?;
             Ok(Supertypes {
@@ -166,7 +179,7 @@ impl Context {
             let message = format!(
                 "loader {} attempted duplicate {kind} definition for {name}. ({})",
                 class.loader.name,
-                recorded.whereabouts()
+                recorded.lineage()
             );
             return Err(self.throw(throwable::LINKAGE, message));
         }
@@ -197,15 +210,8 @@ fn derive(
     supertypes: Supertypes,
     group: &'static ClassGroup,
 ) -> ClassRef {
-    static HIDDEN_CLASSES: AtomicU64 = AtomicU64::new(1);
     let (loader, Supertypes { superclass, interfaces }) = (definition.loader, supertypes);
-    let name = match definition.hidden {
-        Some(_) => {
-            let suffix = format!("+{:#018x}", HIDDEN_CLASSES.fetch_add(1, Relaxed));
-            Cow::Owned([definition.name.unwrap_or(source.name), suffix.as_bytes()].concat())
-        }
-        None => Cow::Borrowed(source.file.name),
-    };
+    let name = Cow::Borrowed(source.file.name);
 
     let injected = if loader.is_boot() { vm.library.injected_fields(&name) } else { &[] };
     let declared =

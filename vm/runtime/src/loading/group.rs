@@ -117,6 +117,8 @@ impl ClassGroup {
 pub(crate) struct Classes {
     groups: Mutex<Vec<&'static ClassGroup>>,
     boot: OnceLock<(LoaderRef, Arc<Module>)>,
+    /// Classes that never came into use. They are freed with the next that are unloaded.
+    discarded: Mutex<Vec<ClassRef>>,
     pub(super) constraints: Constraints,
     /// The size of the classes that can be unloaded, and the size at which a collection looks for dead ones.
     unloadable_bytes: AtomicUsize,
@@ -130,6 +132,7 @@ impl Classes {
         Classes {
             groups: Mutex::default(),
             boot: OnceLock::new(),
+            discarded: Mutex::default(),
             constraints: Constraints::default(),
             unloadable_bytes: AtomicUsize::new(0),
             threshold: AtomicUsize::new(FIRST_THRESHOLD),
@@ -155,7 +158,7 @@ impl Classes {
 
     fn boot(&self) -> &(LoaderRef, Arc<Module>) {
         self.boot.get_or_init(|| {
-            let loader = Loader::create(self.new_group(true), LoaderKind::Boot, "'bootstrap'".to_owned(), true);
+            let loader = Loader::create(self.new_group(true), LoaderKind::Boot, "'bootstrap'".to_owned(), None, true);
             (loader, Module::named("java.base".to_owned(), false, loader.group.new_root(None)))
         })
     }
@@ -165,6 +168,14 @@ impl Classes {
         if !class.group.is_permanent {
             self.unloadable_bytes.fetch_add(class.footprint(), Relaxed);
         }
+    }
+
+    /// Takes back a class whose definition failed, or that another thread defined first.
+    pub(super) fn discard(&self, class: ClassRef) {
+        class.mirror_slot.set(None);
+        class.group.members.lock().classes.retain(|&member| member != class);
+        self.unloadable_bytes.fetch_add(class.footprint(), Relaxed);
+        self.discarded.lock().push(class);
     }
 
     /// Forgets what the last trace found.
@@ -193,6 +204,11 @@ impl Classes {
 
     /// Frees the groups that the trace did not reach, and returns whether there were any.
     pub(crate) fn unload_unreached(&self, log: &Log) -> bool {
+        for class in self.discarded.lock().drain(..) {
+            self.unloadable_bytes.fetch_sub(class.footprint(), Relaxed);
+            // SAFETY: no loader or group has the class, and its mirror never reached Java code.
+            unsafe { Class::destroy(class) };
+        }
         let dead: Vec<_> = self.groups.lock().extract_if(.., |group| !group.scanned.load(Relaxed)).collect();
         let members: Vec<Members> = dead.iter().map(|group| std::mem::take(&mut *group.members.lock())).collect();
         if !dead.is_empty() {

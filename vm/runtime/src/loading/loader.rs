@@ -28,6 +28,8 @@ pub struct Loader {
     pub object: &'static Slot,
     /// How messages name the loader: `'app'`, or its class and its hash.
     pub name: String,
+    /// The name of a custom loader's parent.
+    pub(crate) parent_name: Option<String>,
     pub(crate) is_parallel_capable: bool,
     pub group: &'static ClassGroup,
     pub unnamed_module: Arc<Module>,
@@ -44,6 +46,7 @@ impl Loader {
         group: &'static ClassGroup,
         kind: LoaderKind,
         name: String,
+        parent_name: Option<String>,
         is_parallel_capable: bool,
     ) -> LoaderRef {
         static NEXT_ID: AtomicU64 = AtomicU64::new(0);
@@ -51,6 +54,7 @@ impl Loader {
             kind,
             object: group.holder,
             name,
+            parent_name,
             is_parallel_capable,
             group,
             unnamed_module: Module::unnamed(group.new_root(None)),
@@ -149,11 +153,18 @@ impl PartialEq for Loader {
 
 impl Context {
     /// The runtime's side of a `java.lang.ClassLoader` that has none yet.
-    pub fn new_loader(&self, object: Handle, kind: LoaderKind, name: String, is_parallel_capable: bool) -> LoaderRef {
+    pub fn new_loader(
+        &self,
+        object: Handle,
+        kind: LoaderKind,
+        name: String,
+        parent_name: String,
+        is_parallel_capable: bool,
+    ) -> LoaderRef {
         let group = self.vm.classes.new_group(kind != LoaderKind::Custom);
         group.holder.set(object.slot().get());
         group.end_construction();
-        Loader::create(group, kind, name, is_parallel_capable)
+        Loader::create(group, kind, name, (kind == LoaderKind::Custom).then_some(parent_name), is_parallel_capable)
     }
 
     /// Records `loader` as an initiating loader of `class`. Returns the class that is now on record under that name,
@@ -175,7 +186,7 @@ impl Context {
                     class.java_name(),
                     rival.kind_name(),
                     rival.loader.name,
-                    rival.whereabouts(),
+                    rival.lineage(),
                 );
                 Err(self.throw(throwable::LINKAGE, message))
             }

@@ -165,6 +165,12 @@ impl Class {
         format!("{} is in {}", self.java_name(), self.home())
     }
 
+    /// [`Class::whereabouts`], and the parent of a custom loader.
+    pub(crate) fn lineage(&self) -> String {
+        let parent = self.loader.parent_name.as_ref().map(|parent| format!(", parent loader {parent}"));
+        self.whereabouts() + &parent.unwrap_or_default()
+    }
+
     /// [`Class::whereabouts`] of two classes, joined if they are from the same module.
     pub fn whereabouts_with(&self, other: &Class) -> String {
         if Arc::ptr_eq(&self.package.module, &other.package.module) {

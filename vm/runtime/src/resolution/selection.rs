@@ -108,8 +108,14 @@ impl Context {
     }
 
     fn no_selection(&mut self, class: ClassRef, resolved: MethodRef, defaults: &[MethodRef]) -> Thrown {
-        if defaults.is_empty() {
+        if defaults.is_empty() && !class.all_interfaces().any(|interface| interface.has_instance_code()) {
             return self.abstract_method(class, resolved, None);
+        }
+        if defaults.is_empty() {
+            // HotSpot words it like this in a class that may have default methods.
+            let [class, name, descriptor] =
+                [class.name(), resolved.name(), resolved.descriptor()].map(mutf8::to_string);
+            return self.throw(throwable::ABSTRACT_METHOD, format!("Method {class}.{name}{descriptor} is abstract"));
         }
         let name = |method: &MethodRef| {
             format!("{}.{}", mutf8::to_string(method.class().name()), mutf8::to_string(method.name()))

@@ -16,6 +16,7 @@ use crate::{Context, Handle, JavaThread, Result, Vm};
 const SAFEPOINT: usize = 1 << 60;
 const SUSPEND: usize = 1 << 59;
 const ASYNC_EXCEPTION: usize = 1 << 58;
+const MEMORY_FAULT: usize = 1 << 57;
 
 #[derive(Default)]
 pub(crate) struct Threads {
@@ -141,6 +142,11 @@ impl JavaThread {
         self.stopped.load(Relaxed)
     }
 
+    /// The thread throws at its next poll, because an unsafe access has failed. A signal handler may call this.
+    pub fn note_memory_fault(&self) {
+        self.poll.fetch_or(MEMORY_FAULT, SeqCst);
+    }
+
     /// `Thread.suspend`: the thread stands still at its next poll.
     pub fn suspend(&self) {
         self.poll.fetch_or(SUSPEND, SeqCst);
@@ -194,6 +200,10 @@ impl Context {
     }
 
     pub(crate) fn deliver_async_exception(&mut self) -> Result<()> {
+        if self.poll.load(SeqCst) & MEMORY_FAULT != 0 {
+            self.poll.fetch_and(!MEMORY_FAULT, SeqCst);
+            return Err(self.vm.library.throw_memory_fault(self));
+        }
         if self.poll.load(SeqCst) & ASYNC_EXCEPTION != 0 {
             self.poll.fetch_and(!ASYNC_EXCEPTION, SeqCst);
             self.pending.atomic().store(self.async_exception.atomic().swap(0, SeqCst), Relaxed);
