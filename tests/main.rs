@@ -3,6 +3,8 @@
 mod harness;
 
 mod cases {
+    #[cfg(feature = "browser-tests")]
+    mod browser;
     mod command_line;
     mod endings;
     mod examples;
@@ -11,6 +13,8 @@ mod cases {
     mod image;
     mod jars;
     mod launching;
+    mod pauses;
     mod programs;
     mod refmaps;
+    mod sweep;
 }

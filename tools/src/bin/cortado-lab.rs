@@ -7,6 +7,8 @@ use std::process::ExitCode;
 use clap::{Parser, Subcommand};
 use cortado::{conformance, image, launcher, refmaps};
 use cortado_classlib::jdk::Jdk;
+use cortado_profiler::pauses;
+use cortado_profiler::sweep::{self, Cortado, minheap};
 
 /// The status for a command that could not do its work, as `clap` has it for bad arguments.
 const TROUBLE: u8 = 2;
@@ -24,6 +26,12 @@ struct Lab {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Show the pauses in event files and GC logs, as tables, JSON, CSV, a page of charts or a trace
+    Pauses(pauses::Options),
+    /// Measure a Java command over collectors, flag values and heap sizes; exit with 1 if a run fails
+    Sweep(sweep::Options),
+    /// Find the smallest heap in which a Java command finishes
+    Minheap(minheap::Options),
     /// Make a JDK folder whose java and tools run on Cortado, for use as JAVA_HOME
     Image {
         /// A new or empty folder, or an image to bring up to date
@@ -39,7 +47,15 @@ enum Command {
 
 fn run(lab: Lab) -> anyhow::Result<ExitCode> {
     let jdk = || Jdk::find(lab.jdk.as_deref(), &|name| std::env::var_os(name));
+    let cortado = || image::installed_launcher().map(|launcher| Cortado { launcher, jdk: lab.jdk.clone() });
     match lab.command {
+        Command::Pauses(options) => pauses::run(&options)?,
+        Command::Sweep(options) => {
+            if !sweep::run(&options, &cortado()?)? {
+                return Ok(ExitCode::FAILURE);
+            }
+        }
+        Command::Minheap(options) => minheap::run(&options, &cortado()?)?,
         Command::Image { dir } => {
             image::create(&dir, &jdk()?, &image::installed_launcher()?)?;
             println!("Made the image. To use it, set JAVA_HOME to {}", dir.canonicalize()?.display());

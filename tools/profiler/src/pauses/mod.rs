@@ -1,0 +1,139 @@
+//! `cortado-lab pauses`: the pauses of one or more runs, side by side.
+
+mod charts;
+mod export;
+mod tables;
+mod trace;
+
+use std::io::{self, BufWriter, ErrorKind, Write};
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, ensure};
+
+use self::export::Rows;
+use self::trace::Trace;
+use crate::output::Output;
+use crate::page::Page;
+use crate::profile::{Profile, Selection};
+use crate::record::Record;
+use crate::table::printable;
+use crate::{Nanos, SECOND, nanos};
+
+#[derive(clap::Args)]
+pub struct Options {
+    /// Event files (-XX:GCEventFile) and unified GC logs (-Xlog:gc*), HotSpot's too; - is standard input
+    #[arg(required = true, value_name = "FILE")]
+    files: Vec<PathBuf>,
+    /// Print an array with the figures of each file
+    #[arg(long, conflicts_with = "csv")]
+    json: bool,
+    /// Print a row for each pause
+    #[arg(long)]
+    csv: bool,
+    /// Write a page with charts, which works offline
+    #[arg(long, value_name = "OUT")]
+    html: Option<PathBuf>,
+    /// Write each chart into this folder as an SVG file
+    #[arg(long, value_name = "DIR")]
+    svg: Option<PathBuf>,
+    /// Write a trace that Perfetto opens
+    #[arg(long, value_name = "OUT")]
+    trace: Option<PathBuf>,
+    /// Leave out what begins before this uptime
+    #[arg(long, value_name = "SECONDS", value_parser = uptime)]
+    from: Option<Nanos>,
+    /// Leave out what begins at this uptime or later
+    #[arg(long, value_name = "SECONDS", value_parser = uptime)]
+    to: Option<Nanos>,
+    /// Count ZGC's allocation and relocation stalls as pauses
+    #[arg(long)]
+    stalls: bool,
+    /// How many of the longest pauses to list
+    #[arg(long, value_name = "N", default_value_t = 5)]
+    longest: u16,
+}
+
+fn uptime(text: &str) -> Result<Nanos, &'static str> {
+    let seconds = text.trim_end_matches('s').parse().ok();
+    seconds.and_then(|seconds| nanos(seconds, SECOND)).ok_or("expected a number of seconds, such as 2.5")
+}
+
+/// One of the files.
+struct Column {
+    /// As short as still tells it from the others.
+    label: String,
+    path: String,
+    profile: Profile,
+}
+
+fn label(path: &Path, all: &[PathBuf]) -> String {
+    let is_ambiguous = all.iter().any(|other| other != path && other.file_name() == path.file_name());
+    path.file_name().filter(|_| !is_ambiguous).unwrap_or(path.as_os_str()).to_string_lossy().into_owned()
+}
+
+/// Standard output, where a reader that stops early, as `head` does, is no error.
+struct Console(io::Stdout);
+
+impl Write for Console {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.0
+            .write(bytes)
+            .or_else(|error| if error.kind() == ErrorKind::BrokenPipe { Ok(bytes.len()) } else { Err(error) })
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.0.flush().or_else(|error| if error.kind() == ErrorKind::BrokenPipe { Ok(()) } else { Err(error) })
+    }
+}
+
+/// Reads the files, and meanwhile writes the outputs that have an entry for each event.
+fn read(options: &Options) -> Result<Vec<Column>> {
+    let Options { from, to, stalls, longest, .. } = *options;
+    ensure!(from.zip(to).is_none_or(|(from, to)| from < to), "--from must be less than --to");
+    let selection = Selection { from, to, logged_stalls: stalls, longest: longest.into() };
+    let mut rows = options.csv.then(|| Rows::new(Console(io::stdout())));
+    let mut trace = options.trace.as_deref().map(Trace::create).transpose()?;
+    let mut columns = Vec::new();
+    for file in &options.files {
+        let (label, path) = (label(file, &options.files), file.to_string_lossy().into_owned());
+        trace.iter_mut().try_for_each(|trace| trace.begin_run(&label))?;
+        let profile = Record::open(file).and_then(|record| {
+            Profile::of(record, selection, |event, is_pause| {
+                rows.iter_mut().filter(|_| is_pause).try_for_each(|rows| rows.add(&path, event))?;
+                trace.iter_mut().try_for_each(|trace| trace.add(event)).context("cannot write the trace")
+            })
+        });
+        let profile = profile.with_context(|| format!("cannot profile {}", printable(&path)))?;
+        profile.run.notes.iter().for_each(|note| eprintln!("note: {}: {note}", printable(&path)));
+        columns.push(Column { label, path, profile });
+    }
+    rows.map_or(Ok(()), Rows::finish)?;
+    trace.map_or(Ok(()), Trace::finish)?;
+    Ok(columns)
+}
+
+fn page(columns: &[Column]) -> Result<Page> {
+    let remarks = columns.iter().filter_map(|Column { label, profile, .. }| {
+        let facts = [&profile.run.setting[..], &profile.run.notes[..]].concat();
+        (!facts.is_empty()).then(|| format!("{label}: {}.", facts.join("; ")))
+    });
+    let (tables, charts) = (tables::all(columns)?, charts::all(columns)?);
+    Ok(Page { title: "Garbage collection pauses", remarks: remarks.collect(), tables, charts })
+}
+
+pub fn run(options: &Options) -> Result<()> {
+    let html = options.html.as_deref().map(Output::create).transpose()?;
+    let columns = read(options)?;
+    if html.is_some() || options.svg.is_some() {
+        let page = page(&columns)?;
+        html.map_or(Ok(()), |html| html.finish(page.html()?.as_bytes()))?;
+        options.svg.iter().try_for_each(|folder| page.save_figures(folder))?;
+    }
+    let mut console = BufWriter::new(Console(io::stdout()));
+    if options.json {
+        writeln!(console, "{}", export::json(&columns)?)?;
+    } else if !options.csv {
+        write!(console, "{}", tables::all(&columns)?.iter().map(ToString::to_string).collect::<Vec<_>>().join("\n"))?;
+    }
+    Ok(console.flush()?)
+}
