@@ -14,7 +14,7 @@ pub fn events(name: &str) -> String {
     let lines = [
         json!({"format": "cortado-gc-events", "version": 1, "collector": name, "flags": [name]}),
         json!({"event": "pause", "id": 0, "kind": "Young", "cause": name, "start_ms": 10.0, "pause_ms": 4.0,
-            "slowest_thread": name, "phases": [{"name": name, "ms": 3.0}], "verify_ms": 7.0,
+            "slowest_thread": name, "phases": [{"name": name, "ms": 3.0}, {"name": "idle", "ms": 0.0}], "verify_ms": 7.0,
             "used_before": 9 << 20, "used_after": 1 << 20, "committed": 16 << 20}),
         json!({"event": "stall", "cause": "Pacing", "thread": name, "start_ms": 9.0, "pause_ms": 2.0}),
         json!({"event": "concurrent", "id": 1, "kind": "Mark", "start_ms": 30.0, "ms": 40.0}),

@@ -121,7 +121,10 @@ impl Trace {
         let mut passed = 0;
         for (name, duration) in &event.phases {
             let length = (event.duration - passed).min(*duration);
-            self.slice(name, (track, start.saturating_add(passed)), length, Nothing {})?;
+            // An empty slice at the very end would count as one beside the pause.
+            if length > 0 {
+                self.slice(name, (track, start.saturating_add(passed)), length, Nothing {})?;
+            }
             passed += length;
         }
         Ok(())
