@@ -6,6 +6,7 @@ mod cases {
     #[cfg(feature = "browser-tests")]
     mod browser;
     mod command_line;
+    mod compiler;
     mod endings;
     mod examples;
     mod gc_log;

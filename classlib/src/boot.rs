@@ -5,8 +5,9 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use cortado_classfile::BasicType;
 use cortado_heap::Heap;
-use cortado_interpreter::Interpreter;
-use cortado_runtime::{Context, Result, RuntimeOptions, Vm, throwable};
+use cortado_interpreter::{Interpreter, Mode};
+use cortado_jit::Jit;
+use cortado_runtime::{Compiler, Context, Engine, Result, RuntimeOptions, Vm, throwable};
 
 use crate::boot_classes::BootClasses;
 use crate::jni::NativeLibrary;
@@ -26,6 +27,18 @@ pub(crate) fn can_throw() -> bool {
 pub(crate) fn fail(reason: &str) -> ! {
     eprintln!("Error occurred during initialization of VM\n{reason}");
     std::process::exit(1)
+}
+
+fn create_engine(options: &VmOptions) -> (&'static dyn Engine, Option<&'static dyn Compiler>) {
+    let interpreter = |mode| &*Box::leak(Box::new(Interpreter::new(mode)));
+    if let Some(settings) = &options.compiler {
+        let profiler = interpreter(if settings.is_eager { Mode::Eager } else { Mode::Profiled });
+        match Jit::start(settings.clone(), profiler) {
+            Ok(jit) => return (profiler, Some(jit)),
+            Err(error) => eprintln!("Warning: there is no memory for compiled code ({error}), so all is interpreted."),
+        }
+    }
+    (interpreter(if options.verify_stack_maps { Mode::Tracked } else { Mode::Plain }), None)
 }
 
 fn create_vm(mut options: VmOptions) -> std::result::Result<&'static Vm, String> {
@@ -48,8 +61,7 @@ fn create_vm(mut options: VmOptions) -> std::result::Result<&'static Vm, String>
     };
     LIBRARY.set(library).map_err(|_| "A process can run only one VM.")?;
     let library = self::library();
-    let engine = || &*Box::leak(Box::new(Interpreter::new(library.options.verify_stack_maps))) as _;
-    let vm = Vm::new(heap, log, runtime_options, engine, library)?;
+    let vm = Vm::new(heap, log, runtime_options, || create_engine(&library.options), library)?;
     management::history::sample(vm);
     Ok(library.vm.get_or_init(|| vm))
 }

@@ -145,6 +145,18 @@ impl ClassLibrary for Library {
         intrinsics::find(method)
     }
 
+    fn builtin(&self, method: MethodRef) -> Option<cortado_runtime::Builtin> {
+        intrinsics::builtins::builtin(method)
+    }
+
+    fn is_constant(&self, field: cortado_runtime::FieldRef) -> bool {
+        intrinsics::builtins::is_constant(field)
+    }
+
+    fn class_of_mirror(&self, object: Obj<'_>) -> Option<ClassRef> {
+        (object.class() == layout::Mirror::get().class).then(|| mirrors::class_of(object))
+    }
+
     fn thread_name(&self, cx: &Context, thread: &JavaThread) -> String {
         threads::name(cx, thread)
     }

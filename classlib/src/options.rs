@@ -15,6 +15,8 @@ pub struct VmOptions {
     pub java_home: PathBuf,
     pub heap: HeapOptions,
     pub log: Log,
+    /// `None` to interpret everything.
+    pub compiler: Option<cortado_jit::JitOptions>,
     /// `-D` options and the properties derived from the command line. A later entry overrides an earlier one.
     pub properties: Vec<(String, String)>,
     /// `-Xbootclasspath/a`.

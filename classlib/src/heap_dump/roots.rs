@@ -54,8 +54,7 @@ pub(super) fn dump(world: &World<'_>, census: &Census, hprof: &mut Hprof) -> io:
     for (thread, object) in threads(world, census) {
         hprof.add(SubRecord::ThreadRoot)?.id(object.id()).u32(thread.id).u32(NO_TRACE + thread.id);
         for (depth, frame) in world.frames(&thread).enumerate() {
-            let slots = frame.reference_slots();
-            for id in slots.iter().map(|&slot| checked_id(census, frame.slot(slot))).filter(|&id| id != 0) {
+            for id in frame.references().map(|(_, slot)| checked_id(census, slot)).filter(|&id| id != 0) {
                 in_frames.insert(id);
                 hprof.add(SubRecord::FrameRoot)?.id(id).u32(thread.id).u32(depth as u32);
             }

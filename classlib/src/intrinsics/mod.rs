@@ -3,6 +3,7 @@
 //! An intrinsic declines whatever is unusual, so the method's own code throws the exceptions.
 
 pub(crate) mod arrays;
+pub(crate) mod builtins;
 mod math;
 mod objects;
 mod text;

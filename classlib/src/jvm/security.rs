@@ -60,8 +60,7 @@ extern "C" fn JVM_GetInheritedAccessControlContext(env: Env) -> Local {
 fn privilege<'a>(cx: &'a Context, frame: &JavaFrame<'_>) -> Option<[Option<Obj<'a>>; 2]> {
     let is_privileged =
         frame.method.class().name() == b"java/security/AccessController" && frame.method.name() == b"executePrivileged";
-    is_privileged
-        .then(|| [1, 2].map(|slot| frame.reference_slots().contains(&slot).then(|| cx.load(frame.slot(slot)))?))
+    is_privileged.then(|| [1, 2].map(|slot| cx.load(frame.references().find(|&(number, _)| number == slot)?.1)))
 }
 
 fn new_context(cx: &mut Context, domains: Vec<Handle>, privileged: Option<Option<Handle>>) -> Result<Handle> {

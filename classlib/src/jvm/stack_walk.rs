@@ -5,7 +5,7 @@
 
 use std::cell::Cell;
 
-use cortado_runtime::{Context, Handle, JavaFrame, Obj, Result, throwable};
+use cortado_runtime::{Context, FramePosition, Handle, JavaFrame, Obj, Result, throwable};
 
 use crate::backtrace::{self, TracedFrame};
 use crate::invoke::members;
@@ -18,12 +18,7 @@ const GETS_CALLER_CLASS: i64 = 0x4;
 const SHOWS_HIDDEN: i64 = 0x20;
 const WITH_LOCALS: i64 = 0x100;
 
-/// The address of the next frame's record. Older frames have higher ones.
-type Cursor = Cell<usize>;
-
-fn position(frame: &JavaFrame<'_>) -> usize {
-    std::ptr::from_ref(frame.record()) as usize
-}
+type Cursor = Cell<FramePosition>;
 
 /// Puts up to `count` frames into `buffer` from `start` on, and returns the index after the last.
 fn fill(cx: &mut Context, cursor: &Cursor, mode: i64, count: i32, start: i32, buffer: Handle) -> Result<i32> {
@@ -36,7 +31,10 @@ fn fill(cx: &mut Context, cursor: &Cursor, mode: i64, count: i32, start: i32, bu
     }
     let is_shown =
         |frame: &JavaFrame<'_>| (mode & SHOWS_HIDDEN != 0 && !is_caller_query) || backtrace::shows(frame.method);
-    let frames: Vec<_> = cx.frames_from(cursor.get()).filter(is_shown).take(count as usize).collect();
+    // SAFETY: the walk began in a call that has not returned.
+    let mut walk = unsafe { cx.frames_from(cursor.get()) };
+    let frames: Vec<_> = walk.by_ref().filter(is_shown).take(count as usize).collect();
+    cursor.set(walk.position());
     if let Some(sensitive) = frames.first().filter(|frame| is_caller_query && frame.method.is_caller_sensitive()) {
         let message = format!(
             "StackWalker::getCallerClass called from @CallerSensitive '{}' method",
@@ -45,7 +43,6 @@ fn fill(cx: &mut Context, cursor: &Cursor, mode: i64, count: i32, start: i32, bu
         return Err(cx.throw(throwable::UNSUPPORTED_OPERATION, message));
     }
     for (index, frame) in (start as usize..).zip(&frames) {
-        cursor.set(position(frame) + 1);
         let (class, buffer) = (frame.method.class(), cx.obj(buffer));
         if mode & CLASSES_ONLY != 0 {
             buffer.set_element(index, cx.load(class.mirror_slot));
@@ -73,8 +70,10 @@ extern "C" fn JVM_CallStackWalk(
             let class = frame.method.class();
             class.is_subtype_of(layout.class) || class.name() == b"java/lang/StackWalker"
         };
-        let first = cx.frames().skip_while(is_walker).nth(skip as usize);
-        let cursor = Cursor::new(first.as_ref().map_or(usize::MAX, position));
+        let mut walk = cx.frames();
+        let own = walk.clone().take_while(is_walker).count();
+        walk.by_ref().take(own + skip as usize).for_each(drop);
+        let cursor = Cursor::new(walk.position());
         let end = fill(cx, &cursor, mode, count, start, buffer)?;
         let anchor = std::ptr::from_ref(&cursor) as i64;
         Ok(cx

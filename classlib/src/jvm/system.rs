@@ -55,6 +55,11 @@ extern "C" fn JVM_InternString(env: Env, string: Ref) -> Local {
 fn properties() -> Vec<(String, String)> {
     let options = &library().options;
     let search_path = std::env::var("LD_LIBRARY_PATH").map_or_else(|_| String::new(), |path| path + ":");
+    let mode = options
+        .compiler
+        .as_ref()
+        .map_or("interpreted mode", |jit| if jit.is_eager { "compiled mode" } else { "mixed mode" });
+    let compiler = options.compiler.as_ref().map(|_| ("sun.management.compiler", "Cortado JIT".to_owned()));
     let fixed = [
         ("java.vm.specification.name", "Java Virtual Machine Specification".to_owned()),
         ("java.vm.specification.vendor", "Oracle Corporation".to_owned()),
@@ -62,7 +67,7 @@ fn properties() -> Vec<(String, String)> {
         ("java.vm.name", "Cortado 64-Bit VM".to_owned()),
         ("java.vm.vendor", "The Cortado project".to_owned()),
         ("java.vm.version", env!("CARGO_PKG_VERSION").to_owned()),
-        ("java.vm.info", "interpreted mode".to_owned()),
+        ("java.vm.info", mode.to_owned()),
         ("jdk.debug", "release".to_owned()),
     ];
     let defaults = [
@@ -72,7 +77,13 @@ fn properties() -> Vec<(String, String)> {
     ];
     let owned = |(name, value): (&str, String)| (name.to_owned(), value);
     // The JDK keeps the last value of a name, and the command line cannot change what the VM is.
-    defaults.into_iter().map(owned).chain(options.properties.iter().cloned()).chain(fixed.map(owned)).collect()
+    defaults
+        .into_iter()
+        .chain(compiler)
+        .map(owned)
+        .chain(options.properties.iter().cloned())
+        .chain(fixed.map(owned))
+        .collect()
 }
 
 /// Where Linux distributions keep JNI libraries.

@@ -106,9 +106,9 @@ extern "C" fn interface_version() -> i32 {
     VERSION
 }
 
-/// Everything but the compiler's time and diagnostic commands.
+/// Everything but diagnostic commands.
 extern "C" fn optional_support(_: Env, bits: &mut std::mem::MaybeUninit<u32>) -> i32 {
-    bits.write(0b0_1111_1101);
+    bits.write(0b0_1111_1111);
     0
 }
 
@@ -129,6 +129,7 @@ extern "C" fn long_attribute(env: Env, collector: Ref, attribute: i32) -> i64 {
             5 => census.peak as i64,
             6 => census.daemons as i64,
             7 => START_TIME.load(Relaxed),
+            8 => cortado_jit::Jit::time_spent().map_or(-1, |time| time.as_millis() as i64),
             9 => memory::collector_totals(cx, collector)?.time.as_millis() as i64,
             10 => memory::collector_totals(cx, collector)?.count as i64,
             11 => cx.vm.log.uptime().as_millis() as i64,

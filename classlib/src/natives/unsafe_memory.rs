@@ -9,8 +9,9 @@
 use std::sync::atomic::Ordering::SeqCst;
 use std::sync::atomic::{AtomicI32, AtomicI64, compiler_fence, fence};
 
+use cortado_classfile::BasicType;
 use cortado_heap::{ObjectRef, REFERENCE_SHIFT, Slot};
-use cortado_runtime::{Context, FieldRef, Handle, Intrinsic, Native, Obj, intrinsic, native};
+use cortado_runtime::{Builtin, Context, FieldRef, Handle, Intrinsic, Native, Obj, RawAccess, intrinsic, native};
 
 pub(crate) fn offset_of(field: FieldRef) -> i64 {
     if field.is_static() { -i64::from(field.offset) } else { i64::from(field.offset) }
@@ -86,6 +87,28 @@ fn exchange_reference<'a>(cx: &'a Context, base: Ref<'_>, offset: i64, expected:
 fn split_ordering(name: &[u8]) -> (&[u8], bool) {
     let suffixes: [&[u8]; 6] = [b"Volatile", b"Acquire", b"Release", b"Opaque", b"Plain", b"Unaligned"];
     (suffixes.iter().find_map(|suffix| name.strip_suffix(*suffix)).unwrap_or(name), name.ends_with(b"Volatile"))
+}
+
+/// The same methods as [`intrinsic`] has, for the compiler.
+pub(crate) fn builtin(name: &[u8], descriptor: &[u8]) -> Option<Builtin> {
+    intrinsic(name, descriptor)?;
+    if name.ends_with(b"Fence") {
+        return Some(Builtin::Fence { is_full: name == b"fullFence" });
+    }
+    let (bare, is_volatile) = split_ordering(name);
+    let operations: [(&[u8], _); 7] = [
+        (b"compareAndSet", RawAccess::CompareAndSet),
+        (b"weakCompareAndSet", RawAccess::CompareAndSet),
+        (b"compareAndExchange", RawAccess::CompareAndExchange),
+        (b"getAndAdd", RawAccess::GetAndAdd),
+        (b"getAndSet", RawAccess::GetAndSet),
+        (b"get", RawAccess::Get { is_ordered: bare != name && !name.ends_with(b"Unaligned") }),
+        (b"put", RawAccess::Put { is_volatile }),
+    ];
+    let (_, access) = operations.into_iter().find(|(prefix, _)| bare.starts_with(prefix))?;
+    // The type is that of the first operand after the place or, for a load, of the result.
+    let operand = cortado_classfile::descriptor::parameters(descriptor).nth(2);
+    Some(Builtin::Access(access, BasicType::of(operand.unwrap_or(cortado_classfile::descriptor::result(descriptor)))))
 }
 
 pub(crate) fn intrinsic(name: &[u8], descriptor: &[u8]) -> Option<Intrinsic> {

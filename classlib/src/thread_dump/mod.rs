@@ -112,7 +112,9 @@ fn held_monitors(world: &World<'_>, thread: &JavaThread, max_frames: usize) -> V
         if depth == max_frames || held.is_empty() {
             break;
         }
-        while let Some(index) = held.iter().rposition(|&(_, locker)| std::ptr::eq(locker, frame.record())) {
+        // Compiled frames share a record, and each says how many of its locks are its own.
+        for _ in 0..frame.compiled_locks().unwrap_or(usize::MAX) {
+            let Some(index) = held.iter().rposition(|&(_, locker)| std::ptr::eq(locker, frame.record())) else { break };
             monitors.push((held.remove(index).0.handle(), Some(depth)));
         }
         depth += usize::from(backtrace::shows(frame.method));

@@ -18,7 +18,7 @@ const TUNING_PREFIXES: &str = "AllocatePrefetch BiasedLocking C1 CI CMS Compile 
     ZCollection ZFragmentation ZProactive ZUncommit";
 
 const TUNING: &str = "AggressiveHeap AllowRedefinitionToAddDeleteMethods AlwaysActAsServerClassMachine \
-    AlwaysIncrementalInline AlwaysPreTouch AutoBoxCacheMax BackgroundCompilation CheckJNICalls \
+    AlwaysIncrementalInline AlwaysPreTouch AutoBoxCacheMax CheckJNICalls \
     CompilationMode CompressedClassSpaceSize ConcGCThreads ControlIntrinsic CrashOnOutOfMemoryError \
     CreateCoredumpOnCrash DebugNonSafepoints DisableAttachMechanism DisableIntrinsic DisplayVMOutputToStderr \
     DisplayVMOutputToStdout DoEscapeAnalysis EliminateAllocations EliminateAutoBox EliminateLocks ErrorFile \
@@ -30,7 +30,7 @@ const TUNING: &str = "AggressiveHeap AllowRedefinitionToAddDeleteMethods AlwaysA
     MinMetaspaceFreeRatio MinRAMPercentage MinTLABSize NativeMemoryTracking NeverActAsServerClassMachine NewRatio \
     ObjectAlignmentInBytes OldSize OmitStackTraceInFastThrow OnError OnOutOfMemoryError OptimizeFill \
     OptimizeStringConcat ParallelGCThreads ParallelRefProcEnabled PerfDisableSharedMem PretenureSizeThreshold \
-    PreserveFramePointer PrintCommandLineFlags PrintCompilation PrintInlining PrintVMOptions ReservedCodeCacheSize \
+    PreserveFramePointer PrintCommandLineFlags PrintInlining PrintVMOptions \
     ResizeTLAB RestrictContended ScavengeBeforeFullGC SegmentedCodeCache SharedArchiveFile ArchiveClassesAtExit \
     SoftMaxHeapSize SoftRefLRUPolicyMSPerMB StartAttachListener StringTableSize TLABSize \
     TargetSurvivorRatio ThreadPriorityPolicy TypeProfileLevel UseAVX UseAdaptiveSizePolicy UseBiasedLocking \

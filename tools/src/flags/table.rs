@@ -1,6 +1,7 @@
 //! Every `-XX` flag, once. The parser, `--help`, `-XX:+PrintFlagsFinal` and `docs/flags.md` all read this table.
 
 use cortado_heap::{CollectorKind, HeapOptions};
+use cortado_jit::JitOptions;
 
 use super::value::{GB, KB, Kind, MB};
 
@@ -43,6 +44,10 @@ fn heap() -> HeapOptions {
     HeapOptions::default()
 }
 
+fn jit() -> JitOptions {
+    JitOptions::default()
+}
+
 fn count(default: u64, min: u64, max: u64) -> Kind {
     Kind::Count { default, min, max }
 }
@@ -79,7 +84,7 @@ flags! {
         VerifyBeforeGC: OFF, "Check the heap before each collection.";
         VerifyAfterGC: OFF, "Check the heap after each collection.";
         VerifyDuringGC: OFF, "Check the invariants between the phases of each collection.";
-        VerifyStackMaps: OFF, "Track what each stack slot holds, and check the reference maps against it.";
+        VerifyStackMaps: OFF, "Track what each stack slot holds, and check the reference maps against it. It implies `-Xint`.";
         VerifySubSet: Kind::Text("CHECKS"), "Run only these checks, separated by commas.";
         VerifyGCStartAt: count(0, 0, ANY), "The first collection to verify, by its number in `-Xlog:gc`.";
         VerifyGCInterval: count(1, 1, ANY), "From then on, verify every so many collections.";
@@ -92,6 +97,22 @@ flags! {
         ZapUnusedHeapArea: OFF, "Overwrite freed memory with a pattern.";
         GCStressInterval: size(1, LARGEST_HEAP), "Collect whenever this much has been allocated.";
         InjectHeapFault: Kind::Text("KIND[:N]"), "Damage the heap once, after the second collection or the Nth.";
+    }
+    "Compiler" {
+        UseCompiler: ON, "Compile hot code (`-Xint` turns it off).";
+        UseInterpreter: ON, "Interpret code until it is hot (`-Xcomp` turns it off).";
+        BackgroundCompilation: ON, "Go on interpreting while a method is compiled (`-Xbatch` turns it off).";
+        CompileThreshold: count(jit().threshold.into(), 1, 1 << 24),
+            "How many calls make a method hot; 16 iterations of a loop count as one. It is checked every 256 calls.";
+        CompileCommand: Kind::Text("VERB,PATTERN"),
+            "`exclude`, `compileonly` or `dontinline` the methods that match, as in `exclude,java.util.*::size`. It may be repeated.";
+        ReservedCodeCacheSize: Kind::Size { default: jit().code_cache_size as u64, min: 4 * KB, max: 2 * GB },
+            "The most memory for machine code.";
+        PrintCompilation: OFF, "Print a line when code is compiled, given up or invalidated.";
+        PrintIR: OFF, "Print each method's optimised SSA form.";
+        WritePerfMap: OFF, "Name the compiled code for `perf`, in `/tmp/perf-PID.map`.";
+        DeoptimizeALot: OFF, "Hand compiled frames to the interpreter all the time, to test that.";
+        DeoptimizeALotInterval: count(97, 1, 1 << 30), "With `DeoptimizeALot`: at every so many chances.";
     }
     "Classes" {
         BytecodeVerificationLocal: OFF, "Verify the boot loader's classes (`-Xverify:all`).";

@@ -9,6 +9,7 @@
 
 mod class_path;
 mod command_line;
+mod compiler;
 mod heap;
 pub mod help;
 mod jar;

@@ -9,6 +9,7 @@ use cortado_heap::HeapOptions;
 use cortado_log::Log;
 
 use super::command_line::CommandLine;
+use super::compiler;
 use super::modules::{self, ModuleOptions};
 use super::xx::{self, Meaning};
 use super::{Environment, LaunchError, class_path, help, words};
@@ -29,6 +30,7 @@ pub struct Settings {
     log: Vec<String>,
     assertions: Assertions,
     enable_preview: bool,
+    compile_commands: Vec<cortado_jit::CompileCommand>,
     /// Options without effect.
     ignored: Vec<String>,
     /// The last option that asked for one of HotSpot's collectors, and ours that is nearest.
@@ -122,9 +124,14 @@ impl Settings {
             }
             ("-Xnoclassgc", None) => self.switch(Flag::ClassUnloading, false),
             ("-Xrs", None) => self.switch(Flag::ReduceSignalUsage, true),
+            ("-Xint" | "-Xmixed" | "-Xcomp", None) => {
+                self.switch(Flag::UseCompiler, name != "-Xint");
+                self.switch(Flag::UseInterpreter, name != "-Xcomp");
+            }
+            ("-Xbatch", None) => self.switch(Flag::BackgroundCompilation, false),
             // These ask for what Cortado does anyway.
-            ("-Xint", None) | ("-Xshare", Some("off" | "auto")) => {}
-            ("-Xcomp" | "-Xbatch" | "-Xmixed" | "-Xdebug" | "-Xnoagent", None)
+            ("-Xshare", Some("off" | "auto")) => {}
+            ("-Xdebug" | "-Xnoagent", None)
             | ("-Xshare", Some("on"))
             | ("-Xcheck", Some("jni"))
             | ("-splash", Some(_)) => self.ignored.push(option.to_owned()),
@@ -161,6 +168,10 @@ impl Settings {
 
     fn apply_flag(&mut self, option: &str, text: &str) -> Result<(), LaunchError> {
         match xx::read(text)? {
+            Meaning::Set(Flag::CompileCommand, Value::Text(text)) => match compiler::command(&text)? {
+                Some(command) => self.compile_commands.push(command),
+                None => self.ignored.push(option.to_owned()),
+            },
             Meaning::Set(flag, value) => self.flags.set(flag, value, Origin::User),
             Meaning::HotSpot(Treatment::Silent) => {}
             Meaning::HotSpot(Treatment::Tuning) => self.ignored.push(option.to_owned()),
@@ -263,6 +274,7 @@ impl Settings {
             java_home,
             heap,
             log,
+            compiler: compiler::options(&flags, self.compile_commands),
             properties: self.properties,
             boot_class_path: self.boot_class_path,
             patch_modules: self.modules.patches,

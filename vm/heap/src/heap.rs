@@ -126,6 +126,17 @@ impl Heap {
         Mutator::new(Arc::clone(self))
     }
 
+    /// Memory that can be had without a collection.
+    pub(crate) fn allocate_at_once(&self, need: Need) -> Option<Allocation> {
+        (need.least() <= self.max).then(|| self.state.lock().allocate(need))?
+    }
+
+    /// Whether every allocation and every store of a reference must go through a [`Mutator`]'s methods.
+    pub fn watches_mutators(&self) -> bool {
+        self.sites.is_some()
+            || self.options().inject_fault.is_some_and(|fault| fault.kind == crate::FaultKind::SkipBarrier)
+    }
+
     pub fn options(&self) -> &HeapOptions {
         &self.options
     }

@@ -11,6 +11,7 @@ use std::sync::atomic::{AtomicU8, AtomicU64};
 use crate::barrier::{CARD_SHIFT, DIRTY_CARD};
 use crate::heap::Need;
 use crate::object::bits_of;
+use crate::space::Allocation;
 use crate::space::bump;
 use crate::{
     ARRAY_LENGTH_OFFSET, Address, Barrier, Bytes, HEADER_BYTES, Heap, ObjectRef, OutOfMemory, REFERENCE_SHIFT, Shape,
@@ -25,6 +26,9 @@ const LARGEST_TLAB: Bytes = Bytes::kilobytes(32);
 const LARGEST_REFILL: Bytes = Bytes::kilobytes(2);
 /// No object has these bits.
 const NO_REFERENCE: u32 = u32::MAX;
+
+/// How a mutator gets memory from its heap.
+type Source<'a> = &'a dyn Fn(Need) -> Result<Allocation, OutOfMemory>;
 
 #[repr(C)]
 pub struct Mutator {
@@ -43,6 +47,12 @@ pub struct Mutator {
 }
 
 impl Mutator {
+    /// For compiled code: the offsets of the address of the next object in the TLAB, and of the limit for its end.
+    pub const TOP_OFFSET: usize = std::mem::offset_of!(Self, top);
+    pub const LIMIT_OFFSET: usize = std::mem::offset_of!(Self, inline_end);
+    /// An object of at most this size is always allocated in a TLAB.
+    pub const ALWAYS_BUFFERED: Bytes = LARGEST_REFILL;
+
     pub(crate) fn new(heap: Arc<Heap>) -> Self {
         let mutator = Self {
             top: Cell::default(),
@@ -106,14 +116,37 @@ impl Mutator {
         size: Bytes,
         length: Option<u32>,
     ) -> Result<ObjectRef, OutOfMemory> {
+        self.allocate_from(&|need| self.heap.allocate(vm, need), vm, class_word, size, length)
+    }
+
+    /// As [`Self::allocate`], or `None` where that would collect or wait. It is no safepoint.
+    pub fn allocate_without_collecting(
+        &self,
+        vm: &dyn Vm,
+        class_word: u32,
+        size: Bytes,
+        length: Option<u32>,
+    ) -> Option<ObjectRef> {
+        self.allocate_from(&|need| self.heap.allocate_at_once(need).ok_or(OutOfMemory), vm, class_word, size, length)
+            .ok()
+    }
+
+    fn allocate_from(
+        &self,
+        source: Source<'_>,
+        vm: &dyn Vm,
+        class_word: u32,
+        size: Bytes,
+        length: Option<u32>,
+    ) -> Result<ObjectRef, OutOfMemory> {
         let fits = |this: &Self| size <= this.tlab.get().end - this.top.get();
         if !fits(self) && size <= LARGEST_REFILL {
-            self.refill(vm, size)?;
+            self.refill(source, size)?;
         }
         let start = if fits(self) {
             self.top.replace(self.top.get() + size)
         } else {
-            let start = self.take_zeroed(vm, Need::Object(size))?.start;
+            let start = self.take_zeroed(source, Need::Object(size))?.start;
             self.allocated.set(self.allocated.get() + size.get() as u64);
             start
         };
@@ -131,17 +164,17 @@ impl Mutator {
         Ok(object)
     }
 
-    fn take_zeroed(&self, vm: &dyn Vm, need: Need) -> Result<Span, OutOfMemory> {
-        let allocation = self.heap.allocate(vm, need)?;
+    fn take_zeroed(&self, source: Source<'_>, need: Need) -> Result<Span, OutOfMemory> {
+        let allocation = source(need)?;
         // SAFETY: the memory is this thread's alone, and no collection can start before its next safepoint.
         unsafe { memory::zero(allocation.dirty) };
         Ok(allocation.span)
     }
 
-    fn refill(&self, vm: &dyn Vm, least: Bytes) -> Result<(), OutOfMemory> {
+    fn refill(&self, source: Source<'_>, least: Bytes) -> Result<(), OutOfMemory> {
         let wanted = self.next_tlab.get();
         self.retire();
-        let tlab = self.take_zeroed(vm, Need::Buffer { least, wanted })?;
+        let tlab = self.take_zeroed(source, Need::Buffer { least, wanted })?;
         self.next_tlab.set((wanted * 2).min(LARGEST_TLAB));
         self.tlab.set(tlab);
         self.top.set(tlab.start);

@@ -3,12 +3,14 @@
 use std::borrow::Cow;
 use std::ops::Range;
 use std::sync::OnceLock;
+use std::sync::atomic::AtomicBool;
 
 use cortado_classfile::BasicType;
 use cortado_runtime::metaspace::Block;
 use cortado_runtime::{Entry, MethodRef};
 
-use crate::translation;
+use crate::Mode;
+use crate::translation::{self, ResumePoints};
 
 /// In a frame's `ip`: the call there has ended abruptly, so what were its arguments are no longer roots.
 pub(crate) const UNWOUND: u32 = 1;
@@ -23,12 +25,35 @@ pub(crate) struct Site {
     pub(crate) constant: u16,
 }
 
+/// A part of a method's profile: twice the index of a bytecode instruction, plus 1 for the count of a block that
+/// starts there or 2 for what the instruction itself has seen. 0 is the count of calls.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Probe(u32);
+
+impl Probe {
+    pub(crate) const CALLS: Probe = Probe(0);
+
+    pub(crate) fn block(instruction: usize) -> Probe {
+        Probe(2 * instruction as u32 + 1)
+    }
+
+    pub(crate) fn instruction(instruction: usize) -> Probe {
+        Probe(2 * instruction as u32 + 2)
+    }
+
+    /// The instruction of [`Probe::block`].
+    pub(crate) fn block_start(self) -> u32 {
+        self.0 / 2
+    }
+}
+
 /// An entry of the exception table, in offsets of the code.
 pub(crate) struct Catch {
     pub(crate) covers: Range<u32>,
     pub(crate) target: u32,
     /// The constant of the class to catch, or 0 for all.
     pub(crate) class: u16,
+    pub(crate) was_entered: AtomicBool,
 }
 
 /// The slots that hold live references, for each site of a method.
@@ -59,12 +84,15 @@ pub(crate) struct Code {
     pub(crate) stack_base: u16,
     /// Whether the code locks anything.
     pub(crate) uses_monitors: bool,
-    /// Whether the code tracks what its slots hold.
-    pub(crate) is_tracked: bool,
+    pub(crate) mode: Mode,
     pub(crate) sites: Box<[Site]>,
     pub(crate) catches: Box<[Catch]>,
     /// Computed when a collection first finds the method on a stack. Most methods never are.
     pub(crate) maps: OnceLock<Box<SiteMaps>>,
+    /// Where the profile is, in order, with the offsets of the instructions that keep it.
+    pub(crate) probes: Box<[(Probe, u32)]>,
+    /// Computed when compiled code first hands a frame of the method back.
+    pub(crate) resume_points: OnceLock<Box<ResumePoints>>,
 }
 
 impl Code {
@@ -75,6 +103,12 @@ impl Code {
 
     pub(crate) fn entry(&self) -> Entry {
         Entry { code: self.instructions.address(), frame_bytes: 4 * u32::from(self.frame_slots) }
+    }
+
+    /// The address of the instruction that keeps `probe`.
+    pub(crate) fn probe(&self, probe: Probe) -> Option<u32> {
+        let index = self.probes.binary_search_by_key(&probe, |&(probe, _)| probe).ok()?;
+        Some(self.instructions.address() + self.probes[index].1)
     }
 
     /// The offset of the instruction at `ip`, which is out of range if it is not of this code.
@@ -109,7 +143,7 @@ fn reference_arguments(method: MethodRef) -> Vec<u16> {
 pub(crate) fn reference_slots(method: MethodRef, ip: u32, in_call: bool) -> Cow<'static, [u16]> {
     match Code::of(method).and_then(|code| Some((code, code.site_index(ip)?))) {
         Some((code, site)) => {
-            let maps = code.maps.get_or_init(|| Box::new(translation::site_maps(method, code.is_tracked)));
+            let maps = code.maps.get_or_init(|| Box::new(translation::site_maps(method, code.mode)));
             Cow::Borrowed(maps.get(site, in_call || ip & UNWOUND != 0))
         }
         None => Cow::Owned(reference_arguments(method)),

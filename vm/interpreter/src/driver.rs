@@ -1,7 +1,7 @@
 //! Calls from Rust into Java, the loop that runs slow paths, and the search for exception handlers.
 
 use cortado_classfile::BasicType;
-use cortado_runtime::{Context, MethodRef, Result, Thrown, Value, throwable};
+use cortado_runtime::{Context, Frame, MethodRef, Result, Thrown, Value, throwable};
 
 use crate::code::{Code, UNWOUND};
 use crate::machine::{Machine, Resume};
@@ -9,29 +9,65 @@ use crate::machine::{Machine, Resume};
 /// How many slots the frame that `machine` stands in may be using.
 fn extent(machine: Machine<'_>) -> usize {
     let Some(method) = machine.running() else { return 0 };
-    let arguments = || method.argument_types().map(BasicType::slots).sum();
-    usize::from(Code::of(method).map_or_else(arguments, |code| code.frame_slots))
+    usize::from(Code::of(method).map_or_else(|| method.argument_slots(), |code| code.frame_slots))
 }
 
-/// Runs `method` on top of the current frame. It returns to the call instruction at `return_to_rust`.
-pub(crate) fn call(cx: &mut Context, return_to_rust: u32, method: MethodRef, arguments: &[Value]) -> Result<Value> {
+/// Lets `push` put frames of `bytes` in all on a record that returns to the call instruction at `return_to_rust`, and
+/// runs them. Returns the machine at that record, whose first slot has the result.
+#[inline]
+pub(crate) fn enter(
+    cx: &mut Context,
+    return_to_rust: u32,
+    bytes: usize,
+    push: impl FnOnce(&mut Context, Machine<'static>) -> Result<Resume<'static>>,
+) -> Result<Machine<'static>> {
     let outer = Machine::restore(cx.thread());
-    let (slots, entry) = (outer.slots.wrapping_add(extent(outer)), method.entry());
-    // Room for a second record, a result, and the arguments or the frame.
-    if !outer.has_room(slots, 32 + 8 * arguments.len() + entry.frame_bytes as usize) {
+    let slots = outer.slots.wrapping_add(extent(outer));
+    // Room for a second record and a result too.
+    if !outer.has_room(slots, 32 + bytes) {
         return Err(cx.throw_stack_overflow());
     }
-    let boundary = outer.push(0, slots, return_to_rust);
-    arguments.iter().fold(0, |slot, &argument| slot + boundary.set_value(slot, argument));
-    let outcome = run(cx, boundary.push(method.word(), slots, entry.code).resume());
+    let boundary = outer.push(Frame::FROM_RUST, slots, return_to_rust);
+    let outcome = push(cx, boundary).or_else(|thrown| unwind(cx, thrown)).and_then(|resume| run(cx, resume));
     outer.publish();
-    outcome.map(|()| match method.result_type() {
+    outcome.map(|()| boundary)
+}
+
+/// Runs `method` on top of the current frame.
+pub(crate) fn call(cx: &mut Context, return_to_rust: u32, method: MethodRef, arguments: &[Value]) -> Result<Value> {
+    let entry = method.entry();
+    let boundary = enter(cx, return_to_rust, 8 * arguments.len() + entry.frame_bytes as usize, |_, boundary| {
+        arguments.iter().fold(0, |slot, &argument| slot + boundary.set_value(slot, argument));
+        Ok(boundary.push(method.word(), boundary.slots, entry.code).resume())
+    })?;
+    Ok(match method.result_type() {
         BasicType::Reference => boundary.handle(cx, 0).into(),
-        kind if kind.slots() == 2 => Value::from_bits(kind, boundary.get(0)),
-        kind => Value::from_bits(kind, u64::from(boundary.get::<u32>(0))),
+        kind => Value::from_bits(kind, result_bits(boundary)),
     })
 }
 
+#[inline]
+pub(crate) fn call_with_slots(
+    cx: &mut Context,
+    return_to_rust: u32,
+    method: MethodRef,
+    slots: impl ExactSizeIterator<Item = u32>,
+) -> Result<u64> {
+    let entry = method.entry();
+    let boundary = enter(cx, return_to_rust, 4 * slots.len() + entry.frame_bytes as usize, |_, boundary| {
+        slots.enumerate().for_each(|(index, bits)| boundary.set(index as u16, bits));
+        Ok(boundary.push(method.word(), boundary.slots, entry.code).resume())
+    });
+    boundary.map(result_bits)
+}
+
+/// The first two slots. They are read one by one, since mostly only the first has just been written.
+#[inline]
+pub(crate) fn result_bits(boundary: Machine<'_>) -> u64 {
+    u64::from(boundary.get::<u32>(0)) | u64::from(std::hint::black_box(boundary.get::<u32>(1))) << 32
+}
+
+#[inline]
 fn run(cx: &mut Context, mut resume: Resume<'static>) -> Result<()> {
     let (thread, handles) = (cx.thread(), cx.handle_mark());
     while let Some(slow_path) = resume.run() {
@@ -54,6 +90,7 @@ fn unwind(cx: &mut Context, mut thrown: Thrown) -> Result<Resume<'static>> {
                 thrown = match (catch.class != 0).then(|| cx.resolve_class(method.class(), catch.class)).transpose() {
                     Ok(Some(class)) if !cx.obj(exception).is_instance_of(class) => cx.raise(exception),
                     Ok(_) => {
+                        catch.was_entered.store(true, std::sync::atomic::Ordering::Relaxed);
                         machine.set_value(code.stack_base, exception.into());
                         return Ok(machine.at(code.instructions.address() + catch.target).resume());
                     }

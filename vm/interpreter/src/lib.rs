@@ -6,12 +6,15 @@
 //! | `code` | holds the result: instructions, sites, exception ranges, reference maps |
 //! | `machine` | the registers, the instruction format and dispatch; all raw memory access is here |
 //! | `operations` | one handler for each instruction, with its slow path |
+//! | `profile`, `resumption` | what a compiler reads of the counts, and how it hands frames back |
 //! | `driver` | enters Java from Rust, runs slow paths and unwinds exceptions |
 
 mod code;
 mod driver;
 mod machine;
 mod operations;
+mod profile;
+mod resumption;
 mod translation;
 
 use std::borrow::Cow;
@@ -20,7 +23,28 @@ use cortado_runtime::metaspace::Block;
 use cortado_runtime::{Context, Engine, Entry, Frame, MethodRef, Result, Value};
 
 use crate::code::Code;
+pub use crate::profile::{Profile, Receivers};
+pub use crate::resumption::{FrameImage, Resumption, may_catch};
 use crate::translation::Assembler;
+pub use crate::translation::decode;
+
+/// What the interpreter does besides running the program.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Mode {
+    Plain,
+    /// It tracks what its slots hold, and checks the reference maps against that.
+    Tracked,
+    /// It counts calls, loops, branches and receivers, and tells the compiler what is hot.
+    Profiled,
+    /// The same, but a method is hot at its first call.
+    Eager,
+}
+
+impl Mode {
+    fn profiles(self) -> bool {
+        matches!(self, Mode::Profiled | Mode::Eager)
+    }
+}
 
 pub struct Interpreter {
     /// The instruction that a method's first call runs.
@@ -30,15 +54,27 @@ pub struct Interpreter {
 }
 
 impl Interpreter {
-    /// With `verify_stack_maps`, all code tracks what its slots hold and checks the reference maps against that.
-    pub fn new(verify_stack_maps: bool) -> Interpreter {
+    pub fn new(mode: Mode) -> Interpreter {
         Interpreter {
-            first_call: Assembler::stub(|asm| asm.emit(operations::entries::first_call(verify_stack_maps), [0; 4])),
+            first_call: Assembler::stub(|asm| asm.emit(operations::entries::first_call(mode), [0; 4])),
             return_to_rust: Assembler::stub(|asm| {
                 asm.emit_call(operations::entries::finish(), &machine::Call::default());
                 asm.emit(operations::entries::finish(), [0; 4]);
             }),
         }
+    }
+}
+
+impl Interpreter {
+    /// Runs `method` for compiled code, on arguments in the form of slots. Returns the bits of the result.
+    #[inline]
+    pub fn call_with_slots(
+        &self,
+        cx: &mut Context,
+        method: MethodRef,
+        slots: impl ExactSizeIterator<Item = u32>,
+    ) -> Result<u64> {
+        driver::call_with_slots(cx, self.return_to_rust.address(), method, slots)
     }
 }
 

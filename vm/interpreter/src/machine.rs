@@ -39,7 +39,9 @@ pub(crate) const SHORT: u32 = 16;
 /// The length of an instruction with one more word.
 pub(crate) const LONG: u32 = 24;
 /// The length of every call.
-pub(crate) const CALL: u32 = 32;
+pub(crate) const CALL: u32 = 48;
+/// Where in a call its profile of receivers is.
+pub(crate) const RECEIVERS: u32 = 32;
 /// How many argument slots a call can copy into place by itself.
 pub(crate) const MAX_COPIES: usize = 5;
 
@@ -59,11 +61,13 @@ pub(crate) struct Call {
     pub(crate) argument_slots: u8,
     /// A class to check the receiver against, or a root with one more argument.
     pub(crate) extra: u32,
+    /// The profile: two classes of receivers, how often each was seen, and how often any other.
+    pub(crate) receivers: [u32; 4],
 }
 
 impl Call {
-    pub(crate) fn words(&self) -> [u64; 3] {
-        // SAFETY: the struct is 24 bytes of integers without padding.
+    pub(crate) fn words(&self) -> [u64; 5] {
+        // SAFETY: the struct is 40 bytes of integers without padding.
         unsafe { std::mem::transmute_copy(self) }
     }
 }
@@ -95,6 +99,7 @@ impl Resume<'_> {
 /// A value that slots, fields and array elements hold. A reference is its 32 bits.
 pub(crate) trait Plain: Copy + 'static {}
 impl Plain for i8 {}
+impl Plain for u8 {}
 impl Plain for i16 {}
 impl Plain for u16 {}
 impl Plain for i32 {}
@@ -121,8 +126,22 @@ impl Place {
         unsafe { (self.0 as *mut T).write_volatile(value) }
     }
 
+    /// The profile's word at `address`, within some code that is still loaded.
+    pub(crate) fn in_code(address: u32) -> Place {
+        Place(address as usize)
+    }
+
+    /// Adds one to a counter, and returns the sum. It may wrap, after billions of steps in the interpreter.
     #[inline(always)]
-    fn slot<'a>(self) -> &'a Slot {
+    pub(crate) fn count(self) -> u32 {
+        let count = self.read::<u32>().wrapping_add(1);
+        self.write(count);
+        count
+    }
+
+    /// The root at this place.
+    #[inline(always)]
+    pub(crate) fn slot<'a>(self) -> &'a Slot {
         // SAFETY: by the module's invariant, a reference lies here.
         unsafe { &*(self.0 as *const Slot) }
     }
@@ -252,6 +271,12 @@ impl<'a> Machine<'a> {
     #[inline(always)]
     pub(crate) fn place_at(self, address: u32) -> Place {
         Place(address as usize)
+    }
+
+    /// A part of the instruction that the profile is kept in. Threads race on it, and may lose counts.
+    #[inline(always)]
+    pub(crate) fn profile(self, offset: u32) -> Place {
+        Place(self.ip as usize + offset as usize)
     }
 
     /// The function whose address is the [`Machine::wide`] operand.
@@ -440,6 +465,20 @@ impl<'a> Machine<'a> {
         Machine { ip, slots, frame, thread: self.thread }
     }
 
+    /// Makes the record stand for compiled frames.
+    #[inline]
+    pub(crate) fn mark_compiled(self) {
+        // SAFETY: the record is the newest on the current thread's stack.
+        unsafe { (*self.frame).method = Frame::COMPILED };
+    }
+
+    /// Whether the record stands for compiled frames.
+    #[inline]
+    pub(crate) fn is_compiled(self) -> bool {
+        // SAFETY: the record is on the thread's stack.
+        unsafe { (*self.frame).method == Frame::COMPILED }
+    }
+
     /// The machine at the caller's call instruction.
     #[inline(always)]
     pub(crate) fn pop(self) -> Machine<'a> {
@@ -504,6 +543,12 @@ impl<'a> Machine<'a> {
         self.publish();
         Some(slow_path)
     }
+}
+
+/// The method whose word a call holds.
+pub(crate) fn method_in(place: Place) -> MethodRef {
+    // SAFETY: the call has been linked to a method, which the calling class keeps loaded.
+    unsafe { Method::from_word(place.read()) }
 }
 
 /// Keeps the compiler from turning the branch that this stands in into a conditional move. Each arm then has a jump

@@ -103,10 +103,13 @@ impl Context {
         Ok(copy)
     }
 
-    /// An array from the thread's buffer, if that has room: for code that may not collect.
+    /// An array, if the heap has room for it without a collection.
     #[inline]
     pub fn try_new_array(&self, class: ClassRef, length: u32) -> Option<Obj<'_>> {
-        let array = self.mutator.try_allocate_array(class.word(), array_size(class.element_log2(), length), length)?;
+        let size = (length as usize <= MAX_ARRAY_LENGTH).then(|| array_size(class.element_log2(), length))?;
+        let in_buffer = self.mutator.try_allocate_array(class.word(), size, length);
+        let array =
+            in_buffer.or_else(|| self.mutator.allocate_without_collecting(self, class.word(), size, Some(length)))?;
         // SAFETY: the array was allocated just now.
         Some(unsafe { self.adopt(array) })
     }

@@ -35,21 +35,19 @@ impl Context {
         thread.locks.for_each(|slot| roots.push(slot, || RootSite::Locked { thread: name() }));
         for frame in thread.frames() {
             frame.method.class().group.reached.store(true, Relaxed);
-            for &index in frame.reference_slots().iter() {
-                roots.push(frame.slot(index), || RootSite::Frame {
+            if let Some(compiled) = frame.compiled_frame() {
+                compiled.is_on_stack.store(true, Relaxed);
+            }
+            for (number, slot) in frame.references() {
+                roots.push(slot, || RootSite::Frame {
                     thread: name(),
                     method: frame.method.qualified_name(),
                     line: frame.line(),
-                    slot: u32::from(index),
+                    slot: number,
                 });
             }
         }
     }
-}
-
-fn class_at(word: u32) -> Option<ClassRef> {
-    // SAFETY: a class starts there.
-    metaspace::is_class_start(word).then(|| unsafe { Class::from_word(word) })
 }
 
 /// The class that a field of `holder` is declared to refer to, if the holder's loader has loaded it.
@@ -70,6 +68,7 @@ impl cortado_heap::Vm for Context {
 
     fn resume_world(&self) {
         self.vm.library.pause_ends(self);
+        self.vm.compiler.inspect(|compiler| compiler.after_pause());
         self.vm.threads.resume_others();
     }
 
@@ -86,6 +85,7 @@ impl cortado_heap::Vm for Context {
         for thread in vm.threads.all() {
             self.scan_thread(&thread, roots);
         }
+        vm.compiler.inspect(|compiler| compiler.scan_roots(roots, false));
         vm.roots.for_each(|slot| roots.push(slot, || RootSite::Vm("an object that the VM keeps")));
         vm.jni_globals.for_each(|slot| roots.push(slot, || RootSite::JniGlobal));
         vm.monitors.for_each_object(|slot| roots.push(slot, || RootSite::Vm("a monitor in use")));
@@ -100,12 +100,14 @@ impl cortado_heap::Vm for Context {
     }
 
     fn unload_classes(&self) {
+        self.vm.compiler.inspect(|compiler| compiler.on_unload(&|class| class.group.is_unreached()));
         if self.vm.classes.unload_unreached(&self.vm.log) {
             self.vm.sites.forget_places();
         }
     }
 
     fn scan_weak_roots(&self, roots: &mut Roots) {
+        self.vm.compiler.inspect(|compiler| compiler.scan_roots(roots, true));
         self.vm.jni_weak_globals.for_each(|slot| roots.push(slot, || RootSite::JniWeak));
         self.vm.interned_strings.for_each(|slot| roots.push(slot, || RootSite::InternedString));
     }
@@ -122,16 +124,20 @@ impl cortado_heap::Vm for Context {
     }
 
     fn class_name(&self, class_word: u32) -> String {
-        class_at(class_word).map_or_else(|| format!("no class ({class_word:#x})"), Class::type_name)
+        Class::checked_from_word(class_word).map_or_else(|| format!("no class ({class_word:#x})"), Class::type_name)
     }
 
     fn field_name(&self, class_word: u32, offset: u32) -> String {
-        let field = class_at(class_word).and_then(|class| class.instance_field_at(offset));
+        let field = Class::checked_from_word(class_word).and_then(|class| class.instance_field_at(offset));
         field.map_or_else(|| format!("+{offset}"), |field| mutf8::to_string(field.name))
     }
 
     fn fits(&self, holder_class: u32, offset: u32, target_class: u32) -> bool {
-        let (Some(holder), Some(target)) = (class_at(holder_class), class_at(target_class)) else { return true };
+        let (Some(holder), Some(target)) =
+            (Class::checked_from_word(holder_class), Class::checked_from_word(target_class))
+        else {
+            return true;
+        };
         // The bytecode verifier lets any reference into a field of an interface type (JVMS 4.10.1.2).
         declared_class(holder, offset).is_none_or(|declared| {
             target.is_subtype_of(declared) || (!holder.is_array() && declared.innermost().is_interface())

@@ -14,6 +14,7 @@ compile_error!("Cortado runs on Linux on x86-64 only");
 
 mod allocation;
 mod class;
+mod compiler;
 mod exceptions;
 mod handles;
 mod heap_binding;
@@ -29,12 +30,13 @@ mod value;
 mod vm;
 
 pub use class::{Class, ClassRef, ClassState, Entry, Field, FieldRef, Method, MethodRef};
+pub use compiler::{Builtin, CompiledFrame, CompiledScope, Compiler, MathFunction, RawAccess};
 pub use exceptions::{Result, Thrown, throwable};
 pub use handles::{Handle, HandleMark, SlotPool};
 pub use loading::{ClassGroup, Definition, Export, Hidden, Loader, LoaderKind, LoaderRef, Module, Package};
-pub use native::{Arguments, FromArguments, IntoBits, Intrinsic, Native};
+pub use native::{Arguments, Attempt, FromArguments, IntoBits, Intrinsic, Native};
 pub use object::{FieldType, Obj, Offset, Primitive, Reference};
 pub use resolution::{Access, Linkage};
-pub use thread::{Context, Frame, JavaFrame, JavaThread, ThreadStatistics, Waiting, World};
+pub use thread::{Context, Frame, FramePosition, Frames, JavaFrame, JavaThread, ThreadStatistics, Waiting, World};
 pub use value::Value;
 pub use vm::{BootClass, ClassLibrary, Engine, MethodHandleLayout, RuntimeOptions, Vm};

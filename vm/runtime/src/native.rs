@@ -9,12 +9,20 @@ use crate::{Context, Handle, MethodRef, Obj, Result, Value};
 /// A native method. It has a frame of its own, and may collect, call Java and throw.
 pub type Native = fn(&mut Context, MethodRef, Arguments<'_>) -> Result<Value>;
 
-/// A fast path for a method. It cannot collect or throw: where it would have to, it changes nothing and returns
-/// `None`, and the method's own code runs.
-pub type Intrinsic = fn(&Context, Arguments<'_>) -> Option<u64>;
+/// A fast path for a method. It cannot collect or throw: where it would have to, it changes nothing and declines,
+/// and the method's own code runs. Compiled code calls it too.
+pub type Intrinsic = extern "C" fn(&Context, Arguments<'_>) -> Attempt;
+
+/// The result of an [`Intrinsic`], in two registers.
+#[repr(C)]
+pub struct Attempt {
+    pub bits: u64,
+    pub succeeded: bool,
+}
 
 /// A cursor over the argument slots of a frame, which are to be read in the order and with the types of the
 /// method's descriptor.
+#[repr(transparent)]
 pub struct Arguments<'a>(*const u32, PhantomData<&'a u32>);
 
 impl Arguments<'_> {
@@ -148,11 +156,16 @@ macro_rules! native {
 #[macro_export]
 macro_rules! intrinsic {
     (|$cx:ident $(, $name:tt: $type:ty)*| $body:expr) => {{
-        let intrinsic: $crate::Intrinsic = |$cx, mut _arguments| {
+        #[inline(always)]
+        fn attempt($cx: &$crate::Context, mut _arguments: $crate::Arguments<'_>) -> Option<u64> {
             $(let $name = <$type as $crate::FromArguments>::next($cx, &mut _arguments)?;)*
             let result: Option<_> = $body;
             result.map($crate::IntoBits::into_bits)
-        };
-        intrinsic
+        }
+        extern "C" fn intrinsic(cx: &$crate::Context, arguments: $crate::Arguments<'_>) -> $crate::Attempt {
+            let result = attempt(cx, arguments);
+            $crate::Attempt { bits: result.unwrap_or(0), succeeded: result.is_some() }
+        }
+        intrinsic as $crate::Intrinsic
     }};
 }

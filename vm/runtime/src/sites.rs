@@ -8,7 +8,7 @@ use crate::{Context, JavaFrame};
 #[derive(Default)]
 pub(crate) struct Sites(Mutex<Table>);
 
-/// A method's word and an instruction's address in it.
+/// A method's word and one more than a bytecode index in it.
 type Place = (u32, u32);
 
 #[derive(Default)]
@@ -24,7 +24,11 @@ impl Sites {
         let mut frames = cx.frames();
         let top = frames.next();
         let caller = top.filter(JavaFrame::is_outside_bytecode).and_then(|_| frames.next());
-        let place = |frame: Option<JavaFrame<'_>>| frame.map_or((0, 0), |frame| (frame.method.word(), frame.ip()));
+        let place = |frame: Option<JavaFrame<'_>>| {
+            frame.map_or((0, 0), |frame| {
+                (frame.method.word(), frame.bytecode_index().map_or(0, |index| u32::from(index) + 1))
+            })
+        };
         let table = &mut *self.0.lock();
         *table.numbers.entry([place(top), place(caller)]).or_insert_with(|| {
             table.descriptions.push(match (top, caller) {

@@ -13,8 +13,8 @@ use crate::monitor::Monitors;
 use crate::sites::Sites;
 use crate::thread::Threads;
 use crate::{
-    ClassRef, Context, Entry, Frame, Handle, Intrinsic, JavaThread, Linkage, MethodRef, Native, Obj, Result, SlotPool,
-    Thrown, Value, metaspace,
+    Builtin, ClassRef, Compiler, Context, Entry, FieldRef, Frame, Handle, Intrinsic, JavaThread, Linkage, MethodRef,
+    Native, Obj, Result, SlotPool, Thrown, Value, metaspace,
 };
 
 /// Runs methods, and knows the layout of their frames.
@@ -105,6 +105,11 @@ pub trait ClassLibrary: Sync {
     /// How the native `method` runs.
     fn native(&self, method: MethodRef) -> Native;
     fn intrinsic(&self, method: MethodRef) -> Option<Intrinsic>;
+    fn builtin(&self, method: MethodRef) -> Option<Builtin>;
+    /// Whether a compiler may rely on `field` keeping its value once its class or object is initialised.
+    fn is_constant(&self, field: FieldRef) -> bool;
+    /// The class that `object` stands for, if it is a `java.lang.Class`.
+    fn class_of_mirror(&self, object: Obj<'_>) -> Option<ClassRef>;
     fn thread_name(&self, cx: &Context, thread: &JavaThread) -> String;
     /// Publishes in the current thread's `java.lang.Thread` what the thread now waits for.
     fn waiting_changed(&self, cx: &Context);
@@ -137,6 +142,7 @@ pub struct Vm {
     pub log: Arc<Log>,
     pub options: RuntimeOptions,
     pub engine: &'static dyn Engine,
+    pub compiler: Option<&'static dyn Compiler>,
     pub library: &'static dyn ClassLibrary,
     /// Roots of the VM's own.
     pub roots: SlotPool,
@@ -155,20 +161,22 @@ pub struct Vm {
 }
 
 impl Vm {
-    /// Makes a VM that lasts as long as the process. `engine` is made once there is a metaspace for its code.
+    /// Makes a VM that lasts as long as the process. The engine and the compiler are made once there is a metaspace.
     pub fn new(
         heap: Arc<Heap>,
         log: Arc<Log>,
         options: RuntimeOptions,
-        engine: impl FnOnce() -> &'static dyn Engine,
+        engine: impl FnOnce() -> (&'static dyn Engine, Option<&'static dyn Compiler>),
         library: &'static dyn ClassLibrary,
     ) -> std::result::Result<&'static Vm, String> {
         metaspace::reserve()?;
+        let (engine, compiler) = engine();
         Ok(Box::leak(Box::new(Vm {
             heap,
             log,
             options,
-            engine: engine(),
+            engine,
+            compiler,
             library,
             roots: SlotPool::default(),
             jni_globals: SlotPool::default(),
@@ -190,6 +198,16 @@ impl Vm {
 }
 
 impl Context {
+    /// The method that runs the method handle `handle`.
+    pub fn form_of(&self, handle: Obj<'_>) -> Option<MethodRef> {
+        let layout = self.vm.library.method_handle_layout();
+        let read = |object: Obj<'_>, offset| Some(object.read_field(object.class().instance_field_at(offset)?));
+        let form = self.obj(read(handle, layout.form)?.handle()?);
+        let word = read(self.obj(read(form, layout.entry)?.handle()?), layout.target)?.int() as u32;
+        // SAFETY: the word is that of a resolved member, which the handle keeps loaded.
+        (word != 0).then(|| unsafe { crate::Method::from_word(word) })
+    }
+
     /// Blocks until a collection has cleared some reference.
     pub fn wait_for_pending_references(&mut self) {
         let vm = self.vm;

@@ -1,4 +1,6 @@
 //! Branches. The immediate is the target's address. A branch that goes backwards polls.
+//!
+//! A conditional branch that counts has one more word: how often it was taken, and how often not.
 
 use std::sync::atomic::Ordering::Relaxed;
 
@@ -6,7 +8,7 @@ use cortado_classfile::{Condition, Kind};
 
 use super::arithmetic::Real;
 use super::safepoint;
-use crate::machine::{Exit, Handler, LONG, Machine, Plain, handler, keep_branch};
+use crate::machine::{Exit, Handler, LONG, Machine, Plain, SHORT, handler, keep_branch};
 
 #[inline(always)]
 fn jump<const POLLS: bool>(m: Machine<'_>, target: u32) -> Exit {
@@ -14,14 +16,26 @@ fn jump<const POLLS: bool>(m: Machine<'_>, target: u32) -> Exit {
 }
 
 #[inline(always)]
-fn jump_if<const POLLS: bool>(m: Machine<'_>, condition: bool) -> Exit {
+fn jump_if<const POLLS: bool, const COUNTS: bool>(m: Machine<'_>, condition: bool) -> Exit {
     if condition {
         keep_branch();
+        COUNTS.then(|| m.profile(TAKEN).count());
         jump::<POLLS>(m, m.immediate())
     } else {
-        m.next()
+        COUNTS.then(|| m.profile(NOT_TAKEN).count());
+        m.skip(if COUNTS { LONG } else { SHORT })
     }
 }
+
+/// What a conditional branch does besides branching.
+#[derive(Clone, Copy)]
+pub(crate) struct Duties {
+    pub(crate) polls: bool,
+    pub(crate) counts: bool,
+}
+
+pub(crate) const TAKEN: u32 = 16;
+pub(crate) const NOT_TAKEN: u32 = 20;
 
 pub(crate) fn goto(polls: bool) -> Handler {
     if polls { handler!(|m| jump::<true>(m, m.immediate())) } else { handler!(|m| jump::<false>(m, m.immediate())) }
@@ -55,12 +69,14 @@ impl Comparands for SlotAndSmall {
 }
 
 /// Branches if `condition` holds, or with `UNLESS` if it does not. The two differ for NaN.
-fn conditional<C: Comparands, const UNLESS: bool, const POLLS: bool>(condition: Condition) -> Handler {
+fn conditional<C: Comparands, const UNLESS: bool, const POLLS: bool, const COUNTS: bool>(
+    condition: Condition,
+) -> Handler {
     macro_rules! on {
         ($operator:tt) => {
             handler!(|m| {
                 let (left, right) = C::of(m);
-                jump_if::<POLLS>(m, (left $operator right) != UNLESS)
+                jump_if::<POLLS, COUNTS>(m, (left $operator right) != UNLESS)
             })
         };
     }
@@ -74,11 +90,16 @@ fn conditional<C: Comparands, const UNLESS: bool, const POLLS: bool>(condition: 
     }
 }
 
-fn directed<C: Comparands, const UNLESS: bool>(condition: Condition, polls: bool) -> Handler {
-    if polls { conditional::<C, UNLESS, true>(condition) } else { conditional::<C, UNLESS, false>(condition) }
+fn directed<C: Comparands, const UNLESS: bool>(condition: Condition, duties: Duties) -> Handler {
+    match (duties.polls, duties.counts) {
+        (false, false) => conditional::<C, UNLESS, false, false>(condition),
+        (false, true) => conditional::<C, UNLESS, false, true>(condition),
+        (true, false) => conditional::<C, UNLESS, true, false>(condition),
+        (true, true) => conditional::<C, UNLESS, true, true>(condition),
+    }
 }
 
-pub(crate) fn negated(condition: Condition) -> Condition {
+fn negated(condition: Condition) -> Condition {
     match condition {
         Condition::Eq => Condition::Ne,
         Condition::Ne => Condition::Eq,
@@ -91,26 +112,26 @@ pub(crate) fn negated(condition: Condition) -> Condition {
 
 /// Compares slots `a` and `b`. Unordered values count as if `a` were the greater when `nan` is positive, and the
 /// lesser otherwise.
-pub(crate) fn compare_slots(kind: Kind, condition: Condition, nan: i8, polls: bool) -> Handler {
-    fn real<T: Real>(condition: Condition, nan: i8, polls: bool) -> Handler {
+pub(crate) fn compare_slots(kind: Kind, condition: Condition, nan: i8, duties: Duties) -> Handler {
+    fn real<T: Real>(condition: Condition, nan: i8, duties: Duties) -> Handler {
         match (condition, nan > 0) {
             (Condition::Gt | Condition::Ge, true) | (Condition::Lt | Condition::Le, false) => {
-                directed::<Slots<T>, true>(negated(condition), polls)
+                directed::<Slots<T>, true>(negated(condition), duties)
             }
-            _ => directed::<Slots<T>, false>(condition, polls),
+            _ => directed::<Slots<T>, false>(condition, duties),
         }
     }
     match kind {
-        Kind::Int | Kind::Reference => directed::<Slots<i32>, false>(condition, polls),
-        Kind::Long => directed::<Slots<i64>, false>(condition, polls),
-        Kind::Float => real::<f32>(condition, nan, polls),
-        Kind::Double => real::<f64>(condition, nan, polls),
+        Kind::Int | Kind::Reference => directed::<Slots<i32>, false>(condition, duties),
+        Kind::Long => directed::<Slots<i64>, false>(condition, duties),
+        Kind::Float => real::<f32>(condition, nan, duties),
+        Kind::Double => real::<f64>(condition, nan, duties),
     }
 }
 
 /// Compares slot `a` with the signed number `b`. Null is 0.
-pub(crate) fn compare_small(condition: Condition, polls: bool) -> Handler {
-    directed::<SlotAndSmall, false>(condition, polls)
+pub(crate) fn compare_small(condition: Condition, duties: Duties) -> Handler {
+    directed::<SlotAndSmall, false>(condition, duties)
 }
 
 /// A switch on slot `a`. The immediate is the default target. Then come a count and the lowest key, and as many

@@ -6,7 +6,7 @@ use cortado_classfile::BasicType;
 use cortado_runtime::{Context, MethodRef, Result, throwable};
 
 use super::{constant, null_pointer, safepoint, stack_overflow};
-use crate::machine::{CALL, Exit, Handler, Machine, Object, Plain, Resume, SlowPath, handler};
+use crate::machine::{CALL, Exit, Handler, Machine, Object, Plain, RECEIVERS, Resume, SlowPath, handler};
 
 /// A way to find the method to run, given the receiver's or first argument's slot.
 pub(super) trait Target {
@@ -22,6 +22,38 @@ pub(super) fn call<T: Target>(m: Machine<'_>) -> Handler {
         3 => handler!(|m| invoke::<T, 3>(m)),
         4 => handler!(|m| invoke::<T, 4>(m)),
         _ => handler!(|m| invoke::<T, 5>(m)),
+    }
+}
+
+/// [`call`], which in a VM with a compiler also notes the receivers' classes.
+pub(super) fn profiled_call<T: Target>(m: Machine<'_>) -> Handler {
+    if m.thread.vm.compiler.is_some() { call::<Profiled<T>>(m) } else { call::<T>(m) }
+}
+
+struct Profiled<T>(T);
+
+impl<T: Target> Target for Profiled<T> {
+    #[inline(always)]
+    fn find(m: Machine<'_>, receiver: Option<Object>) -> std::result::Result<MethodRef, SlowPath> {
+        let method = T::find(m, receiver)?;
+        let class = receiver.map_or(0, |receiver| receiver.class().word());
+        let claims = |offset| {
+            let entry = m.profile(RECEIVERS + offset);
+            let known = entry.read::<u32>();
+            if known == 0 {
+                entry.write(class);
+            }
+            known == class || known == 0
+        };
+        // The counts have 16 bits, and stop at their maximum.
+        let bump =
+            |offset| m.profile(RECEIVERS + offset).write(m.profile(RECEIVERS + offset).read::<u16>().saturating_add(1));
+        match () {
+            _ if claims(0) => bump(8),
+            _ if claims(4) => bump(10),
+            _ => bump(12),
+        }
+        Ok(method)
     }
 }
 
@@ -154,20 +186,14 @@ impl<T: Target> Target for WithReceiver<T> {
     }
 }
 
-/// The method that runs `handle`, by way of the offsets in [`cortado_runtime::MethodHandleLayout`].
-#[inline(always)]
-pub(super) fn form_of(handle: Option<Object>, [form, entry]: [u16; 2], target: u32) -> Option<MethodRef> {
-    let form = Object::from_bits(handle?.field(u32::from(form)).read())?;
-    Object::from_bits(form.field(u32::from(entry)).read())?.method_in(target)
-}
-
-/// `invokeBasic`. The halves of the immediate, and `extra`, are the offsets for [`form_of`].
+/// `invokeBasic`. The halves of the immediate, and `extra`, are the offsets of a `MethodHandleLayout`.
 pub(super) struct HandleForm;
 
 impl Target for HandleForm {
     #[inline(always)]
     fn find(m: Machine<'_>, handle: Option<Object>) -> std::result::Result<MethodRef, SlowPath> {
-        form_of(handle, [m.c(), m.d()], m.extra()).ok_or(NULL_RECEIVER)
+        let follow = |object: Object, offset: u16| Object::from_bits(object.field(offset.into()).read());
+        handle.and_then(|handle| follow(follow(handle, m.c())?, m.d())?.method_in(m.extra())).ok_or(NULL_RECEIVER)
     }
 }
 

@@ -3,21 +3,26 @@
 use cortado_classfile::BasicType;
 use cortado_runtime::{Context, Intrinsic, MethodRef, Native, Result, throwable};
 
-use super::calls::{form_of, return_value};
+use super::calls::return_value;
 use super::{null_pointer, stack_overflow};
 use crate::code::{Code, UNWOUND};
 use crate::machine::{CALL, Exit, Handler, LONG, Machine, Resume, SHORT, handler};
-use crate::translation;
+use crate::{Mode, translation};
 
 /// Translates the method, and makes the result its entry point.
-pub(crate) fn first_call(is_tracked: bool) -> Handler {
-    if is_tracked { handler!(|m| m.leave(translate::<true>)) } else { handler!(|m| m.leave(translate::<false>)) }
+pub(crate) fn first_call(mode: Mode) -> Handler {
+    match mode {
+        Mode::Plain => handler!(|m| m.leave(|cx, m| translate(cx, m, Mode::Plain))),
+        Mode::Tracked => handler!(|m| m.leave(|cx, m| translate(cx, m, Mode::Tracked))),
+        Mode::Profiled => handler!(|m| m.leave(|cx, m| translate(cx, m, Mode::Profiled))),
+        Mode::Eager => handler!(|m| m.leave(|cx, m| translate(cx, m, Mode::Eager))),
+    }
 }
 
-fn translate<'a, const TRACKED: bool>(cx: &mut Context, m: Machine<'a>) -> Result<Resume<'a>> {
+fn translate<'a>(cx: &mut Context, m: Machine<'a>, mode: Mode) -> Result<Resume<'a>> {
     let method = m.method();
     if Code::of(method).is_none() {
-        let code = translation::translate(method, TRACKED).map_err(|error| cx.throw_class_error(&error))?;
+        let code = translation::translate(method, mode).map_err(|error| cx.throw_class_error(&error))?;
         let _lost_race = method.code.set(Box::new(code));
     }
     if let Some(code) = Code::of(method) {
@@ -46,10 +51,8 @@ pub(crate) fn intrinsic(result: BasicType) -> Handler {
     #[inline(always)]
     fn attempt(m: Machine<'_>, finish: impl FnOnce(u64) -> Exit) -> Exit {
         m.publish();
-        match m.function::<Intrinsic>()(m.context(), m.arguments()) {
-            Some(bits) => finish(bits),
-            None => m.skip(LONG),
-        }
+        let attempt = m.function::<Intrinsic>()(m.context(), m.arguments());
+        if attempt.succeeded { finish(attempt.bits) } else { m.skip(LONG) }
     }
     match result.slots() {
         0 => handler!(|m| attempt(m, |_| m.pop().skip(CALL))),
@@ -80,8 +83,7 @@ pub(crate) fn abstract_method() -> Handler {
 /// collect while the frame is on the stack, since no descriptor tells its roots.
 pub(crate) fn invoke_basic() -> Handler {
     handler!(|m| m.leave(|cx, m| {
-        let layout = cx.vm.library.method_handle_layout();
-        match form_of(m.object(0), [layout.form as u16, layout.entry as u16], layout.target) {
+        match m.obj(cx, 0).and_then(|handle| cx.form_of(handle)) {
             Some(method) => restart(cx, m, method),
             None => {
                 m.pop().at(m.pop().ip | UNWOUND).publish();

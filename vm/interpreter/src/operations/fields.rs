@@ -3,7 +3,7 @@
 use std::sync::atomic::{Ordering::SeqCst, fence};
 
 use cortado_classfile::{BasicType, mutf8};
-use cortado_runtime::{Context, FieldRef, MethodRef, Result, throwable};
+use cortado_runtime::{Context, FieldRef, MethodRef, Result, Thrown, throwable};
 
 use super::{constant, null_pointer};
 use crate::machine::{Exit, Handler, Machine, Place, Plain, Resume, SHORT, handler};
@@ -25,8 +25,8 @@ fn link<'a, const STATIC: bool, const WRITE: bool>(cx: &mut Context, m: Machine<
         let message = format!("Expected {}static field {}", if STATIC { "" } else { "non-" }, field.qualified_name());
         return Err(cx.throw(throwable::INCOMPATIBLE_CLASS_CHANGE, message));
     }
-    if WRITE && field.is_final() {
-        check_final_write(cx, m.method(), field)?;
+    if WRITE && field.is_final() && !field.may_be_assigned_by(m.method()) {
+        return Err(refuse_final_write(cx, m.method(), field));
     }
     if STATIC {
         cx.initialize(field.class())?;
@@ -42,18 +42,16 @@ fn link<'a, const STATIC: bool, const WRITE: bool>(cx: &mut Context, m: Machine<
     m.quicken(handler, !STATIC || field.class().is_initialized())
 }
 
-fn check_final_write(cx: &mut Context, writer: MethodRef, field: FieldRef) -> Result<()> {
+fn refuse_final_write(cx: &mut Context, writer: MethodRef, field: FieldRef) -> Thrown {
     let (kind, initializer) = if field.is_static() { ("static", "<clinit>") } else { ("non-static", "<init>") };
     let culprit = if writer.class() != field.class() {
         format!("class ({}) than the field's declaring class", writer.class().java_name())
-    } else if writer.name() != initializer.as_bytes() && writer.class().file().is_some_and(|file| file.major >= 53) {
-        format!("method ({}) than the initializer method {initializer} ", mutf8::to_string(writer.name()))
     } else {
-        return Ok(());
+        format!("method ({}) than the initializer method {initializer} ", mutf8::to_string(writer.name()))
     };
     let message =
         format!("Update to {kind} final field {} attempted from a different {culprit}", field.qualified_name());
-    Err(cx.throw(throwable::ILLEGAL_ACCESS, message))
+    cx.throw(throwable::ILLEGAL_ACCESS, message)
 }
 
 #[inline(always)]

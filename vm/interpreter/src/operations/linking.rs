@@ -5,7 +5,7 @@ use std::sync::Mutex;
 use cortado_classfile::InvokeKind;
 use cortado_runtime::{ClassRef, Context, Linkage, MethodRef, Result, throwable};
 
-use super::calls::{self, call};
+use super::calls::{self, call, profiled_call};
 use super::constant;
 use crate::machine::{Handler, Machine, Resume, handler};
 
@@ -58,9 +58,9 @@ fn link_selected(m: Machine<'_>, caller: ClassRef, named: ClassRef, method: Meth
     m.patch_immediate(method.vtable_index().filter(|_| !needs_check).unwrap_or(method.word()));
     m.patch_extra(named.word());
     match method.vtable_index() {
-        _ if needs_check => call::<calls::CheckedInterface>(m),
-        Some(_) => call::<calls::Virtual>(m),
-        None if is_in_table => call::<calls::Interface>(m),
+        _ if needs_check => profiled_call::<calls::CheckedInterface>(m),
+        Some(_) => profiled_call::<calls::Virtual>(m),
+        None if is_in_table => profiled_call::<calls::Interface>(m),
         None => call::<calls::Exact>(m),
     }
 }
@@ -104,7 +104,7 @@ fn install(m: Machine<'_>, outcome: std::result::Result<Linkage, u32>, has_recei
         Ok(Linkage::HandleForm) => (layout.form | layout.entry << 16, layout.target, call::<calls::HandleForm>(m)),
         Ok(Linkage::StaticMember) => (0, layout.target, call::<calls::Member>(m)),
         Ok(Linkage::ExactMember) => (0, layout.target, call::<calls::WithReceiver<calls::Member>>(m)),
-        Ok(Linkage::SelectedMember) => (0, layout.target, call::<calls::SelectedMember>(m)),
+        Ok(Linkage::SelectedMember) => (0, layout.target, profiled_call::<calls::SelectedMember>(m)),
         Err(root) => (0, root, handler!(|m| m.leave(rethrow))),
     };
     m.patch_immediate(immediate);

@@ -4,6 +4,7 @@ pub(crate) mod arithmetic;
 pub(crate) mod arrays;
 pub(crate) mod branches;
 pub(crate) mod calls;
+pub(crate) mod counters;
 pub(crate) mod entries;
 pub(crate) mod fields;
 pub(crate) mod linking;

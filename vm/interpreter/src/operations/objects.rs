@@ -83,17 +83,25 @@ pub(crate) fn new_multi_array() -> Handler {
     }))
 }
 
-/// Throws unless slot `b` is null or an instance of the class.
+/// Throws unless slot `b` is null or an instance of the class. `a` becomes 1 once it has been null.
 pub(crate) fn check_cast() -> Handler {
+    #[inline(always)]
+    fn saw_null(m: Machine<'_>) -> Exit {
+        if m.a() == 0 {
+            m.profile(8).write(1u16);
+        }
+        m.next()
+    }
     fn resolved() -> Handler {
         handler!(|m| match m.object(m.b()) {
             Some(object) if !object.class().is_subtype_of(m.class_at(m.immediate())) => m.leave(failed_cast),
-            _ => m.next(),
+            Some(_) => m.next(),
+            None => saw_null(m),
         })
     }
     // Null passes without the class being resolved.
     handler!(|m| match m.object(m.b()) {
-        None => m.next(),
+        None => saw_null(m),
         Some(_) => m.leave(|cx, m| {
             m.patch_immediate(resolve(cx, m)?.word());
             m.quicken(resolved(), true)

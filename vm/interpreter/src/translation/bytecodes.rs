@@ -81,6 +81,7 @@ impl Translator<'_> {
             NewMultiArray(index, dimensions) => self.new_multi_array(index, dimensions.into()),
             CheckCast(index) => {
                 let object = self.top_operand(Kind::Reference);
+                self.probe(self.at);
                 self.emit_site(objects::check_cast(), [0, object, 0, 0], index);
             }
             InstanceOf(index) => self.unary(objects::instance_of(), Kind::Reference, Kind::Int, Some(index)),

@@ -6,7 +6,8 @@ use super::assembler::with_immediate;
 use super::operands::Place;
 use super::{Translator, is_synchronized};
 use crate::machine::Handler;
-use crate::operations::{branches, calls, monitors};
+use crate::operations::branches::{self, Duties};
+use crate::operations::{calls, monitors};
 
 /// For each instruction, whether a branch or an exception leads to it.
 pub(super) fn find_targets(body: &Body) -> Vec<bool> {
@@ -19,7 +20,34 @@ pub(super) fn find_targets(body: &Body) -> Vec<bool> {
     is_target
 }
 
+/// For each instruction, whether a profile counts how often it runs: `Some(true)` at the start of a loop, and
+/// `Some(false)` at any other target of a switch.
+pub(super) fn find_counted(body: &Body) -> Vec<Option<bool>> {
+    let mut counted = vec![None; body.instructions.len()];
+    for target in body.switches.iter().flat_map(Switch::targets) {
+        counted[target as usize] = Some(false);
+    }
+    for (index, &instruction) in body.instructions.iter().enumerate() {
+        body.branch_targets(instruction)
+            .filter(|&target| target as usize <= index)
+            .for_each(|target| counted[target as usize] = Some(true));
+    }
+    counted
+}
+
 impl Translator<'_> {
+    fn duties(&self, target: u32) -> Duties {
+        Duties { polls: self.is_backward(target), counts: self.mode.profiles() }
+    }
+
+    fn emit_conditional(&mut self, handler: Handler, a: u16, b: u16, target: u32) {
+        self.probe(self.at + self.merged);
+        self.emit_branch(handler, a, b, target);
+        if self.mode.profiles() {
+            self.asm.append(0);
+        }
+    }
+
     fn is_backward(&self, target: u32) -> bool {
         target as usize <= self.at + self.merged
     }
@@ -42,7 +70,7 @@ impl Translator<'_> {
     pub(super) fn branch_on_zero(&mut self, kind: Kind, condition: Condition, target: u32) {
         self.settle_below(self.below_top(1));
         let value = self.top_operand(kind);
-        self.emit_branch(branches::compare_small(condition, self.is_backward(target)), value, 0, target);
+        self.emit_conditional(branches::compare_small(condition, self.duties(target)), value, 0, target);
         self.pop(1);
     }
 
@@ -50,14 +78,14 @@ impl Translator<'_> {
     pub(super) fn branch_on_pair(&mut self, kind: Kind, condition: Condition, nan: i8, target: u32) {
         let (left, right) = (self.below_top(2 * kind.slots()), self.below_top(kind.slots()));
         self.settle_below(left);
-        let (a, polls) = (self.operand(left, kind), self.is_backward(target));
+        let (a, duties) = (self.operand(left, kind), self.duties(target));
         let small =
             self.constant_at(right, kind).filter(|_| kind != Kind::Long).and_then(|value| i16::try_from(value).ok());
         let (handler, b) = match small {
-            Some(value) => (branches::compare_small(condition, polls), value as u16),
-            None => (branches::compare_slots(kind, condition, nan, polls), self.operand(right, kind)),
+            Some(value) => (branches::compare_small(condition, duties), value as u16),
+            None => (branches::compare_slots(kind, condition, nan, duties), self.operand(right, kind)),
         };
-        self.emit_branch(handler, a, b, target);
+        self.emit_conditional(handler, a, b, target);
         self.stack.truncate(left);
     }
 

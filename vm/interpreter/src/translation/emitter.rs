@@ -1,13 +1,12 @@
 //! Emits instructions together with what goes with them: sites, reference maps, and tracking.
 
-use cortado_classfile::Kind;
+use cortado_classfile::{Instruction, Kind};
 
 use super::Translator;
 use super::assembler::with_immediate;
-use super::operands::Place;
-use crate::code::Site;
+use crate::code::{Probe, Site};
 use crate::machine::{Handler, SHORT};
-use crate::operations::{branches, moves, tracking};
+use crate::operations::{branches, counters, moves, tracking};
 
 impl Translator<'_> {
     /// Emits an instruction that always runs to its end.
@@ -31,26 +30,33 @@ impl Translator<'_> {
         self.check_uses();
         self.sites.push(Site { offset: self.asm.offset(), bytecode_index: self.body.bcis[self.at], constant });
         self.record_map(arguments);
+        self.record_resume_point();
     }
 
-    /// The bytecode's map says which locals are live references and which operands are references; the model of the
-    /// stack says in which slots those operands are.
-    fn record_map(&mut self, arguments: usize) {
-        let Some((bytecode_maps, site_maps)) = &mut self.recording else { return };
-        let map = bytecode_maps.before(self.body, self.method.class().pool(), self.at as u32);
-        let map = map.expect("only reachable instructions are translated");
-        let (mut slots, mut kept) = (map.locals, None);
-        for (position, (operand, is_reference)) in self.stack.iter().zip(map.stack).enumerate() {
-            if position == arguments {
-                kept = Some(slots.len());
-            }
-            match operand.place {
-                Place::Slot(slot) if is_reference && !slots.contains(&slot) => slots.push(slot),
-                _ => {}
+    /// Emits the counter of a block that starts at the current instruction, and notes how to resume there.
+    pub(super) fn begin_instruction(&mut self) {
+        if let Some(&Some(is_loop)) = self.counted.get(self.at) {
+            self.probes.push((Probe::block(self.at), self.asm.offset()));
+            // Compiled code can take over at a loop only if the stack is empty.
+            if is_loop && self.stack.is_empty() {
+                self.emit_site(counters::loop_header(), [counters::LOOP_MASK, 0, 0, 0], 0);
+            } else {
+                self.emit(counters::block(), [0; 4]);
             }
         }
-        let (kept, arguments) = slots.split_at(kept.unwrap_or(slots.len()));
-        site_maps.push(kept, arguments);
+        // A frame that resumes here must not skip a move. None resumes at a load or a store, unless it
+        // starts a block.
+        if !matches!(self.body.instructions[self.at], Instruction::Load(..) | Instruction::Store(..)) {
+            self.last_move = None;
+        }
+        self.record_resume_point();
+    }
+
+    /// The next instruction keeps the profile of the bytecode `instruction`.
+    pub(super) fn probe(&mut self, instruction: usize) {
+        if self.mode.profiles() {
+            self.probes.push((Probe::instruction(instruction), self.asm.offset()));
+        }
     }
 
     pub(super) fn emit_move(&mut self, target: u16, source: u16, slots: u16) {

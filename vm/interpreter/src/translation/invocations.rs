@@ -37,6 +37,7 @@ impl Translator<'_> {
         let result = Kind::of(BasicType::of(descriptor::result(method_descriptor)));
         call.result = result.map_or(0, |kind| self.destination(first, kind));
         self.begin_site(constant, first);
+        self.probe(self.at);
         self.asm.emit_call(handler, &call);
         if self.tracked_uses.is_some() {
             self.asm.emit(tracking::apply_call_map(), [call.base, 0, 0, 0]);

@@ -6,7 +6,7 @@
 //! it. So `iload_1, iconst_1, iadd, istore_2` is one instruction. Where control flow meets, each value is in the slot of
 //! its own position, which makes that the state from which a frame can be built.
 //!
-//! Translation depends on the class file alone. The reference maps come from running it a second time.
+//! Translation depends on the class file alone. Reference maps and resume points come from running it again.
 
 mod assembler;
 mod bytecodes;
@@ -14,17 +14,21 @@ mod control;
 mod emitter;
 mod invocations;
 mod operands;
+mod recording;
 
 use std::sync::OnceLock;
 
-use cortado_classfile::{BasicType, Body, ClassError, ErrorKind, Instruction, ReferenceMaps};
-use cortado_runtime::MethodRef;
+use cortado_classfile::{Body, ClassError, ErrorKind, Instruction, ReferenceMaps};
+use cortado_runtime::{Builtin, MethodRef};
 
 pub(crate) use self::assembler::Assembler;
 use self::assembler::with_immediate;
 use self::operands::Operand;
-use crate::code::{Catch, Code, Site, SiteMaps};
-use crate::operations::{entries, monitors};
+use self::recording::Recording;
+pub(crate) use self::recording::ResumePoints;
+use crate::Mode;
+use crate::code::{Catch, Code, Probe, Site, SiteMaps};
+use crate::operations::{counters, entries, monitors};
 
 /// Slots above the operand stack: for `swap`, for the appendix of a call, and for a native's result.
 const SPARE_SLOTS: u16 = 2;
@@ -48,42 +52,50 @@ struct Translator<'a> {
     sites: Vec<Site>,
     /// For `-XX:+VerifyStackMaps`: the slots that the next instruction uses as references.
     tracked_uses: Option<Vec<u16>>,
-    /// On the second run: the bytecode's maps, and those being made from them.
-    recording: Option<(ReferenceMaps, SiteMaps)>,
+    mode: Mode,
+    probes: Vec<(Probe, u32)>,
+    /// For each instruction: whether a counter stands before it, and whether that is for a loop.
+    counted: Vec<Option<bool>>,
+    recording: Recording,
 }
 
-pub(crate) fn translate(method: MethodRef, is_tracked: bool) -> Result<Code, ClassError> {
+pub(crate) fn translate(method: MethodRef, mode: Mode) -> Result<Code, ClassError> {
     match decode(method)? {
-        Some(body) => Ok(Translator::run(method, &body, is_tracked, None)?.0),
+        Some(body) => Ok(Translator::run(method, &body, mode, Recording::Nothing)?.0),
         None => Ok(without_bytecode(method)),
     }
 }
 
+/// Translates a method again, for what `start` says is to be recorded.
+fn record(method: MethodRef, mode: Mode, start: impl FnOnce(&Body) -> Result<Recording, ClassError>) -> Recording {
+    let run = || decode(method)?.map(|body| Translator::run(method, &body, mode, start(&body)?)).transpose();
+    let recorded = run().unwrap_or_else(|error: ClassError| {
+        eprintln!("Error: {} was not verified, and has no reference maps: {}", method.signature(), error.message);
+        std::process::exit(1)
+    });
+    recorded.map_or(Recording::Nothing, |(_, recording)| recording)
+}
+
 /// The reference map of each site of a method that has been translated.
-pub(crate) fn site_maps(method: MethodRef, is_tracked: bool) -> SiteMaps {
-    let compute = || {
-        let Some(body) = decode(method)? else { return Ok(None) };
-        let maps = ReferenceMaps::compute(&body, method.class().pool(), method.descriptor(), method.is_static())?;
-        Ok::<_, ClassError>(Translator::run(method, &body, is_tracked, Some(maps))?.1)
+pub(crate) fn site_maps(method: MethodRef, mode: Mode) -> SiteMaps {
+    let start = |body: &Body| {
+        let maps = ReferenceMaps::compute(body, method.class().pool(), method.descriptor(), method.is_static())?;
+        Ok(Recording::Maps(maps, SiteMaps::default()))
     };
-    match compute() {
-        Ok(maps) => maps.unwrap_or_default(),
-        Err(error) => {
-            eprintln!("Error: {} was not verified, and has no reference maps: {}", method.signature(), error.message);
-            std::process::exit(1)
-        }
-    }
+    if let Recording::Maps(_, maps) = record(method, mode, start) { maps } else { SiteMaps::default() }
 }
 
-fn argument_slots(method: MethodRef) -> u16 {
-    method.argument_types().map(BasicType::slots).sum()
+pub(crate) fn resume_points(method: MethodRef, mode: Mode) -> ResumePoints {
+    let start = |_: &Body| Ok(Recording::Points(ResumePoints::default()));
+    if let Recording::Points(points) = record(method, mode, start) { points } else { ResumePoints::default() }
 }
 
-fn decode(method: MethodRef) -> Result<Option<Body>, ClassError> {
+/// The bytecode of `method` as the interpreter numbers its instructions and locals; `None` if it has none.
+pub fn decode(method: MethodRef) -> Result<Option<Body>, ClassError> {
     let Some(code) = method.bytecode().filter(|_| !method.is_native()) else { return Ok(None) };
     let mut body = Body::decode(&code)?;
     if body.max_locals > 1000 {
-        renumber_locals(&mut body, argument_slots(method));
+        renumber_locals(&mut body, method.argument_slots());
     }
     Ok(Some(body))
 }
@@ -112,12 +124,21 @@ fn renumber_locals(body: &mut Body, argument_slots: u16) {
     body.max_locals = used.len() as u16;
 }
 
-/// What comes before a method's own code: its intrinsic, and the lock of a synchronized method.
-fn emit_prologue(asm: &mut Assembler, method: MethodRef) {
+/// What comes before a method's own code: its intrinsic, the count of its calls, and the lock of a synchronized
+/// method. Returns the offset of the counter, if there is one.
+fn emit_prologue(asm: &mut Assembler, method: MethodRef, mode: Mode) -> Option<u32> {
     let class = method.class();
-    if let Some(intrinsic) = class.loader.is_boot().then(|| class.vm.library.intrinsic(method)).flatten() {
+    // Bytecode that is to be inlined needs a profile, and so must run.
+    let is_inlined = || mode.profiles() && class.vm.library.builtin(method) == Some(Builtin::Inlined);
+    if let Some(intrinsic) =
+        class.loader.is_boot().then(|| class.vm.library.intrinsic(method)).flatten().filter(|_| !is_inlined())
+    {
         asm.emit(entries::intrinsic(method.result_type()), [0; 4]);
         asm.append(intrinsic as usize as u64);
+    }
+    let counter = mode.profiles().then(|| asm.offset());
+    if counter.is_some() {
+        asm.emit(counters::method(), [if mode == Mode::Eager { 0 } else { counters::METHOD_MASK }, 0, 0, 0]);
     }
     if class.superclass.is_none() && method.is_constructor() {
         asm.emit(entries::register_finalizer(), [0; 4]);
@@ -132,6 +153,7 @@ fn emit_prologue(asm: &mut Assembler, method: MethodRef) {
         (true, false) => asm.emit(monitors::enter(), [0; 4]),
         (false, _) => {}
     }
+    counter
 }
 
 fn is_synchronized(method: MethodRef) -> bool {
@@ -140,7 +162,7 @@ fn is_synchronized(method: MethodRef) -> bool {
 
 fn without_bytecode(method: MethodRef) -> Code {
     let instructions = Assembler::stub(|asm| {
-        emit_prologue(asm, method);
+        emit_prologue(asm, method, Mode::Plain);
         if method.is_signature_polymorphic() && method.name() == b"invokeBasic" {
             asm.emit(entries::invoke_basic(), [0; 4]);
         } else if method.is_native() {
@@ -152,10 +174,12 @@ fn without_bytecode(method: MethodRef) -> Code {
     });
     Code {
         instructions,
-        frame_slots: argument_slots(method) + SPARE_SLOTS,
+        frame_slots: method.argument_slots() + SPARE_SLOTS,
         stack_base: 0,
         uses_monitors: method.is_synchronized(),
-        is_tracked: false,
+        mode: Mode::Plain,
+        probes: Box::default(),
+        resume_points: OnceLock::new(),
         sites: Box::default(),
         catches: Box::default(),
         maps: OnceLock::new(),
@@ -166,11 +190,11 @@ impl<'a> Translator<'a> {
     fn run(
         method: MethodRef,
         body: &'a Body,
-        is_tracked: bool,
-        maps: Option<ReferenceMaps>,
-    ) -> Result<(Code, Option<SiteMaps>), ClassError> {
+        mode: Mode,
+        recording: Recording,
+    ) -> Result<(Code, Recording), ClassError> {
         let depths = body.stack_depths(method.class().pool())?;
-        let stack_base = body.max_locals.max(argument_slots(method));
+        let stack_base = body.max_locals.max(method.argument_slots());
         // What an instruction pushes lies under the next one, so the depths cover all that the stack ever holds.
         let stack_slots = depths.iter().flatten().max().map_or(0, |&depth| usize::from(depth));
         let frame_slots =
@@ -197,10 +221,13 @@ impl<'a> Translator<'a> {
             asm: Assembler::with_capacity(body.instructions.len()),
             last_move: None,
             sites: Vec::with_capacity(body.instructions.len() / 2),
-            tracked_uses: is_tracked.then(Vec::new),
-            recording: maps.map(|maps| (maps, SiteMaps::default())),
+            tracked_uses: (mode == Mode::Tracked).then(Vec::new),
+            mode,
+            probes: Vec::new(),
+            counted: if mode.profiles() { control::find_counted(body) } else { Vec::new() },
+            recording,
         };
-        emit_prologue(&mut translator.asm, method);
+        translator.probes.extend(emit_prologue(&mut translator.asm, method, mode).map(|offset| (Probe::CALLS, offset)));
         translator.track_arguments();
         let offsets = translator.translate_all(&depths);
         Ok(translator.finish(&offsets))
@@ -219,6 +246,9 @@ impl<'a> Translator<'a> {
             }
             let offset = self.asm.offset();
             self.merged = 0;
+            if depth.is_some() {
+                self.begin_instruction();
+            }
             falls_through = depth.is_some() && self.translate_instruction(self.body.instructions[self.at]);
             self.at += 1 + self.merged;
             offsets.push(offset);
@@ -229,24 +259,27 @@ impl<'a> Translator<'a> {
         offsets
     }
 
-    fn finish(mut self, offsets: &[u32]) -> (Code, Option<SiteMaps>) {
+    fn finish(mut self, offsets: &[u32]) -> (Code, Recording) {
         let offset = |index: u32| offsets[index as usize];
         let catches = self.body.handlers.iter().map(|handler| Catch {
             covers: offset(handler.start)..offset(handler.end),
             target: self.catch_entry(handler.target).unwrap_or(offset(handler.target)),
             class: handler.catch_type,
+            was_entered: false.into(),
         });
         let code = Code {
             catches: catches.collect(),
             frame_slots: self.frame_slots,
             stack_base: self.stack_base,
             uses_monitors: self.has_monitor_blocks || is_synchronized(self.method),
-            is_tracked: self.tracked_uses.is_some(),
+            mode: self.mode,
+            probes: self.probes.into(),
+            resume_points: OnceLock::new(),
             sites: self.sites.into(),
             instructions: self.asm.finish(offsets),
             maps: OnceLock::new(),
         };
-        (code, self.recording.map(|(_, maps)| maps))
+        (code, self.recording)
     }
 
     /// The next instruction that has not been merged, if it can only be reached from this one.

@@ -9,10 +9,10 @@ use std::sync::atomic::{AtomicPtr, AtomicU32, AtomicU64};
 
 use parking_lot::Mutex;
 
-use crate::metaspace::GRANULE;
-use crate::{Class, Method, MethodRef};
+use crate::{Class, ClassRef, Context, Method, MethodRef};
 
 /// Open addressing with linear probing. Word 0 of a table is its mask, and an entry is a key and a value of 32 bits.
+#[repr(C)]
 pub(crate) struct InterfaceTable {
     current: AtomicPtr<AtomicU64>,
     /// Every table so far, the current one last: another thread may still be reading an older one.
@@ -23,7 +23,7 @@ static EMPTY: [AtomicU64; 2] = [AtomicU64::new(0), AtomicU64::new(0)];
 
 #[inline]
 fn hash(key: u32) -> usize {
-    key as usize / (2 * GRANULE)
+    key as usize >> Class::INTERFACE_HASH_SHIFT
 }
 
 impl InterfaceTable {
@@ -116,6 +116,22 @@ impl Class {
                 self.vtable_entry(index).store(target.word(), Release)
             },
             _ => self.interface_table.insert(method.word(), target.word()),
+        }
+    }
+}
+
+impl Context {
+    /// Tells the compiler of the methods that the new `class` overrides, before it can have instances.
+    pub(crate) fn note_overriding(&mut self, class: ClassRef) {
+        let Some(compiler) = self.vm.compiler.filter(|_| !class.is_interface()) else { return };
+        for method in class.methods().iter().filter(|method| !method.is_static() && !method.is_private()) {
+            let same = class.ancestry().skip(1).flat_map(Class::methods).filter(|other| other.key == method.key);
+            for inherited in same.filter(|other| other.vtable_index().is_some() && other.name() == method.name()) {
+                if inherited.descriptor() == method.descriptor() && inherited.note_override() {
+                    compiler.on_override(self, inherited);
+                    inherited.forget_assumption();
+                }
+            }
         }
     }
 }

@@ -55,6 +55,20 @@ impl Field {
         self.is_final() && (self.is_static() || self.class().is_hidden || self.class().is_record())
     }
 
+    /// Whether `method` may write this field although it is final (JVMS 6.5, `putfield`).
+    pub fn may_be_assigned_by(&self, method: crate::MethodRef) -> bool {
+        let initializer: &[u8] = if self.is_static() { b"<clinit>" } else { b"<init>" };
+        method.class() == self.class()
+            && (method.name() == initializer || self.class().file().is_some_and(|file| file.major < 53))
+    }
+
+    /// Whether the JDK promises that the field, and the elements of an array in it, never change once they are set.
+    pub fn is_stable(&self) -> bool {
+        let (class, name) = (self.class(), "Ljdk/internal/vm/annotation/Stable;");
+        class.loader.is_privileged()
+            && self.member().is_some_and(|member| member.attributes.has_annotation(class.pool(), name))
+    }
+
     /// `pkg.Class.name`.
     pub fn qualified_name(&self) -> String {
         format!("{}.{}", self.class().java_name(), mutf8::to_string(self.name))

@@ -11,11 +11,19 @@ use crate::{ClassRef, ClassState, Context, Handle, Result, Thrown, Value, throwa
 static LOCK: Mutex<()> = Mutex::new(());
 static FINISHED: Condvar = Condvar::new();
 
+impl crate::Class {
+    /// Whether the class is initialised, or is being initialised by `thread`.
+    #[inline]
+    pub fn is_usable_by(&self, thread: &crate::JavaThread) -> bool {
+        self.is_initialized() || self.initializing_thread.load(Relaxed) == thread.id
+    }
+}
+
 impl Context {
     /// Returns when `class` is initialised, or is being initialised by this thread.
     #[inline]
     pub fn initialize(&mut self, class: ClassRef) -> Result<()> {
-        if class.is_initialized() || class.initializing_thread.load(Relaxed) == self.id {
+        if class.is_usable_by(self) {
             return Ok(());
         }
         self.scope(|cx| cx.run_initialization(class))

@@ -3,7 +3,7 @@
 use std::any::Any;
 use std::hash::BuildHasher;
 use std::sync::OnceLock;
-use std::sync::atomic::{AtomicU8, AtomicU64, AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicU8, AtomicU16, AtomicU64, AtomicUsize, Ordering};
 
 use cortado_classfile::{BasicType, Code, Member, access, descriptor, mutf8};
 
@@ -35,10 +35,19 @@ const ANNOTATIONS_READ: u8 = 1;
 const HIDDEN: u8 = 2;
 const CALLER_SENSITIVE: u8 = 4;
 const LAMBDA_FORM: u8 = 8;
+const FORCE_INLINE: u8 = 16;
+const DONT_INLINE: u8 = 32;
+
+/// Some subclass overrides the method.
+const OVERRIDDEN: u8 = 1;
+/// Some compiled code assumes that none does.
+const ASSUMED_FINAL: u8 = 2;
 
 /// A method. It lives in the metaspace.
 pub struct Method {
     entry: AtomicU64,
+    /// Where calls from compiled code go: to the method's own compiled code, or to the bridge to the interpreter.
+    pub compiled_entry: AtomicUsize,
     /// What the engine made of the method.
     pub code: OnceLock<Box<dyn Any + Send + Sync>>,
     /// The C function that a native method is bound to, or 0.
@@ -54,6 +63,9 @@ pub struct Method {
     /// The method's place among its class's.
     pub index: u16,
     annotations: AtomicU8,
+    overriding: AtomicU8,
+    /// 0 until they are first asked for.
+    slot_counts: AtomicU16,
 }
 
 const NO_VTABLE_INDEX: u32 = u32::MAX;
@@ -63,6 +75,7 @@ impl Method {
         let (pool, member) = (class.pool(), &class.file().expect("a method has a class file").methods[index]);
         Method {
             entry: AtomicU64::new(entry.bits()),
+            compiled_entry: AtomicUsize::new(class.vm.compiler.map_or(0, |compiler| compiler.interpreter_bridge())),
             code: OnceLock::new(),
             native_function: AtomicUsize::new(0),
             native_signature: AtomicU64::new(0),
@@ -72,6 +85,8 @@ impl Method {
             access: member.access,
             index: index as u16,
             annotations: AtomicU8::new(0),
+            overriding: AtomicU8::new(0),
+            slot_counts: AtomicU16::new(0),
         }
     }
 
@@ -218,6 +233,12 @@ impl Method {
             if has("Ljava/lang/invoke/LambdaForm$Compiled;") {
                 flags |= LAMBDA_FORM;
             }
+            if has("Ljdk/internal/vm/annotation/ForceInline;") {
+                flags |= FORCE_INLINE;
+            }
+            if has("Ljdk/internal/vm/annotation/DontInline;") {
+                flags |= DONT_INLINE;
+            }
             self.annotations.store(flags, Ordering::Relaxed);
         }
         flags
@@ -230,6 +251,54 @@ impl Method {
 
     pub fn is_caller_sensitive(&self) -> bool {
         self.annotations() & CALLER_SENSITIVE != 0
+    }
+
+    /// Whether the JDK asks for the method always, or never, to be inlined.
+    pub fn inlining_hint(&self) -> Option<bool> {
+        let flags = self.annotations();
+        (flags & (FORCE_INLINE | DONT_INLINE) != 0).then_some(flags & DONT_INLINE == 0)
+    }
+
+    /// Whether a class that has been defined overrides the method. It is known only in a VM with a compiler.
+    pub fn is_overridden(&self) -> bool {
+        self.overriding.load(Ordering::SeqCst) & OVERRIDDEN != 0
+    }
+
+    /// Asks for [`Compiler::on_override`](crate::Compiler::on_override). Returns false if it is too late.
+    pub fn assume_not_overridden(&self) -> bool {
+        self.overriding.fetch_or(ASSUMED_FINAL, Ordering::SeqCst) & OVERRIDDEN == 0
+    }
+
+    /// Notes that a class overrides the method, and returns whether code may assume otherwise.
+    pub(crate) fn note_override(&self) -> bool {
+        self.overriding.fetch_or(OVERRIDDEN, Ordering::SeqCst) & ASSUMED_FINAL != 0
+    }
+
+    /// Notes that no code assumes any longer that the method is not overridden.
+    pub(crate) fn forget_assumption(&self) {
+        self.overriding.fetch_and(!ASSUMED_FINAL, Ordering::SeqCst);
+    }
+
+    /// The slots of the result in the low two bits, and above them one more than those of the arguments.
+    #[inline]
+    fn slot_counts(&self) -> u16 {
+        let mut counts = self.slot_counts.load(Ordering::Relaxed);
+        if counts == 0 {
+            counts = (1 + self.argument_types().map(BasicType::slots).sum::<u16>()) << 2 | self.result_type().slots();
+            self.slot_counts.store(counts, Ordering::Relaxed);
+        }
+        counts
+    }
+
+    /// How many slots the arguments take, the receiver included.
+    #[inline]
+    pub fn argument_slots(&self) -> u16 {
+        (self.slot_counts() >> 2) - 1
+    }
+
+    #[inline]
+    pub fn result_slots(&self) -> u16 {
+        self.slot_counts() & 3
     }
 
     /// Whether the method is the code of a method handle.

@@ -5,6 +5,7 @@ mod field;
 mod initialization;
 mod linking;
 mod method;
+mod subtyping;
 
 use std::borrow::Cow;
 use std::ops::Deref;
@@ -55,6 +56,12 @@ pub struct Class {
     descriptor: Descriptor,
     /// The words of the superclasses, this one included, by depth.
     display: [u32; DISPLAY_DEPTH],
+    /// The last supertype outside the display that compiled code found, for each of a few hashes.
+    supertype_cache: [AtomicU32; subtyping::CACHE_ENTRIES],
+    /// Where in a class's display or cache this class stands if that class is a subtype.
+    check_offset: u32,
+    /// One bit for the hash of each supertype outside the display.
+    supertype_filter: u64,
     /// The class's index in its display, or [`DISPLAY_DEPTH`] if a test against it must search `secondary`.
     depth: u8,
     state: AtomicU8,
@@ -144,6 +151,9 @@ impl Class {
         let class = Class {
             descriptor: parts.descriptor,
             display,
+            supertype_cache: Default::default(),
+            check_offset: subtyping::check_offset(word, depth),
+            supertype_filter: secondary.iter().fold(0, |filter, supertype| filter | supertype.filter_bit()),
             depth: depth as u8,
             state: AtomicU8::new(ClassState::Loaded as u8),
             has_finalizer: false,

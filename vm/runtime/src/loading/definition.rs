@@ -173,6 +173,7 @@ impl Context {
     }
 
     fn publish(&mut self, definition: &Definition<'_>, class: ClassRef) -> Result<ClassRef> {
+        self.note_overriding(class);
         let recorded = if class.is_hidden { class } else { self.record_class(class.loader, class)? };
         if recorded != class && !definition.yields_to_rival {
             let (kind, name) = (recorded.kind_name(), class.java_name());

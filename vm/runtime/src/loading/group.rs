@@ -81,6 +81,11 @@ impl ClassGroup {
         self.under_construction.store(false, Relaxed);
     }
 
+    /// Whether the trace that has just ended found nothing that keeps the group alive.
+    pub(crate) fn is_unreached(&self) -> bool {
+        !self.scanned.load(Relaxed)
+    }
+
     fn scan(&self, roots: &mut Roots) {
         let members = self.members.lock();
         for slot in members.roots.iter().flat_map(Members::slots) {

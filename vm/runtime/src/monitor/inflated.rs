@@ -72,11 +72,8 @@ impl Monitor {
 
     pub(super) fn enter(&self, cx: &mut Context) {
         let id = cx.id;
-        for _ in 0..100 {
-            if [0, id].contains(&self.owner()) && self.try_enter(id) {
-                return;
-            }
-            std::hint::spin_loop();
+        if self.try_enter(id) {
+            return;
         }
         self.as_user(cx, |cx| cx.wait_for(Waiting::Monitor, || self.lock_or_sleep(id)));
     }

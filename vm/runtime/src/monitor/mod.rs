@@ -21,12 +21,15 @@ use cortado_heap::status::{AGE_MASK, INFLATED, PAYLOAD_SHIFT, TAG_MASK, THIN, UN
 use self::inflated::Monitor;
 pub(crate) use self::inflated::Monitors;
 pub(crate) use self::lock_stack::LockStack;
+pub use self::lock_stack::layout;
 use crate::{Context, Frame, Handle, JavaThread, Obj, Result, Waiting, World, throwable};
 
 /// A thin lock's payload has the recursion count in its low bits. Linux has no more threads than the rest can name.
 const RECURSION_BITS: u32 = 4;
 const RECURSION_MASK: u32 = (1 << RECURSION_BITS) - 1;
 const ONE_RECURSION: u32 = 1 << PAYLOAD_SHIFT;
+
+const SPINS: u32 = 100;
 
 /// What a status word says.
 #[derive(Clone, Copy)]
@@ -143,23 +146,33 @@ impl Context {
     }
 
     /// Locks `object` for the activation `frame`, or for none.
-    #[expect(clippy::not_unsafe_ptr_arg_deref, reason = "`frame` is only compared")]
     pub fn monitor_enter(&mut self, object: Handle, frame: *const Frame) {
-        self.locks.make_room();
-        // A thin lock is mostly held briefly, so spinning a little saves inflating it.
-        for _ in 0..64 {
-            let object = self.obj(object);
-            // SAFETY: the object is live, and this is the current thread.
-            if unsafe { try_enter(self, object.raw(), frame) } {
-                return;
-            }
-            if !matches!(Status::of(object.status().load(Acquire)), Status::Thin { owner, .. } if owner != self.id) {
-                break;
-            }
-            std::hint::spin_loop();
+        if !self.try_enter_briefly(self.obj(object), frame) {
+            self.vm.monitors.inflate(self.obj(object)).enter(self);
+            self.locks.push(self.obj(object).raw(), frame);
         }
-        self.vm.monitors.inflate(self.obj(object)).enter(self);
-        self.locks.push(self.obj(object).raw(), frame);
+    }
+
+    /// As [`Context::monitor_enter`], unless that would have to block.
+    #[expect(clippy::not_unsafe_ptr_arg_deref, reason = "`frame` is only compared")]
+    pub fn try_enter_briefly(&self, object: Obj<'_>, frame: *const Frame) -> bool {
+        self.locks.make_room();
+        // A lock is mostly held briefly, so spinning a little saves inflating it and going to sleep.
+        (0..SPINS).any(|_| {
+            match Status::of(object.status().load(Acquire)) {
+                Status::Unlocked { hash: 1.. } => _ = self.vm.monitors.inflate(object),
+                Status::Thin { owner, recursions: RECURSION_MASK } if owner == self.id => {
+                    _ = self.vm.monitors.inflate(object)
+                }
+                _ if object.lock_owner().is_some_and(|owner| owner != self.id) => {
+                    std::hint::spin_loop();
+                    return false;
+                }
+                _ => {}
+            }
+            // SAFETY: the object is live, and this is the current thread.
+            unsafe { try_enter(self, object.raw(), frame) }
+        })
     }
 
     /// Unlocks `object`, which this thread must have locked.
@@ -185,6 +198,24 @@ impl Context {
     /// Releases the locks that `frame` still holds, and returns their number.
     pub fn release_monitors_of(&self, frame: *const Frame) -> usize {
         self.release_monitors(|holder| holder == frame)
+    }
+
+    /// How many locks `frame` holds.
+    pub fn locks_of(&self, frame: *const Frame) -> usize {
+        self.locks.to_vec().iter().filter(|(_, holder)| *holder == frame).count()
+    }
+
+    /// Releases the newest lock that `frame` holds.
+    pub fn release_newest_monitor_of(&self, frame: *const Frame) {
+        if let Some(object) = self.locks.remove_newest(|_, holder| holder == frame) {
+            // SAFETY: a locked object is a root.
+            self.unlock(unsafe { self.adopt(object) });
+        }
+    }
+
+    /// Gives the newest locks, which compiled code took, to the interpreter's `frames`: one each, the newest first.
+    pub fn reassign_monitors(&self, frames: impl Iterator<Item = *const Frame>) {
+        self.locks.reassign(frames);
     }
 
     /// Releases every lock that the thread holds.

@@ -18,6 +18,48 @@ impl Class {
     }
 }
 
+/// What has been resolved so far, for a compiler, which must not load classes.
+impl Class {
+    /// # Safety
+    /// Entries for which `is_expected` holds are resolved to a `T`.
+    unsafe fn resolved<T>(&self, index: u16, is_expected: fn(&Constant<'_>) -> bool) -> Option<&'static T> {
+        let result =
+            Some(self.resolution(index).load(Acquire)).filter(|&result| result != 0 && result & FAILED == 0)?;
+        // SAFETY: by the caller's promise.
+        self.pool().get(index).as_ref().is_some_and(is_expected).then(|| unsafe { &*(result as *const T) })
+    }
+
+    pub fn resolved_class(&self, index: u16) -> Option<ClassRef> {
+        // SAFETY: as in `resolve_class`.
+        unsafe { self.resolved(index, |constant| matches!(constant, Constant::Class(_))) }
+    }
+
+    pub fn resolved_field(&self, index: u16) -> Option<FieldRef> {
+        // SAFETY: as in `resolve_field`.
+        unsafe { self.resolved(index, |constant| matches!(constant, Constant::Field(_))) }
+    }
+
+    pub fn resolved_method(&self, index: u16) -> Option<MethodRef> {
+        // SAFETY: as in `resolve_method`.
+        unsafe { self.resolved(index, |constant| matches!(constant, Constant::Method(_))) }
+    }
+
+    pub fn resolved_object(&self, index: u16) -> Option<&'static Slot> {
+        use Constant::{Dynamic, MethodHandle, MethodType, String};
+        let is_object = |constant: &Constant<'_>| {
+            matches!(constant, String(_) | MethodType(_) | MethodHandle { .. } | Dynamic { .. })
+        };
+        // SAFETY: as in `resolve_object`.
+        unsafe { self.resolved(index, is_object) }.or_else(|| Some(self.resolved_class(index)?.mirror_slot))
+    }
+
+    /// The class whose word this is, if there is one; any value may be asked about.
+    pub fn checked_from_word(word: u32) -> Option<ClassRef> {
+        // SAFETY: a class starts there.
+        crate::metaspace::is_class_start(word).then(|| unsafe { Class::from_word(word) })
+    }
+}
+
 impl Context {
     /// The result of entry `index`, which `resolve` computes unless some thread has.
     ///

@@ -50,6 +50,17 @@ pub(crate) fn select_quietly(class: ClassRef, resolved: MethodRef) -> Option<Met
     search(class, resolved).ok()
 }
 
+impl crate::Class {
+    /// What a call of `resolved` runs on an instance of this class, if it would not throw.
+    pub fn target_for(&'static self, resolved: MethodRef) -> Option<MethodRef> {
+        let is_fit = |selected: &MethodRef| {
+            !selected.is_abstract() && (selected.is_public() || !resolved.class().is_interface())
+        };
+        self.is_subtype_of(resolved.class())
+            .then(|| self.known_target(resolved).or_else(|| select_quietly(self, resolved).filter(is_fit)))?
+    }
+}
+
 impl Context {
     /// The method that a virtual or interface call of `resolved` runs on an instance of `class`.
     pub fn select(&mut self, class: ClassRef, resolved: MethodRef) -> Result<MethodRef> {

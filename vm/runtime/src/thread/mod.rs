@@ -17,7 +17,7 @@ pub(crate) use self::parking::Permit;
 pub(crate) use self::safepoint::Threads;
 pub use self::safepoint::World;
 use self::stack::Stack;
-pub use self::stack::{Frame, JavaFrame};
+pub use self::stack::{Frame, FramePosition, Frames, JavaFrame};
 use crate::handles::LocalHandles;
 use crate::monitor::LockStack;
 use crate::{Handle, HandleMark, LoaderRef, MethodRef, Result, Value, Vm};
@@ -87,6 +87,11 @@ pub struct JavaThread {
     /// How many JNI critical sections the thread is in. It holds off safepoints while there is one.
     pub critical_sections: Cell<u32>,
     pub statistics: ThreadStatistics,
+    /// The return addresses that have been replaced because their code is no longer valid, by the frame pointers of
+    /// the frames that they return to.
+    pub patched_returns: std::cell::RefCell<Vec<(usize, usize)>>,
+    /// Where compiled code and the compiler's routines leave values for each other.
+    pub exchange: [Cell<u64>; JavaThread::EXCHANGE_WORDS],
     /// The operating system's number for the thread.
     pub os_id: libc::pid_t,
 }
@@ -97,6 +102,19 @@ unsafe impl Sync for JavaThread {}
 unsafe impl Send for JavaThread {}
 
 impl JavaThread {
+    pub const EXCHANGE_WORDS: usize = 256;
+    /// The offsets of the private fields that compiled code reads.
+    pub const TOP_FRAME_OFFSET: usize = std::mem::offset_of!(JavaThread, top);
+    pub const CONTEXT_OFFSET: usize = std::mem::offset_of!(JavaThread, this);
+    pub const NATIVE_STACK_LIMIT_OFFSET: usize = std::mem::offset_of!(JavaThread, native_stack_limit);
+
+    /// Whether the current thread, which this is, may go on calling on its native stack.
+    #[inline]
+    pub fn has_native_stack(&self) -> bool {
+        let here = 0u8;
+        &raw const here as usize >= self.native_stack_limit
+    }
+
     pub fn waiting(&self) -> Waiting {
         use Waiting::*;
         [Nothing, Sleep, Park, TimedPark, Notification, TimedNotification, Monitor][self.waiting.load(Relaxed) as usize]
@@ -194,6 +212,8 @@ impl Vm {
             jni_local_frames: Default::default(),
             critical_sections: Cell::new(0),
             statistics: ThreadStatistics::default(),
+            patched_returns: Default::default(),
+            exchange: [const { Cell::new(0) }; JavaThread::EXCHANGE_WORDS],
             // SAFETY: `gettid` has no preconditions.
             os_id: unsafe { libc::gettid() },
         });
@@ -267,9 +287,8 @@ impl Context {
 
     /// Throws a `StackOverflowError` if recursion through the VM has used up the native stack.
     #[inline]
-    pub(crate) fn check_native_stack(&mut self) -> Result<()> {
-        let here = 0u8;
-        if (&raw const here as usize) < self.native_stack_limit { Err(self.throw_stack_overflow()) } else { Ok(()) }
+    pub fn check_native_stack(&mut self) -> Result<()> {
+        if self.has_native_stack() { Ok(()) } else { Err(self.throw_stack_overflow()) }
     }
 
     /// Runs `wait` as a stopped thread that is known to wait for `reason`.

@@ -1,0 +1,74 @@
+//! What the compiler may know of the JDK's methods and fields.
+
+use cortado_runtime::{Builtin, FieldRef, MathFunction, MethodRef};
+
+use crate::natives::unsafe_memory;
+
+fn math(class: &[u8], name: &[u8]) -> Option<MathFunction> {
+    use MathFunction::*;
+    Some(match (class, name) {
+        (b"Math" | b"StrictMath", b"sqrt") => Sqrt,
+        (b"Math" | b"StrictMath", b"floor") => Floor,
+        (b"Math" | b"StrictMath", b"ceil") => Ceil,
+        (b"Math" | b"StrictMath", b"rint") => Rint,
+        (b"Math", b"abs") => Abs,
+        (b"Math", b"min") => Min,
+        (b"Math", b"max") => Max,
+        (b"Math", b"multiplyHigh") => MultiplyHigh,
+        (b"Integer" | b"Long", b"bitCount") => BitCount,
+        (b"Integer" | b"Long", b"numberOfLeadingZeros") => LeadingZeros,
+        (b"Integer" | b"Long", b"numberOfTrailingZeros") => TrailingZeros,
+        (b"Integer" | b"Long", b"reverseBytes") => ReverseBytes,
+        (b"Integer" | b"Long", b"rotateLeft") => RotateLeft,
+        (b"Integer" | b"Long", b"rotateRight") => RotateRight,
+        (b"Float", b"floatToRawIntBits" | b"intBitsToFloat")
+        | (b"Double", b"doubleToRawLongBits" | b"longBitsToDouble") => Reinterpret,
+        _ => return None,
+    })
+}
+
+pub(crate) fn builtin(method: MethodRef) -> Option<Builtin> {
+    let (class, name) = (method.class().name(), method.name());
+    Some(match (class.strip_prefix(b"java/lang/").unwrap_or(class), name) {
+        _ if !method.class().loader.is_boot() => return None,
+        (b"java/security/AccessController", b"executePrivileged") => Builtin::Interpreted,
+        (b"jdk/internal/misc/Unsafe", _) => unsafe_memory::builtin(name, method.descriptor())?,
+        _ if !method.class().is_stock && !method.is_native() => return None,
+        (b"Object", b"getClass") => Builtin::GetClass,
+        (b"Thread", b"currentThread") => Builtin::CurrentThread,
+        (b"Class", b"isInstance") => Builtin::IsInstance,
+        (b"reflect/Array", b"newArray") => Builtin::NewArray,
+        (b"ref/Reference", b"reachabilityFence") => Builtin::KeepAlive,
+        (
+            b"Class",
+            b"isAssignableFrom" | b"isArray" | b"isInterface" | b"isPrimitive" | b"isHidden" | b"getModifiers"
+            | b"getSuperclass",
+        )
+        | (b"Object", b"hashCode")
+        | (b"System", b"identityHashCode")
+        | (b"reflect/Array", b"getLength") => Builtin::Pure,
+        (b"String", b"length" | b"charAt" | b"equals" | b"hashCode") => Builtin::Inlined,
+        (b"StringUTF16", b"getChar") => Builtin::CharPair { is_write: false },
+        (b"StringUTF16", b"putChar") => Builtin::CharPair { is_write: true },
+        (b"StringLatin1", b"equals" | b"hashCode" | b"compareTo" | b"indexOf")
+        | (b"StringCoding", b"hasNegatives")
+        | (b"jdk/internal/util/ArraysSupport", b"vectorizedMismatch")
+        | (b"ref/Reference" | b"ref/PhantomReference", b"refersTo0")
+        | (b"Math", b"sin" | b"cos" | b"tan" | b"exp" | b"log" | b"pow" | b"fma") => Builtin::ReadsOnly,
+        (class, _) => Builtin::Math(math(class, name)?),
+    })
+}
+
+/// The JDK's own code keeps the final fields of a few packages final, but the VM sets the standard streams and a call
+/// site's target.
+pub(crate) fn is_constant(field: FieldRef) -> bool {
+    let class = field.class();
+    let is_kept_final = || {
+        class.loader.is_boot()
+            && (matches!(&*class.package.name, b"java/lang" | b"java/lang/invoke" | b"sun/invoke")
+                || class.name().ends_with(b"FieldUpdaterImpl"))
+    };
+    let is_stream = class.name() == b"java/lang/System" && matches!(field.name, b"in" | b"out" | b"err");
+    let is_target = class.name() == b"java/lang/invoke/CallSite" && field.name == b"target";
+    field.is_final() && !is_stream && !is_target && (field.is_trusted_final() || is_kept_final())
+}

@@ -1,0 +1,111 @@
+//! The JIT: compiled code does what the interpreter does, and its flags work.
+
+use crate::harness::{INTERNALS, Run, Scratch};
+
+/// Compiles early, and at a point that does not depend on timing.
+const PROMPT: &str = "-Xbatch -XX:CompileThreshold=1";
+const VERIFIED: &str = "-XX:+VerifyBeforeGC -XX:+VerifyAfterGC";
+
+fn random_programs(flags: &str, first: u32, count: u32) -> String {
+    let arguments = format!("{flags} {INTERNALS} compiler.RandomPrograms {first} {count}");
+    Scratch::create().program(&arguments).run().succeeds().stdout
+}
+
+fn agrees_with_the_interpreter(flags: &str, first: u32, count: u32) {
+    let (interpreted, compiled) = (random_programs("-Xint", first, count), random_programs(flags, first, count));
+    assert_eq!(interpreted.lines().count(), count as usize);
+    assert_eq!(interpreted, compiled);
+}
+
+#[test]
+fn random_programs_compute_the_same_when_compiled() {
+    agrees_with_the_interpreter(PROMPT, 0, 1000);
+}
+
+#[test]
+fn random_programs_compute_the_same_when_deoptimised_all_the_time() {
+    agrees_with_the_interpreter(&format!("{PROMPT} -XX:+DeoptimizeALot -XX:DeoptimizeALotInterval=13"), 1000, 200);
+}
+
+#[test]
+fn random_programs_compute_the_same_on_a_stressed_heap() {
+    agrees_with_the_interpreter(&format!("{PROMPT} {VERIFIED} -XX:GCStressInterval=128k"), 2000, 100);
+}
+
+#[test]
+fn random_programs_compute_the_same_when_writes_are_tracked() {
+    agrees_with_the_interpreter(&format!("{PROMPT} {VERIFIED} -XX:+TrackHeapWrites -Xmn1m"), 3000, 100);
+}
+
+#[test]
+fn random_programs_compute_the_same_when_compiled_at_first_call() {
+    agrees_with_the_interpreter("-Xcomp", 4000, 30);
+}
+
+#[test]
+fn full_code_cache_leaves_the_rest_to_the_interpreter() {
+    let arguments = format!("{PROMPT} -XX:ReservedCodeCacheSize=16k {INTERNALS} compiler.RandomPrograms 0 50");
+    let run = Scratch::create().program(&arguments).run().succeeds().complains("the code cache is full");
+    assert_eq!(run.stdout, random_programs("-Xint", 0, 50));
+}
+
+#[test]
+fn hot_code_keeps_its_promises() {
+    for flags in ["", PROMPT, "-Xbatch -XX:+DeoptimizeALot", "-Xbatch -XX:GC=semispace -XX:GCStressInterval=512k"] {
+        let arguments = format!("{flags} {VERIFIED} support.Run compiler.Compiled");
+        Scratch::create().program(&arguments).run().succeeds().mentions("all passed\n");
+    }
+}
+
+fn compilations(flags: &str, case: &str) -> String {
+    let arguments = format!("-Xbatch -XX:+PrintCompilation {flags} support.Run compiler.Compiled {case}");
+    Scratch::create().program(&arguments).run().succeeds().stdout
+}
+
+#[test]
+fn commands_choose_what_is_compiled_and_inlined() {
+    let (case, method) = ("tracesShowInlinedMethods", "compiler.Compiled::outermost");
+    assert!(compilations("", case).contains(method));
+    assert!(!compilations(&format!("-XX:CompileCommand=exclude,{method}"), case).contains(method));
+    assert!(!compilations("-Xint", case).contains(method));
+
+    let only = format!("-XX:CompileCommand=compileonly,{method} -XX:+PrintIR");
+    let inlined = compilations(&only, case);
+    assert!(inlined.lines().filter(|line| line.contains("bytes of code")).all(|line| line.contains(method)));
+    assert!(inlined.contains("; compiler.Compiled.innermost@"), "{inlined}");
+    let called = compilations(&format!("{only} -XX:CompileCommand=dontinline,*::middle"), case);
+    assert!(called.contains("Call {") && !called.contains("; compiler.Compiled.innermost@"), "{called}");
+}
+
+#[test]
+fn objects_that_do_not_escape_are_not_allocated() {
+    let flags = "-XX:CompileCommand=compileonly,*::sumOfParts -XX:+PrintIR";
+    let ir = compilations(flags, "objectsThatWereNeverAllocatedAppearWhenNeeded");
+    assert!(ir.contains("IR of compiler.Compiled::sumOfParts") && !ir.contains("= New"), "{ir}");
+}
+
+#[test]
+fn counted_loop_has_no_range_check() {
+    let flags = "-XX:CompileCommand=compileonly,*::sumBelow -XX:+PrintIR";
+    let ir = compilations(flags, "loopThatRunsOffItsArrayFailsAtTheRightElement");
+    assert!(ir.contains("IR of compiler.Compiled::sumBelow") && !ir.contains("Below(true)"), "{ir}");
+}
+
+#[test]
+fn code_is_invalidated_when_a_method_is_overridden() {
+    let log = compilations("", "frameThatInlinedAMethodSeesAnOverrideLoadedUnderIt");
+    assert!(log.contains("made not entrant: a method is now overridden"), "{log}");
+}
+
+#[test]
+fn no_page_is_writable_and_executable() {
+    let scratch = Scratch::create();
+    scratch.write(
+        "Maps.java",
+        "class Maps { public static void main(String[] args) throws Exception { \
+         System.out.print(java.nio.file.Files.readString(java.nio.file.Path.of(\"/proc/self/maps\"))); } }",
+    );
+    let maps = scratch.vm("Maps.java").run().succeeds().mentions("cortado-code").stdout;
+    let is_allowed = |line: &str| !line.contains(" rwx") && (!line.contains("cortado-code") || line.contains(" r-x"));
+    assert!(maps.lines().all(is_allowed), "{maps}");
+}

@@ -1,0 +1,38 @@
+//! From the flags to the compiler's settings.
+
+use cortado_jit::{CommandError, CompileCommand, JitOptions};
+
+use super::LaunchError;
+use crate::flags::{Flag, Flags};
+
+/// The rule in a `-XX:CompileCommand`; `None` for one of HotSpot's other commands.
+pub fn command(text: &str) -> Result<Option<CompileCommand>, LaunchError> {
+    match text.parse() {
+        Ok(command) => Ok(Some(command)),
+        Err(CommandError::OtherVerb) => Ok(None),
+        Err(CommandError::NoPattern) => Err(LaunchError::new(
+            format!("-XX:CompileCommand={text} names no method."),
+            "Write it as in -XX:CompileCommand=exclude,java.lang.String::indexOf.",
+        )),
+    }
+}
+
+/// `None` if all is to be interpreted. Checking the reference maps is a mode of the interpreter.
+pub fn options(flags: &Flags, commands: Vec<CompileCommand>) -> Option<JitOptions> {
+    let is_eager = !flags.is_on(Flag::UseInterpreter);
+    (flags.is_on(Flag::UseCompiler) && !flags.is_on(Flag::VerifyStackMaps)).then(|| JitOptions {
+        threshold: flags.number(Flag::CompileThreshold) as u32,
+        is_eager,
+        in_background: flags.is_on(Flag::BackgroundCompilation) && !is_eager,
+        code_cache_size: flags.number(Flag::ReservedCodeCacheSize) as usize,
+        commands,
+        prints_compilation: flags.is_on(Flag::PrintCompilation),
+        prints_ir: flags.is_on(Flag::PrintIR),
+        deoptimise_every: if flags.is_on(Flag::DeoptimizeALot) {
+            flags.number(Flag::DeoptimizeALotInterval) as u32
+        } else {
+            0
+        },
+        writes_perf_map: flags.is_on(Flag::WritePerfMap),
+    })
+}

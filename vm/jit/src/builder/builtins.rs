@@ -1,0 +1,203 @@
+//! Methods that the compiler knows by more than their bytecode: see [`Builtin`].
+
+use cortado_classfile::{BasicType, BinaryOp, Condition, Kind};
+use cortado_runtime::{Arguments, Builtin, Class, ClassRef, Intrinsic, MethodRef, RawAccess};
+
+use super::Builder;
+use super::calls::Call;
+use super::facts::{Comparison, Type};
+use crate::ir::{Access, Op, Place, Test, Value};
+
+impl Builder<'_> {
+    /// Builds a call of `method` without calling it, or with a call only where its intrinsic declines.
+    pub(super) fn try_builtin(&mut self, method: MethodRef, call: &Call) -> bool {
+        if !method.class().loader.is_boot() {
+            return false;
+        }
+        if method.class().superclass.is_none() && method.is_constructor() {
+            self.construct_object(method, call);
+            return true;
+        }
+        let library = self.cx.vm.library;
+        let builtin = library.builtin(method);
+        if let Some(result) = builtin.and_then(|builtin| self.expand(builtin, method, &call.arguments)) {
+            self.push_result(call, result);
+            return true;
+        }
+        let writes = !matches!(builtin, Some(Builtin::Pure | Builtin::ReadsOnly | Builtin::IsInstance));
+        let Some(intrinsic) =
+            library.intrinsic(method).filter(|_| builtin != Some(Builtin::Inlined) && !(writes && self.is_watched))
+        else {
+            return false;
+        };
+        match (builtin == Some(Builtin::Pure)).then(|| self.evaluate(intrinsic, method, &call.arguments)).flatten() {
+            Some(constant) => self.push(constant),
+            None => self.call_intrinsic(intrinsic, writes, method, call),
+        }
+        true
+    }
+
+    /// `Object.<init>` has work to do only for an object that needs finalising.
+    fn construct_object(&mut self, constructor: MethodRef, call: &Call) {
+        let class = self.class_of(call.arguments[0], None);
+        let has_finalizer = match self.constant_class(class) {
+            Some(class) => self.graph.int(class.has_finalizer.into()),
+            None => {
+                self.pure(Op::ClassData(Class::HAS_FINALIZER_OFFSET as u32, BasicType::Boolean), Kind::Int, &[class])
+            }
+        };
+        let comparison = self.with_zero(Test::UNEQUAL, has_finalizer);
+        self.diamond(comparison, 0.001, |this| this.call_out_of_line(constructor, call), |_| ());
+    }
+
+    fn constant_class(&self, word: Value) -> Option<ClassRef> {
+        Class::checked_from_word(self.graph.bits_of(word)? as u32)
+    }
+
+    /// The class that a constant `java.lang.Class` stands for.
+    fn mirrored_class(&self, mirror: Value) -> Option<ClassRef> {
+        self.cx.vm.library.class_of_mirror(self.object_of(mirror)?)
+    }
+
+    /// The result, if there is one, of a builtin that becomes instructions; `None` if this call does not.
+    fn expand(&mut self, builtin: Builtin, method: MethodRef, arguments: &[Value]) -> Option<Option<Value>> {
+        Some(Some(match (builtin, arguments) {
+            (Builtin::GetClass, &[object]) => {
+                let class = self.class_of(object, None);
+                match self.constant_class(class) {
+                    Some(class) => self.object(class.mirror()),
+                    None => self.non_null(Op::Mirror, &[class]),
+                }
+            }
+            (Builtin::CurrentThread, _) => self.non_null(Op::CurrentThread, &[]),
+            (Builtin::IsInstance, &[mirror, object]) => {
+                let comparison =
+                    self.instance_of(object, self.mirrored_class(mirror).filter(|class| !class.is_primitive())?);
+                self.test_value(comparison)
+            }
+            (Builtin::NewArray, &[mirror, length]) if !self.is_watched => {
+                self.allocate(self.mirrored_class(mirror)?.known_array_class()?, &[length])
+            }
+            (Builtin::KeepAlive, _) => {
+                self.add(Op::KeepAlive, None, arguments);
+                return Some(None);
+            }
+            (Builtin::Fence { is_full }, _) => {
+                let full = self.graph.int(is_full.into());
+                self.add(Op::Fence, None, &[full]);
+                return Some(None);
+            }
+            (Builtin::Access(access, kind), &[_, base, offset, ref operands @ ..]) => {
+                return self.raw_access(access, kind, base, offset, operands);
+            }
+            (Builtin::CharPair { is_write }, &[bytes, index, ref value @ ..]) => {
+                let (length, last) = (self.length(bytes), self.binary(BinaryOp::Add, index, index));
+                let pairs = self.with_constant(BinaryOp::Shr, length, 1);
+                self.guard(Comparison::new(Test::BELOW, index, pairs));
+                let offset = self.convert(last, BasicType::Long);
+                let offset = self.with_constant(BinaryOp::Add, offset, cortado_heap::array_base(0).into());
+                let access =
+                    if is_write { RawAccess::Put { is_volatile: false } } else { RawAccess::Get { is_ordered: false } };
+                return Some(self.access_raw(access, BasicType::Char, [bytes, offset], value));
+            }
+            (Builtin::Math(function), _) => self.pure(Op::Math(function), Kind::of(method.result_type())?, arguments),
+            _ => return None,
+        }))
+    }
+
+    fn non_null(&mut self, op: Op, inputs: &[Value]) -> Value {
+        let value = self.pure(op, Kind::Reference, inputs);
+        self.refine(value, Type { non_null: true, ..Type::default() });
+        value
+    }
+
+    /// A method of `Unsafe`. A negative offset is the address of a static field, negated.
+    fn raw_access(
+        &mut self,
+        access: RawAccess,
+        kind: BasicType,
+        mut base: Value,
+        mut offset: Value,
+        operands: &[Value],
+    ) -> Option<Option<Value>> {
+        let writes_reference = kind == BasicType::Reference && !matches!(access, RawAccess::Get { .. });
+        let is_static = self.graph.bits_of(offset).is_some_and(|offset| offset < 0) && self.type_of(base).non_null;
+        let needs_guess = self.graph.bits_of(offset).is_none() && self.graph.bits_of(base).is_none();
+        if (writes_reference && (self.is_watched || is_static || self.graph.bits_of(base).is_some()))
+            || (needs_guess && self.task.is_cautious)
+        {
+            return None;
+        }
+        if is_static {
+            (base, offset) = (self.null(), self.negate(offset));
+        } else if self.graph.bits_of(base).is_none() {
+            let is_plain = self.with_zero(Test::of(Condition::Ge), offset);
+            self.guard(is_plain);
+        }
+        if writes_reference {
+            self.guard_non_zero(base);
+        }
+        Some(self.access_raw(access, kind, [base, offset], operands))
+    }
+
+    fn access_raw(
+        &mut self,
+        access: RawAccess,
+        kind: BasicType,
+        [base, offset]: [Value; 2],
+        operands: &[Value],
+    ) -> Option<Value> {
+        match access {
+            RawAccess::Get { is_ordered } => {
+                let stored = if kind == BasicType::Boolean { BasicType::Byte } else { kind };
+                let value =
+                    self.load(Access { place: Place::Raw, kind: stored, is_volatile: is_ordered }, &[base, offset]);
+                let is_true = (kind == BasicType::Boolean).then(|| self.with_zero(Test::UNEQUAL, value));
+                Some(is_true.map_or(value, |is_true| self.test_value(is_true)))
+            }
+            RawAccess::Put { is_volatile } => {
+                self.store(Access { place: Place::Raw, kind, is_volatile }, &[base, offset], *operands.first()?);
+                None
+            }
+            _ => {
+                let result = if access == RawAccess::CompareAndSet { Some(Kind::Int) } else { Kind::of(kind) };
+                Some(self.add_effect(Op::Atomic(access, kind), result, &[&[base, offset], operands].concat()))
+            }
+        }
+    }
+
+    /// Runs a pure intrinsic now, if its arguments are constant objects.
+    fn evaluate(&mut self, intrinsic: Intrinsic, method: MethodRef, arguments: &[Value]) -> Option<Value> {
+        let slots: Vec<u32> =
+            arguments.iter().map(|&argument| Some(self.object_of(argument)?.raw().bits())).collect::<Option<_>>()?;
+        // SAFETY: the slots hold the method's arguments, and nothing collects before the intrinsic has returned.
+        let attempt = intrinsic(self.cx, unsafe { Arguments::new(slots.as_ptr()) });
+        let value = match (
+            attempt.succeeded.then(|| method.result_type())?,
+            cortado_heap::ObjectRef::from_bits(attempt.bits as u32),
+        ) {
+            // SAFETY: the intrinsic has just returned this object.
+            (BasicType::Reference, object) => object.map(|object| unsafe { self.cx.adopt(object) }.handle()).into(),
+            (kind, _) => cortado_runtime::Value::from_bits(kind, attempt.bits),
+        };
+        Some(self.value_of(value))
+    }
+
+    fn call_intrinsic(&mut self, intrinsic: Intrinsic, writes: bool, method: MethodRef, call: &Call) {
+        let (op, kind) = (Op::Intrinsic { function: intrinsic as usize, writes }, Kind::of(method.result_type()));
+        let result = self.add(op, Some(kind.unwrap_or(Kind::Int)), &call.arguments);
+        let succeeded = self.add(Op::Succeeded, Some(Kind::Int), &[result]);
+        let comparison = self.with_zero(Test::UNEQUAL, succeeded);
+        let go_on = |this: &mut Self| {
+            this.state = this.state.filter(|_| !writes);
+            this.push_result(call, kind.map(|_| result));
+        };
+        // Mostly an intrinsic declines only what throws, and the interpreter can do that.
+        if self.task.is_cautious {
+            self.diamond(comparison, 0.995, go_on, |this| this.call_out_of_line(method, call));
+        } else {
+            self.guard(comparison);
+            go_on(self);
+        }
+    }
+}

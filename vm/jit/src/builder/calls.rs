@@ -1,0 +1,237 @@
+//! Calls: finding their targets by types, by the class hierarchy, by the profile and through method handles.
+
+use cortado_classfile::{BasicType, Constant, InvokeKind, Kind, descriptor};
+use cortado_runtime::{ClassRef, Handle, Method, MethodRef};
+
+use super::Builder;
+use crate::ir::{Access, Callee, Op, Place, Value};
+
+/// A class is tested for before a virtual call only if it makes up this share of the receivers.
+const DOMINANT_SHARE: f32 = 0.3;
+
+/// A call whose arguments have been popped.
+#[derive(Clone)]
+pub(super) struct Call {
+    pub(super) arguments: Vec<Value>,
+    /// The class whose code makes the call, and the descriptor of the result as that class names it.
+    pub(super) result: (ClassRef, &'static [u8]),
+}
+
+impl Builder<'_> {
+    fn pop_call(&mut self, has_receiver: bool, method_descriptor: &'static [u8]) -> Call {
+        let arguments = self.pop_slots(descriptor::parameter_slots(method_descriptor) + u16::from(has_receiver));
+        if has_receiver {
+            self.guard_non_zero(arguments[0]);
+        }
+        Call { arguments, result: (self.frame().method.class(), descriptor::result(method_descriptor)) }
+    }
+
+    pub(super) fn invoke(&mut self, kind: InvokeKind, index: u16) -> Option<()> {
+        let (caller, profile, at) =
+            (self.frame().method.class(), self.frame().flow.profile, self.frame().instruction());
+        let (member, is_static) = (caller.pool().member(index), kind == InvokeKind::Static);
+        let method = caller.resolved_method(index).filter(|method| method.is_static() == is_static)?;
+        let named = caller.resolved_class(member.class)?;
+        if method.is_signature_polymorphic() {
+            profile.is_linked(at).then_some(())?;
+            let adapter = if method.is_public() { Some(profile.adapter(at)?) } else { None };
+            let call = self.pop_call(!is_static, member.descriptor);
+            match adapter {
+                Some((adapter, appendix)) => self.call_adapter(adapter, appendix.and_then(Handle::of_root), call),
+                None => self.call_primitive(method, call),
+            }
+            return Some(());
+        }
+        let special = if kind == InvokeKind::Special { Some(profile.special_target(at)?) } else { None };
+        let call = self.pop_call(!is_static, member.descriptor);
+        match special {
+            None if is_static => {
+                self.guard_usable(method.class());
+                self.call_exact(method, call);
+            }
+            None => self.call_virtual(method, named, call),
+            Some(target) => {
+                if caller.is_interface() && !caller.is_stock && !target.is_constructor() {
+                    self.check_cast(call.arguments[0], caller, false);
+                }
+                self.call_exact(target, call);
+            }
+        }
+        Some(())
+    }
+
+    pub(super) fn invoke_dynamic(&mut self, index: u16) -> Option<()> {
+        let (adapter, appendix) = self.frame().flow.profile.adapter(self.frame().instruction())?;
+        let Constant::InvokeDynamic { descriptor, .. } = self.frame().method.class().pool().get(index)? else {
+            return None;
+        };
+        let call = self.pop_call(false, descriptor);
+        self.call_adapter(adapter, appendix.and_then(Handle::of_root), call);
+        Some(())
+    }
+
+    fn call_adapter(&mut self, adapter: MethodRef, appendix: Option<Handle>, mut call: Call) {
+        call.arguments.extend(appendix.map(|appendix| self.object(appendix)));
+        self.call_exact(adapter, call);
+    }
+
+    /// A field of one of the objects from which method handles are made. In a constant it counts as constant: a form
+    /// is only ever replaced by one that does the same.
+    fn handle_field(&mut self, object: Value, offset: u32, kind: BasicType) -> Value {
+        let field = self.object_of(object).and_then(|object| Some((object, object.class().instance_field_at(offset)?)));
+        match field
+            .map(|(object, field)| object.read_field(field))
+            .filter(|value| value.bits() != 0 || value.handle().is_some())
+        {
+            Some(value) => self.value_of(value),
+            None => {
+                self.guard_non_zero(object);
+                let offset = self.graph.constant(Kind::Long, offset.into());
+                self.load(Access::plain(Place::Raw, kind), &[object, offset])
+            }
+        }
+    }
+
+    /// `invokeBasic` and the `linkTo` methods.
+    fn call_primitive(&mut self, primitive: MethodRef, mut call: Call) {
+        let (layout, name) = (self.cx.vm.library.method_handle_layout(), primitive.name());
+        let member = if name == b"invokeBasic" {
+            let form = self.handle_field(call.arguments[0], layout.form, BasicType::Reference);
+            self.handle_field(form, layout.entry, BasicType::Reference)
+        } else {
+            let Some(member) = call.arguments.pop() else { return self.exit() };
+            member
+        };
+        let target = self.handle_field(member, layout.target, BasicType::Int);
+        if !matches!(name, b"invokeBasic" | b"linkToStatic") {
+            self.guard_non_zero(call.arguments[0]);
+        }
+        let selects = matches!(name, b"linkToVirtual" | b"linkToInterface");
+        // SAFETY: the word is that of a resolved member, which is a constant of this code and keeps the class loaded.
+        match self.graph.bits_of(target).map(|word| unsafe { Method::from_word(word as u32) }) {
+            Some(method) if method.is_signature_polymorphic() => self.call_primitive(method, call),
+            Some(method) if selects => self.call_virtual(method, method.class(), call),
+            Some(method) => self.call_exact(method, call),
+            None => self.emit_call(if selects { Callee::Selected } else { Callee::Exact }, target, &call),
+        }
+    }
+
+    /// What all receivers of this type run for `method`, as far as the classes loaded so far tell.
+    fn unique_target(&mut self, method: MethodRef, named: ClassRef, receiver: Value) -> Option<MethodRef> {
+        let known = self.type_of(receiver);
+        let class = known.class.filter(|class| !class.is_interface() && class.is_subtype_of(named));
+        if known.is_exact {
+            return class?.target_for(method);
+        }
+        let target = class.or((!named.is_interface()).then_some(named))?.target_for(method)?;
+        if target.class().is_interface() || target.is_overridden() {
+            return None;
+        }
+        if !target.is_bound_statically() && !self.assumptions.contains(&target) {
+            self.assumptions.push(target);
+        }
+        Some(target)
+    }
+
+    fn call_virtual(&mut self, method: MethodRef, named: ClassRef, call: Call) {
+        let receiver = call.arguments[0];
+        if let Some(target) = self.unique_target(method, named, receiver) {
+            return self.call_exact(target, call);
+        }
+        let seen = self.frame().flow.profile.receivers(self.frame().instruction());
+        let is_possible = |class: ClassRef| {
+            class.is_subtype_of(named) && self.type_of(receiver).class.is_none_or(|known| class.is_subtype_of(known))
+        };
+        let possible = seen.classes.iter().filter(|(class, _)| is_possible(class));
+        let cases: Vec<_> =
+            possible.filter_map(|&(class, count)| Some((class, class.target_for(method)?, count as f32))).collect();
+        // The classes must outlast the collections that may come while the first case is built.
+        cases.iter().for_each(|&(class, ..)| _ = self.cx.obj(class.mirror()).handle());
+        let is_complete = seen.others == 0 && cases.len() == seen.classes.len();
+        self.call_by_cases(method, named, &cases, (!is_complete).then_some(seen.others as f32 + 1.0), call);
+    }
+
+    /// Tests the receiver for the classes of `cases` in turn. `others` says how often it was none of them, if ever.
+    fn call_by_cases(
+        &mut self,
+        method: MethodRef,
+        named: ClassRef,
+        cases: &[(ClassRef, MethodRef, f32)],
+        others: Option<f32>,
+        call: Call,
+    ) {
+        let (receiver, total) =
+            (call.arguments[0], cases.iter().map(|case| case.2).sum::<f32>() + others.unwrap_or(0.0));
+        match (cases, others) {
+            (&[(class, target, _)], None) => {
+                self.guard_exact(receiver, class);
+                self.call_exact(target, call);
+            }
+            (&[(class, target, count), ref rest @ ..], _)
+                if others.is_none()
+                    || (count >= DOMINANT_SHARE * total && self.would_inline(target, count / total)) =>
+            {
+                let (comparison, other_call) = (self.has_class(receiver, class), call.clone());
+                self.diamond(
+                    comparison,
+                    count / total,
+                    |this| this.call_exact(target, call),
+                    |this| {
+                        this.call_by_cases(method, named, rest, others, other_call);
+                    },
+                );
+            }
+            _ => self.call_unknown(method, named, call),
+        }
+    }
+
+    fn call_unknown(&mut self, method: MethodRef, named: ClassRef, call: Call) {
+        // As in the interpreter, an entry in the receiver's table proves only the interface that declares the method.
+        let is_in_table = method.class().is_interface() && !method.is_bound_statically();
+        if named.is_interface() && !(is_in_table && (method.class() == named || self.frame().method.class().is_stock)) {
+            self.check_cast(call.arguments[0], named, false);
+        }
+        let callee = match method.vtable_index() {
+            Some(index) => Callee::Virtual(index),
+            None if is_in_table => Callee::Interface,
+            None => return self.call_exact(method, call),
+        };
+        let word = self.method_word(method);
+        self.emit_call(callee, word, &call);
+    }
+
+    pub(super) fn method_word(&mut self, method: MethodRef) -> Value {
+        self.keep(method.class());
+        self.graph.int(method.word() as i32)
+    }
+
+    /// Calls exactly `method`, whose receiver has been checked, and pushes the result.
+    fn call_exact(&mut self, method: MethodRef, call: Call) {
+        if self.block.is_some() && !self.try_builtin(method, &call) && !self.try_inline(method, &call) {
+            self.call_out_of_line(method, &call);
+        }
+    }
+
+    pub(super) fn call_out_of_line(&mut self, method: MethodRef, call: &Call) {
+        let word = self.method_word(method);
+        self.emit_call(Callee::Exact, word, call);
+    }
+
+    fn emit_call(&mut self, callee: Callee, method: Value, call: &Call) {
+        let (returns_exceptions, state) = (self.has_compiled_handler(), self.state_during_call());
+        let (op, kind) = (Op::Call { callee, returns_exceptions }, Kind::of(BasicType::of(call.result.1)));
+        let result = self.add_with_state(op, kind, &[&[method], &call.arguments[..]].concat(), state);
+        self.state = None;
+        if returns_exceptions {
+            self.catch_pending();
+        }
+        self.push_result(call, kind.map(|_| result));
+    }
+
+    pub(super) fn push_result(&mut self, call: &Call, result: Option<Value>) {
+        if let Some(result) = result.filter(|_| call.result.1 != b"V") {
+            self.declare(result, call.result.0, call.result.1);
+            self.push(result);
+        }
+    }
+}

@@ -1,0 +1,233 @@
+//! The control flow of one method's bytecode, without the branches that its profile has never seen taken.
+
+use cortado_classfile::{Body, Instruction};
+use cortado_interpreter::Profile;
+use cortado_runtime::MethodRef;
+use smallvec::SmallVec;
+
+use super::liveness::Liveness;
+
+pub(super) struct Basic {
+    pub(super) start: u32,
+    pub(super) end: u32,
+    /// The blocks that can follow, each with how often it has.
+    successors: SmallVec<[(usize, f32); 2]>,
+    predecessors: SmallVec<[usize; 2]>,
+    /// The block's place in [`Flow::order`].
+    pub(super) rank: usize,
+    dominator: usize,
+    /// If a loop starts here: the locals that it writes, and how often it runs for each time that it is entered.
+    pub(super) header: Option<(Vec<bool>, f32)>,
+}
+
+pub(super) struct Flow {
+    pub(super) body: Body,
+    pub(super) profile: Profile,
+    pub(super) liveness: Liveness,
+    pub(super) blocks: Vec<Basic>,
+    /// The reachable blocks, in reverse postorder.
+    pub(super) order: Vec<usize>,
+    block_at: Vec<u32>,
+    /// The profile as it was when the flow was analysed: for a conditional branch its two counts, and for the target of
+    /// a switch its one.
+    branch_counts: Vec<[f32; 2]>,
+    target_counts: Vec<f32>,
+    /// For each entry of the exception table, whether its handler is compiled.
+    pub(super) is_handled: Vec<bool>,
+}
+
+const UNREACHED: usize = usize::MAX;
+
+impl Flow {
+    /// The flow from the instruction `entry` on. Unless it `prunes`, every branch counts as taken.
+    pub(super) fn analyse(method: MethodRef, entry: u32, prunes: bool) -> Option<Flow> {
+        let (profile, body) = (Profile::of(method)?, cortado_interpreter::decode(method).ok()??);
+        let length = body.instructions.len();
+        let floor = if prunes { 0.0 } else { 1.0 };
+        let (mut starts, mut branch_counts, mut target_counts) =
+            (vec![false; length + 1], vec![[0.0; 2]; length], vec![0.0; length]);
+        for (index, &instruction) in body.instructions.iter().enumerate() {
+            body.branch_targets(instruction).for_each(|target| starts[target as usize] = true);
+            starts[index + 1] |= !instruction.falls_through() || instruction.target().is_some();
+            match instruction {
+                Instruction::Switch(_) => body.branch_targets(instruction).for_each(|target| {
+                    target_counts[target as usize] = profile.block(target).unwrap_or(0) as f32 + floor;
+                }),
+                _ if instruction.falls_through() && instruction.target().is_some() => {
+                    branch_counts[index] = profile.branch(index as u32).map(|count| count as f32 + floor);
+                }
+                _ => {}
+            }
+        }
+        body.handlers.iter().for_each(|handler| starts[handler.target as usize] = true);
+        (starts[0], starts[length]) = (true, true);
+        let bounds: Vec<u32> = (0..=length as u32).filter(|&index| starts[index as usize]).collect();
+        let new_block = |pair: &[u32]| Basic {
+            start: pair[0],
+            end: pair[1],
+            successors: SmallVec::new(),
+            predecessors: SmallVec::new(),
+            rank: UNREACHED,
+            dominator: UNREACHED,
+            header: None,
+        };
+        let blocks: Vec<_> = bounds.windows(2).map(new_block).collect();
+        let mut flow = Flow {
+            block_at: (0..)
+                .zip(&blocks)
+                .flat_map(|(index, block)| (block.start..block.end).map(move |_| index))
+                .collect(),
+            is_handled: (0..body.handlers.len()).map(|index| profile.has_caught(index)).collect(),
+            liveness: Liveness::compute(&body),
+            body,
+            profile,
+            blocks,
+            order: Vec::new(),
+            branch_counts,
+            target_counts,
+        };
+        flow.find_order(flow.block_at(entry));
+        flow.find_dominators();
+        flow.find_loops();
+        Some(flow)
+    }
+
+    pub(super) fn block_at(&self, instruction: u32) -> usize {
+        self.block_at[instruction as usize] as usize
+    }
+
+    /// How often a conditional branch was taken, and how often not.
+    pub(super) fn branch_counts(&self, instruction: u32) -> [f32; 2] {
+        self.branch_counts[instruction as usize]
+    }
+
+    /// How often the target of a switch was reached.
+    pub(super) fn target_count(&self, instruction: u32) -> f32 {
+        self.target_counts[instruction as usize]
+    }
+
+    /// Whether a compiled handler covers `instruction`.
+    pub(super) fn is_guarded(&self, instruction: u32) -> bool {
+        self.body
+            .handlers
+            .iter()
+            .zip(&self.is_handled)
+            .any(|(handler, &is_handled)| is_handled && handler.covers(instruction))
+    }
+
+    /// A count of NaN stands for as often as the block itself runs.
+    fn find_successors(&self, block: usize) -> SmallVec<[(usize, f32); 2]> {
+        let Basic { start, end, .. } = self.blocks[block];
+        let last = self.body.instructions[end as usize - 1];
+        let mut edges: SmallVec<[(u32, f32); 2]> = match (last, last.target()) {
+            (Instruction::Switch(_), _) => {
+                self.body.branch_targets(last).map(|target| (target, self.target_count(target))).collect()
+            }
+            (Instruction::Goto(target), _) => [(target, f32::NAN)].into_iter().collect(),
+            (_, Some(target)) => [target, end].into_iter().zip(self.branch_counts(end - 1)).collect(),
+            (_, None) => last.falls_through().then_some((end, f32::NAN)).into_iter().collect(),
+        };
+        edges.retain(|&mut (target, count)| count != 0.0 && (target as usize) < self.block_at.len());
+        let throws = |index: &u32| {
+            matches!(
+                self.body.instructions[*index as usize],
+                Instruction::Invoke(..) | Instruction::InvokeDynamic(_) | Instruction::Throw
+            )
+        };
+        for (handler, _) in self.body.handlers.iter().zip(&self.is_handled).filter(|(_, is_handled)| **is_handled) {
+            if (start.max(handler.start)..end.min(handler.end)).any(|index| throws(&index)) {
+                edges.push((handler.target, 1.0));
+            }
+        }
+        edges.sort_unstable_by_key(|&(target, _)| std::cmp::Reverse(target));
+        edges.dedup_by_key(|(target, _)| *target);
+        edges.into_iter().map(|(target, count)| (self.block_at(target), count)).collect()
+    }
+
+    fn find_order(&mut self, entry: usize) {
+        let (mut path, mut seen) = (vec![(entry, 0)], vec![false; self.blocks.len()]);
+        seen[entry] = true;
+        while let Some((block, next)) = path.pop() {
+            if next == 0 {
+                self.blocks[block].successors = self.find_successors(block);
+            }
+            let Some(&(successor, _)) = self.blocks[block].successors.get(next) else {
+                self.order.push(block);
+                continue;
+            };
+            self.blocks[successor].predecessors.push(block);
+            path.push((block, next + 1));
+            if !std::mem::replace(&mut seen[successor], true) {
+                path.push((successor, 0));
+            }
+        }
+        self.order.reverse();
+        self.order.iter().enumerate().for_each(|(rank, &block)| self.blocks[block].rank = rank);
+    }
+
+    /// Over forward edges alone. An edge that goes back to a block that does not dominate it is not compiled.
+    fn find_dominators(&mut self) {
+        for &block in &self.order {
+            let forward = self.blocks[block]
+                .predecessors
+                .iter()
+                .copied()
+                .filter(|&other| self.blocks[other].rank < self.blocks[block].rank);
+            let common = |mut a: usize, mut b: usize| {
+                while a != b {
+                    if self.blocks[a].rank > self.blocks[b].rank {
+                        a = self.blocks[a].dominator
+                    } else {
+                        b = self.blocks[b].dominator
+                    }
+                }
+                a
+            };
+            self.blocks[block].dominator = forward.reduce(common).unwrap_or(block);
+        }
+    }
+
+    pub(super) fn dominates(&self, dominator: usize, mut block: usize) -> bool {
+        while self.blocks[block].rank > self.blocks[dominator].rank {
+            block = self.blocks[block].dominator;
+        }
+        block == dominator
+    }
+
+    fn find_loops(&mut self) {
+        let mut arrivals = vec![0.0; self.blocks.len()];
+        arrivals[self.order[0]] = if self.order[0] == 0 { self.profile.calls().max(1) as f32 } else { 1.0 };
+        for &block in &self.order {
+            let basic = &self.blocks[block];
+            let branches: f32 = self.branch_counts(basic.end - 1).iter().sum();
+            let count = branches.max(arrivals[block]).max(self.profile.block(basic.start).unwrap_or(0) as f32);
+            let trips = (count / arrivals[block].max(1.0)).clamp(2.0, 200.0);
+            for &(successor, taken) in &basic.successors {
+                arrivals[successor] += if taken.is_nan() { count } else { taken };
+            }
+            let latches: Vec<_> =
+                basic.predecessors.iter().copied().filter(|&other| self.dominates(block, other)).collect();
+            self.blocks[block].header = (!latches.is_empty()).then(|| (self.written_in_loop(block, latches), trips));
+        }
+    }
+
+    fn written_in_loop(&self, header: usize, mut pending: Vec<usize>) -> Vec<bool> {
+        let (mut written, mut seen) = (vec![false; usize::from(self.body.max_locals)], vec![false; self.blocks.len()]);
+        pending.push(header);
+        while let Some(block) = pending.pop() {
+            if std::mem::replace(&mut seen[block], true) {
+                continue;
+            }
+            let basic = &self.blocks[block];
+            for instruction in &self.body.instructions[basic.start as usize..basic.end as usize] {
+                if let Instruction::Store(_, local) | Instruction::Increment(local, _) = *instruction {
+                    written[usize::from(local)] = true;
+                }
+            }
+            if block != header {
+                pending.extend(basic.predecessors.iter().filter(|&&other| self.dominates(header, other)));
+            }
+        }
+        written
+    }
+}

@@ -1,0 +1,107 @@
+//! Makes a [`Code`]'s tables from the graph and from what lowering found.
+
+use std::ops::Range;
+
+use cortado_runtime::CompiledScope;
+use cortado_runtime::metaspace::Block;
+
+use super::{Code, Location, Packed, Site, StoredObject, StoredValue};
+use crate::Task;
+use crate::builder::Built;
+use crate::ir::{Graph, State, Value};
+use crate::lowering::{Lowered, LoweredSite};
+
+/// Appends `items`, and returns where they went.
+fn append<T>(table: &mut Vec<T>, items: impl Iterator<Item = T>) -> Range<u32> {
+    let start = table.len() as u32;
+    table.extend(items);
+    start..table.len() as u32
+}
+
+/// The scopes that the sites stand in, and for each of the graph's scopes its index among them.
+fn link_scopes(graph: &Graph, sites: &[LoweredSite]) -> (Box<[CompiledScope]>, Vec<u32>) {
+    let mut is_used = vec![false; graph.scopes.len()];
+    for site in sites {
+        std::iter::successors(Some(graph[site.state].scope), |&scope| graph[scope].caller)
+            .for_each(|scope| is_used[scope.index()] = true);
+    }
+    let (mut scopes, mut indices) =
+        (Vec::<CompiledScope>::with_capacity(is_used.iter().filter(|&&is_used| is_used).count()), Vec::new());
+    for (scope, is_used) in graph.scopes.iter().zip(is_used) {
+        indices.push(scopes.len() as u32);
+        if is_used {
+            // SAFETY: a caller comes before its callees, and the vector has exactly the room that it needs, so it never
+            // moves. The references are used only through the code that owns it.
+            let caller = scope.caller.map(|caller| unsafe { &*scopes.as_ptr().add(indices[caller.index()] as usize) });
+            let (instruction, bytecode_index, locks) = (scope.instruction, scope.bytecode_index, scope.locks);
+            scopes.push(CompiledScope { method: scope.method, caller, instruction, bytecode_index, locks });
+        }
+    }
+    (scopes.into_boxed_slice(), indices)
+}
+
+fn pack(graph: &Graph, site: &LoweredSite, value: Value, large_constants: &mut Vec<i64>) -> StoredValue {
+    let state: &State = &graph[site.state];
+    let as_virtual =
+        state.virtuals.iter().position(|object| object.object == value).map(|index| Location::Virtual(index as u32));
+    let location = match as_virtual.unwrap_or_else(|| site.locations[&value]) {
+        Location::Constant(bits) => i32::try_from(bits)
+            .map_or_else(|_| Packed::Large(append(large_constants, [bits].into_iter()).start), Packed::Small),
+        Location::Object(index) => Packed::Object(index),
+        Location::Frame(offset) => Packed::Frame(offset),
+        Location::Exchange(word) => Packed::Exchange(word),
+        Location::Virtual(index) => Packed::Virtual(index),
+    };
+    StoredValue { kind: graph.kind_of(value), location }
+}
+
+impl Code {
+    /// Code that has no address yet, and whose `roots` are still null.
+    pub(crate) fn describe(task: Task, built: &Built, lowered: &Lowered, roots: Block) -> Code {
+        let graph = &built.graph;
+        let (scopes, scope_indices) = link_scopes(graph, &lowered.sites);
+        let (mut variables, mut objects, mut references, mut large_constants) =
+            (Vec::new(), Vec::new(), Vec::new(), Vec::new());
+        let describe_site = |site: &LoweredSite| {
+            let state = &graph[site.state];
+            let mut pack = |value| pack(graph, site, value, &mut large_constants);
+            let stored_objects = state.virtuals.iter().map(|object| StoredObject {
+                class: object.class,
+                length: object.length,
+                fields: object.fields.iter().map(|&(key, kind, value)| (key, kind, pack(value))).collect(),
+            });
+            Site {
+                return_offset: site.return_offset,
+                scope: scope_indices[state.scope.index()],
+                landing: site.landing,
+                reason: state.reason,
+                objects: append(&mut objects, stored_objects),
+                variables: append(
+                    &mut variables,
+                    state.variables.iter().map(|&(variable, value)| (variable, pack(value))),
+                ),
+                references: append(
+                    &mut references,
+                    site.references.iter().map(|offset| lowered.homes_below_base - offset),
+                ),
+            }
+        };
+        Code {
+            task,
+            range: 0..0,
+            roots,
+            root_count: built.objects.len(),
+            assumptions: built.assumptions.clone().into(),
+            homes_below_base: lowered.homes_below_base,
+            sites: lowered.sites.iter().map(describe_site).collect(),
+            scopes,
+            variables: variables.into(),
+            objects: objects.into(),
+            references: references.into(),
+            large_constants: large_constants.into(),
+            is_on_stack: false.into(),
+            is_retired: false.into(),
+            surprises: 0.into(),
+        }
+    }
+}

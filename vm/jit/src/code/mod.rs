@@ -1,0 +1,152 @@
+//! Compiled code, and all that the VM must know to stop in it, scan it and leave it.
+
+mod cache;
+mod metadata;
+
+use std::ops::Range;
+use std::sync::atomic::Ordering::Acquire;
+use std::sync::atomic::{AtomicBool, AtomicU32};
+
+use cortado_classfile::{BasicType, Kind};
+use cortado_heap::Slot;
+use cortado_runtime::metaspace::Block;
+use cortado_runtime::{ClassRef, CompiledScope, MethodRef};
+
+pub(crate) use self::cache::CodeCache;
+use crate::ir::{Reason, Variable};
+use crate::{Task, jit};
+
+/// Where a value is while its frame stands at a site.
+#[derive(Clone, Copy)]
+pub(crate) enum Location {
+    Constant(i64),
+    /// The code's constant object with this index.
+    Object(u32),
+    /// In its home, at this offset.
+    Frame(u32),
+    /// In this word of the thread's exchange area.
+    Exchange(u32),
+    /// It is the site's virtual object with this index.
+    Virtual(u32),
+}
+
+/// How the interpreter goes on from a site.
+#[derive(Clone, Copy)]
+pub(crate) enum Landing {
+    /// It runs the instruction.
+    Repeat,
+    /// It takes the result of the call. If the code `takes_exceptions`, it looks for a pending one after the call.
+    Return { kind: Option<Kind>, takes_exceptions: bool },
+}
+
+/// A [`Location`] in 8 bytes, since there are very many: a constant that needs more is in a table.
+#[derive(Clone, Copy)]
+enum Packed {
+    Small(i32),
+    Large(u32),
+    Object(u32),
+    Frame(u32),
+    Exchange(u32),
+    Virtual(u32),
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct StoredValue {
+    pub(crate) kind: Kind,
+    location: Packed,
+}
+
+/// An object that must be allocated when its frame is handed to the interpreter.
+pub(crate) struct StoredObject {
+    pub(crate) class: ClassRef,
+    pub(crate) length: Option<u32>,
+    /// Offsets, or an array's indices, with types and values.
+    pub(crate) fields: Box<[(u32, BasicType, StoredValue)]>,
+}
+
+/// A call in compiled code.
+pub(crate) struct Site {
+    return_offset: u32,
+    scope: u32,
+    pub(crate) landing: Landing,
+    pub(crate) reason: Reason,
+    variables: Range<u32>,
+    objects: Range<u32>,
+    references: Range<u32>,
+}
+
+pub(crate) struct Code {
+    pub(crate) task: Task,
+    /// The addresses of the machine code.
+    pub(crate) range: Range<usize>,
+    /// The roots of the constant objects. They are weak while the code is on no stack.
+    roots: Block,
+    root_count: usize,
+    pub(crate) assumptions: Box<[MethodRef]>,
+    /// How far below the frame pointer the home at offset 0 is.
+    pub(crate) homes_below_base: u32,
+    sites: Box<[Site]>,
+    scopes: Box<[CompiledScope]>,
+    variables: Box<[(Variable, StoredValue)]>,
+    objects: Box<[StoredObject]>,
+    references: Box<[u32]>,
+    large_constants: Box<[i64]>,
+    pub(crate) is_on_stack: AtomicBool,
+    /// No new call goes to the code, and it is freed once it is on no stack.
+    pub(crate) is_retired: AtomicBool,
+    /// How often it has left for the interpreter because of something that it did not expect.
+    pub(crate) surprises: AtomicU32,
+}
+
+fn part<'a, T>(items: &'a [T], range: &Range<u32>) -> &'a [T] {
+    &items[range.start as usize..range.end as usize]
+}
+
+impl Code {
+    pub(crate) fn roots(&self) -> &[Slot] {
+        // SAFETY: the block has room for this many, and was zeroed.
+        unsafe { std::slice::from_raw_parts(self.roots.as_ptr(), self.root_count) }
+    }
+
+    /// The site whose call returns to `address`.
+    #[inline]
+    pub(crate) fn site(&self, address: usize) -> &Site {
+        let index = self.sites.binary_search_by_key(&((address - self.range.start) as u32), |site| site.return_offset);
+        &self.sites[index.expect("compiled code stops only at its sites")]
+    }
+
+    #[inline]
+    pub(crate) fn scope(&self, site: &Site) -> &CompiledScope {
+        &self.scopes[site.scope as usize]
+    }
+
+    pub(crate) fn variables(&self, site: &Site) -> &[(Variable, StoredValue)] {
+        part(&self.variables, &site.variables)
+    }
+
+    pub(crate) fn objects(&self, site: &Site) -> &[StoredObject] {
+        part(&self.objects, &site.objects)
+    }
+
+    /// How far below the frame pointer the live references are.
+    #[inline]
+    pub(crate) fn references(&self, site: &Site) -> &[u32] {
+        part(&self.references, &site.references)
+    }
+
+    pub(crate) fn location(&self, value: StoredValue) -> Location {
+        match value.location {
+            Packed::Small(bits) => Location::Constant(bits.into()),
+            Packed::Large(index) => Location::Constant(self.large_constants[index as usize]),
+            Packed::Object(index) => Location::Object(index),
+            Packed::Frame(offset) => Location::Frame(offset),
+            Packed::Exchange(word) => Location::Exchange(word),
+            Packed::Virtual(index) => Location::Virtual(index),
+        }
+    }
+}
+
+/// The bytes of machine code that `method` has; 0 if it is not compiled.
+pub(crate) fn size_of_compiled(method: MethodRef) -> usize {
+    jit().cache.code_at(method.compiled_entry.load(Acquire)).map_or(0, |code| code.range.len())
+}

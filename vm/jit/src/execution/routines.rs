@@ -1,0 +1,80 @@
+//! The rare halves of inline operations. A routine neither collects nor throws: where it would have to, it returns 0,
+//! and the code leaves for the interpreter.
+
+use cortado_heap::{Bytes, ObjectRef};
+use cortado_runtime::{Class, ClassRef, JavaThread, monitor};
+
+use super::exchange;
+
+pub(crate) type Routine = extern "C" fn(&JavaThread, u32, u32) -> usize;
+
+fn class_at(word: u32) -> ClassRef {
+    // SAFETY: compiled code passes classes that it keeps loaded, or those of live objects.
+    unsafe { Class::from_word(word) }
+}
+
+fn or_expected_exit(thread: &JavaThread, result: Option<usize>) -> usize {
+    thread.exchange[exchange::IS_EXPECTED].set(result.is_none().into());
+    result.unwrap_or(0)
+}
+
+/// The address of a new instance, or of an array of `length`.
+pub(crate) extern "C" fn allocate(thread: &JavaThread, class: u32, length: u32) -> usize {
+    // SAFETY: this is the current thread, and nothing here can collect.
+    let (cx, class) = (unsafe { thread.shared_context() }, class_at(class));
+    let object = match class.is_array() {
+        true => cx.try_new_array(class, length).map(|array| array.raw()),
+        false => thread.mutator.allocate_without_collecting(
+            cx,
+            class.word(),
+            Bytes::new(class.descriptor().instance_size() as usize),
+            None,
+        ),
+    };
+    or_expected_exit(thread, object.map(|object| object.address().get()))
+}
+
+pub(crate) extern "C" fn lock(thread: &JavaThread, object: u32, _: u32) -> usize {
+    // SAFETY: compiled code passes a live object, on its own thread.
+    let is_locked = ObjectRef::from_bits(object).is_some_and(|object| unsafe {
+        let cx = thread.shared_context();
+        cx.try_enter_briefly(cx.adopt(object), thread.top_frame())
+    });
+    or_expected_exit(thread, is_locked.then_some(1))
+}
+
+pub(crate) extern "C" fn unlock(thread: &JavaThread, _: u32, _: u32) -> usize {
+    // SAFETY: this is the current thread, and nothing here can collect.
+    unsafe {
+        if !monitor::try_exit(thread, None, thread.top_frame()) {
+            thread.shared_context().release_newest_monitor_of(thread.top_frame());
+        }
+    }
+    0
+}
+
+pub(crate) extern "C" fn is_subtype(_: &JavaThread, class: u32, target: u32) -> usize {
+    class_at(class).is_subtype_cached(class_at(target)).into()
+}
+
+pub(crate) extern "C" fn is_usable(thread: &JavaThread, class: u32, _: u32) -> usize {
+    class_at(class).is_usable_by(thread).into()
+}
+
+/// For `-XX:+DeoptimizeALot`: whether this is one of every so many chances.
+pub(super) fn is_time_to_deoptimise(thread: &JavaThread) -> bool {
+    let (chances, every) = (&thread.exchange[exchange::CHANCES], crate::jit().options.deoptimise_every);
+    every != 0 && chances.replace(chances.get() + 1) % u64::from(every) == 0
+}
+
+pub(crate) extern "C" fn may_go_on(thread: &JavaThread, _: u32, _: u32) -> usize {
+    or_expected_exit(thread, (!is_time_to_deoptimise(thread)).then_some(1))
+}
+
+pub(crate) extern "C" fn float_remainder(a: f32, b: f32) -> f32 {
+    a % b
+}
+
+pub(crate) extern "C" fn double_remainder(a: f64, b: f64) -> f64 {
+    a % b
+}

@@ -1,0 +1,307 @@
+//! The compiler's SSA form.
+//!
+//! **Invariants.**
+//! - A block is its phis, then its instructions, of which the last and no other is a terminator. Constants are in no
+//!   block.
+//! - A block with several predecessors is reached by jumps alone, so no edge is critical. Loops are natural, and a
+//!   loop's first predecessor is its only entry.
+//! - Only calls are safepoints. Whatever else needs the VM (a failed check, a poll, an allocation that must collect, a
+//!   contended lock) leaves the code for good, and the interpreter goes on from the instruction's [`State`].
+//! - No value is an address within an object.
+
+mod display;
+mod op;
+
+use cortado_classfile::{BasicType, Kind};
+use cortado_runtime::{ClassRef, MethodRef};
+use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
+
+pub(crate) use self::op::{Access, Alias, Callee, Op, Place, Relation, Service, Test};
+
+macro_rules! indices {
+    ($($(#[$doc:meta])* $name:ident => $field:ident: $item:ty;)*) => {$(
+        $(#[$doc])*
+        #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Debug)]
+        pub(crate) struct $name(pub(crate) u32);
+
+        impl $name {
+            pub(crate) fn index(self) -> usize {
+                self.0 as usize
+            }
+        }
+
+        impl std::ops::Index<$name> for Graph {
+            type Output = $item;
+
+            fn index(&self, id: $name) -> &$item {
+                &self.$field[id.index()]
+            }
+        }
+
+        impl std::ops::IndexMut<$name> for Graph {
+            fn index_mut(&mut self, id: $name) -> &mut $item {
+                &mut self.$field[id.index()]
+            }
+        }
+    )*};
+}
+
+indices! {
+    /// An instruction, and its result if it has one.
+    Value => nodes: Node;
+    BlockId => blocks: Block;
+    StateId => states: State;
+    ScopeId => scopes: Scope;
+}
+
+pub(crate) type Inputs = SmallVec<[Value; 4]>;
+
+pub(crate) struct Node {
+    pub(crate) op: Op,
+    pub(crate) kind: Option<Kind>,
+    pub(crate) inputs: Inputs,
+    pub(crate) state: Option<StateId>,
+    pub(crate) block: BlockId,
+}
+
+pub(crate) struct Block {
+    pub(crate) phis: Vec<Value>,
+    pub(crate) nodes: Vec<Value>,
+    pub(crate) predecessors: SmallVec<[BlockId; 2]>,
+    pub(crate) successors: SmallVec<[BlockId; 2]>,
+    /// The immediate dominator; the entry's is itself.
+    pub(crate) dominator: BlockId,
+    depth: u32,
+    /// How often the block runs for each entry to the code.
+    pub(crate) frequency: f32,
+    pub(crate) is_cold: bool,
+}
+
+/// Where one activation stands.
+#[derive(Clone, Copy)]
+pub(crate) struct Scope {
+    pub(crate) method: MethodRef,
+    pub(crate) caller: Option<ScopeId>,
+    /// `None` before the first instruction, when the method's own lock is not yet held.
+    pub(crate) instruction: Option<u32>,
+    pub(crate) bytecode_index: u16,
+    pub(crate) locks: u16,
+}
+
+/// A local or an operand of one of the activations of a [`State`].
+#[derive(Clone, Copy)]
+pub(crate) struct Variable {
+    /// 0 for the outermost activation.
+    pub(crate) depth: u8,
+    pub(crate) is_operand: bool,
+    pub(crate) index: u16,
+}
+
+/// An object that escape analysis has taken apart.
+#[derive(Clone)]
+pub(crate) struct Virtual {
+    /// What would have allocated it.
+    pub(crate) object: Value,
+    pub(crate) class: ClassRef,
+    pub(crate) length: Option<u32>,
+    /// Offsets, or an array's indices, with types and values.
+    pub(crate) fields: Vec<(u32, BasicType, Value)>,
+}
+
+/// Why code leaves for the interpreter.
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub(crate) enum Reason {
+    /// Something happened that the profile had not seen, or that throws.
+    Speculation,
+    /// A check that was moved out of a loop failed, perhaps only because it was moved.
+    Hoisted,
+    /// The jump enters a loop in the middle. The interpreter takes it, and soon finds other code for that loop.
+    Irreducible,
+}
+
+/// What the interpreter needs to go on: all activations, with their live values.
+#[derive(Clone)]
+pub(crate) struct State {
+    pub(crate) scope: ScopeId,
+    pub(crate) variables: Vec<(Variable, Value)>,
+    pub(crate) virtuals: Vec<Virtual>,
+    pub(crate) reason: Reason,
+}
+
+impl State {
+    /// The values that must exist when the state is used.
+    pub(crate) fn values(&self) -> impl Iterator<Item = Value> {
+        let fields = self.virtuals.iter().flat_map(|object| object.fields.iter().map(|field| field.2));
+        let is_real = |value: &Value| self.virtuals.iter().all(|object| object.object != *value);
+        self.variables.iter().map(|&(_, value)| value).chain(fields).filter(is_real)
+    }
+
+    fn values_mut(&mut self) -> impl Iterator<Item = &mut Value> {
+        let fields = self.virtuals.iter_mut().flat_map(|object| object.fields.iter_mut().map(|field| &mut field.2));
+        self.variables.iter_mut().map(|(_, value)| value).chain(fields)
+    }
+}
+
+#[derive(Default)]
+pub(crate) struct Graph {
+    pub(crate) nodes: Vec<Node>,
+    pub(crate) blocks: Vec<Block>,
+    pub(crate) states: Vec<State>,
+    pub(crate) scopes: Vec<Scope>,
+    /// For each [`Op::Switch`]: its keys, sorted, each with the index of its successor. Any other key goes to the last.
+    pub(crate) switches: Vec<Vec<(i32, usize)>>,
+    constants: FxHashMap<(Op, Kind), Value>,
+}
+
+impl Graph {
+    pub(crate) const ENTRY: BlockId = BlockId(0);
+
+    /// A node that is in no block's list yet.
+    pub(crate) fn new_node(&mut self, op: Op, kind: Option<Kind>, inputs: &[Value], block: BlockId) -> Value {
+        self.nodes.push(Node { op, kind, inputs: inputs.into(), state: None, block });
+        Value(self.nodes.len() as u32 - 1)
+    }
+
+    pub(crate) fn new_phi(&mut self, kind: Option<Kind>, inputs: &[Value], block: BlockId) -> Value {
+        let phi = self.new_node(Op::Phi, kind, inputs, block);
+        self[block].phis.push(phi);
+        phi
+    }
+
+    pub(crate) fn new_state(&mut self, state: State) -> StateId {
+        self.states.push(state);
+        StateId(self.states.len() as u32 - 1)
+    }
+
+    /// A block that follows `predecessors`, whose terminators are the caller's business.
+    pub(crate) fn new_block(&mut self, predecessors: &[BlockId], frequency: f32, is_cold: bool) -> BlockId {
+        let id = BlockId(self.blocks.len() as u32);
+        let dominator = predecessors.iter().copied().reduce(|a, b| self.common_dominator(a, b)).unwrap_or(id);
+        let depth = self.blocks.get(dominator.index()).map_or(0, |dominator| dominator.depth + 1);
+        predecessors.iter().for_each(|&predecessor| self[predecessor].successors.push(id));
+        let (predecessors, successors) = (predecessors.into(), SmallVec::new());
+        self.blocks.push(Block {
+            phis: Vec::new(),
+            nodes: Vec::new(),
+            predecessors,
+            successors,
+            dominator,
+            depth,
+            frequency,
+            is_cold,
+        });
+        id
+    }
+
+    pub(crate) fn common_dominator(&self, mut a: BlockId, mut b: BlockId) -> BlockId {
+        while a != b {
+            if self[a].depth >= self[b].depth { a = self[a].dominator } else { b = self[b].dominator }
+        }
+        a
+    }
+
+    /// Whether every path to `block` passes through `dominator`, which may be `block` itself.
+    pub(crate) fn dominates(&self, dominator: BlockId, mut block: BlockId) -> bool {
+        while self[block].depth > self[dominator].depth {
+            block = self[block].dominator;
+        }
+        block == dominator
+    }
+
+    /// The one node for an [`Op::Constant`] or an [`Op::Object`].
+    pub(crate) fn constant_node(&mut self, op: Op, kind: Kind) -> Value {
+        let next = Value(self.nodes.len() as u32);
+        let value = *self.constants.entry((op, kind)).or_insert(next);
+        if value == next { self.new_node(op, Some(kind), &[], Graph::ENTRY) } else { value }
+    }
+
+    /// A constant; for a narrow kind the upper bits do not count. Null is the reference 0.
+    pub(crate) fn constant(&mut self, kind: Kind, bits: i64) -> Value {
+        self.constant_node(Op::Constant(if kind.slots() == 1 { i64::from(bits as i32) } else { bits }), kind)
+    }
+
+    pub(crate) fn int(&mut self, value: i32) -> Value {
+        self.constant(Kind::Int, value.into())
+    }
+
+    pub(crate) fn bits_of(&self, value: Value) -> Option<i64> {
+        if let Op::Constant(bits) = self[value].op { Some(bits) } else { None }
+    }
+
+    pub(crate) fn is_constant(&self, value: Value) -> bool {
+        matches!(self[value].op, Op::Constant(_) | Op::Object(_))
+    }
+
+    pub(crate) fn kind_of(&self, value: Value) -> Kind {
+        self[value].kind.expect("only an instruction with a result is an input")
+    }
+
+    /// The inputs of a node, and the values of its state.
+    pub(crate) fn uses(&self, node: Value) -> impl Iterator<Item = Value> {
+        self[node].inputs.iter().copied().chain(self[node].state.into_iter().flat_map(|state| self[state].values()))
+    }
+
+    /// The blocks, each before its successors except along back edges.
+    pub(crate) fn reverse_postorder(&self) -> Vec<BlockId> {
+        let (mut order, mut seen, mut path) = (Vec::new(), vec![false; self.blocks.len()], vec![(Graph::ENTRY, 0)]);
+        while let Some((block, next)) = path.pop() {
+            match self[block].successors.get(next) {
+                Some(&successor) => {
+                    path.push((block, next + 1));
+                    if !std::mem::replace(&mut seen[successor.index()], true) {
+                        path.push((successor, 0));
+                    }
+                }
+                None => order.push(block),
+            }
+        }
+        order.reverse();
+        order
+    }
+
+    /// The blocks from which a back edge leads to `header`.
+    pub(crate) fn latches(&self, header: BlockId) -> impl Iterator<Item = BlockId> {
+        self[header].predecessors.iter().copied().filter(move |&predecessor| self.dominates(header, predecessor))
+    }
+
+    /// The blocks of the loop that starts at `header`; none if no loop does.
+    pub(crate) fn loop_blocks(&self, header: BlockId) -> Vec<BlockId> {
+        let mut pending: Vec<_> = self.latches(header).collect();
+        if pending.is_empty() {
+            return pending;
+        }
+        let (mut blocks, mut seen) = (vec![header], vec![false; self.blocks.len()]);
+        seen[header.index()] = true;
+        while let Some(block) = pending.pop() {
+            if !std::mem::replace(&mut seen[block.index()], true) {
+                blocks.push(block);
+                pending.extend(&self[block].predecessors);
+            }
+        }
+        blocks
+    }
+
+    /// Makes every use of a key of `replacements` a use of its value, and takes the keys out of their blocks.
+    pub(crate) fn replace(&mut self, replacements: &FxHashMap<Value, Value>) {
+        if replacements.is_empty() {
+            return;
+        }
+        let mut next: Vec<Value> = (0..self.nodes.len() as u32).map(Value).collect();
+        replacements.iter().for_each(|(old, &new)| next[old.index()] = new);
+        let inputs = self.nodes.iter_mut().flat_map(|node| node.inputs.iter_mut());
+        for value in inputs.chain(self.states.iter_mut().flat_map(State::values_mut)) {
+            while next[value.index()] != *value {
+                *value = next[value.index()];
+            }
+        }
+        self.retain(|value| next[value.index()] == value);
+    }
+
+    pub(crate) fn retain(&mut self, keep: impl Fn(Value) -> bool) {
+        for block in &mut self.blocks {
+            block.phis.retain(|&phi| keep(phi));
+            block.nodes.retain(|&node| keep(node));
+        }
+    }
+}

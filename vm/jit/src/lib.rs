@@ -1,0 +1,127 @@
+//! The compiler: one optimising tier above the interpreter. `docs/jit.md` is the guide to it.
+//!
+//! | Module | Job |
+//! |---|---|
+//! | `policy` | what to compile, and when again |
+//! | `pipeline` | the compiler's threads, which take a task through the next four |
+//! | `builder`, `ir`, `passes` | from bytecode to an optimised SSA form |
+//! | `lowering` | from there to machine code, through Cranelift |
+//! | `code`, `registry` | compiled code with its tables, and its life and death |
+//! | `execution` | calls into and out of it, stack walks, exceptions and deoptimisation |
+
+mod builder;
+mod code;
+mod execution;
+mod ir;
+mod lowering;
+mod options;
+mod passes;
+mod pipeline;
+mod policy;
+mod registry;
+
+use std::sync::OnceLock;
+use std::time::{Duration, Instant};
+
+use cortado_heap::Roots;
+use cortado_interpreter::Interpreter;
+use cortado_runtime::{ClassRef, CompiledFrame, Compiler, Context, JavaThread, MethodRef};
+
+use crate::code::CodeCache;
+use crate::execution::stubs;
+pub use crate::options::{CommandError, CompileCommand, JitOptions};
+
+/// Why a method was not compiled: a clause that follows "because".
+#[derive(Clone, Copy, Debug)]
+struct Failure(&'static str);
+
+/// Where code for a running loop takes over.
+#[derive(Clone, Copy, PartialEq, Eq)]
+struct LoopEntry {
+    instruction: u32,
+    /// How many locks the frame holds there.
+    locks: u16,
+}
+
+/// Something to compile.
+#[derive(Clone, Copy)]
+struct Task {
+    method: MethodRef,
+    loop_entry: Option<LoopEntry>,
+    /// Whether to do without the guesses that the profile cannot correct.
+    is_cautious: bool,
+}
+
+pub struct Jit {
+    options: JitOptions,
+    interpreter: &'static Interpreter,
+    cache: CodeCache,
+    policy: policy::Policy,
+    registry: registry::Registry,
+    pipeline: pipeline::Pipeline,
+    started: Instant,
+}
+
+/// The stubs are called without a compiler to name, so a process has one.
+static JIT: OnceLock<Jit> = OnceLock::new();
+
+#[inline]
+fn jit() -> &'static Jit {
+    JIT.get().expect("there is no compiled code before there is a compiler")
+}
+
+impl Jit {
+    /// Makes the process's compiler. Its threads start with the first hot method.
+    pub fn start(options: JitOptions, interpreter: &'static Interpreter) -> std::io::Result<&'static Jit> {
+        let cache = CodeCache::new(options.code_cache_size)?;
+        let (policy, registry, pipeline) = Default::default();
+        Ok(JIT.get_or_init(|| Jit { options, interpreter, cache, policy, registry, pipeline, started: Instant::now() }))
+    }
+
+    /// How long the process's compiler has worked; `None` if there is none.
+    pub fn time_spent() -> Option<Duration> {
+        JIT.get().map(|jit| jit.pipeline.time_spent())
+    }
+}
+
+impl Compiler for Jit {
+    fn interpreter_bridge(&self) -> usize {
+        stubs::interpret as *const () as usize
+    }
+
+    fn on_hot_method(&self, cx: &mut Context, method: MethodRef) {
+        self.consider_method(cx, method);
+    }
+
+    fn on_hot_loop(&self, cx: &mut Context, method: MethodRef, instruction: u32) -> Option<usize> {
+        self.consider_loop(cx, method, instruction)
+    }
+
+    #[inline]
+    fn run(&self, cx: &mut Context, code: usize, arguments: usize) -> u64 {
+        // SAFETY: the top record has the slots, with room after them, that the code was compiled to take.
+        unsafe { stubs::enter(cx.thread(), code, (*cx.top_frame()).slots, arguments) }
+    }
+
+    fn caller_of<'a>(&self, thread: &'a JavaThread, callee: usize) -> Option<CompiledFrame<'a>> {
+        execution::caller_of(thread, callee)
+    }
+
+    fn on_override(&self, cx: &mut Context, method: MethodRef) {
+        self.invalidate(cx, "a method is now overridden", |code| code.assumptions.contains(&method));
+    }
+
+    fn scan_roots(&self, roots: &mut Roots, weak: bool) {
+        self.registry.scan_roots(roots, weak);
+    }
+
+    fn on_unload(&self, is_dead: &dyn Fn(ClassRef) -> bool) {
+        self.sweep();
+        self.policy.forget(is_dead);
+    }
+
+    fn after_pause(&self) {
+        self.sweep();
+        self.registry.end_pause();
+    }
+}

@@ -1,0 +1,158 @@
+//! Loads, stores, atomic operations, and the write barrier that the collector declares.
+
+use std::mem::offset_of;
+
+use cortado_classfile::{BasicType, Kind};
+use cortado_heap::{ARRAY_LENGTH_OFFSET, Barrier, CARD_SHIFT, DIRTY_CARD, array_base};
+use cortado_runtime::{Class, JavaThread, RawAccess};
+use cranelift_codegen::ir::condcodes::IntCC;
+use cranelift_codegen::ir::{self as clif, AtomicRmwOp, InstBuilder, types};
+
+use super::emitter::TRUSTED;
+use super::{Lowerer, type_of};
+use crate::execution::exchange;
+use crate::ir::{Access, Op, Place, Value};
+
+/// An address as a register and a displacement.
+#[derive(Clone, Copy)]
+struct Address(clif::Value, i32);
+
+impl Lowerer<'_> {
+    fn place(&mut self, access: Access, inputs: &[Value]) -> Address {
+        let (base, index, log2, first) = match access.place {
+            Place::Static(address) => return Address(self.int(types::I64, address.into()), 0),
+            Place::Field { offset, .. } => return Address(self.address(inputs[0]), offset as i32),
+            Place::Element => (inputs[0], inputs[1], access.kind.size_log2(), array_base(access.kind.size_log2())),
+            Place::Raw => (inputs[0], inputs[1], 0, 0),
+        };
+        let base = self.address(base);
+        if let Some(displacement) =
+            self.graph.bits_of(index).and_then(|index| i32::try_from((index << log2) + i64::from(first)).ok())
+        {
+            return Address(base, displacement);
+        }
+        // An index has been checked, so it is not negative.
+        let index = self.register(index);
+        let index = self.widen(index);
+        let scaled = self.shift_left(index, log2.into());
+        Address(self.ins().iadd(base, scaled), first as i32)
+    }
+
+    fn load_as(&mut self, kind: BasicType, Address(base, offset): Address) -> clif::Value {
+        match kind {
+            BasicType::Boolean => self.ins().uload8(types::I32, TRUSTED, base, offset),
+            BasicType::Byte => self.ins().sload8(types::I32, TRUSTED, base, offset),
+            BasicType::Char => self.ins().uload16(types::I32, TRUSTED, base, offset),
+            BasicType::Short => self.ins().sload16(types::I32, TRUSTED, base, offset),
+            _ => self.ins().load(type_of(Kind::of(kind).unwrap_or(Kind::Int)), TRUSTED, base, offset),
+        }
+    }
+
+    /// On x86-64 a volatile load is a plain one, and Cranelift moves no load across another access.
+    pub(super) fn load_place(&mut self, access: Access, inputs: &[Value]) -> clif::Value {
+        let address = self.place(access, inputs);
+        self.load_as(access.kind, address)
+    }
+
+    pub(super) fn store_place(&mut self, access: Access, inputs: &[Value]) {
+        let (address, stored) = (self.place(access, inputs), inputs[inputs.len() - 1]);
+        let (Address(base, offset), value) = (address, self.register(stored));
+        match access.kind.size_log2() {
+            0 => self.ins().istore8(TRUSTED, value, base, offset),
+            1 => self.ins().istore16(TRUSTED, value, base, offset),
+            _ => self.ins().store(TRUSTED, value, base, offset),
+        };
+        if access.kind == BasicType::Reference
+            && !matches!(access.place, Place::Static(_))
+            && self.graph.bits_of(stored).is_none()
+        {
+            self.barrier_after(inputs[0], address, value);
+        }
+        if access.is_volatile {
+            self.full_fence();
+        }
+    }
+
+    /// What must follow a store of the reference `value` at `address` in `holder`.
+    fn barrier_after(&mut self, holder: Value, Address(base, offset): Address, value: clif::Value) {
+        match self.target.barrier {
+            Barrier::None => {}
+            Barrier::CardMark { .. } if self.is_certainly_young(holder) => {}
+            Barrier::CardMark { young, cards } => {
+                // Without a branch: where no card needs marking, the mark goes to a word of the thread's.
+                let slot = self.add(base, offset.into());
+                let index = self.shift_right(slot, CARD_SHIFT, false);
+                let (card, thread) = (self.add(index, cards as i64), self.thread());
+                let (spare, is_young) = (
+                    self.add(thread, exchange::offset(exchange::SPARE) as i64),
+                    self.compare_with(IntCC::UnsignedGreaterThanOrEqual, value, young.into()),
+                );
+                let (target, dirty) =
+                    (self.ins().select(is_young, card, spare), self.int(types::I8, DIRTY_CARD.into()));
+                self.store(dirty, target, 0);
+            }
+        }
+    }
+
+    /// An atomic update orders all accesses, and takes a fraction of the time of `mfence`.
+    pub(super) fn full_fence(&mut self) {
+        let (thread, zero) = (self.thread(), self.int(types::I32, 0));
+        let spare = self.add(thread, exchange::offset(exchange::SPARE) as i64);
+        self.ins().atomic_rmw(types::I32, TRUSTED, AtomicRmwOp::Add, spare, zero);
+    }
+
+    pub(super) fn atomic(&mut self, access: RawAccess, kind: BasicType, inputs: &[Value]) -> clif::Value {
+        let place = self.place(Access::plain(Place::Raw, kind), inputs);
+        let (address, first, new) =
+            (self.add(place.0, place.1.into()), self.register(inputs[2]), self.register(inputs[inputs.len() - 1]));
+        let value_type = self.type_of_value(new);
+        let witness = match access {
+            RawAccess::GetAndAdd => self.ins().atomic_rmw(value_type, TRUSTED, AtomicRmwOp::Add, address, new),
+            RawAccess::GetAndSet => self.ins().atomic_rmw(value_type, TRUSTED, AtomicRmwOp::Xchg, address, new),
+            _ => self.ins().atomic_cas(TRUSTED, address, first, new),
+        };
+        if kind == BasicType::Reference {
+            self.barrier_after(inputs[0], place, new);
+        }
+        if access != RawAccess::CompareAndSet {
+            return witness;
+        }
+        let succeeded = self.ins().icmp(IntCC::Equal, witness, first);
+        self.ins().uextend(types::I32, succeeded)
+    }
+
+    /// The loads whose places need no [`Access`].
+    pub(super) fn read_fixed(&mut self, op: Op, inputs: &[Value]) -> clif::Value {
+        match op {
+            Op::CurrentThread => self.load_from_thread(types::I32, offset_of!(JavaThread, object)),
+            Op::Pending => self.load_from_thread(types::I32, offset_of!(JavaThread, pending)),
+            Op::Length => {
+                let array = self.address(inputs[0]);
+                self.load(types::I32, array, ARRAY_LENGTH_OFFSET as usize)
+            }
+            Op::ClassData(offset, kind) => {
+                let class = self.metadata(inputs[0]);
+                self.load_as(kind, Address(class, offset as i32))
+            }
+            _ => {
+                let class = self.metadata(inputs[0]);
+                let root = self.load(types::I64, class, Class::MIRROR_SLOT_OFFSET);
+                self.load(types::I32, root, 0)
+            }
+        }
+    }
+
+    /// The address of a class or a method.
+    pub(super) fn metadata(&mut self, word: Value) -> clif::Value {
+        if let Some(address) = self.graph.bits_of(word) {
+            return self.int(types::I64, address);
+        }
+        let word = self.register(word);
+        self.widen(word)
+    }
+
+    pub(super) fn clear_pending(&mut self) {
+        let null = self.int(types::I32, 0);
+        self.store_in_thread(null, offset_of!(JavaThread, pending));
+    }
+}

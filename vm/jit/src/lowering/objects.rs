@@ -1,0 +1,203 @@
+//! Allocation, locks and subtype tests: the common case inline, and a routine out of line for the rest.
+
+use std::mem::offset_of;
+
+use cortado_heap::status::{AGE_MASK, THIN};
+use cortado_heap::{ARRAY_LENGTH_OFFSET, Mutator, array_base, array_size};
+use cortado_runtime::monitor::layout as locks;
+use cortado_runtime::{Class, JavaThread};
+use cranelift_codegen::ir::condcodes::IntCC;
+use cranelift_codegen::ir::{self as clif, InstBuilder, types};
+use cranelift_codegen::isa::CallConv;
+
+use super::Lowerer;
+use super::emitter::TRUSTED;
+use crate::execution::routines::{self, Routine};
+use crate::execution::{exchange, stubs};
+use crate::ir::{Op, StateId, Value};
+
+const TLAB_TOP: usize = offset_of!(JavaThread, mutator) + Mutator::TOP_OFFSET;
+const TLAB_LIMIT: usize = offset_of!(JavaThread, mutator) + Mutator::LIMIT_OFFSET;
+const STATUS_OFFSET: usize = 4;
+
+impl Lowerer<'_> {
+    /// Calls a routine, which keeps all registers and cannot collect.
+    fn call_routine(&mut self, routine: Routine, arguments: &[clif::Value]) -> clif::Value {
+        let function = self.int(types::I64, routine as usize as i64);
+        self.call_function(
+            CallConv::PreserveAll,
+            stubs::call_routine as *const () as usize,
+            &[&[function], arguments].concat(),
+            &[],
+        );
+        self.load_from_thread(types::I64, exchange::offset(exchange::RESULT))
+    }
+
+    /// Whether `object` is a small one from the thread's buffer, and no collection can have come since.
+    pub(super) fn is_certainly_young(&self, object: Value) -> bool {
+        let size = self.fixed_size(object).filter(|_| self.homes[object.index()].is_new);
+        size.is_some_and(|size| size <= Mutator::ALWAYS_BUFFERED.get())
+    }
+
+    /// The size of what `node` allocates, if that is a constant.
+    fn fixed_size(&self, node: Value) -> Option<usize> {
+        match self.graph[node].op {
+            Op::New(word) => Some(Class::checked_from_word(word)?.descriptor().instance_size() as usize),
+            Op::NewArray(word) => {
+                let length = u32::try_from(self.graph.bits_of(self.graph[node].inputs[0])?).ok()?;
+                Some(array_size(Class::checked_from_word(word)?.element_log2(), length).get())
+            }
+            _ => None,
+        }
+    }
+
+    /// The buffer has been zeroed, so only the class and the length are written.
+    pub(super) fn allocate(&mut self, value: Value) -> Option<clif::Value> {
+        let node = &self.graph[value];
+        let (Op::New(word) | Op::NewArray(word)) = node.op else { return None };
+        let (exit, length) = (self.exit_for(node.state?), node.inputs.first().map(|&length| self.register(length)));
+        let start = self.load_from_thread(types::I64, TLAB_TOP);
+        let end = match self.fixed_size(value) {
+            Some(size) => self.add(start, size as i64),
+            None => {
+                let (log2, length) = (Class::checked_from_word(word)?.element_log2(), self.widen(length?));
+                let bytes = self.shift_left(length, log2.into());
+                let unaligned = self.ins().iadd(start, bytes);
+                let padded = self.add(unaligned, i64::from(array_base(log2)) + 7);
+                self.and(padded, !7)
+            }
+        };
+        let (limit, refill) = (self.load_from_thread(types::I64, TLAB_LIMIT), self.new_block(true));
+        let fits = self.ins().icmp(IntCC::UnsignedLessThanOrEqual, end, limit);
+        self.continue_if(fits, refill);
+        self.store_in_thread(end, TLAB_TOP);
+        let class = self.int(types::I32, word.into());
+        self.store(class, start, 0);
+        length.inspect(|&length| self.store(length, start, ARRAY_LENGTH_OFFSET as usize));
+        let address = self.join_rare(Some(start), refill, |this| {
+            let class = this.int(types::I32, word.into());
+            let address = this.call_routine(routines::allocate, &[class, length.unwrap_or(class)]);
+            this.continue_if(address, exit);
+            Some(address)
+        });
+        self.define_object(value, address?);
+        None
+    }
+
+    /// The status word of a thin lock that this thread has taken once, without the age.
+    fn own_thin_lock(&mut self) -> clif::Value {
+        let id = self.load_from_thread(types::I32, offset_of!(JavaThread, id));
+        let owner = self.shift_left(id, locks::OWNER_SHIFT);
+        self.add(owner, THIN.into())
+    }
+
+    /// Changes the status word at `address` from `old` to `new`, keeping its age, or goes to `otherwise`.
+    fn swap_status(
+        &mut self,
+        object: clif::Value,
+        old: Option<clif::Value>,
+        new: Option<clif::Value>,
+        otherwise: clif::Block,
+    ) {
+        let (status, address) = (self.load(types::I32, object, STATUS_OFFSET), self.add(object, STATUS_OFFSET as i64));
+        let age = self.and(status, AGE_MASK.into());
+        let [old, new] = [old, new].map(|bits| bits.map_or(age, |bits| self.ins().bor(age, bits)));
+        let is_expected = self.ins().icmp(IntCC::Equal, status, old);
+        self.continue_if(is_expected, otherwise);
+        let witness = self.ins().atomic_cas(TRUSTED, address, old, new);
+        let is_swapped = self.ins().icmp(IntCC::Equal, witness, old);
+        self.continue_if(is_swapped, otherwise);
+    }
+
+    pub(super) fn lock(&mut self, object: Value, state: StateId) {
+        let (reference, address, exit, rare) =
+            (self.register(object), self.address(object), self.exit_for(state), self.new_block(true));
+        let (top, end) = (self.load_from_thread(types::I64, locks::TOP), self.load_from_thread(types::I64, locks::END));
+        let has_room = self.ins().icmp(IntCC::UnsignedLessThan, top, end);
+        self.continue_if(has_room, rare);
+        let locked = self.own_thin_lock();
+        self.swap_status(address, None, Some(locked), rare);
+        let (frame, next) =
+            (self.load_from_thread(types::I64, JavaThread::TOP_FRAME_OFFSET), self.add(top, locks::ENTRY_SIZE as i64));
+        self.store(reference, top, locks::OBJECT);
+        self.store(frame, top, locks::FRAME);
+        self.store_in_thread(next, locks::TOP);
+        self.join_rare(None, rare, |this| {
+            let is_locked = this.call_routine(routines::lock, &[reference]);
+            this.continue_if(is_locked, exit);
+            None
+        });
+    }
+
+    /// Releases the newest lock. With `expected`, it leaves unless the lock is on that object.
+    pub(super) fn unlock(&mut self, expected: Option<(Value, StateId)>) {
+        let top = self.load_from_thread(types::I64, locks::TOP);
+        let newest = self.add(top, -(locks::ENTRY_SIZE as i64));
+        let (reference, holder) =
+            (self.load(types::I32, newest, locks::OBJECT), self.load(types::I64, newest, locks::FRAME));
+        if let Some((object, state)) = expected {
+            let object = self.register(object);
+            let is_expected = self.ins().icmp(IntCC::Equal, reference, object);
+            self.leave_unless(is_expected, state);
+        }
+        // A lock without a frame is JNI's, and the one to release lies below it.
+        let rare = self.new_block(true);
+        self.continue_if(holder, rare);
+        let (wide, locked) = (self.widen(reference), self.own_thin_lock());
+        let address = self.shift_left(wide, cortado_heap::REFERENCE_SHIFT);
+        self.swap_status(address, Some(locked), None, rare);
+        self.store_in_thread(newest, locks::TOP);
+        self.join_rare(None, rare, |this| {
+            this.call_routine(routines::unlock, &[]);
+            None
+        });
+    }
+
+    pub(super) fn class_of(&mut self, inputs: &[Value]) -> clif::Value {
+        let address = self.address(inputs[0]);
+        let Some(&stand_in) = inputs.get(1) else { return self.load(types::I32, address, 0) };
+        // Without a branch: for null the load goes to the thread, and its result is not used.
+        let (thread, stand_in) = (self.thread(), self.register(stand_in));
+        let readable = self.ins().select(address, address, thread);
+        let class = self.load(types::I32, readable, 0);
+        self.ins().select(address, class, stand_in)
+    }
+
+    pub(super) fn is_subtype(&mut self, own: Value, target: Value) -> clif::Value {
+        let (class, own_word, target_word) = (self.metadata(own), self.register(own), self.register(target));
+        let constant = self.graph.bits_of(target).and_then(|word| Class::checked_from_word(word as u32));
+        let entry = match constant {
+            Some(target) => self.load(types::I32, class, target.check_offset() as usize),
+            None => {
+                let target = self.widen(target_word);
+                let offset = self.ins().uload32(TRUSTED, target, Class::CHECK_OFFSET_OFFSET as i32);
+                let address = self.ins().iadd(class, offset);
+                self.load(types::I32, address, 0)
+            }
+        };
+        let is_hit = self.ins().icmp(IntCC::Equal, entry, target_word);
+        let is_decided = match constant.filter(|target| !target.is_array()) {
+            Some(target) => {
+                let filter = self.load(types::I64, class, Class::FILTER_OFFSET);
+                let bit = self.and(filter, target.filter_bit() as i64);
+                let is_ruled_out = self.compare_with(IntCC::Equal, bit, 0);
+                self.ins().bor(is_hit, is_ruled_out)
+            }
+            None => is_hit,
+        };
+        let (rare, outcome) = (self.new_block(true), self.ins().uextend(types::I32, is_hit));
+        self.continue_if(is_decided, rare);
+        let joined = self.join_rare(Some(outcome), rare, |this| {
+            let outcome = this.call_routine(routines::is_subtype, &[own_word, target_word]);
+            Some(this.ins().ireduce(types::I32, outcome))
+        });
+        joined.unwrap_or(outcome)
+    }
+
+    /// The answer of a routine, as an `int`.
+    pub(super) fn ask(&mut self, routine: Routine, inputs: &[Value]) -> clif::Value {
+        let arguments: Vec<_> = inputs.iter().map(|&input| self.register(input)).collect();
+        let outcome = self.call_routine(routine, &arguments);
+        self.ins().ireduce(types::I32, outcome)
+    }
+}

@@ -1,0 +1,143 @@
+//! The compiler's threads, and what they print.
+
+use std::fmt;
+use std::fs::File;
+use std::io::Write;
+use std::sync::OnceLock;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicU64};
+use std::time::{Duration, Instant};
+
+use cortado_classfile::Kind;
+use cortado_heap::Slot;
+use cortado_runtime::metaspace::Block;
+use cortado_runtime::{Context, Vm};
+
+use crate::code::Code;
+use crate::lowering::{Backend, Target};
+use crate::{Failure, Jit, Task, builder, jit, passes};
+
+/// The builder and the passes recurse over inlined methods and over blocks.
+const STACK_SIZE: usize = 64 << 20;
+const MAX_THREADS: usize = 4;
+
+#[derive(Default)]
+pub(crate) struct Pipeline {
+    has_threads: OnceLock<bool>,
+    nanos_spent: AtomicU64,
+    perf_map: OnceLock<Option<File>>,
+    has_warned: AtomicBool,
+}
+
+impl Pipeline {
+    pub(crate) fn time_spent(&self) -> Duration {
+        Duration::from_nanos(self.nanos_spent.load(Relaxed))
+    }
+}
+
+impl Jit {
+    /// Starts one thread for every two processors, unless that has been done. Returns whether there is any.
+    pub(crate) fn start_threads(&self, vm: &'static Vm) -> bool {
+        *self.pipeline.has_threads.get_or_init(|| {
+            let count = (std::thread::available_parallelism().map_or(1, usize::from) / 2).clamp(1, MAX_THREADS);
+            let start = |_| {
+                std::thread::Builder::new()
+                    .name("Compiler".into())
+                    .stack_size(STACK_SIZE)
+                    .spawn(move || jit().serve(vm))
+                    .ok()
+            };
+            (0..count).filter_map(start).count() > 0
+        })
+    }
+
+    fn serve(&self, vm: &'static Vm) {
+        let (mut backend, mut cx) =
+            (Backend::new(), vm.attach(0).expect("a thread without frames needs next to no stack"));
+        loop {
+            cx.blocking(|| self.policy.wait_for_work());
+            let Some(task) = self.policy.take() else { continue };
+            let start = Instant::now();
+            cx.scope(|cx| {
+                // The handle keeps the method's class loaded.
+                cx.obj(task.method.class().mirror()).handle();
+                match backend.as_mut().map_err(|failure| *failure).and_then(|backend| self.compile(cx, backend, task)) {
+                    Ok(Some(size)) => self.print(task, format_args!("{size} bytes of code in {:.1?}", start.elapsed())),
+                    Ok(None) => _ = self.policy.finish(task, None, false),
+                    Err(Failure(reason)) => {
+                        self.print(task, format_args!("not compiled, because {reason}"));
+                        self.policy.finish(task, None, true);
+                    }
+                }
+            });
+            self.pipeline.nanos_spent.fetch_add(start.elapsed().as_nanos() as u64, Relaxed);
+        }
+    }
+
+    /// Returns the size of the installed code; `None` if it was out of date by the time that it was ready.
+    fn compile(&self, cx: &mut Context, backend: &mut Backend, task: Task) -> Result<Option<usize>, Failure> {
+        let mut built = builder::build(cx, &self.options, task)?;
+        let roots = Block::new(built.objects.len() * size_of::<Slot>());
+        let target = Target {
+            barrier: cx.vm.heap.barrier(),
+            objects: roots.address(),
+            argument_slots: task.loop_entry.is_none().then(|| task.method.argument_slots()),
+            result: Kind::of(task.method.result_type()),
+        };
+        // From here on the heap is not looked at, and handles keep all that the graph names.
+        let (code, machine_code) = cx.blocking(|| {
+            passes::optimise(&mut built.graph, !task.is_cautious);
+            if self.options.prints_ir {
+                self.write_out(format_args!("IR of {}\n{}", task, built.graph));
+            }
+            let lowered = backend.lower(&built.graph, &target)?;
+            Ok((Code::describe(task, &built, &lowered, roots), lowered.machine_code))
+        })?;
+        code.roots().iter().zip(&built.objects).for_each(|(root, object)| root.set(object.slot().get()));
+        let installed = self.install(code, &machine_code).inspect_err(|_| {
+            if !self.pipeline.has_warned.swap(true, Relaxed) {
+                eprintln!("Warning: the code cache is full, so some methods stay interpreted. Raise -XX:ReservedCodeCacheSize.");
+            }
+        })?;
+        Ok(installed.inspect(|code| self.add_to_perf_map(code)).map(|code| code.range.len()))
+    }
+
+    fn add_to_perf_map(&self, code: &Code) {
+        let create = || {
+            let path = format!("/tmp/perf-{}.map", std::process::id());
+            // A file that is left over is replaced, never written through: it could be a link.
+            let _may_not_exist = std::fs::remove_file(&path);
+            File::create_new(&path).inspect_err(|error| eprintln!("Warning: could not write {path}: {error}")).ok()
+        };
+        if let Some(mut file) =
+            self.options.writes_perf_map.then(|| self.pipeline.perf_map.get_or_init(create).as_ref()).flatten()
+        {
+            let _only_a_help =
+                file.write_all(format!("{:x} {:x} {}\n", code.range.start, code.range.len(), code.task).as_bytes());
+        }
+    }
+
+    fn write_out(&self, text: fmt::Arguments<'_>) {
+        let _nobody_reads = std::io::stdout().lock().write_all(format!("{text}\n").as_bytes());
+    }
+
+    /// A line of `-XX:+PrintCompilation`.
+    pub(crate) fn print(&self, task: Task, event: fmt::Arguments<'_>) {
+        if self.options.prints_compilation {
+            let marker = if task.loop_entry.is_some() { '%' } else { ' ' };
+            self.write_out(format_args!("{:>7} {marker} {task}   {event}", self.started.elapsed().as_millis()));
+        }
+    }
+}
+
+/// As HotSpot names a compilation: `pkg.Class::method @ 12 (34 bytes)`.
+impl fmt::Display for Task {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}::{}", self.method.class().java_name(), String::from_utf8_lossy(self.method.name()))?;
+        let body = self.loop_entry.and_then(|entry| Some((entry, cortado_interpreter::decode(self.method).ok()??)));
+        if let Some((entry, body)) = body {
+            write!(f, " @ {}", body.bcis[entry.instruction as usize])?;
+        }
+        write!(f, " ({} bytes)", self.method.bytecode().map_or(0, |code| code.bytecode.len()))
+    }
+}

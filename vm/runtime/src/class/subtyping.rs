@@ -1,0 +1,62 @@
+//! What compiled code needs to test types and to call through a class.
+//!
+//! `S` is a subtype of `T` if the word at `T`'s check offset in `S` is `T`'s. For a `T` in the display that is all.
+//! For any other, the word is a cache: a miss asks [`Class::is_subtype_cached`], unless `S`'s filter rules `T` out.
+
+use std::mem::offset_of;
+use std::sync::atomic::Ordering::Relaxed;
+
+use super::DISPLAY_DEPTH;
+use crate::Class;
+
+pub(super) const CACHE_ENTRIES: usize = 8;
+
+fn hash(word: u32) -> u32 {
+    word.wrapping_mul(0x9E37_79B9) >> 26
+}
+
+pub(super) fn check_offset(word: u32, depth: usize) -> u32 {
+    let offset = match depth {
+        DISPLAY_DEPTH => offset_of!(Class, supertype_cache) + 4 * (hash(word) as usize % CACHE_ENTRIES),
+        _ => offset_of!(Class, display) + 4 * depth,
+    };
+    offset as u32
+}
+
+impl Class {
+    pub const CHECK_OFFSET_OFFSET: usize = offset_of!(Class, check_offset);
+    pub const FILTER_OFFSET: usize = offset_of!(Class, supertype_filter);
+    /// The address of the component type, or 0.
+    pub const COMPONENT_OFFSET: usize = offset_of!(Class, component);
+    pub const MIRROR_SLOT_OFFSET: usize = offset_of!(Class, mirror_slot);
+    pub const HAS_FINALIZER_OFFSET: usize = offset_of!(Class, has_finalizer);
+    /// The address of the interface table: a mask, and then entries of a method's word and its target's.
+    pub const INTERFACE_TABLE_OFFSET: usize = offset_of!(Class, interface_table);
+    /// An interface method's word, shifted right by this, is its hash.
+    pub const INTERFACE_HASH_SHIFT: u32 = (2 * crate::metaspace::GRANULE).ilog2();
+    pub const VTABLE_OFFSET: usize = size_of::<Class>();
+
+    pub fn check_offset(&self) -> u32 {
+        self.check_offset
+    }
+
+    /// Whether one comparison decides if a class is a subtype of this one.
+    pub fn is_in_display(&self) -> bool {
+        usize::from(self.depth) < DISPLAY_DEPTH
+    }
+
+    /// The bit that this class, unless it is an array class, sets in the filters of its proper subtypes.
+    pub fn filter_bit(&self) -> u64 {
+        1 << hash(self.word())
+    }
+
+    /// [`Class::is_subtype_of`], which remembers a yes for compiled code.
+    pub fn is_subtype_cached(&self, target: &Class) -> bool {
+        let is_subtype = self.is_subtype_of(target);
+        // A supertype lives at least as long as this class, so the word stays good.
+        if is_subtype && !target.is_in_display() {
+            self.supertype_cache[hash(target.word()) as usize % CACHE_ENTRIES].store(target.word(), Relaxed);
+        }
+        is_subtype
+    }
+}

@@ -1,0 +1,121 @@
+//! What the runtime and the interpreter know of a compiler, and of the frames of its code.
+
+use std::sync::atomic::AtomicBool;
+
+use cortado_classfile::BasicType;
+use cortado_heap::Roots;
+
+use crate::{ClassRef, Context, JavaThread, MethodRef};
+
+/// One Java activation within a compiled frame, which has several if calls were inlined.
+pub struct CompiledScope {
+    pub method: MethodRef,
+    /// The activation that this one is inlined into.
+    pub caller: Option<&'static CompiledScope>,
+    /// The index of the instruction in the method's decoded body; `None` before the first.
+    pub instruction: Option<u32>,
+    pub bytecode_index: u16,
+    /// How many locks the activation holds.
+    pub locks: u16,
+}
+
+/// A frame of compiled code that stands at a call.
+#[derive(Clone, Copy)]
+pub struct CompiledFrame<'a> {
+    /// The frame pointer.
+    pub base: usize,
+    pub scope: &'a CompiledScope,
+    /// How many bytes below `base` the live references are.
+    pub references: &'a [u32],
+    /// A scan of the roots sets it, so that the code and its constants are kept.
+    pub is_on_stack: &'a AtomicBool,
+}
+
+pub trait Compiler: Sync {
+    /// Where compiled code goes to call a method that has not been compiled.
+    fn interpreter_bridge(&self) -> usize;
+    /// The interpreter has called `method` often.
+    fn on_hot_method(&self, cx: &mut Context, method: MethodRef);
+    /// The loop at `instruction` of the top frame, whose stack is empty, has run often. Returns code that goes on
+    /// from there, if there is some.
+    fn on_hot_loop(&self, cx: &mut Context, method: MethodRef, instruction: u32) -> Option<usize>;
+    /// Runs the compiled `code` for the top frame, whose record says [`Frame::COMPILED`](crate::Frame::COMPILED),
+    /// with the first `arguments` of that frame's slots.
+    ///
+    /// It returns the result's bits, or with an exception pending, or after it has put frames for the interpreter in
+    /// the record's place.
+    fn run(&self, cx: &mut Context, code: usize, arguments: usize) -> u64;
+    /// The compiled frame that called the one whose frame pointer is `callee`, unless Rust did.
+    fn caller_of<'a>(&self, thread: &'a JavaThread, callee: usize) -> Option<CompiledFrame<'a>>;
+    /// A class that overrides `method` is being defined, and some code assumes that none does.
+    fn on_override(&self, cx: &mut Context, method: MethodRef);
+    /// Adds the constants of the code that is on a stack or, if `weak`, of all other code.
+    fn scan_roots(&self, roots: &mut Roots, weak: bool);
+    /// Classes are about to be freed; the world is stopped.
+    fn on_unload(&self, is_dead: &dyn Fn(ClassRef) -> bool);
+    /// A pause is over, but the world is still stopped.
+    fn after_pause(&self);
+}
+
+/// What a compiler may know of a method of the class library, beyond its bytecode.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Builtin {
+    /// The VM reads the locals of its frames, so it must be interpreted.
+    Interpreted,
+    /// Its intrinsic depends on its arguments alone, and on nothing in them that can change.
+    Pure,
+    /// Its intrinsic changes nothing that the program can see.
+    ReadsOnly,
+    /// Its bytecode is better than a call of its intrinsic, once inlined.
+    Inlined,
+    GetClass,
+    CurrentThread,
+    /// Reads or writes the `char` with an index in a `byte[]`, which its callers have checked.
+    CharPair {
+        is_write: bool,
+    },
+    /// `Class.isInstance`.
+    IsInstance,
+    /// `Array.newArray`.
+    NewArray,
+    /// Keeps its argument reachable up to here.
+    KeepAlive,
+    /// Orders the accesses around it; only a full fence needs an instruction.
+    Fence {
+        is_full: bool,
+    },
+    /// A method of `Unsafe`, with an object and an offset after its receiver.
+    Access(RawAccess, BasicType),
+    Math(MathFunction),
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
+pub enum RawAccess {
+    Get { is_ordered: bool },
+    Put { is_volatile: bool },
+    CompareAndSet,
+    CompareAndExchange,
+    GetAndAdd,
+    GetAndSet,
+}
+
+/// A function of numbers for which the processor has an instruction or two. Its descriptor gives the types.
+#[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
+pub enum MathFunction {
+    Sqrt,
+    Floor,
+    Ceil,
+    Rint,
+    Abs,
+    Min,
+    Max,
+    MultiplyHigh,
+    BitCount,
+    LeadingZeros,
+    TrailingZeros,
+    ReverseBytes,
+    RotateLeft,
+    RotateRight,
+    /// The same bits as another type.
+    Reinterpret,
+}
