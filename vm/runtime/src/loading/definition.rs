@@ -119,18 +119,14 @@ impl Context {
 
     fn load_supertypes(&mut self, definition: &Definition<'_>, file: &ClassFile<'static>) -> Result<Supertypes> {
         self.check_native_stack()?;
-        let loader = definition.loader;
-        self.deriving.borrow_mut().push((loader, file.name.to_vec()));
-        let mut load = || {
+        let (loader, names) = (definition.loader, [&file.interfaces, file.super_name.as_slice()].concat());
+        loader.tasks.perform(self.id, file.name, &names, || {
             let interfaces = file.interfaces.iter().map(|name| self.load_class(loader, name)).collect::<Result<_>>()?;
             Ok(Supertypes {
                 interfaces,
                 superclass: file.super_name.map(|name| self.load_class(loader, name)).transpose()?,
             })
-        };
-        let supertypes = load();
-        self.deriving.borrow_mut().pop();
-        supertypes
+        })
     }
 
     fn check_supertypes(&mut self, class: ClassRef) -> Result<()> {

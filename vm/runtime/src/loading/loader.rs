@@ -8,6 +8,7 @@ use cortado_heap::Slot;
 use parking_lot::{Mutex, RwLock};
 use rustc_hash::FxHashMap;
 
+use super::progress::Tasks;
 use crate::{ClassGroup, ClassRef, Context, Handle, Module, Package, Result, Vm, throwable};
 
 /// A loader. The reference is good for as long as its `java.lang.ClassLoader` is reachable.
@@ -37,6 +38,7 @@ pub struct Loader {
     pub(crate) id: u64,
     /// The classes of which this is an initiating loader. A key borrows its class's name.
     pub(super) classes: RwLock<FxHashMap<&'static [u8], ClassRef>>,
+    pub(super) tasks: Tasks,
     packages: Mutex<FxHashMap<Box<[u8]>, Arc<Package>>>,
     modules: Mutex<FxHashMap<String, Arc<Module>>>,
 }
@@ -60,6 +62,7 @@ impl Loader {
             unnamed_module: Module::unnamed(group.new_root(None)),
             id: NEXT_ID.fetch_add(1, Relaxed),
             classes: RwLock::default(),
+            tasks: Tasks::default(),
             packages: Mutex::default(),
             modules: Mutex::default(),
         })

@@ -6,6 +6,7 @@ mod definition;
 mod group;
 mod loader;
 mod module;
+mod progress;
 
 use cortado_classfile::{BasicType, mutf8};
 
@@ -27,7 +28,7 @@ impl Context {
         if let Some(class) = loader.find_loaded(name) {
             return Ok(Some(class));
         }
-        if self.deriving.borrow().iter().any(|(deriver, derived)| *deriver == loader && derived == name) {
+        if loader.tasks.leads_back_to(self.id, name) {
             return Err(self.throw(throwable::CLASS_CIRCULARITY, mutf8::to_string(name)));
         }
         self.scope(|cx| if loader.is_boot() { cx.load_boot_class(name) } else { cx.load_through(loader, name) })
@@ -88,7 +89,14 @@ impl Context {
             Some(class) => Ok(Some(class)),
             None => cx.vm.library.load_class(cx, object, name),
         };
-        let found = if loader.is_parallel_capable { load(self) } else { self.synchronized(object, load) }?;
+        let load_alone = |cx: &mut Context| {
+            // A rival has given up the loader's lock to wait. HotSpot wakes it, and old loaders count on that.
+            if loader.tasks.has_rival(cx.id, name) {
+                cx.monitor_notify(object, true)?;
+            }
+            loader.tasks.perform(cx.id, name, &[], || load(cx))
+        };
+        let found = if loader.is_parallel_capable { load(self) } else { self.synchronized(object, load_alone) }?;
         match found.filter(|class| class.name() == name) {
             Some(class) => self.record_class(loader, class).map(Some),
             None => Ok(None),

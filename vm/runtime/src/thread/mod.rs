@@ -20,7 +20,7 @@ use self::stack::Stack;
 pub use self::stack::{Frame, FramePosition, Frames, JavaFrame};
 use crate::handles::LocalHandles;
 use crate::monitor::LockStack;
-use crate::{Handle, HandleMark, LoaderRef, MethodRef, Result, Value, Vm};
+use crate::{Handle, HandleMark, MethodRef, Result, Value, Vm};
 
 /// Native stack that stays free for the VM's own work, and for C code, once calls into Java are refused.
 const NATIVE_STACK_RESERVE: usize = 192 << 10;
@@ -78,8 +78,6 @@ pub struct JavaThread {
     pub(crate) wake_up: Permit,
     park_permit: Permit,
     hash_state: Cell<u32>,
-    /// The classes whose superclasses this thread is loading, to detect circles.
-    pub(crate) deriving: std::cell::RefCell<Vec<(LoaderRef, Vec<u8>)>>,
     /// Where the local handles of the running native method, or JNI local frame, begin.
     pub handle_floor: Cell<HandleMark>,
     /// The floors that JNI's `PushLocalFrame` has replaced.
@@ -208,7 +206,6 @@ impl Vm {
             wake_up: Permit::default(),
             park_permit: Permit::default(),
             hash_state: Cell::new(serial.wrapping_mul(0x9E37_79B9) | 1),
-            deriving: Default::default(),
             jni_local_frames: Default::default(),
             critical_sections: Cell::new(0),
             statistics: ThreadStatistics::default(),
