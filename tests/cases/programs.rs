@@ -117,3 +117,17 @@ fn strings_work_without_compaction() {
         passes(class, "-XX:-CompactStrings");
     }
 }
+
+#[test]
+fn unused_interned_strings_and_monitors_are_reclaimed() {
+    for line in ["-Xmx32m memory.Tables strings", "-Xmn256m memory.Tables monitors"] {
+        Scratch::create().program(line).run().succeeds().prints("flat\n");
+    }
+}
+
+#[test]
+fn damaged_classes_do_not_crash_the_vm_verified_or_not() {
+    for flags in ["", "-Xverify:none"] {
+        passes("linking.Damage", flags);
+    }
+}

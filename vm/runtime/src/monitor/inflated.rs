@@ -19,6 +19,9 @@ use crate::{Context, JavaThread, Obj, Waiting};
 /// In the lock word: some thread may be asleep on it.
 const CONTENDED: u32 = 1 << 31;
 
+/// Monitors are deflated whenever there are this many more, should no collection come first.
+const DEFLATION_STEP: usize = 1 << 16;
+
 pub(super) struct Monitor {
     /// 0, or the owner's id, perhaps with [`CONTENDED`].
     lock: AtomicU32,
@@ -175,7 +178,7 @@ pub(crate) struct Monitors(Mutex<FxHashMap<u32, Owned>>);
 
 impl Monitors {
     /// The monitor of `object`, which takes over a thin lock or a hash if it is new.
-    pub(super) fn inflate(&self, object: Obj<'_>) -> &'static Monitor {
+    pub(super) fn inflate(&self, thread: &JavaThread, object: Obj<'_>) -> &'static Monitor {
         loop {
             let word = object.status().load(Acquire);
             let (owner, recursions, hash) = match Status::of(word) {
@@ -193,7 +196,11 @@ impl Monitors {
             });
             let payload = owned.get().payload();
             if object.status().compare_exchange(word, retagged(word, INFLATED, payload), AcqRel, Relaxed).is_ok() {
-                self.0.lock().insert(payload, owned);
+                let mut monitors = self.0.lock();
+                monitors.insert(payload, owned);
+                if monitors.len().is_multiple_of(DEFLATION_STEP) {
+                    thread.request_deflation();
+                }
             }
         }
     }

@@ -7,7 +7,7 @@
 //! | inflated | the address of a monitor, which holds the hash |
 //!
 //! A lock inflates under contention, for `wait`, and when an object is both hashed and locked. Idle monitors are
-//! deflated at every collection.
+//! deflated at every collection, and when many have piled up.
 
 mod inflated;
 mod lock_stack;
@@ -140,7 +140,7 @@ impl Context {
                     let _lost_race = object.status().compare_exchange(word, hashed, AcqRel, Relaxed);
                 }
                 Status::Unlocked { hash } => return hash as i32,
-                _ => return self.vm.monitors.inflate(object).hash(self) as i32,
+                _ => return self.vm.monitors.inflate(self, object).hash(self) as i32,
             }
         }
     }
@@ -148,7 +148,7 @@ impl Context {
     /// Locks `object` for the activation `frame`, or for none.
     pub fn monitor_enter(&mut self, object: Handle, frame: *const Frame) {
         if !self.try_enter_briefly(self.obj(object), frame) {
-            self.vm.monitors.inflate(self.obj(object)).enter(self);
+            self.vm.monitors.inflate(self, self.obj(object)).enter(self);
             self.locks.push(self.obj(object).raw(), frame);
         }
     }
@@ -160,9 +160,9 @@ impl Context {
         // A lock is mostly held briefly, so spinning a little saves inflating it and going to sleep.
         (0..SPINS).any(|_| {
             match Status::of(object.status().load(Acquire)) {
-                Status::Unlocked { hash: 1.. } => _ = self.vm.monitors.inflate(object),
+                Status::Unlocked { hash: 1.. } => _ = self.vm.monitors.inflate(self, object),
                 Status::Thin { owner, recursions: RECURSION_MASK } if owner == self.id => {
-                    _ = self.vm.monitors.inflate(object)
+                    _ = self.vm.monitors.inflate(self, object)
                 }
                 _ if object.lock_owner().is_some_and(|owner| owner != self.id) => {
                     std::hint::spin_loop();
@@ -257,7 +257,7 @@ impl Context {
         self.check_owner(object)?;
         let reason = if timeout.is_some() { Waiting::TimedNotification } else { Waiting::Notification };
         let notified = !self.vm.library.is_interrupted(self, false)
-            && self.vm.monitors.inflate(self.obj(object)).wait(self, reason, timeout);
+            && self.vm.monitors.inflate(self, self.obj(object)).wait(self, reason, timeout);
         self.deliver_async_exception()?;
         // A thread that was both notified and interrupted returns normally, so that no notification is lost.
         if !notified && self.vm.library.is_interrupted(self, true) {

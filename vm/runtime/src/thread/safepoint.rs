@@ -17,6 +17,7 @@ const SAFEPOINT: usize = 1 << 60;
 const SUSPEND: usize = 1 << 59;
 const ASYNC_EXCEPTION: usize = 1 << 58;
 const MEMORY_FAULT: usize = 1 << 57;
+const DEFLATION: usize = 1 << 56;
 
 #[derive(Default)]
 pub(crate) struct Threads {
@@ -147,6 +148,11 @@ impl JavaThread {
         self.poll.fetch_or(MEMORY_FAULT, SeqCst);
     }
 
+    /// The thread deflates the idle monitors at its next poll.
+    pub(crate) fn request_deflation(&self) {
+        self.poll.fetch_or(DEFLATION, SeqCst);
+    }
+
     /// `Thread.suspend`: the thread stands still at its next poll.
     pub fn suspend(&self) {
         self.poll.fetch_or(SUSPEND, SeqCst);
@@ -181,6 +187,9 @@ impl Context {
     /// Answers the requests in the poll word.
     pub fn safepoint(&mut self) -> Result<()> {
         self.enter_vm();
+        if self.poll.fetch_and(!DEFLATION, SeqCst) & DEFLATION != 0 {
+            self.stop_the_world(|world| world.cx.vm.monitors.deflate_idle());
+        }
         self.deliver_async_exception()
     }
 
