@@ -86,12 +86,9 @@ fn adopt(cx: &Context, object: Obj<'_>) {
     cx.object.set(Some(object.raw()));
     object.set(Thread::get().vm_thread, i64::from(cx.id));
     publish_status(cx);
-}
-
-fn count_started(is_daemon: bool) {
     let mut census = CENSUS.lock();
     census.live += 1;
-    census.daemons += usize::from(is_daemon);
+    census.daemons += usize::from(object.get(Thread::get().daemon));
     census.peak = census.peak.max(census.live);
     census.started += 1;
 }
@@ -103,7 +100,8 @@ pub(crate) fn create_main_thread(cx: &mut Context) -> Result<()> {
     cx.call(layout.new_system, &[system.into()])?;
     cx.call(layout.new, &[main.into(), Value::NULL, system.into(), name.into()])?;
     GROUPS.get_or_init(|| [system, main].map(|group| cx.vm.roots.add(Some(cx.obj(group)))));
-    create_object(cx, Some("main"), None, false)
+    // The JDK's start-up adds the thread to its group.
+    construct(cx, Some("main"), Some(main), false).map(|object| adopt(cx, cx.obj(object)))
 }
 
 /// The group of the VM's own threads.
@@ -118,20 +116,21 @@ pub(crate) fn create_object(
     group: Option<Handle>,
     is_daemon: bool,
 ) -> Result<()> {
+    let group = group.or_else(|| Handle::of_root(GROUPS.get()?[1]));
+    let (object, add) = (construct(cx, name, group, is_daemon)?, ThreadGroup::load(cx)?.add);
+    cx.call(add, &[group.into(), object.into()]).map(|_| adopt(cx, cx.obj(object)))
+}
+
+/// Runs the constructor of the current thread's own `java.lang.Thread`.
+fn construct(cx: &mut Context, name: Option<&str>, group: Option<Handle>, is_daemon: bool) -> Result<Handle> {
     let layout = Thread::initialized(cx)?;
     let (object, name) = (cx.new_object(layout.class)?, name.map(|name| strings::from_str(cx, name)).transpose()?);
-    let group = group.or_else(|| Handle::of_root(GROUPS.get()?[1]));
     // The constructor copies from the current thread, which is the one under construction.
     cx.obj(object).set(layout.priority, NORMAL_PRIORITY);
-
     cx.object.set(object.slot().get());
     cx.call(if name.is_some() { layout.new } else { layout.new_unnamed }, &[object.into(), group.into(), name.into()])?;
     cx.obj(object).set(layout.daemon, is_daemon);
-    let add = ThreadGroup::load(cx)?.add;
-    cx.call(add, &[group.into(), object.into()])?;
-    adopt(cx, cx.obj(object));
-    count_started(is_daemon);
-    Ok(())
+    Ok(object)
 }
 
 /// `Thread.start`.
@@ -145,7 +144,6 @@ pub(crate) fn start(cx: &mut Context, object: Handle) -> Result<()> {
         let Ok(mut cx) = attach(vm, stack_size) else { return };
         // The starting thread waits, so its handle is still good.
         adopt(&cx, cx.obj(object));
-        count_started(cx.obj(object).get(layout.daemon));
         let _receiver_waits = started.send(());
         let outcome = cx.scope(|cx| cx.call_virtual(layout.run, &[Handle::of_root(&cx.object).into()]));
         finish(&mut cx, outcome.map(drop));

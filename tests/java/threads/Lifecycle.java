@@ -134,4 +134,10 @@ public class Lifecycle {
         equal(4_999_950_000L, LongStream.range(0, 100_000).parallel().boxed().reduce(0L, Long::sum).longValue());
         equal("ab", CompletableFuture.supplyAsync(() -> "a").thenCombine(CompletableFuture.supplyAsync(() -> "b"), String::concat).get());
     }
+
+    public static void mainThreadIsInItsGroupOnce() {
+        Thread[] members = new Thread[100];
+        Thread.currentThread().getThreadGroup().enumerate(members);
+        equal(1, java.util.Collections.frequency(java.util.Arrays.asList(members), Thread.currentThread()));
+    }
 }

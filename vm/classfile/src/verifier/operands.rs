@@ -48,7 +48,11 @@ impl Machine<'_, '_> {
             }
             NewReferenceArray(index) => {
                 let dimensions = self.dimensions_of(index)?;
-                self.check(dimensions < u8::MAX, "Illegal anewarray instruction, array has more than 255 dimensions")
+                let message = match self.types.class.major {
+                    ..50 => "Array with too many dimensions",
+                    _ => "Illegal anewarray instruction, array has more than 255 dimensions",
+                };
+                self.check(dimensions < u8::MAX, message)
             }
             NewMultiArray(index, count) => match self.dimensions_of(index)? {
                 0 => Err(Fault::of_code("Illegal constant pool index in multianewarray instruction")),

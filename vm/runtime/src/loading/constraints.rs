@@ -144,8 +144,9 @@ impl Context {
     ) -> Result<()> {
         let (own, other) = (selected.class(), inherited.class());
         let Some(name) = self.disagreement(selected.descriptor(), own, other) else { return Ok(()) };
+        let is_override = own == class && class.superclass.is_some_and(|superclass| superclass.is_subtype_of(other));
         let (name, class) = (name.replace('/', "."), class.java_name());
-        let message = if other.is_interface() {
+        let message = if other.is_interface() && !is_override {
             format!(
                 "loader constraint violation in interface itable initialization for class {class}: when selecting method \
                  '{}' the class loader {} for super interface {}, and the class loader {} of the selected method's {}, {} \
@@ -162,7 +163,7 @@ impl Context {
         } else {
             format!(
                 "loader constraint violation for class {class}: when selecting overriding method '{}' the class loader {} \
-                 of the selected method's type {} and the class loader {} for its super type {} have different Class \
+                 of the selected method's type {}, and the class loader {} for its super type {} have different Class \
                  objects for the type {name} used in the signature ({}; {})",
                 selected.signature(),
                 own.loader.name,

@@ -170,7 +170,7 @@ impl Context {
                 problem.map_or(Ok(host), |problem| {
                     let (own, other) = (&class.loader.name, &host.loader.name);
                     Err(format!(
-                        "Type {name} (loader: {own}) is not a nest member of {} (loader: {other}): {problem}",
+                        "Type {name} (loader: {own}) is not a nest member of type {} (loader: {other}): {problem}",
                         host.java_name()
                     ))
                 })
