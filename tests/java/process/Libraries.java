@@ -63,7 +63,9 @@ public class Libraries {
     }
 
     public static void mappingOfAShrunkenFileThrowsAndRecovers() throws Exception {
-        try (RandomAccessFile file = new RandomAccessFile(Files.createTempFile(Path.of(""), "map", null).toFile(), "rw")) {
+        Path path = Files.createTempFile("map", null);
+        try (RandomAccessFile file = new RandomAccessFile(path.toFile(), "rw")) {
+            Files.delete(path);
             java.nio.ByteBuffer map = file.getChannel().map(FileChannel.MapMode.READ_WRITE, 0, 1 << 16);
             file.setLength(0);
             faults(() -> map.getLong(8190));

@@ -124,9 +124,11 @@ public class Management {
 
     public static void heapIsDumpedToANewFileOnly() throws Exception {
         HotSpotDiagnosticMXBean diagnostics = getPlatformMXBean(HotSpotDiagnosticMXBean.class);
-        Path file = Files.createTempDirectory(Path.of(""), "dump").resolve("heap.hprof");
+        Path file = Files.createTempDirectory("dump").resolve("heap.hprof");
         diagnostics.dumpHeap(file.toString(), true);
         raises(java.io.IOException.class, () -> diagnostics.dumpHeap(file.toString(), true));
         equal("JAVA PROFILE", new String(Files.readAllBytes(file), 0, 12));
+        Files.delete(file);
+        Files.delete(file.getParent());
     }
 }

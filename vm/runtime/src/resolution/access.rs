@@ -164,7 +164,7 @@ impl Context {
                 let members = host.file().map(|file| file.nest_members()).unwrap_or_default();
                 let problem = match () {
                     _ if !host.is_in_package_of(class) => Some("types are in different packages"),
-_ if host.is_array() => Some("host is not an instance class"),
+                    _ if host.is_array() => Some("host is not an instance class"),
                     _ if members.iter().any(|&member| host.pool().class_name(member) == class.name()) => None,
                     _ => Some("current type is not listed as a nest member"),
                 };
