@@ -9,7 +9,7 @@ use criterion::{BenchmarkId, Criterion, criterion_group, criterion_main};
 
 fn allocation(criterion: &mut Criterion) {
     let mut group = criterion.benchmark_group("allocation");
-    for &collector in CollectorKind::ALL {
+    for collector in CollectorKind::reclaiming() {
         let options = HeapOptions { collector, max_heap: Some(Bytes::megabytes(256)), ..HeapOptions::default() };
         group.bench_function(BenchmarkId::new("new heap", collector), |bencher| {
             bencher.iter(|| Heap::new(options.clone(), Arc::default()));

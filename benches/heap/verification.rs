@@ -10,7 +10,7 @@ const DEPTH: usize = 18;
 fn verification(criterion: &mut Criterion) {
     let mut group = criterion.benchmark_group("verification");
     group.sample_size(10);
-    for &collector in CollectorKind::ALL {
+    for collector in CollectorKind::reclaiming() {
         for trees in [1, 10] {
             let vm = FakeVm::new(HeapOptions {
                 collector,

@@ -5,3 +5,4 @@ pub mod flags;
 pub mod image;
 pub mod launcher;
 pub mod refmaps;
+pub mod replay;

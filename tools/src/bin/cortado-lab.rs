@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
-use cortado::{conformance, image, launcher, refmaps};
+use cortado::{conformance, image, launcher, refmaps, replay};
 use cortado_classlib::jdk::Jdk;
 use cortado_profiler::pauses;
 use cortado_profiler::sweep::{self, Cortado, minheap};
@@ -32,6 +32,8 @@ enum Command {
     Sweep(sweep::Options),
     /// Find the smallest heap in which a Java command finishes
     Minheap(minheap::Options),
+    /// Run an allocation trace under each free-list policy, and compare them
+    Replay(replay::Options),
     /// Make a JDK folder whose java and tools run on Cortado, for use as JAVA_HOME
     Image {
         /// A new or empty folder, or an image to bring up to date
@@ -56,6 +58,7 @@ fn run(lab: Lab) -> anyhow::Result<ExitCode> {
             }
         }
         Command::Minheap(options) => minheap::run(&options, &cortado()?)?,
+        Command::Replay(options) => replay::run(&options, print)?,
         Command::Image { dir } => {
             image::create(&dir, &jdk()?, &image::installed_launcher()?)?;
             println!("Made the image. To use it, set JAVA_HOME to {}", dir.canonicalize()?.display());

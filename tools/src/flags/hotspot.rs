@@ -24,7 +24,7 @@ const TUNING: &str = "AggressiveHeap AllowRedefinitionToAddDeleteMethods AlwaysA
     DisplayVMOutputToStdout DoEscapeAnalysis EliminateAllocations EliminateAutoBox EliminateLocks ErrorFile \
     ExplicitGCInvokesConcurrent FreqInlineSize GCHeapFreeLimit GCPauseIntervalMillis GCTimeLimit GCTimeRatio \
     GuaranteedSafepointInterval HeapBaseMinAddress InitialCodeCacheSize InitialSurvivorRatio \
-    InitialTenuringThreshold InitiatingHeapOccupancyPercent Inline InlineSmallCode LargePageSizeInBytes \
+    InitialTenuringThreshold Inline InlineSmallCode LargePageSizeInBytes \
     LoopMaxUnroll LoopStripMiningIter LoopUnrollLimit MaxGCPauseMillis MaxHeapFreeRatio MaxInlineLevel \
     MaxInlineSize MaxMetaspaceFreeRatio MaxTrivialSize MaxVectorSize MetaspaceSize MinHeapSize \
     MinMetaspaceFreeRatio MinRAMPercentage MinTLABSize NativeMemoryTracking NeverActAsServerClassMachine NewRatio \
@@ -42,9 +42,10 @@ const TUNING: &str = "AggressiveHeap AllowRedefinitionToAddDeleteMethods AlwaysA
 pub fn treatment(name: &str) -> Option<Treatment> {
     Some(match name {
         "UnlockDiagnosticVMOptions" | "UnlockExperimentalVMOptions" | "UnlockCommercialFeatures" => Treatment::Silent,
-        "UseSerialGC" | "UseParallelGC" | "UseG1GC" | "UseZGC" | "UseShenandoahGC" | "UseEpsilonGC" => {
+        "UseSerialGC" | "UseParallelGC" | "UseG1GC" | "UseZGC" | "UseShenandoahGC" => {
             Treatment::Collector("generational")
         }
+        "UseEpsilonGC" => Treatment::Collector("none"),
         "FlightRecorder" | "FlightRecorderOptions" | "StartFlightRecording" => {
             Treatment::Refused("Java Flight Recorder")
         }

@@ -1,6 +1,6 @@
 //! Every `-XX` flag, once. The parser, `--help`, `-XX:+PrintFlagsFinal` and `docs/flags.md` all read this table.
 
-use cortado_heap::{CollectorKind, HeapOptions};
+use cortado_heap::{Coalescing, CollectorKind, FreeListIndex, HeapOptions, Insertion, MarkOrder, Placement};
 use cortado_jit::JitOptions;
 
 use super::value::{GB, KB, Kind, MB};
@@ -74,11 +74,28 @@ flags! {
             "The most scavenges that an object survives before its promotion.";
         MinHeapFreeRatio: count(heap().min_heap_free_ratio.into(), 0, 99),
             "The percentage of the old generation to have free after a full collection.";
-        MarkStackSize: count(heap().mark_stack_size as u64, 1, 1 << 30), "Entries in the mark stack.";
+        GCEventFile: Kind::Text("PATH"), "Write each collection and stall to this file, as a line of JSON.";
         DisableExplicitGC: OFF, "Make `System.gc()` do nothing.";
         ExitOnOutOfMemoryError: OFF, "Exit with status 3 when the heap is exhausted.";
         HeapDumpOnOutOfMemoryError: OFF, "Write an HPROF dump when the heap is first exhausted.";
         HeapDumpPath: Kind::Text("PATH"), "The file or folder for heap dumps.";
+    }
+    "Experiments" {
+        MarkStackSize: count(heap().mark_stack_size as u64, 1, 1 << 30), "Entries in the mark stack.";
+        MarkOrder: Kind::Choice(MarkOrder::NAMES), "Whether the mark stack is a stack or a queue.";
+        InitiatingHeapOccupancyPercent: count(0, 0, 100),
+            "Collect the old generation when it takes this share of `-Xmx`; with 0, the threshold follows the live data.";
+        LargestSlotSize: Kind::Size { default: heap().largest_slot.get() as u64, min: 0, max: KB },
+            "The largest old object that gets a slot. Larger ones, up to 128k, go to the free-list allocator.";
+        FreeListIndex: Kind::Choice(FreeListIndex::NAMES), "How the free-list allocator finds its free blocks.";
+        FreeListPlacement: Kind::Choice(Placement::NAMES), "Which block a request gets. A tree always gives the best fit.";
+        FreeListInsertion: Kind::Choice(Insertion::NAMES), "Where a freed block enters its list.";
+        FreeListCoalescing: Kind::Choice(Coalescing::NAMES), "When adjacent free blocks become one.";
+        FreeListSmallestRemainder:
+            Kind::Size { default: heap().free_list.smallest_remainder.get() as u64, min: 16, max: MB },
+            "Split a free block only if this much is left.";
+        AllocationTraceFile: Kind::Text("PATH"), "Record the old generation's allocations and frees, for `cortado-lab replay`.";
+        ReportConservativeRoots: OFF, "At each full collection, say how much more a conservative scan of the stacks would keep.";
     }
     "Verification" {
         VerifyBeforeGC: OFF, "Check the heap before each collection.";

@@ -3,7 +3,7 @@
 use std::fmt::Display;
 use std::str::FromStr;
 
-use cortado_heap::{Bytes, HeapOptions};
+use cortado_heap::{Bytes, FreeListPolicy, HeapOptions};
 
 use super::{LaunchError, memory};
 use crate::flags::{Flag, Flags, GB, LARGEST_HEAP, MB, Origin, Value};
@@ -31,6 +31,21 @@ pub fn options(flags: &mut Flags) -> Result<HeapOptions, LaunchError> {
         max_tenuring_threshold: flags.number(Flag::MaxTenuringThreshold) as u32,
         min_heap_free_ratio: flags.number(Flag::MinHeapFreeRatio) as u32,
         mark_stack_size: flags.number(Flag::MarkStackSize) as usize,
+        mark_order: parsed(flags, Flag::MarkOrder)?.unwrap_or(defaults.mark_order),
+        initiating_occupancy: flags.nonzero(Flag::InitiatingHeapOccupancyPercent).map(|percent| percent as u32),
+        largest_slot: bytes(Flag::LargestSlotSize).unwrap_or_default(),
+        free_list: FreeListPolicy {
+            index: parsed(flags, Flag::FreeListIndex)?.unwrap_or(defaults.free_list.index),
+            placement: parsed(flags, Flag::FreeListPlacement)?.unwrap_or(defaults.free_list.placement),
+            insertion: parsed(flags, Flag::FreeListInsertion)?.unwrap_or(defaults.free_list.insertion),
+            coalescing: parsed(flags, Flag::FreeListCoalescing)?.unwrap_or(defaults.free_list.coalescing),
+            smallest_remainder: bytes(Flag::FreeListSmallestRemainder).unwrap_or_default(),
+        },
+        event_file: flags.path(Flag::GCEventFile),
+        flags: as_options(flags),
+        jdk: defaults.jdk,
+        allocation_trace: flags.path(Flag::AllocationTraceFile),
+        report_conservative_roots: flags.is_on(Flag::ReportConservativeRoots),
         stress_interval: bytes(Flag::GCStressInterval),
         verify_before_gc: flags.is_on(Flag::VerifyBeforeGC),
         verify_after_gc: flags.is_on(Flag::VerifyAfterGC),
@@ -45,8 +60,17 @@ pub fn options(flags: &mut Flags) -> Result<HeapOptions, LaunchError> {
         track_heap_writes: flags.is_on(Flag::TrackHeapWrites),
         inject_fault: parsed(flags, Flag::InjectHeapFault)?,
     };
-    options.validate().map_err(|cause| LaunchError::new(cause, "Check -Xms, -Xmx and -Xmn."))?;
+    options.validate().map_err(|cause| LaunchError::new(cause, "Check -Xms, -Xmx, -Xmn and -XX:GC."))?;
     Ok(options)
+}
+
+/// The flags that the user gave, and the heap's size, as a command line would have them.
+fn as_options(flags: &Flags) -> Vec<String> {
+    let option = |flag: Flag| match flags.value(flag) {
+        Value::Bool(is_on) => format!("-XX:{}{}", if is_on { '+' } else { '-' }, flag.name()),
+        value => format!("-XX:{}={value}", flag.name()),
+    };
+    Flag::all().filter(|&flag| flags.is_given(flag) || flag == Flag::MaxHeapSize).map(option).collect()
 }
 
 fn parsed<T: FromStr<Err: Display>>(flags: &Flags, flag: Flag) -> Result<Option<T>, LaunchError> {

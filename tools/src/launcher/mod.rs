@@ -173,7 +173,7 @@ fn understand(
     }
 
     let mut settings = Settings::read(&line, environment, notes)?;
-    let heap = heap::options(&mut settings.flags)?;
+    let mut heap = heap::options(&mut settings.flags)?;
     let mut messages = Vec::from_iter(settings.warning().map(|warning| (Stream::Error, warning)));
     if settings.flags.is_on(Flag::PrintFlagsFinal) {
         messages.push((Stream::Output, settings.flags.listing()));
@@ -186,6 +186,7 @@ fn understand(
         jar::check(Path::new(what))?;
     }
     let jdk = find_jdk()?;
+    heap.jdk = jdk.version.to_string();
     let java_home = environment.image.clone().unwrap_or_else(|| jdk.home.clone());
     let options = settings.into_options(jdk, java_home, heap)?;
     Ok(Parsed { messages, request: Request::Start(Box::new(options), launch) })

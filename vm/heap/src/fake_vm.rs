@@ -3,13 +3,14 @@
 use std::cell::{Cell, RefCell};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
+use std::time::Instant;
 
 use cortado_log::Log;
 
 use crate::memory::{Mapping, OS_PAGE, Region};
 use crate::{
     Address, Bytes, Cause, ClassRoots, Descriptor, Heap, HeapOptions, Mutator, ObjectRef, OutOfMemory, PauseEvent,
-    RootSite, Roots, Scope, Shape, Slot, Span, Strength, Vm, array_base, array_size, status,
+    RootSite, Roots, Safepoint, Scope, Shape, Slot, Span, Strength, Vm, array_base, array_size, status,
 };
 
 /// The index of a root.
@@ -76,6 +77,8 @@ pub struct FakeVm {
     pub line: Cell<u32>,
     /// How many objects the last failed verification offered for a heap dump.
     pub dumped: Cell<usize>,
+    /// Words on the stack that are no roots.
+    pub primitives: RefCell<Vec<u32>>,
     registers: Box<[Slot]>,
     queue: RefCell<Vec<Slot>>,
     plugin_reached: Cell<bool>,
@@ -103,6 +106,7 @@ impl FakeVm {
             line: Cell::new(1),
             dumped: Cell::new(0),
             registers: (0..=PLUGIN_STATIC).map(|_| Slot::null()).collect(),
+            primitives: RefCell::default(),
             queue: RefCell::default(),
             plugin_reached: Cell::new(true),
             plugin_loaded: Cell::new(true),
@@ -299,7 +303,18 @@ impl Drop for FakeVm {
 }
 
 impl Vm for FakeVm {
-    fn stop_world(&self) {}
+    fn stop_world(&self) -> Safepoint {
+        Safepoint { requested: Instant::now(), slowest_thread: Some(THREAD_ID) }
+    }
+
+    fn thread_name(&self, _thread: Option<u32>) -> String {
+        "main".to_owned()
+    }
+
+    fn for_each_frame(&self, visit: &mut dyn FnMut(&[u32])) {
+        visit(&self.registers[..REGISTERS].iter().map(|slot| slot.atomic().load(Relaxed)).collect::<Vec<_>>());
+        visit(&self.primitives.borrow());
+    }
 
     fn resume_world(&self) {}
 

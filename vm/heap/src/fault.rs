@@ -10,7 +10,6 @@ use crate::barrier::{CARD_SHIFT, DIRTY_CARD};
 use crate::collector::Collector;
 use crate::pause::Pause;
 use crate::space::Spaces;
-use crate::space::free_list::Tag;
 use crate::space::pools::PoolKind;
 use crate::verify::slot_name;
 use crate::{
@@ -132,8 +131,8 @@ impl Injector {
                 format!("the header of {} at {target:?}", vm.class_name(class))
             }),
             FaultKind::CorruptFreeList => collector.old_space().and_then(|old| {
-                let block = old.any_free_block()?;
-                old.pools_mut().region.write(block.tag_address(Tag::Next), WILD);
+                let (block, tag) = old.any_free_block()?;
+                old.pools_mut().region.write(block.tag_address(tag), WILD);
                 Some(format!("the free block at {}", block.0))
             }),
             FaultKind::SkipBarrier | FaultKind::DropRoot | FaultKind::SkipUpdate | FaultKind::CorruptCopy => None,

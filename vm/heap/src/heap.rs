@@ -1,15 +1,17 @@
 //! The heap as the VM holds it: one collector behind a lock, and the decision of when to collect and how hard.
 
-use std::fs::File;
-use std::io::Write;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use cortado_log::Log;
 use parking_lot::{Mutex, MutexGuard};
 
-use crate::collector::{self, Collector};
+use crate::collector::{self, Buffers, Collector};
+use crate::event::clock::CpuTime;
+use crate::event::file::EventFile;
+use crate::event::log;
 use crate::fault::Injector;
+use crate::output::{OutputFile, print_error};
 use crate::pause::{Pause, Request};
 use crate::sites::SiteTable;
 use crate::space::Allocation;
@@ -17,13 +19,15 @@ use crate::usage::Statistics;
 use crate::verify::{self, Report, Verifier};
 use crate::{
     Barrier, Bytes, Cause, ClassRoots, CollectorTotals, HeapError, HeapOptions, Mutator, OBJECT_ALIGNMENT, ObjectRef,
-    PauseEvent, PoolUsage, RootSite, Roots, Scope, Usage, Vm,
+    PauseEvent, PoolUsage, RootSite, Roots, Safepoint, Scope, Span, Usage, Vm,
 };
 
 /// Under `-XX:GCStressInterval`, one collection in so many is a full one.
 const STRESS_FULL_EVERY: u64 = 16;
 /// Soft references are cleared once a full collection leaves more than this share of the heap in use.
 const CROWDED_PERCENT: usize = 80;
+/// A request for memory that takes this long without a collection is recorded as a stall.
+const SHORTEST_STALL: Duration = Duration::from_micros(100);
 
 /// An allocation that no collection could make room for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
@@ -49,13 +53,20 @@ pub struct Heap {
     pub(crate) options: HeapOptions,
     pub(crate) log: Arc<Log>,
     pub(crate) barrier: Barrier,
+    pub(crate) buffers: Buffers,
+    /// Slots that threads have given up, and that the collector has not taken back yet.
+    pub(crate) unused_runs: Mutex<Vec<Span>>,
     pub(crate) sites: Option<SiteTable>,
     pub(crate) injector: Option<Mutex<Injector>>,
     /// Never held while a thread waits for the world to stop.
     pub(crate) state: Mutex<State>,
     max: Bytes,
     statistics: Mutex<Statistics>,
-    report_file: Option<File>,
+    collects: bool,
+    events: Option<EventFile>,
+    /// Whether anything takes the figures that cost time to gather.
+    pub(crate) is_detailed: bool,
+    report_file: Option<Mutex<OutputFile>>,
     last_report: Mutex<Option<Report>>,
     /// The intact objects, while the VM handles a failed verification and the collector's state is out of reach.
     census: Mutex<Option<Vec<ObjectRef>>>,
@@ -67,9 +78,17 @@ pub(crate) struct State {
     /// What may still be allocated before `-XX:GCStressInterval` or an injected fault forces a collection.
     stress_allowance: Option<Bytes>,
     crowded: bool,
+    used_after_last_pause: Bytes,
     roots: Roots,
     weak_roots: Roots,
     verifier: Option<Verifier>,
+}
+
+/// One stop of the world, which may see several collections or none.
+struct Stop {
+    safepoint: Safepoint,
+    waited: Duration,
+    pauses: Vec<PauseEvent>,
 }
 
 impl State {
@@ -96,12 +115,20 @@ impl Heap {
         let collector = collector::create(&options)?;
         let (reserved, barrier, max) = (collector.reserved(), collector.barrier(), options.max_heap_size());
         let verifies = options.verify_before_gc || options.verify_after_gc || options.verify_during_gc;
-        let create = |path: &std::path::PathBuf| {
-            File::create(path).map_err(|source| HeapError::ReportFile { path: path.clone(), source })
-        };
+        let report_file =
+            options.verify_report_file.as_ref().map(|path| OutputFile::create("verification report file", path));
+        let events =
+            options.event_file.as_ref().map(|path| EventFile::create(path, &options, log.uptime())).transpose()?;
+        let collects = !collector.names().is_empty();
+        log::start(&log, &options, max);
         Ok(Arc::new(Self {
+            is_detailed: events.is_some() || log::wants_detail(&log),
+            events,
+            collects,
             log,
             barrier,
+            buffers: collector.buffers(),
+            unused_runs: Mutex::default(),
             max,
             sites: options.track_heap_writes.then(|| SiteTable::new(reserved)).transpose()?,
             injector: options.inject_fault.map(|fault| Mutex::new(Injector::new(fault, barrier))),
@@ -109,13 +136,14 @@ impl Heap {
             state: Mutex::new(State {
                 collector,
                 collections: 0,
-                stress_allowance: stress_interval(&options),
+                stress_allowance: stress_interval(&options).filter(|_| collects),
+                used_after_last_pause: Bytes::ZERO,
                 crowded: false,
                 roots: Roots::new(),
                 weak_roots: Roots::new(),
                 verifier: verifies.then(|| Verifier::new(reserved, &options)).transpose()?,
             }),
-            report_file: options.verify_report_file.as_ref().map(create).transpose()?,
+            report_file: report_file.transpose()?.map(Mutex::new),
             last_report: Mutex::new(None),
             census: Mutex::new(None),
             options,
@@ -127,8 +155,16 @@ impl Heap {
     }
 
     /// Memory that can be had without a collection.
-    pub(crate) fn allocate_at_once(&self, need: Need) -> Option<Allocation> {
-        (need.least() <= self.max).then(|| self.state.lock().allocate(need))?
+    pub(crate) fn allocate_at_once(&self, vm: &dyn Vm, need: Need) -> Option<Allocation> {
+        let timed = self.events.as_ref().map(|events| (events, self.log.uptime()));
+        let allocation = (need.least() <= self.max).then(|| self.state.lock().allocate(need))?;
+        if let Some((events, start)) = timed
+            && let length = self.log.uptime() - start
+            && length >= SHORTEST_STALL
+        {
+            events.stall("Slow Allocation", &vm.thread_name(None), start, length);
+        }
+        allocation
     }
 
     /// Whether every allocation and every store of a reference must go through a [`Mutator`]'s methods.
@@ -153,23 +189,26 @@ impl Heap {
 
     /// Collects at least `scope`; more if the collector needs it.
     pub fn collect_scope(&self, vm: &dyn Vm, cause: Cause, scope: Scope) {
-        self.with_world_stopped(vm, |state, waited| {
+        if !self.collects {
+            return;
+        }
+        self.with_world_stopped(vm, |state, stop| {
             let scope = if scope == Scope::Young { state.collector.scope_for(Bytes::ZERO) } else { scope };
-            self.pause(vm, state, Request { cause, scope, clear_soft: state.crowded, wanted: Bytes::ZERO }, waited);
+            self.pause(vm, state, Request { cause, scope, clear_soft: state.crowded, wanted: Bytes::ZERO }, stop);
         });
     }
 
     /// Finds memory, with ever harder collections if need be: the least that may do, a full one, and a full one that
     /// clears soft references.
     pub(crate) fn allocate(&self, vm: &dyn Vm, need: Need) -> Result<Allocation, OutOfMemory> {
-        let wanted = need.least();
-        if wanted > self.max {
-            return Err(OutOfMemory);
-        }
-        if let Some(allocation) = self.state.lock().allocate(need) {
+        if let Some(allocation) = self.allocate_at_once(vm, need) {
             return Ok(allocation);
         }
-        self.with_world_stopped(vm, |state, mut waited| {
+        let wanted = need.least();
+        if wanted > self.max || !self.collects {
+            return Err(OutOfMemory);
+        }
+        self.with_world_stopped(vm, |state, stop| {
             // Another thread may have collected while this one waited.
             if let Some(allocation) = state.allocate(need) {
                 return Ok(allocation);
@@ -181,7 +220,7 @@ impl Heap {
             };
             let mut request = Request { cause, scope, clear_soft: state.crowded, wanted };
             loop {
-                self.pause(vm, state, request, std::mem::take(&mut waited));
+                self.pause(vm, state, request, stop);
                 if let Some(allocation) = state.allocate(need) {
                     return Ok(allocation);
                 }
@@ -199,17 +238,41 @@ impl Heap {
         self.state.lock().stress_allowance = Some(Bytes::ZERO);
     }
 
-    fn with_world_stopped<T>(&self, vm: &dyn Vm, work: impl FnOnce(&mut State, Duration) -> T) -> T {
-        let asked = Instant::now();
-        vm.stop_world();
-        let result = work(&mut self.state.lock(), asked.elapsed());
+    fn with_world_stopped<T>(&self, vm: &dyn Vm, work: impl FnOnce(&mut State, &mut Stop) -> T) -> T {
+        let safepoint = vm.stop_world();
+        let mut stop = Stop { safepoint, waited: safepoint.requested.elapsed(), pauses: Vec::new() };
+        let result = work(&mut self.state.lock(), &mut stop);
         vm.resume_world();
+        // No other pause can begin before this thread's next safepoint, so the events stay in order.
+        if let Some(events) = &self.events {
+            stop.pauses.iter().for_each(|event| events.pause(event));
+            if stop.pauses.is_empty() {
+                let length = Instant::now() - safepoint.requested;
+                let start = self.log.uptime().saturating_sub(length);
+                events.stall("Safepoint Without Collection", &vm.thread_name(None), start, length);
+            }
+        }
         result
     }
 
-    fn pause(&self, vm: &dyn Vm, state: &mut State, request: Request, time_to_safepoint: Duration) {
+    /// This thread's processor time, or zero if nothing records it.
+    pub(crate) fn cpu_time(&self) -> CpuTime {
+        if self.is_detailed { CpuTime::of_this_thread() } else { CpuTime::default() }
+    }
+
+    /// Takes back every thread's buffers, so that the spaces hold nothing but objects and fillers.
+    fn retire_buffers(&self, vm: &dyn Vm, collector: &mut dyn Collector) {
         vm.for_each_mutator(&mut Mutator::retire);
+        if let Some(old) = collector.old_space() {
+            self.unused_runs.lock().drain(..).for_each(|run| old.free_run(run));
+        }
+    }
+
+    fn pause(&self, vm: &dyn Vm, state: &mut State, request: Request, stop: &mut Stop) {
+        self.retire_buffers(vm, &mut *state.collector);
         let (id, before) = (state.collections, self.statistics.lock().update(&*state.collector));
+        let pools_before = self.statistics.lock().pools.clone();
+        let slowest = stop.safepoint.slowest_thread.take().filter(|_| self.is_detailed);
         let since_start = id.checked_sub(self.options.verify_start_at);
         let verified = since_start.is_some_and(|count| count % self.options.verify_interval == 0);
         let pause = Pause {
@@ -217,7 +280,9 @@ impl Heap {
             vm,
             request,
             event: PauseEvent {
-                time_to_safepoint,
+                time_to_safepoint: std::mem::take(&mut stop.waited),
+                slowest_thread: slowest.map(|thread| vm.thread_name(Some(thread))).unwrap_or_default(),
+                allocated: before.used.saturating_sub(state.used_after_last_pause),
                 ..PauseEvent::new(id, request.scope, request.cause, self.log.uptime(), before)
             },
             roots: &mut state.roots,
@@ -225,16 +290,20 @@ impl Heap {
             weak_roots: &mut state.weak_roots,
             cleared: Vec::new(),
             verifier: state.verifier.as_mut().filter(|_| verified),
+            verification_cpu: CpuTime::default(),
         };
         let mut event = pause.run(&mut *state.collector);
         event.after = self.statistics.lock().update(&*state.collector);
         state.collections += 1;
+        state.used_after_last_pause = event.after.used;
         state.stress_allowance = stress_interval(&self.options);
         if request.scope == Scope::Full {
             state.crowded = event.after.used > self.max / 100 * CROWDED_PERCENT;
             state.verifier.iter_mut().for_each(Verifier::forget_classes);
         }
-        event.log_end(&self.log);
+        let pools_after = self.statistics.lock().pools.clone();
+        log::pause(&self.log, &event, &pools_before, &pools_after);
+        stop.pauses.push(event.clone());
         self.statistics.lock().record(event);
     }
 
@@ -278,8 +347,9 @@ impl Heap {
     pub fn for_each_object(&self, vm: &dyn Vm, visit: &mut dyn FnMut(ObjectRef)) {
         let census = self.census.lock().clone();
         let objects = census.unwrap_or_else(|| {
-            vm.for_each_mutator(&mut Mutator::retire);
-            verify::intact_objects(vm, &self.state.lock().collector.spaces())
+            let collector = &mut *self.state.lock().collector;
+            self.retire_buffers(vm, collector);
+            verify::intact_objects(vm, &collector.spaces())
         });
         objects.into_iter().for_each(visit);
     }
@@ -301,10 +371,8 @@ impl Heap {
 
     fn publish(&self, vm: &dyn Vm, report: Report, census: Option<Vec<ObjectRef>>) {
         print_error(&report.to_string());
-        if let Some(mut file) = self.report_file.as_ref()
-            && let Err(error) = file.write_all(format!("{}\n", report.to_json()).as_bytes())
-        {
-            print_error(&format!("Warning: could not write the verification report file: {error}\n"));
+        if let Some(file) = &self.report_file {
+            file.lock().write(&format!("{}\n", report.to_json()));
         }
         let fatal = report.is_fatal();
         *self.last_report.lock() = Some(report);
@@ -313,8 +381,16 @@ impl Heap {
         *self.census.lock() = None;
     }
 
-    /// Says what the user should know before the VM exits.
+    /// Completes the heap's files, and says what the user should know before the VM exits.
     pub fn at_exit(&self) {
+        // A failed verification exits from within a pause, which holds the lock.
+        if self.options.allocation_trace.is_some()
+            && let Some(mut state) = self.state.try_lock_for(Duration::from_secs(1))
+        {
+            state.collector.old_space().into_iter().for_each(|old| old.flush_trace());
+        }
+        log::exit(&self.log, &self.pools());
+        self.events.iter().for_each(|events| events.exit(self.log.uptime()));
         if let Some(message) = self.injector.as_ref().and_then(|injector| injector.lock().unfinished()) {
             print_error(&format!("Warning: {message}\n"));
         }
@@ -323,13 +399,4 @@ impl Heap {
 
 fn stress_interval(options: &HeapOptions) -> Option<Bytes> {
     options.stress_interval.filter(|&interval| interval > Bytes::ZERO)
-}
-
-/// Writes to standard error, which may be closed. The test harness captures only what `eprint!` writes.
-fn print_error(text: &str) {
-    if cfg!(test) {
-        eprint!("{text}");
-    } else {
-        let _ = std::io::stderr().write_all(text.as_bytes());
-    }
 }

@@ -6,6 +6,7 @@
 mod barrier;
 mod bitmap;
 mod collector;
+mod conservative;
 mod event;
 #[cfg(any(test, feature = "fake-vm"))]
 pub mod fake_vm;
@@ -15,8 +16,10 @@ mod memory;
 mod mutator;
 mod object;
 mod options;
+mod output;
 mod pause;
 mod prefetch;
+pub mod replay;
 mod roots;
 mod sites;
 mod space;
@@ -29,7 +32,8 @@ mod verify;
 mod vm;
 
 pub use barrier::{Barrier, CARD_SHIFT, DIRTY_CARD};
-pub use event::{Cause, MarkStackUse, PauseEvent, Scope};
+pub use conservative::Retention;
+pub use event::{Cause, MarkStackUse, Occupancy, PauseEvent, Scope};
 pub use heap::{Heap, OutOfMemory};
 pub use memory::ZAP_WORD;
 pub use mutator::Mutator;
@@ -37,9 +41,12 @@ pub use object::{
     ARRAY_LENGTH_OFFSET, Descriptor, HEADER_BYTES, OBJECT_ALIGNMENT, ObjectRef, REFERENCE_SHIFT, Shape, Slot, Strength,
     array_base, array_size, status,
 };
-pub use options::{Check, Checks, CollectorKind, Fault, FaultKind, HeapError, HeapOptions, UnknownValue};
+pub use options::{
+    Check, Checks, Coalescing, CollectorKind, Fault, FaultKind, FreeListIndex, FreeListPolicy, HeapError, HeapOptions,
+    Insertion, MarkOrder, Placement, UnknownValue,
+};
 pub use roots::{RootSite, Roots};
 pub use units::{Address, Bytes, Span};
 pub use usage::{CollectorTotals, PoolUsage, Usage};
 pub use verify::{Holder, Problem, Report};
-pub use vm::{ClassRoots, Vm};
+pub use vm::{ClassRoots, Safepoint, Vm};

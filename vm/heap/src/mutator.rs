@@ -9,10 +9,12 @@ use std::sync::atomic::Ordering::{Relaxed, Release, SeqCst};
 use std::sync::atomic::{AtomicU8, AtomicU64};
 
 use crate::barrier::{CARD_SHIFT, DIRTY_CARD};
+use crate::collector::Buffers;
 use crate::heap::Need;
 use crate::object::bits_of;
 use crate::space::Allocation;
 use crate::space::bump;
+use crate::space::run_of_slots::{CLASSES, SizeClass};
 use crate::{
     ARRAY_LENGTH_OFFSET, Address, Barrier, Bytes, HEADER_BYTES, Heap, ObjectRef, OutOfMemory, REFERENCE_SHIFT, Shape,
     Slot, Span, Vm, memory,
@@ -24,6 +26,8 @@ const FIRST_TLAB: Bytes = Bytes::kilobytes(2);
 const LARGEST_TLAB: Bytes = Bytes::kilobytes(32);
 /// A larger object that does not fit the current TLAB is allocated by itself, and the TLAB is kept.
 const LARGEST_REFILL: Bytes = Bytes::kilobytes(2);
+/// How many free slots of one size class a thread takes at a time, where there are no TLABs.
+const RUN: Bytes = Bytes::kilobytes(4);
 /// No object has these bits.
 const NO_REFERENCE: u32 = u32::MAX;
 
@@ -43,6 +47,8 @@ pub struct Mutator {
     next_tlab: Cell<Bytes>,
     /// What has been allocated outside the current TLAB.
     allocated: Cell<u64>,
+    /// Free slots by size class, if the collector has no TLABs.
+    runs: Box<[Cell<Span>]>,
     heap: Arc<Heap>,
 }
 
@@ -50,7 +56,7 @@ impl Mutator {
     /// For compiled code: the offsets of the address of the next object in the TLAB, and of the limit for its end.
     pub const TOP_OFFSET: usize = std::mem::offset_of!(Self, top);
     pub const LIMIT_OFFSET: usize = std::mem::offset_of!(Self, inline_end);
-    /// An object of at most this size is always allocated in a TLAB.
+    /// An object of at most this size is always allocated in a TLAB, under a collector that has them.
     pub const ALWAYS_BUFFERED: Bytes = LARGEST_REFILL;
 
     pub(crate) fn new(heap: Arc<Heap>) -> Self {
@@ -62,6 +68,7 @@ impl Mutator {
             tlab: Cell::default(),
             next_tlab: Cell::new(FIRST_TLAB),
             allocated: Cell::new(0),
+            runs: vec![Cell::default(); if heap.buffers == Buffers::Bump { 0 } else { CLASSES }].into(),
             heap,
         };
         mutator.watch_stores(mutator.heap.injector.as_ref().is_some_and(|injector| injector.lock().watches_stores()));
@@ -127,8 +134,14 @@ impl Mutator {
         size: Bytes,
         length: Option<u32>,
     ) -> Option<ObjectRef> {
-        self.allocate_from(&|need| self.heap.allocate_at_once(need).ok_or(OutOfMemory), vm, class_word, size, length)
-            .ok()
+        self.allocate_from(
+            &|need| self.heap.allocate_at_once(vm, need).ok_or(OutOfMemory),
+            vm,
+            class_word,
+            size,
+            length,
+        )
+        .ok()
     }
 
     fn allocate_from(
@@ -140,13 +153,16 @@ impl Mutator {
         length: Option<u32>,
     ) -> Result<ObjectRef, OutOfMemory> {
         let fits = |this: &Self| size <= this.tlab.get().end - this.top.get();
-        if !fits(self) && size <= LARGEST_REFILL {
+        if !fits(self) && size <= LARGEST_REFILL && self.heap.buffers == Buffers::Bump {
             self.refill(source, size)?;
         }
         let start = if fits(self) {
             self.top.replace(self.top.get() + size)
         } else {
-            let start = self.take_zeroed(source, Need::Object(size))?.start;
+            let start = match self.heap.buffers {
+                Buffers::Slots(largest) if size <= largest => self.take_slot(source, size)?,
+                _ => self.take_zeroed(source, Need::Object(size))?.start,
+            };
             self.allocated.set(self.allocated.get() + size.get() as u64);
             start
         };
@@ -171,6 +187,16 @@ impl Mutator {
         Ok(allocation.span)
     }
 
+    #[inline]
+    fn take_slot(&self, source: Source<'_>, size: Bytes) -> Result<Address, OutOfMemory> {
+        let class = SizeClass::of(size);
+        let run = &self.runs[class.index()];
+        if run.get().is_empty() {
+            run.set(self.take_zeroed(source, Need::Buffer { least: size, wanted: RUN })?);
+        }
+        Ok(run.replace(run.get().split(class.slot_size()).1).start)
+    }
+
     fn refill(&self, source: Source<'_>, least: Bytes) -> Result<(), OutOfMemory> {
         let wanted = self.next_tlab.get();
         self.retire();
@@ -187,6 +213,9 @@ impl Mutator {
     /// Gives up the TLAB. A thread calls this before it leaves the VM's list of threads, while no pause can be under way.
     pub fn retire(&self) {
         self.allocated.set(self.allocated_bytes());
+        if !self.runs.is_empty() {
+            self.heap.unused_runs.lock().extend(self.runs.iter().map(Cell::take).filter(|run| !run.is_empty()));
+        }
         self.inline_end.take();
         self.next_tlab.set(FIRST_TLAB);
         // SAFETY: the rest of the TLAB holds no object.

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use std::str::FromStr;
 
 use crate::Bytes;
+use crate::space::run_of_slots::LARGEST_SLOT;
 
 /// The settings of one heap.
 #[derive(Clone, Debug)]
@@ -25,8 +26,26 @@ pub struct HeapOptions {
     pub min_heap_free_ratio: u32,
     /// `-XX:MarkStackSize`: entries in the mark stack; at least 1.
     pub mark_stack_size: usize,
+    /// `-XX:MarkOrder`.
+    pub mark_order: MarkOrder,
+    /// `-XX:InitiatingHeapOccupancyPercent`: the share of `-Xmx` at which the old generation is collected; 1 to 100.
+    pub initiating_occupancy: Option<u32>,
+    /// `-XX:LargestSlotSize`: larger old objects go to the free-list allocator; at most 1 KB.
+    pub largest_slot: Bytes,
+    /// The flags that start with `-XX:FreeList`.
+    pub free_list: FreeListPolicy,
     /// `-XX:GCStressInterval`: collect whenever this much has been allocated.
     pub stress_interval: Option<Bytes>,
+
+    /// `-XX:GCEventFile`.
+    pub event_file: Option<PathBuf>,
+    /// The flags and the class library's version, as the event file's header is to have them.
+    pub flags: Vec<String>,
+    pub jdk: String,
+    /// `-XX:AllocationTraceFile`.
+    pub allocation_trace: Option<PathBuf>,
+    /// `-XX:+ReportConservativeRoots`.
+    pub report_conservative_roots: bool,
 
     /// `-XX:+VerifyBeforeGC`.
     pub verify_before_gc: bool,
@@ -65,7 +84,16 @@ impl Default for HeapOptions {
             max_tenuring_threshold: 6,
             min_heap_free_ratio: 50,
             mark_stack_size: 1 << 20,
+            mark_order: MarkOrder::DepthFirst,
+            initiating_occupancy: None,
+            largest_slot: LARGEST_SLOT,
+            free_list: FreeListPolicy::default(),
             stress_interval: None,
+            event_file: None,
+            flags: Vec::new(),
+            jdk: String::new(),
+            allocation_trace: None,
+            report_conservative_roots: false,
             verify_before_gc: false,
             verify_after_gc: false,
             verify_during_gc: false,
@@ -110,6 +138,15 @@ impl HeapOptions {
             (self.max_tenuring_threshold <= 15, "-XX:MaxTenuringThreshold must be between 0 and 15"),
             (self.min_heap_free_ratio <= 99, "-XX:MinHeapFreeRatio must be between 0 and 99"),
             (self.mark_stack_size >= 1, "-XX:MarkStackSize must be at least 1"),
+            (
+                self.initiating_occupancy.is_none_or(|percent| (1..=100).contains(&percent)),
+                "-XX:InitiatingHeapOccupancyPercent must be between 1 and 100",
+            ),
+            (self.largest_slot <= LARGEST_SLOT, "-XX:LargestSlotSize must be at most 1k"),
+            (
+                self.allocation_trace.is_none() || self.collector.has_old_allocators(),
+                "-XX:AllocationTraceFile needs a collector with the old allocators, such as -XX:GC=marksweep",
+            ),
             (self.verify_interval >= 1, "-XX:VerifyGCInterval must be at least 1"),
             (self.verify_report_limit >= 1, "-XX:VerifyReportLimit must be at least 1"),
         ];
@@ -129,8 +166,8 @@ pub enum HeapError {
     Reserve(Bytes),
     #[error("Could not map {size} of memory for the heap: {source}. Use a smaller -Xmx")]
     Map { size: Bytes, source: std::io::Error },
-    #[error("Could not create the verification report file {}: {source}", path.display())]
-    ReportFile { path: PathBuf, source: std::io::Error },
+    #[error("Could not create the {purpose} {}: {source}", path.display())]
+    File { purpose: &'static str, path: PathBuf, source: std::io::Error },
 }
 
 /// A flag's value that is none of those it can take.
@@ -185,6 +222,124 @@ named_values! {
         Generational = "generational",
         /// Cheney's collector over two halves.
         Semispace = "semispace",
+        /// One generation that is marked and swept.
+        MarkSweep = "marksweep",
+        /// Allocates until the heap is full.
+        None = "none",
+    }
+}
+
+impl CollectorKind {
+    /// The collectors that free memory.
+    pub fn reclaiming() -> impl Iterator<Item = Self> + Clone {
+        Self::ALL.iter().copied().filter(|&kind| kind != Self::None)
+    }
+
+    pub fn has_old_allocators(self) -> bool {
+        !matches!(self, Self::Semispace | Self::None)
+    }
+}
+
+named_values! {
+    /// The values of `-XX:MarkOrder`.
+    MarkOrder {
+        /// The work list is a stack.
+        DepthFirst = "depth-first",
+        /// The work list is a queue.
+        BreadthFirst = "breadth-first",
+    }
+}
+
+named_values! {
+    /// How the free-list allocator finds its free blocks.
+    FreeListIndex {
+        /// A list for each range of sizes.
+        Segregated = "segregated",
+        /// No list: a search walks all blocks.
+        Implicit = "implicit",
+        /// One list.
+        Explicit = "explicit",
+        /// A tree by size, in which the first fit is the best one.
+        Tree = "tree",
+    }
+}
+
+named_values! {
+    /// Which of the blocks that fit a request it gets.
+    Placement {
+        /// The first in the list.
+        First = "first-fit",
+        /// The first from where the last search ended.
+        Next = "next-fit",
+        /// The smallest.
+        Best = "best-fit",
+    }
+}
+
+named_values! {
+    /// Where a freed block enters its list, or stands among the blocks of its size in the tree.
+    Insertion {
+        /// At the front.
+        Lifo = "lifo",
+        /// In the order of addresses.
+        Address = "address",
+    }
+}
+
+named_values! {
+    /// When adjacent free blocks become one.
+    Coalescing {
+        /// As a block is freed.
+        Immediate = "immediate",
+        /// When a request finds no block.
+        Deferred = "deferred",
+    }
+}
+
+/// The choices of the free-list allocator.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct FreeListPolicy {
+    /// `-XX:FreeListIndex`.
+    pub index: FreeListIndex,
+    /// `-XX:FreeListPlacement`.
+    pub placement: Placement,
+    /// `-XX:FreeListInsertion`.
+    pub insertion: Insertion,
+    /// `-XX:FreeListCoalescing`.
+    pub coalescing: Coalescing,
+    /// `-XX:FreeListSmallestRemainder`: a block is split only if this much is left, and 16 bytes in any case.
+    pub smallest_remainder: Bytes,
+}
+
+impl Default for FreeListPolicy {
+    fn default() -> Self {
+        Self {
+            index: FreeListIndex::Segregated,
+            placement: Placement::First,
+            insertion: Insertion::Lifo,
+            coalescing: Coalescing::Immediate,
+            smallest_remainder: Bytes::new(32),
+        }
+    }
+}
+
+impl FreeListPolicy {
+    /// Every policy with this remainder that behaves in a way of its own: a tree always gives the best fit, and an
+    /// implicit list is always in the order of addresses.
+    pub fn all(smallest_remainder: Bytes) -> Vec<Self> {
+        let mut all = Vec::new();
+        for &index in FreeListIndex::ALL {
+            for &placement in Placement::ALL.iter().filter(|&&it| index != FreeListIndex::Tree || it == Placement::Best)
+            {
+                for &insertion in
+                    Insertion::ALL.iter().filter(|&&it| index != FreeListIndex::Implicit || it == Insertion::Address)
+                {
+                    let policy = |&coalescing| Self { index, placement, insertion, coalescing, smallest_remainder };
+                    all.extend(Coalescing::ALL.iter().map(policy));
+                }
+            }
+        }
+        all
     }
 }
 

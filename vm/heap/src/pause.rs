@@ -3,13 +3,14 @@
 use std::time::Instant;
 
 use crate::collector::Collector;
+use crate::event::clock::CpuTime;
 use crate::event::milliseconds;
 pub(crate) use crate::event::{MarkStackUse, Scope};
 use crate::sites::SiteTable;
 use crate::space::Spaces;
 pub(crate) use crate::verify::Point;
 use crate::verify::{Subject, Verifier};
-use crate::{Address, Bytes, Cause, ClassRoots, Heap, ObjectRef, PauseEvent, Roots, Slot, Vm};
+use crate::{Address, Bytes, Cause, ClassRoots, Heap, ObjectRef, PauseEvent, Roots, Slot, Vm, conservative};
 
 /// What a collection is asked to do.
 #[derive(Clone, Copy)]
@@ -35,17 +36,21 @@ pub(crate) struct Pause<'a> {
     pub(crate) cleared: Vec<Slot>,
     /// `None` if this collection is not verified.
     pub(crate) verifier: Option<&'a mut Verifier>,
+    pub(crate) verification_cpu: CpuTime,
 }
 
 impl<'a> Pause<'a> {
     /// Runs the collection between its verifications.
     pub(crate) fn run(mut self, collector: &mut dyn Collector) -> PauseEvent {
-        let (heap, started) = (self.heap, Instant::now());
+        let (heap, started, cpu) = (self.heap, Instant::now(), self.heap.cpu_time());
         self.event.note(&heap.log, &["gc", "start"], || self.event.title());
         if let Some(injector) = &heap.injector {
             injector.lock().before_collection(&self, collector);
         }
         self.checkpoint(Point::Before, || Some(collector.spaces()));
+        if heap.options.report_conservative_roots && self.request.scope == Scope::Full {
+            self.off_the_clock(|pause| conservative::report(pause, collector));
+        }
         collector.collect(&mut self);
         if let Some(injector) = &heap.injector {
             injector.lock().after_collection(&self, collector);
@@ -54,6 +59,10 @@ impl<'a> Pause<'a> {
         if !self.cleared.is_empty() {
             self.vm.enqueue_references(&self.cleared.iter().filter_map(Slot::get).collect::<Vec<_>>());
         }
+        if heap.is_detailed {
+            self.event.spaces = collector.spaces().occupancy();
+        }
+        self.event.cpu = self.event.cpu + (heap.cpu_time() - cpu - self.verification_cpu);
         self.event.duration = started.elapsed().saturating_sub(self.event.verification);
         self.event
     }
@@ -66,11 +75,26 @@ impl<'a> Pause<'a> {
         result
     }
 
+    /// Runs a step whose time counts as verification, and not as part of the pause proper.
+    fn off_the_clock(&mut self, step: impl FnOnce(&mut Self)) {
+        let (started, cpu) = (Instant::now(), self.heap.cpu_time());
+        step(self);
+        self.verification_cpu = self.verification_cpu + (self.heap.cpu_time() - cpu);
+        self.event.verification += started.elapsed();
+    }
+
     /// Verifies the heap, if the flags ask for that at this point and `spaces` has a view of it.
     pub(crate) fn checkpoint<'s>(&mut self, point: Point, spaces: impl FnOnce() -> Option<Spaces<'s>>) {
-        let options = &self.heap.options;
-        let Some(verifier) = self.verifier.as_deref_mut().filter(|_| point.is_selected(options)) else { return };
-        let Some(spaces) = spaces() else { return };
+        if self.verifier.is_some()
+            && point.is_selected(&self.heap.options)
+            && let Some(spaces) = spaces()
+        {
+            self.off_the_clock(|pause| pause.verify(point, &spaces));
+        }
+    }
+
+    fn verify(&mut self, point: Point, spaces: &Spaces<'_>) {
+        let Some(verifier) = self.verifier.as_deref_mut() else { return };
         let started = Instant::now();
         if !point.is_during() {
             self.roots.clear();
@@ -81,14 +105,13 @@ impl<'a> Pause<'a> {
             self.vm.scan_weak_roots(self.weak_roots);
         }
         let (roots, weak_roots, sites) = (&*self.roots, &*self.weak_roots, self.heap.sites.as_ref());
-        let subject = Subject { vm: self.vm, spaces: &spaces, roots, weak_roots, sites, point, event: &self.event };
+        let subject = Subject { vm: self.vm, spaces, roots, weak_roots, sites, point, event: &self.event };
         let report = verifier.verify(&subject);
         let time = started.elapsed();
         self.event.note(&self.heap.log, &["gc", "verify"], || format!("Verifying {point} {}", milliseconds(time)));
         if let Some(report) = report {
             self.heap.fail(self.vm, report, verifier.objects());
         }
-        self.event.verification += started.elapsed();
     }
 
     pub(crate) fn sites(&self) -> Option<&'a SiteTable> {

@@ -1,5 +1,7 @@
 //! All that the heap knows of the virtual machine around it.
 
+use std::time::Instant;
+
 use crate::{Mutator, ObjectRef, Roots};
 
 /// Which classes' statics and constants a scan of the roots takes in.
@@ -10,18 +12,33 @@ pub enum ClassRoots {
     Permanent,
 }
 
+/// How the threads came to a stop.
+#[derive(Clone, Copy, Debug)]
+pub struct Safepoint {
+    /// When they were asked to, which is after any other pause has ended.
+    pub requested: Instant,
+    /// The last thread that had to be waited for.
+    pub slowest_thread: Option<u32>,
+}
+
 /// The VM, as seen from the thread that calls into the heap.
 ///
 /// Between `stop_world` and `resume_world` the heap holds its lock. From there, the VM may call only
 /// [`Heap::usage`](crate::Heap::usage) and its kin, and `for_each_object` from `verification_failed`.
 pub trait Vm {
     /// Returns with every other thread stopped. While it waits, other threads may run whole collections.
-    fn stop_world(&self);
+    fn stop_world(&self) -> Safepoint;
 
     /// Lets the other threads go. It is no safepoint: the caller may hold a new object that is in no root yet.
     fn resume_world(&self);
 
     fn for_each_mutator(&self, visit: &mut dyn FnMut(&Mutator));
+
+    /// The name of the thread with this number while the world is stopped, or else of the calling thread.
+    fn thread_name(&self, thread: Option<u32>) -> String;
+
+    /// Shows the raw words of every Java frame. The world is stopped.
+    fn for_each_frame(&self, visit: &mut dyn FnMut(&[u32]));
 
     /// Adds the strong roots. One pause may call this several times.
     fn scan_roots(&self, roots: &mut Roots, classes: ClassRoots);

@@ -3,7 +3,7 @@
 use std::sync::atomic::Ordering::Relaxed;
 
 use cortado_classfile::mutf8;
-use cortado_heap::{ClassRoots, Mutator, ObjectRef, RootSite, Roots, Slot};
+use cortado_heap::{ClassRoots, Mutator, ObjectRef, RootSite, Roots, Safepoint, Slot};
 
 use crate::{Class, ClassRef, Context, JavaThread, MethodRef, metaspace};
 
@@ -60,10 +60,11 @@ fn declared_class(holder: ClassRef, offset: u32) -> Option<ClassRef> {
 }
 
 impl cortado_heap::Vm for Context {
-    fn stop_world(&self) {
-        self.vm.threads.stop_others(self);
+    fn stop_world(&self) -> Safepoint {
+        let safepoint = self.vm.threads.stop_others(self);
         self.vm.monitors.deflate_idle();
         self.vm.library.pause_begins(self);
+        safepoint
     }
 
     fn resume_world(&self) {
@@ -74,6 +75,15 @@ impl cortado_heap::Vm for Context {
 
     fn for_each_mutator(&self, visit: &mut dyn FnMut(&Mutator)) {
         self.vm.threads.all().iter().for_each(|thread| visit(&thread.mutator));
+    }
+
+    fn thread_name(&self, thread: Option<u32>) -> String {
+        let other = thread.and_then(|id| self.vm.threads.get(id));
+        self.vm.library.thread_name(self, other.as_deref().unwrap_or(self))
+    }
+
+    fn for_each_frame(&self, visit: &mut dyn FnMut(&[u32])) {
+        self.vm.threads.all().iter().for_each(|thread| thread.for_each_raw_frame(visit));
     }
 
     fn scan_roots(&self, roots: &mut Roots, classes: ClassRoots) {

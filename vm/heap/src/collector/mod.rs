@@ -1,12 +1,24 @@
 //! The collectors. Each composes spaces and tracers, and declares its barrier.
 
 mod generational;
+mod headroom;
+mod mark_sweep;
+mod none;
 mod semispace;
 
 use crate::pause::{Pause, Scope};
 use crate::space::old::OldSpace;
 use crate::space::{Allocation, Spaces};
 use crate::{Barrier, Bytes, CollectorKind, HeapError, HeapOptions, Span, Usage};
+
+/// What a thread allocates small objects from, without the heap's lock.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Buffers {
+    /// One TLAB, for objects of any size.
+    Bump,
+    /// A run of free slots for each size class up to this size.
+    Slots(Bytes),
+}
 
 /// A collector, as the heap drives it. Every call comes under the heap's lock, and none is made for each object.
 pub(crate) trait Collector: Send {
@@ -15,7 +27,11 @@ pub(crate) trait Collector: Send {
 
     fn barrier(&self) -> Barrier;
 
-    /// Memory for a TLAB: at least `least`, and `wanted` if it can. `None` asks for a collection.
+    fn buffers(&self) -> Buffers {
+        Buffers::Bump
+    }
+
+    /// Memory for a buffer whose first object has the size `least`: `wanted` if it can. `None` asks for a collection.
     fn allocate_buffer(&mut self, least: Bytes, wanted: Bytes) -> Option<Span>;
 
     /// Memory for one object that is too large for a TLAB. `None` asks for a collection.
@@ -37,7 +53,7 @@ pub(crate) trait Collector: Send {
     /// The memory pools of `java.lang.management`. Their used and committed sizes add up to the heap's.
     fn pools(&self) -> Vec<(&'static str, Usage)>;
 
-    /// The name under which `java.lang.management` counts each kind of collection.
+    /// The name under which `java.lang.management` counts each kind of collection. With none, it never collects.
     fn names(&self) -> &'static [(Scope, &'static str)];
 }
 
@@ -45,5 +61,7 @@ pub(crate) fn create(options: &HeapOptions) -> Result<Box<dyn Collector>, HeapEr
     Ok(match options.collector {
         CollectorKind::Generational => Box::new(generational::Generational::new(options)?),
         CollectorKind::Semispace => Box::new(semispace::Semispace::new(options)?),
+        CollectorKind::MarkSweep => Box::new(mark_sweep::MarkSweep::new(options)?),
+        CollectorKind::None => Box::new(none::NoCollector::new(options)?),
     })
 }

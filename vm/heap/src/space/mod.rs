@@ -3,6 +3,7 @@
 //! Each allocator answers the verifier's two questions in constant time: `contains`, whether an address lies in one
 //! of its pools, and `is_live`, whether one of its objects starts exactly there.
 
+pub(crate) mod allocation_trace;
 pub(crate) mod bump;
 pub(crate) mod free_list;
 pub(crate) mod humongous;
@@ -14,7 +15,7 @@ mod tests;
 
 use crate::barrier::CardTable;
 use crate::bitmap::Bitmap;
-use crate::{Address, ObjectRef, Span};
+use crate::{Address, ObjectRef, Occupancy, Span};
 use bump::BumpSpace;
 use old::OldSpace;
 
@@ -58,6 +59,11 @@ impl<'a> Spaces<'a> {
         Self { bump: bump.into_iter().collect(), old: None, cards: None, condemned: Span::default(), marks: None }
     }
 
+    /// A heap of one generation, which needs no cards.
+    pub(crate) fn only_old(old: &'a OldSpace) -> Self {
+        Self { old: Some(old), ..Self::new([]) }
+    }
+
     pub(crate) fn with_old(self, old: &'a OldSpace, cards: &'a CardTable) -> Self {
         Self { old: Some(old), cards: Some(cards), ..self }
     }
@@ -74,6 +80,17 @@ impl<'a> Spaces<'a> {
     /// Whether the next collection will move the object if it survives.
     pub(crate) fn moves(&self, object: ObjectRef) -> bool {
         matches!(self.owner(object.address()), Some(Owner::Bump(_)))
+    }
+
+    pub(crate) fn occupancy(&self) -> Vec<Occupancy> {
+        let bump = self.bump.iter().map(|space| Occupancy {
+            space: space.name(),
+            allocator: "bump pointer",
+            used: space.used().size(),
+            size: space.capacity(),
+            fragmentation: 0.0,
+        });
+        bump.chain(self.old.into_iter().flat_map(OldSpace::occupancy)).collect()
     }
 
     /// Ranges that hold every object between them.

@@ -44,6 +44,8 @@ pub(crate) struct Pools {
     /// Runs of free pages, as first page and count. No two are adjacent.
     free: BTreeMap<usize, usize>,
     in_pools: Bytes,
+    /// The part of that which is run-of-slots pools.
+    in_slots: Bytes,
     backed: Bytes,
     limit: Bytes,
     /// Free pages stay backed, ready for reuse, while no more than this is backed in all.
@@ -60,6 +62,7 @@ impl Pools {
             pages: Vec::new(),
             free: BTreeMap::from([(0, reserved.size().get() / PAGE.get())]),
             in_pools: Bytes::ZERO,
+            in_slots: Bytes::ZERO,
             backed: Bytes::ZERO,
             limit: reserved.size(),
             retain: reserved.size(),
@@ -85,6 +88,19 @@ impl Pools {
     /// The size of all pools together.
     pub(crate) fn footprint(&self) -> Bytes {
         self.in_pools
+    }
+
+    pub(crate) fn footprint_of_slots(&self) -> Bytes {
+        self.in_slots
+    }
+
+    /// The end of the highest pool, as an offset.
+    pub(crate) fn high_water(&self) -> Bytes {
+        let all = self.region.reserved().size();
+        self.free
+            .last_key_value()
+            .filter(|&(first, run)| PAGE * (first + run) == all)
+            .map_or(all, |(&first, _)| PAGE * first)
     }
 
     pub(crate) fn limit(&self) -> Bytes {
@@ -138,6 +154,9 @@ impl Pools {
         self.backed += PAGE * pages.iter().filter(|page| !page.backed).count();
         pages.fill(Page { kind: Some(kind), backed: true, first: first as u32, count: count as u32 });
         self.in_pools += PAGE * count;
+        if matches!(kind, PoolKind::RunOfSlots(_)) {
+            self.in_slots += PAGE * count;
+        }
         self.trim();
         Some((self.span_of(first, count), self.span_of(first, dirty_pages)))
     }
@@ -145,6 +164,9 @@ impl Pools {
     /// Frees the pages of a pool that has no objects left.
     pub(crate) fn give_back(&mut self, pool: Span) {
         let (mut first, mut end) = (self.page_number(pool.start), self.page_number(pool.end));
+        if matches!(self.pages[first].kind, Some(PoolKind::RunOfSlots(_))) {
+            self.in_slots -= pool.size();
+        }
         self.pages[first..end].fill(Page { backed: true, ..Page::default() });
         self.in_pools -= pool.size();
         end += self.free.remove(&end).unwrap_or(0);

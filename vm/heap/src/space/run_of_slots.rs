@@ -6,7 +6,7 @@ use crate::bitmap::Bitmap;
 use crate::{Address, Bytes, OBJECT_ALIGNMENT, Span};
 
 pub(crate) const LARGEST_SLOT: Bytes = Bytes::new(1024);
-const CLASSES: usize = 40;
+pub(crate) const CLASSES: usize = 40;
 
 /// Slot sizes rise by 8 up to 128, then by eight steps to each doubling: a slot wastes at most a ninth of itself.
 const SLOT_SIZES: [u32; CLASSES] = {
@@ -52,6 +52,11 @@ impl SizeClass {
     #[inline]
     pub(crate) fn of(size: Bytes) -> Self {
         Self(CLASS_OF[size.get() / OBJECT_ALIGNMENT.get()])
+    }
+
+    #[inline]
+    pub(crate) fn index(self) -> usize {
+        self.0.into()
     }
 
     #[inline]
@@ -108,6 +113,24 @@ impl RunOfSlots {
         self.used += class.slot_size();
         pools.starts.set(slot);
         Some(slot)
+    }
+
+    /// Allocates adjacent slots for objects of `size`: one, and more up to `wanted` bytes.
+    pub(crate) fn allocate_run(&mut self, pools: &mut Pools, size: Bytes, wanted: Bytes) -> Option<Span> {
+        let class = SizeClass::of(size);
+        let mut run = Span::sized(self.allocate(pools, size)?, class.slot_size());
+        while run.size() < wanted && !self.cursors[class.index()].run.is_empty() {
+            run.end = self.allocate(pools, size)? + class.slot_size();
+        }
+        Some(run)
+    }
+
+    /// Frees slots from [`Self::allocate_run`] that got no object.
+    pub(crate) fn free_run(&mut self, pools: &mut Pools, run: Span) {
+        while let Some(slot) = pools.starts.first_in(run) {
+            pools.starts.clear(slot);
+        }
+        self.used -= run.size();
     }
 
     #[inline]

@@ -12,7 +12,9 @@ use super::{Owner, Spaces};
 use crate::bitmap::Bitmap;
 use crate::fake_vm::{Class, FakeVm};
 use crate::tests::sized;
-use crate::{Address, Bytes, CollectorKind, OBJECT_ALIGNMENT, ObjectRef, Scope, Span, verify};
+use crate::{
+    Address, Bytes, CollectorKind, FreeListPolicy, HeapOptions, OBJECT_ALIGNMENT, ObjectRef, Scope, Span, verify,
+};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Allocator {
@@ -176,13 +178,20 @@ fn constant_time_answers_equal_the_walks_after_random_allocations_and_frees() {
 }
 
 #[test]
-fn old_allocations_never_overlap_and_keep_the_structures_sound() {
-    let (vm, mut random) = (FakeVm::new(sized(CollectorKind::Generational, 64)), Rng::with_seed(1));
+fn old_allocations_never_overlap_and_keep_the_structures_sound_under_every_policy() {
+    for (seed, free_list) in (0..).zip([16, 512].map(Bytes::new).into_iter().flat_map(FreeListPolicy::all)) {
+        let largest_slot = if seed % 3 == 0 { Bytes::ZERO } else { LARGEST_SLOT };
+        allocate_and_sweep(HeapOptions { free_list, largest_slot, ..sized(CollectorKind::MarkSweep, 256) }, seed);
+    }
+}
+
+fn allocate_and_sweep(options: HeapOptions, seed: u64) {
+    let (vm, mut random) = (FakeVm::new(options), Rng::with_seed(seed));
     let mut state = vm.heap.state.lock();
     let mut marks = Bitmap::new(state.collector.reserved()).unwrap();
     let old = state.collector.old_space().unwrap();
     let mut live = BTreeMap::<Address, Address>::new();
-    for round in 0..=30 {
+    for round in 0..=12 {
         for _ in 0..200 {
             let largest = [LARGEST_SLOT, LARGEST_SLOT * 8, LARGEST_PAYLOAD * 2][random.usize(..3)];
             let size = Bytes::new(random.usize(1..=largest.get())).round_up(OBJECT_ALIGNMENT);
@@ -191,12 +200,46 @@ fn old_allocations_never_overlap_and_keep_the_structures_sound() {
             assert!(old.cell_fits(old.pools().pool_at(span.start).unwrap(), span.start, size));
             live.insert(span.start, span.end);
         }
-        live.retain(|&start, _| round < 30 && random.bool() && marks.set(start));
+        old.check(&mut |at, problem, detail| panic!("{at}: {problem}; {detail}"));
+        live.retain(|&start, _| round < 12 && random.bool() && marks.set(start));
         old.sweep(&mut marks);
         old.check(&mut |at, problem, detail| panic!("{at}: {problem}; {detail}"));
         assert!(old.pools().starts.iter(old.pools().extent()).eq(live.keys().copied()));
     }
     assert_eq!((old.used(), old.pools().footprint()), (Bytes::ZERO, Bytes::ZERO));
+}
+
+#[test]
+fn each_placement_picks_its_own_block() {
+    use crate::{FreeListIndex, Insertion, Placement};
+    // Holes of these sizes, in the order of addresses and of their frees. The rest of the pool is the fifth choice.
+    const HOLES: [usize; 4] = [1_500, 6_000, 3_000, 4_000];
+    for (index, placement, insertion, chosen) in [
+        (FreeListIndex::Explicit, Placement::First, Insertion::Lifo, 3),
+        (FreeListIndex::Explicit, Placement::First, Insertion::Address, 1),
+        (FreeListIndex::Explicit, Placement::Next, Insertion::Address, 4),
+        (FreeListIndex::Explicit, Placement::Best, Insertion::Lifo, 2),
+        (FreeListIndex::Implicit, Placement::First, Insertion::Lifo, 1),
+        (FreeListIndex::Implicit, Placement::Next, Insertion::Lifo, 4),
+        (FreeListIndex::Implicit, Placement::Best, Insertion::Lifo, 2),
+        (FreeListIndex::Segregated, Placement::First, Insertion::Lifo, 2),
+        (FreeListIndex::Tree, Placement::First, Insertion::Lifo, 2),
+    ] {
+        let free_list = FreeListPolicy { index, placement, insertion, ..FreeListPolicy::default() };
+        let vm = FakeVm::new(HeapOptions { free_list, ..sized(CollectorKind::MarkSweep, 64) });
+        let mut state = vm.heap.state.lock();
+        let mut marks = Bitmap::new(state.collector.reserved()).unwrap();
+        let old = state.collector.old_space().unwrap();
+        let holes = HOLES.map(|size| {
+            let [hole, wall] =
+                [size, 2_000].map(|size| old.allocate(Bytes::new(size).round_up(OBJECT_ALIGNMENT)).unwrap());
+            marks.set(wall.span.start);
+            hole.span.start
+        });
+        old.sweep(&mut marks);
+        let start = old.allocate(Bytes::new(2_400)).unwrap().span.start;
+        assert_eq!(holes.iter().position(|&hole| hole == start).unwrap_or(4), chosen, "{free_list:?}");
+    }
 }
 
 #[test]

@@ -11,7 +11,7 @@ fn collections(vm: &FakeVm) -> u64 {
     vm.heap.collectors().iter().map(|totals| totals.count).sum()
 }
 
-fn random_program_matches_its_model(options: HeapOptions, seed: u64) {
+pub(super) fn random_program_matches_its_model(options: HeapOptions, seed: u64) {
     let vm = FakeVm::new(options);
     let mut program = Program::new(&vm, seed);
     for round in 0..4 {
@@ -23,7 +23,7 @@ fn random_program_matches_its_model(options: HeapOptions, seed: u64) {
 
 #[test]
 fn random_programs_keep_their_objects_under_every_check() {
-    for (seed, &collector) in (0..4).zip(CollectorKind::ALL.iter().cycle()) {
+    for (collector, seed) in CollectorKind::reclaiming().flat_map(|collector| [(collector, 1), (collector, 2)]) {
         let (young_size, zap_unused_heap_area) = (Some(Bytes::kilobytes(256)), seed >= 2);
         random_program_matches_its_model(HeapOptions { young_size, zap_unused_heap_area, ..verified(collector) }, seed);
     }
@@ -31,7 +31,7 @@ fn random_programs_keep_their_objects_under_every_check() {
 
 #[test]
 fn random_programs_keep_their_objects_under_stress_and_tracking() {
-    for &collector in CollectorKind::ALL {
+    for collector in CollectorKind::reclaiming() {
         let stress_interval = Some(Bytes::kilobytes(192));
         random_program_matches_its_model(
             HeapOptions { stress_interval, track_heap_writes: true, ..verified(collector) },
@@ -95,7 +95,7 @@ fn a_scavenge_that_cannot_promote_leaves_objects_in_place() {
 
 #[test]
 fn stress_collects_once_in_each_interval() {
-    for &collector in CollectorKind::ALL {
+    for collector in CollectorKind::reclaiming() {
         let vm = FakeVm::new(HeapOptions { stress_interval: Some(Bytes::kilobytes(16)), ..sized(collector, 16) });
         (0..20 * 1024 + 1).for_each(|_| vm.new_object(0, Class::Leaf, 0));
         assert_eq!((collections(&vm), vm.heap.last_pause().unwrap().cause), (20, Cause::Stress));
@@ -159,8 +159,9 @@ fn the_log_has_a_line_for_each_pause_and_each_selected_verification() {
     vm.collect(Scope::Full);
     let text = std::fs::read_to_string(&file).unwrap();
     let (lines, times): (Vec<_>, Vec<_>) = text.lines().map(|line| line.rsplit_once(' ').unwrap()).unzip();
-    assert!(times.iter().all(|time| time.strip_suffix("ms").unwrap().split_once('.').unwrap().1.len() == 3));
+    assert!(times[1..].iter().all(|time| time.strip_suffix("ms").unwrap().split_once('.').unwrap().1.len() == 3));
     let expected = [
+        "[gc] Using",
         "[gc] GC(0) Pause Young (Allocation Failure) 2M->0M(13M)",
         "[gc,verify] GC(1) Verifying Before GC",
         "[gc,verify] GC(1) Verifying After GC",

@@ -17,13 +17,18 @@ fn faulty(collector: CollectorKind, kind: FaultKind, after_collections: u64) -> 
 }
 
 fn applies(collector: CollectorKind, kind: FaultKind) -> bool {
-    collector == CollectorKind::Generational || !matches!(kind, FaultKind::SkipBarrier | FaultKind::CorruptFreeList)
+    match kind {
+        FaultKind::SkipBarrier => collector == CollectorKind::Generational,
+        FaultKind::CorruptFreeList => collector.has_old_allocators(),
+        FaultKind::DropRoot | FaultKind::SkipUpdate | FaultKind::CorruptCopy => collector != CollectorKind::MarkSweep,
+        _ => true,
+    }
 }
 
 #[test]
 fn every_kind_is_reported_at_once_and_in_the_right_place() {
     let cases =
-        CollectorKind::ALL.iter().flat_map(|&collector| FaultKind::ALL.iter().map(move |&kind| (collector, kind)));
+        CollectorKind::reclaiming().flat_map(|collector| FaultKind::ALL.iter().map(move |&kind| (collector, kind)));
     for (collector, kind) in cases.filter(|&(collector, kind)| applies(collector, kind)) {
         for after_collections in [1, 2, 5] {
             let (file, mut log) = (scratch_file(), Log::new());
@@ -60,7 +65,7 @@ fn every_kind_is_reported_at_once_and_in_the_right_place() {
 
 #[test]
 fn a_collectors_mistake_is_found_between_its_phases() {
-    for &collector in CollectorKind::ALL {
+    for collector in CollectorKind::reclaiming().filter(|&collector| applies(collector, FaultKind::DropRoot)) {
         for (kind, phase) in
             [(FaultKind::DropRoot, "after copying"), (FaultKind::SkipUpdate, "after reference processing")]
         {

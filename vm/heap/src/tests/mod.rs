@@ -1,6 +1,8 @@
 //! The whole heap, driven through the fake VM.
 
 mod collection;
+mod events;
+mod experiments;
 mod faults;
 mod program;
 mod references;
@@ -22,7 +24,7 @@ pub(crate) fn verified(collector: CollectorKind) -> HeapOptions {
 }
 
 pub(crate) fn under_each_collector(test: impl Fn(FakeVm)) {
-    CollectorKind::ALL.iter().for_each(|&collector| test(FakeVm::new(verified(collector))));
+    CollectorKind::reclaiming().for_each(|collector| test(FakeVm::new(verified(collector))));
 }
 
 /// The report that ends `run`.

@@ -20,7 +20,7 @@ fn fill(vm: &FakeVm, length: u32) -> Bytes {
 
 #[test]
 fn live_data_can_fill_nearly_all_of_the_heap_again_and_again() {
-    for &collector in CollectorKind::ALL {
+    for collector in CollectorKind::reclaiming() {
         let vm = FakeVm::new(sized(collector, 16));
         for length in [100, 3_000, 70_000, 500_000] {
             let percent = fill(&vm, length).get() * 100 / (16 << 20);
@@ -32,7 +32,7 @@ fn live_data_can_fill_nearly_all_of_the_heap_again_and_again() {
 
 #[test]
 fn running_out_of_memory_leaves_a_sound_heap() {
-    for &collector in CollectorKind::ALL {
+    for collector in CollectorKind::reclaiming() {
         let vm = FakeVm::new(HeapOptions { max_heap: Some(HeapOptions::SMALLEST_HEAP), ..verified(collector) });
         assert!(fill(&vm, 200) > Bytes::megabytes(1));
         assert_eq!(vm.try_new(3, Class::LongArray, i32::MAX as u32), Err(OutOfMemory));
@@ -43,7 +43,7 @@ fn running_out_of_memory_leaves_a_sound_heap() {
 
 #[test]
 fn one_array_can_take_most_of_the_heap_and_is_given_back() {
-    for &collector in CollectorKind::ALL {
+    for collector in CollectorKind::reclaiming() {
         let vm = FakeVm::new(sized(collector, 128));
         vm.new_tree(1, 8);
         assert!(vm.heap.usage().committed <= Bytes::megabytes(24));
@@ -75,7 +75,7 @@ fn eden_grows_when_much_survives() {
 #[test]
 fn impossible_sizes_are_refused_with_the_reason() {
     let refusal = |options| Heap::new(options, Arc::default()).err().unwrap().to_string();
-    for &collector in CollectorKind::ALL {
+    for collector in CollectorKind::reclaiming() {
         assert!(refusal(sized(collector, 1)).starts_with("Too small maximum heap"));
         assert!(
             refusal(sized(collector, 40 << 10)).starts_with("Could not reserve enough space for a 40G object heap")

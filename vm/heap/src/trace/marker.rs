@@ -1,38 +1,54 @@
-//! Marking with a bounded stack.
+//! Marking with a bounded work list: a stack, or a queue under `-XX:MarkOrder=breadth-first`.
 //!
-//! When the stack is full, an object is marked but not pushed. Once the stack is empty again, the marker traces anew
-//! from every marked object in the range where that happened. Each such round marks more, so marking ends.
+//! When the list is full, an object is marked but not pushed, and its chunk of the heap is noted. Once the list is empty
+//! again, the marker traces anew from every marked object in those chunks. Each such round marks more, so marking ends.
+
+use std::collections::{BTreeSet, VecDeque};
 
 use super::Tracer;
 use super::references::Discovered;
 use crate::bitmap::Bitmap;
-use crate::pause::{MarkStackUse, Point};
+use crate::pause::{MarkStackUse, Pause, Point};
 use crate::prefetch::PrefetchQueue;
 use crate::space::Spaces;
-use crate::{OBJECT_ALIGNMENT, ObjectRef, Slot, Span};
+use crate::{Address, Bytes, MarkOrder, OBJECT_ALIGNMENT, ObjectRef, Slot, Span};
+
+/// Small enough that a long list, which overflows at every node, is still marked in linear time.
+const CHUNK: Bytes = Bytes::kilobytes(4);
+/// The prefetch queue holds entries of its own, so a smaller stack does without it and is as small as it was asked to be.
+const LEAST_STACK_FOR_PREFETCHING: usize = 1 << 16;
 
 pub(crate) struct Marker<'a> {
     heap: Spaces<'a>,
     marks: &'a mut Bitmap,
-    stack: Vec<ObjectRef>,
+    stack: VecDeque<ObjectRef>,
     capacity: usize,
-    /// The range of the objects that found the stack full.
-    overflowed: Option<Span>,
+    order: MarkOrder,
+    /// The starts of the chunks in which an object found the stack full.
+    overflowed: BTreeSet<Address>,
     discovered: Discovered,
     pub(crate) stack_use: MarkStackUse,
 }
 
 impl<'a> Marker<'a> {
-    pub(crate) fn new(heap: Spaces<'a>, marks: &'a mut Bitmap, capacity: usize, clear_soft: bool) -> Self {
-        let (discovered, stack_use) = (Discovered::new(clear_soft), MarkStackUse::default());
-        Self { heap, marks, stack: Vec::new(), capacity, overflowed: None, discovered, stack_use }
+    pub(crate) fn new(heap: Spaces<'a>, marks: &'a mut Bitmap, pause: &Pause<'_>) -> Self {
+        Self {
+            heap,
+            marks,
+            stack: VecDeque::new(),
+            capacity: pause.heap.options.mark_stack_size,
+            order: pause.heap.options.mark_order,
+            overflowed: BTreeSet::new(),
+            discovered: Discovered::new(pause.request.clear_soft),
+            stack_use: MarkStackUse::default(),
+        }
     }
 
     #[inline(always)]
     fn mark(&mut self, slot: &Slot) {
         let Some(object) = slot.get().filter(|object| self.marks.set(object.address())) else { return };
         if self.stack.len() < self.stack_use.depth {
-            self.stack.push(object);
+            self.stack.push_back(object);
         } else {
             self.push_deeper(object);
         }
@@ -41,13 +57,19 @@ impl<'a> Marker<'a> {
     #[cold]
     fn push_deeper(&mut self, object: ObjectRef) {
         if self.stack.len() < self.capacity {
-            self.stack.push(object);
+            self.stack.push_back(object);
             self.stack_use.depth = self.stack.len();
         } else {
-            let dropped = Span::sized(object.address(), OBJECT_ALIGNMENT);
-            let range = self.overflowed.unwrap_or(dropped);
-            self.overflowed = Some(Span::new(range.start.min(dropped.start), range.end.max(dropped.end)));
+            self.overflowed.insert(Address::new(object.address().get() / CHUNK.get() * CHUNK.get()));
             self.stack_use.overflows += 1;
+        }
+    }
+
+    #[inline(always)]
+    fn pop(&mut self) -> Option<ObjectRef> {
+        match self.order {
+            MarkOrder::DepthFirst => self.stack.pop_back(),
+            MarkOrder::BreadthFirst => self.stack.pop_front(),
         }
     }
 
@@ -66,10 +88,16 @@ impl<'a> Marker<'a> {
     }
 
     fn empty_stack(&mut self) {
+        if self.capacity < LEAST_STACK_FOR_PREFETCHING {
+            while let Some(object) = self.pop() {
+                self.scan(object);
+            }
+            return;
+        }
         let mut arriving = PrefetchQueue::new();
         loop {
             while !arriving.is_full()
-                && let Some(object) = self.stack.pop()
+                && let Some(object) = self.pop()
             {
                 arriving.push(object, object.address());
             }
@@ -83,17 +111,21 @@ impl Tracer for Marker<'_> {
     const CLOSURE: (&'static str, Point) = ("mark", Point::AfterMarking);
 
     fn trace_root(&mut self, slot: &Slot) {
+        if self.stack.len() == self.capacity {
+            self.empty_stack();
+        }
         self.mark(slot);
     }
 
     fn drain(&mut self) {
         self.empty_stack();
-        while let Some(range) = self.overflowed.take() {
+        while !self.overflowed.is_empty() {
             self.stack_use.rescans += 1;
-            for extent in self.heap.extents() {
-                let mut rest = Span::new(extent.start.max(range.start), extent.end.min(range.end));
+            for chunk in std::mem::take(&mut self.overflowed) {
+                let mut rest = Span::sized(chunk, CHUNK);
                 while let Some(marked) = self.marks.first_in(rest) {
                     rest.start = marked + OBJECT_ALIGNMENT;
+                    self.stack_use.rescanned += 1;
                     self.scan(ObjectRef::at(marked));
                     self.empty_stack();
                 }

@@ -62,7 +62,7 @@ pub(crate) fn finish<T: Tracer>(tracer: &mut T, pause: &mut Pause<'_>) {
     pause.phase("weak roots", |pause| {
         pause.weak_roots.clear();
         pause.vm.scan_weak_roots(pause.weak_roots);
-        pause.event.roots += pause.weak_roots.len();
+        pause.event.weak_roots += pause.weak_roots.len();
         for slot in pause.weak_roots.slots() {
             slot.set(slot.get().and_then(|object| tracer.survivor(object)));
         }

@@ -7,8 +7,9 @@
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering::{Relaxed, Release, SeqCst};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
+use cortado_heap::Safepoint;
 use parking_lot::{Condvar, Mutex};
 
 use crate::{Context, Handle, JavaThread, Result, Vm};
@@ -68,11 +69,12 @@ impl Threads {
     }
 
     /// Returns with every other thread stopped. Until then `current` counts as stopped itself.
-    pub(crate) fn stop_others(&self, current: &JavaThread) {
+    pub(crate) fn stop_others(&self, current: &JavaThread) -> Safepoint {
         current.stopped.store(true, Release);
         let mut list = self.list.lock();
         self.resumed.wait_while(&mut list, |list| list.world_stopped);
         list.world_stopped = true;
+        let mut safepoint = Safepoint { requested: Instant::now(), slowest_thread: None };
         current.stopped.store(false, Relaxed);
         let others: Vec<_> = list.by_id.iter().flatten().filter(|thread| thread.id != current.id).cloned().collect();
         for thread in &others {
@@ -81,6 +83,7 @@ impl Threads {
         drop(list);
         for thread in others {
             for attempt in (0u32..).take_while(|_| !thread.stopped.load(SeqCst)) {
+                safepoint.slowest_thread = Some(thread.id);
                 match attempt {
                     0..100 => std::hint::spin_loop(),
                     100..300 => std::thread::yield_now(),
@@ -88,6 +91,7 @@ impl Threads {
                 }
             }
         }
+        safepoint
     }
 
     pub(crate) fn resume_others(&self) {

@@ -29,7 +29,6 @@ pub(super) struct Generational {
     cards: CardTable,
     /// Clear between collections.
     marks: Bitmap,
-    mark_stack_size: usize,
     sizing: Sizing,
     /// The last scavenge left objects where they were, so no survivor space need be empty.
     promotion_failed: bool,
@@ -50,10 +49,9 @@ impl Generational {
         let mut collector = Self {
             cards: CardTable::new(reservation.span(), young[0].reserved().start)?,
             marks: Bitmap::new(reservation.span())?,
-            old: OldSpace::new(old, zap)?,
+            old: OldSpace::new(old, options)?,
             young,
             to: 0,
-            mark_stack_size: options.mark_stack_size,
             sizing,
             promotion_failed: false,
             reservation,
@@ -92,6 +90,7 @@ impl Generational {
         self.sizing.choose_tenuring_age(&ages, self.young[self.to].capacity());
         self.to = 2 - self.to;
         self.promotion_failed = promotion_failed;
+        pause.event.ages = ages;
         pause.event.copied = ages.into_iter().sum();
         pause.event.promoted = self.old.used() - old_before;
         pause.event.promotion_failed = promotion_failed;
@@ -100,7 +99,7 @@ impl Generational {
     /// Frees every unreachable object of both generations where it stands, and unloads classes.
     fn mark_and_sweep(&mut self, pause: &mut Pause<'_>) {
         let spaces = Spaces::new(&self.young).with_old(&self.old, &self.cards);
-        let mut marker = Marker::new(spaces, &mut self.marks, self.mark_stack_size, pause.request.clear_soft);
+        let mut marker = Marker::new(spaces, &mut self.marks, pause);
         trace::trace_roots(&mut marker, pause, ClassRoots::Permanent);
         trace::finish(&mut marker, pause);
         pause.event.mark_stack = marker.stack_use;

@@ -2,8 +2,8 @@
 //!
 //! It looks at bytes and never at a clock, so a program with one thread collects at the same points in every run.
 
+use crate::collector::headroom::Headroom;
 use crate::memory::OS_PAGE;
-use crate::space::pools::PAGE;
 use crate::trace::scavenger::AgeTable;
 use crate::{Bytes, HeapOptions, PauseEvent};
 
@@ -18,14 +18,11 @@ const GROW_ABOVE: usize = 24;
 const SHRINK_BELOW: usize = 512;
 /// Visiting a root costs about as much as copying this much.
 const ROOT_COST: Bytes = Bytes::new(16);
-/// The least that the old generation takes in between two full collections, if the heap has the room.
-const LEAST_HEADROOM: Bytes = Bytes::megabytes(16);
 
 pub(super) struct Sizing {
     max: Bytes,
-    initial: Bytes,
     survivor_ratio: usize,
-    free_percent: usize,
+    headroom: Headroom,
     max_tenuring_age: u32,
     tenuring_age: u32,
     /// The young size that the program's behaviour calls for, and its bounds. A full heap grants less.
@@ -47,9 +44,8 @@ impl Sizing {
         let young_floor = fixed.unwrap_or(INITIAL_YOUNG.max(initial / 3).min(young_ceiling));
         let mut sizing = Self {
             max,
-            initial,
             survivor_ratio: options.survivor_ratio as usize,
-            free_percent: options.min_heap_free_ratio as usize,
+            headroom: Headroom::new(options),
             max_tenuring_age: options.max_tenuring_threshold,
             tenuring_age: options.max_tenuring_threshold,
             young: young_floor,
@@ -114,7 +110,7 @@ impl Sizing {
 
     /// A scavenge costs what survives, so a larger eden makes it cheaper for each byte allocated.
     pub(super) fn after_scavenge(&mut self, event: &PauseEvent, old_used: Bytes) {
-        let work = event.copied + event.promoted + event.dirty_cards / 4 + ROOT_COST * event.roots;
+        let work = event.copied + event.promoted + event.dirty_cards / 4 + ROOT_COST * (event.roots + event.weak_roots);
         self.adapt_young(work, old_used);
     }
 
@@ -133,10 +129,6 @@ impl Sizing {
         if self.bypassed > Bytes::ZERO {
             self.adapt_young(Bytes::ZERO, live);
         }
-        let needed = live + wanted.round_up(PAGE);
-        let live = if needed <= self.max { needed } else { live };
-        let headroom = (live * self.free_percent / (100 - self.free_percent)).max(LEAST_HEADROOM);
-        let grown = live + headroom.min(self.max.saturating_sub(live) * 3 / 5);
-        self.old_threshold = grown.max(self.initial.saturating_sub(self.young_floor));
+        self.old_threshold = self.headroom.threshold(live, wanted, self.young_floor);
     }
 }

@@ -1,11 +1,15 @@
-//! The record of one pause, and its lines in the log.
+//! The record of one pause. `log` has its lines in the log, and `file` its line in the event file.
+
+pub(crate) mod clock;
+pub(crate) mod file;
+pub(crate) mod log;
 
 use std::fmt;
 use std::time::Duration;
 
 use cortado_log::{Level, Log};
 
-use crate::{Bytes, Usage};
+use crate::{Bytes, Retention, Usage};
 
 /// Why a collection happens.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -45,6 +49,19 @@ pub struct MarkStackUse {
     pub overflows: usize,
     /// How many times the marked objects were traced again to make up for them.
     pub rescans: usize,
+    /// How many objects those rescans started from.
+    pub rescanned: usize,
+}
+
+/// How full one allocator of one space is.
+#[derive(Clone, Copy, Debug)]
+pub struct Occupancy {
+    pub space: &'static str,
+    pub allocator: &'static str,
+    pub used: Bytes,
+    pub size: Bytes,
+    /// The share of `size` that is free, but lies between objects or serves only this allocator.
+    pub fragmentation: f64,
 }
 
 /// What one collection did, and how long it took.
@@ -57,12 +74,22 @@ pub struct PauseEvent {
     /// The log's uptime when the world had stopped.
     pub start: Duration,
     pub time_to_safepoint: Duration,
+    /// The last thread to stop. It is empty if none had to be waited for, or if nothing records it.
+    pub slowest_thread: String,
     /// The pause proper: it leaves out `verification`.
     pub duration: Duration,
     pub verification: Duration,
+    /// The processor time of the pause proper, if anything records it.
+    pub cpu: clock::CpuTime,
     pub phases: Vec<(&'static str, Duration)>,
     pub before: Usage,
     pub after: Usage,
+    /// After the collection, if anything records it.
+    pub spaces: Vec<Occupancy>,
+    /// What threads have taken from the heap since the last collection.
+    pub allocated: Bytes,
+    /// The bytes copied to a survivor space, by the age that they had before.
+    pub ages: [Bytes; 16],
     /// Bytes moved to a to-space.
     pub copied: Bytes,
     /// Bytes moved to the old generation.
@@ -71,9 +98,11 @@ pub struct PauseEvent {
     /// The memory under dirty cards.
     pub dirty_cards: Bytes,
     pub roots: usize,
+    pub weak_roots: usize,
     /// Objects that were found to need their finalizer run.
     pub finalizable: usize,
     pub mark_stack: MarkStackUse,
+    pub conservative: Option<Retention>,
 }
 
 pub(crate) fn milliseconds(duration: Duration) -> String {
@@ -98,6 +127,13 @@ impl PauseEvent {
             promotion_failed: false,
             dirty_cards: Bytes::ZERO,
             roots: 0,
+            weak_roots: 0,
+            slowest_thread: String::new(),
+            cpu: clock::CpuTime::default(),
+            spaces: Vec::new(),
+            allocated: Bytes::ZERO,
+            ages: Default::default(),
+            conservative: None,
             finalizable: 0,
             mark_stack: MarkStackUse::default(),
         }
@@ -115,17 +151,7 @@ impl PauseEvent {
         }
     }
 
-    pub(crate) fn log_end(&self, log: &Log) {
-        for &(name, time) in &self.phases {
-            self.note(log, &["gc", "phases"], || format!("Phase {name} {}", milliseconds(time)));
-        }
-        if self.promotion_failed {
-            self.note(log, &["gc", "promotion"], || "Promotion failed".to_owned());
-        }
-        self.note(log, &["gc"], || {
-            let [before, after, committed] =
-                [self.before.used, self.after.used, self.after.committed].map(|size| size.get() >> 20);
-            format!("{} {before}M->{after}M({committed}M) {}", self.title(), milliseconds(self.duration))
-        });
+    pub fn freed(&self) -> Bytes {
+        self.before.used.saturating_sub(self.after.used)
     }
 }

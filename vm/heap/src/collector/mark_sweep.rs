@@ -1,0 +1,99 @@
+//! `-XX:GC=marksweep`: one generation in the three old allocators. No object ever moves, and stores need no barrier.
+
+use super::headroom::Headroom;
+use super::{Buffers, Collector};
+use crate::bitmap::Bitmap;
+use crate::memory::{HUGE_PAGE, Reservation};
+use crate::pause::{Pause, Point, Scope};
+use crate::space::old::OldSpace;
+use crate::space::{Allocation, Spaces};
+use crate::trace::{self, marker::Marker};
+use crate::{Barrier, Bytes, ClassRoots, HeapError, HeapOptions, Span, Usage};
+
+pub(super) struct MarkSweep {
+    space: OldSpace,
+    /// Clear between collections.
+    marks: Bitmap,
+    headroom: Headroom,
+    /// The occupancy that starts a collection.
+    threshold: Bytes,
+    max: Bytes,
+    reservation: Reservation,
+}
+
+impl MarkSweep {
+    pub(super) fn new(options: &HeapOptions) -> Result<Self, HeapError> {
+        let max = options.max_heap_size();
+        // Spare addresses let a large array find adjacent free pages, however scattered the other pools are.
+        let reserve = |size: Bytes| Reservation::new([size.round_up(HUGE_PAGE)]);
+        let (reservation, [region]) = reserve(max * 2).or_else(|| reserve(max)).ok_or(HeapError::Reserve(max))?;
+        let (space, marks) = (OldSpace::new(region, options)?, Bitmap::new(reservation.span())?);
+        let mut collector = Self { space, marks, headroom: Headroom::new(options), threshold: max, max, reservation };
+        collector.resize(Bytes::ZERO);
+        Ok(collector)
+    }
+
+    fn resize(&mut self, wanted: Bytes) {
+        self.threshold = self.headroom.threshold(self.space.used(), wanted, Bytes::ZERO);
+        self.space.pools_mut().set_limits(self.max, self.threshold);
+    }
+
+    /// The space, if it may take `size` more without a collection.
+    fn with_room_for(&mut self, size: Bytes) -> Option<&mut OldSpace> {
+        (self.space.used() + size <= self.threshold).then_some(&mut self.space)
+    }
+}
+
+impl Collector for MarkSweep {
+    fn reserved(&self) -> Span {
+        self.reservation.span()
+    }
+
+    fn barrier(&self) -> Barrier {
+        Barrier::None
+    }
+
+    fn buffers(&self) -> Buffers {
+        Buffers::Slots(self.space.largest_in_runs())
+    }
+
+    fn allocate_buffer(&mut self, least: Bytes, wanted: Bytes) -> Option<Span> {
+        self.with_room_for(least)?.allocate_run(least, wanted)
+    }
+
+    fn allocate_object(&mut self, size: Bytes) -> Option<Allocation> {
+        self.with_room_for(size)?.allocate(size)
+    }
+
+    fn scope_for(&self, _size: Bytes) -> Scope {
+        Scope::Full
+    }
+
+    fn collect(&mut self, pause: &mut Pause<'_>) {
+        let mut marker = Marker::new(Spaces::only_old(&self.space), &mut self.marks, pause);
+        trace::trace_roots(&mut marker, pause, ClassRoots::Permanent);
+        trace::finish(&mut marker, pause);
+        pause.event.mark_stack = marker.stack_use;
+        pause.phase("sweep", |_| self.space.sweep(&mut self.marks));
+        pause.checkpoint(Point::AfterSweeping, || Some(self.spaces()));
+        pause.phase("unload classes", |pause| pause.vm.unload_classes());
+        pause.phase("resize", |pause| self.resize(pause.request.wanted));
+    }
+
+    fn spaces(&self) -> Spaces<'_> {
+        Spaces::only_old(&self.space)
+    }
+
+    fn old_space(&mut self) -> Option<&mut OldSpace> {
+        Some(&mut self.space)
+    }
+
+    fn pools(&self) -> Vec<(&'static str, Usage)> {
+        let committed = self.threshold.min(self.max).max(self.space.pools().footprint());
+        vec![("Tenured Gen", Usage { used: self.space.used(), committed, max: self.max })]
+    }
+
+    fn names(&self) -> &'static [(Scope, &'static str)] {
+        &[(Scope::Full, "MarkSweep")]
+    }
+}

@@ -1,0 +1,200 @@
+//! `-XX:GCEventFile`: a header, then a line of JSON for each event. `docs/heap.md` has the format.
+//!
+//! Each line is one `write`, so a VM that is killed leaves whole lines.
+
+use std::path::Path;
+use std::time::{Duration, SystemTime};
+
+use parking_lot::Mutex;
+use serde::Serialize;
+
+use crate::output::OutputFile;
+use crate::{HeapError, HeapOptions, PauseEvent, memory};
+
+pub(crate) struct EventFile(Mutex<OutputFile>);
+
+#[derive(Serialize)]
+struct Header<'a> {
+    format: &'static str,
+    version: u32,
+    collector: &'static str,
+    flags: &'a [String],
+    jdk: &'a str,
+    machine: Machine,
+    start_unix_ms: u128,
+}
+
+#[derive(Serialize)]
+struct Machine {
+    cpu: String,
+    cores: usize,
+    memory_bytes: usize,
+}
+
+#[derive(Serialize)]
+#[serde(tag = "event", rename_all = "lowercase")]
+enum Line<'a> {
+    Pause(&'a Pause<'a>),
+    Stall { cause: &'a str, thread: &'a str, start_ms: f64, pause_ms: f64 },
+    Exit { start_ms: f64 },
+}
+
+#[derive(Serialize)]
+struct Pause<'a> {
+    id: u64,
+    kind: String,
+    cause: String,
+    start_ms: f64,
+    pause_ms: f64,
+    verify_ms: f64,
+    safepoint_ms: f64,
+    slowest_thread: &'a str,
+    cpu_ms: f64,
+    phases: Vec<Phase>,
+    used_before: usize,
+    used_after: usize,
+    committed: usize,
+    allocated: usize,
+    copied: usize,
+    promoted: usize,
+    freed: usize,
+    promotion_failed: bool,
+    spaces: Vec<Space>,
+    ages: Vec<usize>,
+    roots: Roots,
+    mark_stack: MarkStack,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    conservative: Option<Conservative>,
+}
+
+#[derive(Serialize)]
+struct Phase {
+    name: &'static str,
+    ms: f64,
+}
+
+#[derive(Serialize)]
+struct Space {
+    space: &'static str,
+    allocator: &'static str,
+    used: usize,
+    size: usize,
+    fragmentation: f32,
+}
+
+#[derive(Serialize)]
+struct Roots {
+    strong: usize,
+    weak: usize,
+    dirty_card_bytes: usize,
+}
+
+#[derive(Serialize)]
+struct MarkStack {
+    depth: usize,
+    overflows: usize,
+    rescans: usize,
+    rescanned: usize,
+}
+
+#[derive(Serialize)]
+struct Conservative {
+    stack_words: usize,
+    false_roots: usize,
+    exact_bytes: usize,
+    extra_objects: usize,
+    extra_bytes: usize,
+}
+
+fn ms(time: Duration) -> f64 {
+    time.as_nanos() as f64 / 1e6
+}
+
+pub(super) fn cores() -> usize {
+    std::thread::available_parallelism().map_or(1, usize::from)
+}
+
+fn processor() -> Option<String> {
+    let text = std::fs::read_to_string("/proc/cpuinfo").ok()?;
+    Some(text.lines().find(|line| line.starts_with("model name"))?.split_once(':')?.1.trim().to_owned())
+}
+
+impl<'a> From<&'a PauseEvent> for Pause<'a> {
+    fn from(event: &'a PauseEvent) -> Self {
+        let crate::MarkStackUse { depth, overflows, rescans, rescanned } = event.mark_stack;
+        let spaces = event.spaces.iter().map(|it| Space {
+            space: it.space,
+            allocator: it.allocator,
+            used: it.used.get(),
+            size: it.size.get(),
+            fragmentation: it.fragmentation as f32,
+        });
+        let ages = event.ages.iter().rposition(|bytes| bytes.get() > 0).map_or(0, |oldest| oldest + 1);
+        Self {
+            id: event.id,
+            kind: format!("{:?}", event.scope),
+            cause: event.cause.to_string(),
+            start_ms: ms(event.start),
+            pause_ms: ms(event.duration),
+            verify_ms: ms(event.verification),
+            safepoint_ms: ms(event.time_to_safepoint),
+            slowest_thread: &event.slowest_thread,
+            cpu_ms: ms(event.cpu.total),
+            phases: event.phases.iter().map(|&(name, time)| Phase { name, ms: ms(time) }).collect(),
+            used_before: event.before.used.get(),
+            used_after: event.after.used.get(),
+            committed: event.after.committed.get(),
+            allocated: event.allocated.get(),
+            copied: event.copied.get(),
+            promoted: event.promoted.get(),
+            freed: event.freed().get(),
+            promotion_failed: event.promotion_failed,
+            spaces: spaces.collect(),
+            ages: event.ages[..ages].iter().map(|bytes| bytes.get()).collect(),
+            roots: Roots { strong: event.roots, weak: event.weak_roots, dirty_card_bytes: event.dirty_cards.get() },
+            mark_stack: MarkStack { depth, overflows, rescans, rescanned },
+            conservative: event.conservative.map(|it| Conservative {
+                stack_words: it.stack_words,
+                false_roots: it.false_roots,
+                exact_bytes: it.exact_bytes.get(),
+                extra_objects: it.extra_objects,
+                extra_bytes: it.extra_bytes.get(),
+            }),
+        }
+    }
+}
+
+fn text(line: &impl Serialize) -> String {
+    serde_json::to_string(line).expect("an event has only numbers, strings and lists") + "\n"
+}
+
+impl EventFile {
+    pub(crate) fn create(path: &Path, options: &HeapOptions, uptime: Duration) -> Result<Self, HeapError> {
+        let mut file = OutputFile::create("GC event file", path)?;
+        let memory_bytes = memory::physical_memory().get();
+        file.write(&text(&Header {
+            format: "cortado-gc-events",
+            version: 1,
+            collector: options.collector.name(),
+            flags: &options.flags,
+            jdk: &options.jdk,
+            start_unix_ms: SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().saturating_sub(uptime).as_millis(),
+            machine: Machine { cpu: processor().unwrap_or_default(), cores: cores(), memory_bytes },
+        }));
+        Ok(Self(Mutex::new(file)))
+    }
+
+    pub(crate) fn pause(&self, event: &PauseEvent) {
+        self.0.lock().write(&text(&Line::Pause(&event.into())));
+    }
+
+    pub(crate) fn stall(&self, cause: &str, thread: &str, start: Duration, length: Duration) {
+        self.0.lock().write(&text(&Line::Stall { cause, thread, start_ms: ms(start), pause_ms: ms(length) }));
+    }
+
+    pub(crate) fn exit(&self, uptime: Duration) {
+        let mut file = self.0.lock();
+        file.write(&text(&Line::Exit { start_ms: ms(uptime) }));
+        file.close();
+    }
+}
