@@ -1,5 +1,7 @@
 //! One bit for each place where an object can start.
 
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
 use crate::memory::Mapping;
 use crate::{Address, Bytes, HeapError, OBJECT_ALIGNMENT, Span};
 
@@ -7,7 +9,7 @@ const WORD_BITS: usize = u64::BITS as usize;
 /// How much memory one word of a bitmap stands for.
 pub(crate) const WORD_COVERS: Bytes = Bytes::new(WORD_BITS * OBJECT_ALIGNMENT.get());
 
-/// A bitmap over a range of addresses. Only the parts in use take memory.
+/// A bitmap over a range of addresses. Only the parts in use take memory. One thread at a time writes it.
 pub(crate) struct Bitmap {
     base: Address,
     table: Mapping,
@@ -19,17 +21,10 @@ impl Bitmap {
     }
 
     #[inline]
-    fn words(&self) -> &[u64] {
+    fn words(&self) -> &[AtomicU64] {
         let table = self.table.span();
-        // SAFETY: the table is readable, aligned, and this bitmap's own.
+        // SAFETY: the table is writable, aligned, and this bitmap's own.
         unsafe { std::slice::from_raw_parts(table.start.as_ptr(), table.size().get() / 8) }
-    }
-
-    #[inline]
-    fn words_mut(&mut self) -> &mut [u64] {
-        let table = self.table.span();
-        // SAFETY: the table is writable, aligned, and borrowed with the bitmap.
-        unsafe { std::slice::from_raw_parts_mut(table.start.as_ptr(), table.size().get() / 8) }
     }
 
     /// The word and the bit for an address.
@@ -48,38 +43,47 @@ impl Bitmap {
     #[inline]
     pub(crate) fn get(&self, address: Address) -> bool {
         let (word, bit) = self.position(address);
-        self.words().get(word).is_some_and(|word| word >> bit & 1 != 0)
+        self.words().get(word).is_some_and(|word| word.load(Relaxed) >> bit & 1 != 0)
     }
 
     /// Sets a bit, and tells whether it was clear.
     #[inline]
-    pub(crate) fn set(&mut self, address: Address) -> bool {
+    pub(crate) fn set(&self, address: Address) -> bool {
         let (word, bit) = self.position(address);
-        let word = &mut self.words_mut()[word];
-        let was_clear = *word >> bit & 1 == 0;
-        *word |= 1 << bit;
-        was_clear
+        let word = &self.words()[word];
+        let bits = word.load(Relaxed);
+        word.store(bits | 1 << bit, Relaxed);
+        bits >> bit & 1 == 0
     }
 
     #[inline]
-    pub(crate) fn clear(&mut self, address: Address) {
+    pub(crate) fn clear(&self, address: Address) {
         let (word, bit) = self.position(address);
-        self.words_mut()[word] &= !(1 << bit);
+        let word = &self.words()[word];
+        word.store(word.load(Relaxed) & !(1 << bit), Relaxed);
     }
 
     /// The words that stand for `span`, which starts at a multiple of [`WORD_COVERS`].
-    pub(crate) fn words_of(&self, span: Span) -> &[u64] {
+    fn words_of(&self, span: Span) -> &[AtomicU64] {
         &self.words()[self.position(span.start).0..][..span.size().get().div_ceil(WORD_COVERS.get())]
     }
 
-    pub(crate) fn words_of_mut(&mut self, span: Span) -> &mut [u64] {
-        let first = self.position(span.start).0;
-        &mut self.words_mut()[first..][..span.size().get().div_ceil(WORD_COVERS.get())]
+    pub(crate) fn clear_all(&self, span: Span) {
+        // Reading first leaves the table of a large array untouched.
+        self.words_of(span).iter().filter(|word| word.load(Relaxed) != 0).for_each(|word| word.store(0, Relaxed));
+    }
+
+    /// Takes over the bits that `other` has for `span`.
+    pub(crate) fn copy_from(&self, other: &Self, span: Span) {
+        self.words_of(span)
+            .iter()
+            .zip(other.words_of(span))
+            .for_each(|(to, from)| to.store(from.load(Relaxed), Relaxed));
     }
 
     /// How many bits are set in the words that stand for `span`.
     pub(crate) fn count(&self, span: Span) -> usize {
-        self.words_of(span).iter().map(|word| word.count_ones() as usize).sum()
+        self.words_of(span).iter().map(|word| word.load(Relaxed).count_ones() as usize).sum()
     }
 
     /// The set bits in the words that stand for `span`, ascending.
@@ -88,7 +92,7 @@ impl Bitmap {
         let (mut words, mut left, mut end) = (self.words_of(span).iter(), 0u64, span.start);
         std::iter::from_fn(move || {
             while left == 0 {
-                left = *words.next()?;
+                left = words.next()?.load(Relaxed);
                 end += WORD_COVERS;
             }
             let bit = left.trailing_zeros() as usize;
@@ -105,10 +109,10 @@ impl Bitmap {
         }
         let (mut word, bit) = self.position(span.start);
         let last = self.position(span.end - OBJECT_ALIGNMENT).0;
-        let mut bits = self.words()[word] & (u64::MAX << bit);
+        let mut bits = self.words()[word].load(Relaxed) & (u64::MAX << bit);
         while bits == 0 && word < last {
             word += 1;
-            bits = self.words()[word];
+            bits = self.words()[word].load(Relaxed);
         }
         Some(self.address(word, bits.trailing_zeros())).filter(|&found| found < span.end)
     }
@@ -118,10 +122,10 @@ impl Bitmap {
     pub(crate) fn last_between(&self, floor: Address, address: Address) -> Option<Address> {
         let (mut word, bit) = self.position(address);
         let first = self.position(floor).0;
-        let mut bits = self.words()[word] & (u64::MAX >> (WORD_BITS - 1 - bit));
+        let mut bits = self.words()[word].load(Relaxed) & (u64::MAX >> (WORD_BITS - 1 - bit));
         while bits == 0 && word > first {
             word -= 1;
-            bits = self.words()[word];
+            bits = self.words()[word].load(Relaxed);
         }
         Some(self.address(word, bits.checked_ilog2()?)).filter(|&found| found >= floor)
     }

@@ -57,7 +57,7 @@ impl Trace {
 }
 
 fn measure(vm: &dyn Vm, collector: &dyn Collector) -> Result<Retention, HeapError> {
-    let (mut objects, mut unreached) =
+    let (mut objects, unreached) =
         (verify::intact_objects(vm, &collector.spaces()), Bitmap::new(collector.reserved())?);
     objects.sort();
     objects.iter().for_each(|object| _ = unreached.set(object.address()));

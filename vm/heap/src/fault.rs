@@ -269,7 +269,7 @@ fn first_element(object: ObjectRef) -> Option<u32> {
     }
 }
 
-/// Memory that an allocator has free: a slot in the old generation, or else the start of an evacuated space.
+/// Memory that an allocator has free: a slot in the old generation, or else the free end of the emptiest space.
 fn freed_address(spaces: &Spaces<'_>) -> Option<Address> {
     let in_old = spaces.old.and_then(|old| {
         old.pools().iter().find_map(|pool| {
@@ -278,6 +278,6 @@ fn freed_address(spaces: &Spaces<'_>) -> Option<Address> {
             (start.get()..end.get()).step_by(class.slot_size().get()).map(Address::new).find(|&slot| !old.is_live(slot))
         })
     });
-    in_old
-        .or_else(|| spaces.bump.iter().find(|space| space.used().size() == Bytes::ZERO).map(|space| space.free().start))
+    let with_room = spaces.bump.iter().filter(|space| !space.free().is_empty());
+    in_old.or_else(|| with_room.min_by_key(|space| space.used().size()).map(|space| space.free().start))
 }

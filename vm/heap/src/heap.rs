@@ -194,12 +194,17 @@ impl Heap {
         }
         self.with_world_stopped(vm, |state, stop| {
             let scope = if scope == Scope::Young { state.collector.scope_for(Bytes::ZERO) } else { scope };
-            self.pause(vm, state, Request { cause, scope, clear_soft: state.crowded, wanted: Bytes::ZERO }, stop);
+            self.pause(
+                vm,
+                state,
+                Request { cause, scope, clear_soft: state.crowded, is_last_resort: false, wanted: Bytes::ZERO },
+                stop,
+            );
         });
     }
 
     /// Finds memory, with ever harder collections if need be: the least that may do, a full one, and a full one that
-    /// clears soft references.
+    /// clears soft references and may compact.
     pub(crate) fn allocate(&self, vm: &dyn Vm, need: Need) -> Result<Allocation, OutOfMemory> {
         if let Some(allocation) = self.allocate_at_once(vm, need) {
             return Ok(allocation);
@@ -218,7 +223,7 @@ impl Heap {
                 Some(Bytes::ZERO) => (Cause::Stress, state.collector.scope_for(Bytes::ZERO)),
                 _ => (Cause::AllocationFailure, state.collector.scope_for(wanted)),
             };
-            let mut request = Request { cause, scope, clear_soft: state.crowded, wanted };
+            let mut request = Request { cause, scope, clear_soft: state.crowded, is_last_resort: false, wanted };
             loop {
                 self.pause(vm, state, request, stop);
                 if let Some(allocation) = state.allocate(need) {
@@ -226,7 +231,9 @@ impl Heap {
                 }
                 match request {
                     Request { scope: Scope::Young, .. } => request.scope = Scope::Full,
-                    Request { clear_soft: false, .. } => request.clear_soft = true,
+                    Request { is_last_resort: false, .. } => {
+                        (request.clear_soft, request.is_last_resort) = (true, true)
+                    }
                     _ => return Err(OutOfMemory),
                 }
                 request.cause = Cause::AllocationFailure;

@@ -152,6 +152,13 @@ impl Region {
         unsafe { std::slice::from_raw_parts_mut(span.start.as_ptr::<u32>(), span.size().get() / 4) }.fill(ZAP_WORD);
     }
 
+    /// Copies memory within the region. The two ranges may overlap.
+    pub(crate) fn copy_within(&mut self, from: Span, to: Address) {
+        [from, Span::sized(to, from.size())].into_iter().for_each(|span| self.assert_holds(span));
+        // SAFETY: both ranges are accessible and this region's own.
+        unsafe { to.as_ptr::<u8>().copy_from(from.start.as_ptr(), from.size().get()) };
+    }
+
     /// Reads a word of the space's own bookkeeping.
     #[inline]
     pub(crate) fn read(&self, address: Address) -> u32 {

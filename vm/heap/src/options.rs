@@ -224,6 +224,8 @@ named_values! {
         Semispace = "semispace",
         /// One generation that is marked and swept.
         MarkSweep = "marksweep",
+        /// One space that is marked and slid together: the example of the manual.
+        MarkCompact = "markcompact",
         /// Allocates until the heap is full.
         None = "none",
     }
@@ -236,7 +238,7 @@ impl CollectorKind {
     }
 
     pub fn has_old_allocators(self) -> bool {
-        !matches!(self, Self::Semispace | Self::None)
+        !matches!(self, Self::Semispace | Self::MarkCompact | Self::None)
     }
 }
 

@@ -18,8 +18,17 @@ pub(crate) struct Request {
     pub(crate) cause: Cause,
     pub(crate) scope: Scope,
     pub(crate) clear_soft: bool,
+    /// If this collection does not make room, the allocation fails.
+    pub(crate) is_last_resort: bool,
     /// The size of the allocation that is waiting for it.
     pub(crate) wanted: Bytes,
+}
+
+impl Request {
+    /// Whether sweeping can wait. Whoever asks for a collection wants to see its whole effect.
+    pub(crate) fn may_sweep_later(self) -> bool {
+        !self.is_last_resort && !matches!(self.cause, Cause::SystemGc | Cause::MetadataThreshold)
+    }
 }
 
 /// A pause exists only while the world is stopped.

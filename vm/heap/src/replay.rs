@@ -131,6 +131,12 @@ impl Trace {
                     self.frees += 1;
                 }
             }
+            (Some("m"), Some(Ok(name)), Some(Ok(new)), None) => {
+                let place = live.remove(&name).ok_or("moves an object that is not allocated")?;
+                if live.insert(new, place).is_some() {
+                    return Err("moves an object to a name that is in use");
+                }
+            }
             (Some("s"), None, None, None) => self.operations.push(Operation::EndOfSweep),
             _ => return Err("is no line of an allocation trace"),
         }

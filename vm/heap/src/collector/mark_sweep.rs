@@ -2,18 +2,15 @@
 
 use super::headroom::Headroom;
 use super::{Buffers, Collector};
-use crate::bitmap::Bitmap;
 use crate::memory::{HUGE_PAGE, Reservation};
 use crate::pause::{Pause, Point, Scope};
 use crate::space::old::OldSpace;
 use crate::space::{Allocation, Spaces};
-use crate::trace::{self, marker::Marker};
-use crate::{Barrier, Bytes, ClassRoots, HeapError, HeapOptions, Span, Usage};
+use crate::trace::marker;
+use crate::{Barrier, Bytes, HeapError, HeapOptions, Span, Usage};
 
 pub(super) struct MarkSweep {
     space: OldSpace,
-    /// Clear between collections.
-    marks: Bitmap,
     headroom: Headroom,
     /// The occupancy that starts a collection.
     threshold: Bytes,
@@ -27,8 +24,8 @@ impl MarkSweep {
         // Spare addresses let a large array find adjacent free pages, however scattered the other pools are.
         let reserve = |size: Bytes| Reservation::new([size.round_up(HUGE_PAGE)]);
         let (reservation, [region]) = reserve(max * 2).or_else(|| reserve(max)).ok_or(HeapError::Reserve(max))?;
-        let (space, marks) = (OldSpace::new(region, options)?, Bitmap::new(reservation.span())?);
-        let mut collector = Self { space, marks, headroom: Headroom::new(options), threshold: max, max, reservation };
+        let space = OldSpace::new(region, reservation.span(), options)?;
+        let mut collector = Self { space, headroom: Headroom::new(options), threshold: max, max, reservation };
         collector.resize(Bytes::ZERO);
         Ok(collector)
     }
@@ -70,11 +67,11 @@ impl Collector for MarkSweep {
     }
 
     fn collect(&mut self, pause: &mut Pause<'_>) {
-        let mut marker = Marker::new(Spaces::only_old(&self.space), &mut self.marks, pause);
-        trace::trace_roots(&mut marker, pause, ClassRoots::Permanent);
-        trace::finish(&mut marker, pause);
-        pause.event.mark_stack = marker.stack_use;
-        pause.phase("sweep", |_| self.space.sweep(&mut self.marks));
+        let live = marker::mark(Spaces::only_old(&self.space), self.space.marks(), pause);
+        pause.phase("sweep", |_| {
+            self.space.begin_sweep(live);
+            self.space.finish_sweep();
+        });
         pause.checkpoint(Point::AfterSweeping, || Some(self.spaces()));
         pause.phase("unload classes", |pause| pause.vm.unload_classes());
         pause.phase("resize", |pause| self.resize(pause.request.wanted));

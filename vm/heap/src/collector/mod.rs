@@ -2,6 +2,7 @@
 
 mod generational;
 mod headroom;
+mod mark_compact;
 mod mark_sweep;
 mod none;
 mod semispace;
@@ -62,6 +63,7 @@ pub(crate) fn create(options: &HeapOptions) -> Result<Box<dyn Collector>, HeapEr
         CollectorKind::Generational => Box::new(generational::Generational::new(options)?),
         CollectorKind::Semispace => Box::new(semispace::Semispace::new(options)?),
         CollectorKind::MarkSweep => Box::new(mark_sweep::MarkSweep::new(options)?),
+        CollectorKind::MarkCompact => Box::new(mark_compact::MarkCompact::new(options)?),
         CollectorKind::None => Box::new(none::NoCollector::new(options)?),
     })
 }

@@ -1,7 +1,7 @@
 //! `-XX:AllocationTraceFile`: the old generation's allocations and frees, as text. `replay` reads it.
 //!
-//! After the header, `a NAME SIZE` is an allocation, `f NAME` a free, and `s` the end of a sweep. A name is a number
-//! that no other object has at that time.
+//! After the header, `a NAME SIZE` is an allocation, `f NAME` a free, `m NAME NEW` a move by a compaction, and `s` the
+//! end of a sweep. A name is a number that no other object has at that time.
 
 use std::fmt::{self, Write};
 use std::path::Path;
@@ -37,9 +37,14 @@ impl Recorder {
         self.line(format_args!("a {} {}", name(object.start), object.size().get()));
     }
 
+    /// All frees of a collection are recorded at once, however lazy the sweep.
     pub(crate) fn swept(&mut self, dead: impl Iterator<Item = Address>) {
         dead.for_each(|object| self.line(format_args!("f {}", name(object))));
         self.line(format_args!("s"));
+    }
+
+    pub(crate) fn moved(&mut self, from: Address, to: Address) {
+        self.line(format_args!("m {} {}", name(from), name(to)));
     }
 
     pub(crate) fn flush(&mut self) {

@@ -96,7 +96,8 @@ impl BumpSpace {
         self.truncate(self.reserved().start);
     }
 
-    fn truncate(&mut self, top: Address) {
+    /// Frees everything from `top` on.
+    pub(crate) fn truncate(&mut self, top: Address) {
         if self.zap {
             self.region.zap(Span::new(top, self.top));
         }
@@ -107,7 +108,7 @@ impl BumpSpace {
     ///
     /// # Safety
     /// Every mark in this space is the start of an object.
-    pub(crate) unsafe fn sweep(&mut self, marks: &mut Bitmap) {
+    pub(crate) unsafe fn sweep(&mut self, marks: &Bitmap) {
         let used = self.used();
         let mut end = used.start;
         for start in marks.iter(used) {
@@ -121,8 +122,25 @@ impl BumpSpace {
                 ObjectRef::at(start).span().end
             };
         }
-        marks.words_of_mut(used).fill(0);
+        marks.clear_all(used);
         self.truncate(end);
+    }
+
+    /// The objects, in ascending order.
+    ///
+    /// # Safety
+    /// The used part holds nothing but objects and fillers, for as long as the result is in use.
+    pub(crate) unsafe fn objects(&self) -> impl Iterator<Item = Address> {
+        let mut rest = self.used();
+        std::iter::from_fn(move || {
+            while !rest.is_empty() && self.region.read(rest.start) == FILLER {
+                rest.start += OBJECT_ALIGNMENT * self.region.read(rest.start + Bytes::new(4)) as usize;
+            }
+            let object = Some(rest.start).filter(|_| !rest.is_empty())?;
+            // SAFETY: what is no filler is an object.
+            rest.start += unsafe { ObjectRef::at(object).size() };
+            Some(object)
+        })
     }
 
     #[inline]

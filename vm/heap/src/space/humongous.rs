@@ -40,8 +40,8 @@ impl Humongous {
             && pools.starts.get(address)
     }
 
-    pub(crate) fn sweep(&mut self, pools: &mut Pools, marks: &Bitmap) {
-        for pool in own(pools).filter(|pool| !marks.get(pool.start)).collect::<Vec<_>>() {
+    pub(crate) fn sweep(&mut self, pools: &mut Pools, pool: Span, marks: &Bitmap) {
+        if !marks.get(pool.start) {
             self.used -= pool.size();
             pools.free_cell(pool);
             pools.give_back(pool);

@@ -30,6 +30,8 @@ struct Page {
     kind: Option<PoolKind>,
     /// Whether the page may have been touched since the system last had it.
     backed: bool,
+    /// Whether the pool still has the objects that the last marking did not reach.
+    unswept: bool,
     /// The pool's first page, and its number of pages.
     first: u32,
     count: u32,
@@ -135,6 +137,10 @@ impl Pools {
     /// Makes a pool of at least `size` bytes at the lowest address where it fits. Also returns the part of it that may
     /// hold anything but zeros.
     pub(crate) fn take(&mut self, kind: PoolKind, size: Bytes) -> Option<(Span, Span)> {
+        self.take_pages(kind, size).inspect(|_| self.trim())
+    }
+
+    fn take_pages(&mut self, kind: PoolKind, size: Bytes) -> Option<(Span, Span)> {
         let count = size.get().div_ceil(PAGE.get());
         if self.in_pools + PAGE * count > self.limit {
             return None;
@@ -152,13 +158,61 @@ impl Pools {
         let pages = &mut self.pages[first..end];
         let dirty_pages = pages.iter().rposition(|page| page.backed).map_or(0, |last| last + 1);
         self.backed += PAGE * pages.iter().filter(|page| !page.backed).count();
-        pages.fill(Page { kind: Some(kind), backed: true, first: first as u32, count: count as u32 });
+        pages.fill(Page { kind: Some(kind), backed: true, unswept: false, first: first as u32, count: count as u32 });
         self.in_pools += PAGE * count;
         if matches!(kind, PoolKind::RunOfSlots(_)) {
             self.in_slots += PAGE * count;
         }
-        self.trim();
         Some((self.span_of(first, count), self.span_of(first, dirty_pages)))
+    }
+
+    /// Whether a new pool of `size` could be made of pages that the process already has.
+    pub(crate) fn has_backed_room(&self, size: Bytes) -> bool {
+        self.in_pools + size <= self.backed.min(self.limit)
+    }
+
+    pub(crate) fn has_adjacent_pages(&self, size: Bytes) -> bool {
+        self.free.values().any(|&run| PAGE * run >= size)
+    }
+
+    /// Makes every pool wait for its sweep.
+    pub(crate) fn mark_unswept(&mut self) {
+        self.pages.iter_mut().for_each(|page| page.unswept = page.kind.is_some());
+    }
+
+    pub(crate) fn mark_swept(&mut self, pool: Span) {
+        let pages = self.page_number(pool.start)..self.page_number(pool.end);
+        self.pages[pages].iter_mut().for_each(|page| page.unswept = false);
+    }
+
+    #[inline]
+    pub(crate) fn is_unswept(&self, address: Address) -> bool {
+        self.pages.get(self.page_number(address)).is_some_and(|page| page.unswept)
+    }
+
+    /// Cuts a pool down to `size`, a multiple of the page.
+    pub(crate) fn shrink(&mut self, pool: Span, size: Bytes) {
+        let (kept, rest) = pool.split(size);
+        let pages = self.page_number(kept.start)..self.page_number(kept.end);
+        self.pages[pages].iter_mut().for_each(|page| page.count = (size.get() / PAGE.get()) as u32);
+        if !rest.is_empty() {
+            self.give_back(rest);
+        }
+    }
+
+    /// Moves a pool with its objects to the lowest address where it fits, and returns that.
+    pub(crate) fn move_down(&mut self, Pool { kind, span }: Pool) -> Address {
+        let limit = std::mem::replace(&mut self.limit, self.region.reserved().size());
+        self.give_back(span);
+        let to = self.take_pages(kind, span.size()).expect("a pool fits where it was").0.start;
+        self.limit = limit;
+        if to != span.start {
+            self.region.copy_within(span, to);
+            let objects: Vec<_> = self.starts.iter(span).collect();
+            self.starts.clear_all(span);
+            objects.into_iter().for_each(|object| _ = self.starts.set(to + (object - span.start)));
+        }
+        to
     }
 
     /// Frees the pages of a pool that has no objects left.
@@ -179,7 +233,7 @@ impl Pools {
     }
 
     /// Returns free pages to the system, highest first, until no more is backed than may be retained.
-    fn trim(&mut self) {
+    pub(crate) fn trim(&mut self) {
         let goal = self.retain.max(self.in_pools);
         for (&first, &run) in self.free.iter().rev() {
             if self.backed <= goal {

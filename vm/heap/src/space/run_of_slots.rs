@@ -1,5 +1,7 @@
 //! The run-of-slots allocator, for small old objects: a pool is one page of equal slots, and a bitmap marks those in use.
 
+use std::collections::VecDeque;
+
 use super::Complaints;
 use super::pools::{PAGE, Pool, PoolKind, Pools};
 use crate::bitmap::Bitmap;
@@ -83,8 +85,8 @@ struct Cursor {
     run: Span,
     /// The end of the slots in the run's pool.
     slots_end: Address,
-    /// Further pools with free slots, the lowest last.
-    partly_free: Vec<Address>,
+    /// Further pools with free slots. One may be listed twice, and have none left the second time.
+    partly_free: VecDeque<Address>,
 }
 
 pub(crate) struct RunOfSlots {
@@ -99,6 +101,17 @@ impl RunOfSlots {
 
     pub(crate) fn used(&self) -> Bytes {
         self.used
+    }
+
+    /// Whether the next slot for `size` is known without a search.
+    #[inline(always)]
+    pub(crate) fn has_run(&self, size: Bytes) -> bool {
+        !self.cursors[SizeClass::of(size).index()].run.is_empty()
+    }
+
+    /// Whether the next slot for `size` may have to come from a new pool.
+    pub(crate) fn is_out_of_pools(&self, size: Bytes) -> bool {
+        !self.has_run(size) && self.cursors[SizeClass::of(size).index()].partly_free.is_empty()
     }
 
     #[inline(always)]
@@ -131,6 +144,9 @@ impl RunOfSlots {
             pools.starts.clear(slot);
         }
         self.used -= run.size();
+        if let Some(Pool { kind: PoolKind::RunOfSlots(class), span }) = pools.pool_at(run.start) {
+            self.cursors[class.index()].partly_free.push_front(span.start);
+        }
     }
 
     #[inline]
@@ -144,25 +160,51 @@ impl RunOfSlots {
             && pools.starts.get(address)
     }
 
-    /// Frees the unmarked objects, a word of the bitmap at a time.
-    pub(crate) fn sweep(&mut self, pools: &mut Pools, marks: &Bitmap) {
-        *self = Self::new();
-        for Pool { kind, span } in pools.iter().rev().collect::<Vec<_>>() {
-            let PoolKind::RunOfSlots(class) = kind else { continue };
-            if pools.zaps() {
-                for dead in pools.starts.iter(span).filter(|&slot| !marks.get(slot)).collect::<Vec<_>>() {
-                    pools.free_cell(Span::sized(dead, class.slot_size()));
-                }
+    /// Forgets where the free slots are, until [`Self::adopt`] is called for their pools.
+    pub(crate) fn forget_pools(&mut self) {
+        *self = Self { used: self.used, ..Self::new() };
+    }
+
+    /// Allocates in a pool again if it has room, or gives it back if it is empty.
+    pub(crate) fn adopt(&mut self, pools: &mut Pools, pool: Span, class: SizeClass, objects: usize) {
+        let live = class.slot_size() * objects;
+        if live == Bytes::ZERO {
+            pools.give_back(pool);
+        } else if live < class.slots(pool.start).size() {
+            self.cursors[class.index()].partly_free.push_back(pool.start);
+        }
+    }
+
+    /// Frees a pool's unmarked objects, a word of the bitmap at a time.
+    pub(crate) fn sweep(&mut self, pools: &mut Pools, pool: Span, class: SizeClass, marks: &Bitmap) {
+        self.used -= class.slot_size() * pools.starts.count(pool);
+        if pools.zaps() {
+            for dead in pools.starts.iter(pool).filter(|&slot| !marks.get(slot)).collect::<Vec<_>>() {
+                pools.free_cell(Span::sized(dead, class.slot_size()));
             }
-            for (in_use, marked) in pools.starts.words_of_mut(span).iter_mut().zip(marks.words_of(span)) {
-                *in_use &= marked;
-            }
-            let live = class.slot_size() * pools.starts.count(span);
-            self.used += live;
-            if live == Bytes::ZERO {
-                pools.give_back(span);
-            } else if live < class.slots(span.start).size() {
-                self.cursors[class.0 as usize].partly_free.push(span.start);
+        }
+        pools.starts.copy_from(marks, pool);
+        let objects = pools.starts.count(pool);
+        self.used += class.slot_size() * objects;
+        self.adopt(pools, pool, class, objects);
+    }
+
+    /// Two-finger compaction of each size class: the highest object moves to the lowest free slot, until the two meet.
+    /// The emptied pools stay until [`Self::adopt`].
+    pub(crate) fn compact(pools: &mut Pools, moved: &mut dyn FnMut(&mut Pools, Span, Address)) {
+        for class in (0..CLASSES as u8).map(SizeClass) {
+            let own: Vec<_> = pools.iter().filter(|pool| pool.kind == PoolKind::RunOfSlots(class)).collect();
+            let mut slots = own.iter().map(|pool| class.slots(pool.span.start)).flat_map(|slots| {
+                (slots.start.get()..slots.end.get()).step_by(class.slot_size().get()).map(Address::new)
+            });
+            while let Some(hole) = slots.find(|&slot| !pools.starts.get(slot))
+                && let Some(object) = slots.rfind(|&slot| pools.starts.get(slot))
+            {
+                let cell = Span::sized(object, class.slot_size());
+                pools.region.copy_within(cell, hole);
+                pools.starts.set(hole);
+                pools.free_cell(cell);
+                moved(pools, cell, hole);
             }
         }
     }
@@ -222,7 +264,7 @@ impl Cursor {
             if !self.run.is_empty() {
                 return Some(());
             }
-            next = match self.partly_free.pop() {
+            next = match self.partly_free.pop_front() {
                 Some(pool) => pool,
                 None => pools.take(PoolKind::RunOfSlots(class), PAGE)?.0.start,
             };

@@ -37,7 +37,7 @@ fn with_stages<T>(vm: &FakeVm, ask: impl FnOnce(&Spaces<'_>, &dyn Fn(Address) ->
     vm.mutator.retire();
     let state = vm.heap.state.lock();
     let spaces = state.collector.spaces();
-    let mut index = Bitmap::new(state.collector.reserved()).unwrap();
+    let index = Bitmap::new(state.collector.reserved()).unwrap();
     verify::intact_objects(vm, &spaces).into_iter().for_each(|object| _ = index.set(object.address()));
     ask(&spaces, &|address| match spaces.owner(address) {
         None => (None, false),
@@ -188,8 +188,8 @@ fn old_allocations_never_overlap_and_keep_the_structures_sound_under_every_polic
 fn allocate_and_sweep(options: HeapOptions, seed: u64) {
     let (vm, mut random) = (FakeVm::new(options), Rng::with_seed(seed));
     let mut state = vm.heap.state.lock();
-    let mut marks = Bitmap::new(state.collector.reserved()).unwrap();
     let old = state.collector.old_space().unwrap();
+    let marks = old.marks().clone();
     let mut live = BTreeMap::<Address, Address>::new();
     for round in 0..=12 {
         for _ in 0..200 {
@@ -202,7 +202,8 @@ fn allocate_and_sweep(options: HeapOptions, seed: u64) {
         }
         old.check(&mut |at, problem, detail| panic!("{at}: {problem}; {detail}"));
         live.retain(|&start, _| round < 12 && random.bool() && marks.set(start));
-        old.sweep(&mut marks);
+        old.begin_sweep(Bytes::ZERO);
+        old.finish_sweep();
         old.check(&mut |at, problem, detail| panic!("{at}: {problem}; {detail}"));
         assert!(old.pools().starts.iter(old.pools().extent()).eq(live.keys().copied()));
     }
@@ -228,15 +229,16 @@ fn each_placement_picks_its_own_block() {
         let free_list = FreeListPolicy { index, placement, insertion, ..FreeListPolicy::default() };
         let vm = FakeVm::new(HeapOptions { free_list, ..sized(CollectorKind::MarkSweep, 64) });
         let mut state = vm.heap.state.lock();
-        let mut marks = Bitmap::new(state.collector.reserved()).unwrap();
         let old = state.collector.old_space().unwrap();
+        let marks = old.marks().clone();
         let holes = HOLES.map(|size| {
             let [hole, wall] =
                 [size, 2_000].map(|size| old.allocate(Bytes::new(size).round_up(OBJECT_ALIGNMENT)).unwrap());
             marks.set(wall.span.start);
             hole.span.start
         });
-        old.sweep(&mut marks);
+        old.begin_sweep(Bytes::ZERO);
+        old.finish_sweep();
         let start = old.allocate(Bytes::new(2_400)).unwrap().span.start;
         assert_eq!(holes.iter().position(|&hole| hole == start).unwrap_or(4), chosen, "{free_list:?}");
     }

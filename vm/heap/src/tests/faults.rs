@@ -20,7 +20,9 @@ fn applies(collector: CollectorKind, kind: FaultKind) -> bool {
     match kind {
         FaultKind::SkipBarrier => collector == CollectorKind::Generational,
         FaultKind::CorruptFreeList => collector.has_old_allocators(),
-        FaultKind::DropRoot | FaultKind::SkipUpdate | FaultKind::CorruptCopy => collector != CollectorKind::MarkSweep,
+        FaultKind::DropRoot | FaultKind::SkipUpdate | FaultKind::CorruptCopy => {
+            !matches!(collector, CollectorKind::MarkSweep | CollectorKind::MarkCompact)
+        }
         _ => true,
     }
 }

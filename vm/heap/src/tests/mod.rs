@@ -1,6 +1,7 @@
 //! The whole heap, driven through the fake VM.
 
 mod collection;
+mod compaction;
 mod events;
 mod experiments;
 mod faults;

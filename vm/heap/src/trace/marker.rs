@@ -11,28 +11,33 @@ use crate::bitmap::Bitmap;
 use crate::pause::{MarkStackUse, Pause, Point};
 use crate::prefetch::PrefetchQueue;
 use crate::space::Spaces;
-use crate::{Address, Bytes, MarkOrder, OBJECT_ALIGNMENT, ObjectRef, Slot, Span};
+use crate::{Address, Bytes, ClassRoots, MarkOrder, OBJECT_ALIGNMENT, ObjectRef, Slot, Span};
 
 /// Small enough that a long list, which overflows at every node, is still marked in linear time.
 const CHUNK: Bytes = Bytes::kilobytes(4);
 /// The prefetch queue holds entries of its own, so a smaller stack does without it and is as small as it was asked to be.
 const LEAST_STACK_FOR_PREFETCHING: usize = 1 << 16;
 
-pub(crate) struct Marker<'a> {
+struct Marker<'a> {
     heap: Spaces<'a>,
-    marks: &'a mut Bitmap,
+    marks: &'a Bitmap,
     stack: VecDeque<ObjectRef>,
     capacity: usize,
     order: MarkOrder,
     /// The starts of the chunks in which an object found the stack full.
     overflowed: BTreeSet<Address>,
     discovered: Discovered,
-    pub(crate) stack_use: MarkStackUse,
+    stack_use: MarkStackUse,
+    /// The size of the marked objects below `old_end`.
+    old_bytes: Bytes,
+    old_end: Address,
 }
 
 impl<'a> Marker<'a> {
-    pub(crate) fn new(heap: Spaces<'a>, marks: &'a mut Bitmap, pause: &Pause<'_>) -> Self {
+    fn new(heap: Spaces<'a>, marks: &'a Bitmap, pause: &Pause<'_>) -> Self {
         Self {
+            old_bytes: Bytes::ZERO,
+            old_end: heap.old.map_or(Address::default(), |old| old.pools().extent().end),
             heap,
             marks,
             stack: VecDeque::new(),
@@ -62,6 +67,15 @@ impl<'a> Marker<'a> {
         } else {
             self.overflowed.insert(Address::new(object.address().get() / CHUNK.get() * CHUNK.get()));
             self.stack_use.overflows += 1;
+            self.count(object);
+        }
+    }
+
+    #[inline(always)]
+    fn count(&mut self, object: ObjectRef) {
+        if object.address() < self.old_end {
+            // SAFETY: only objects are marked.
+            self.old_bytes += unsafe { object.size() };
         }
     }
 
@@ -90,6 +104,7 @@ impl<'a> Marker<'a> {
     fn empty_stack(&mut self) {
         if self.capacity < LEAST_STACK_FOR_PREFETCHING {
             while let Some(object) = self.pop() {
+                self.count(object);
                 self.scan(object);
             }
             return;
@@ -102,9 +117,19 @@ impl<'a> Marker<'a> {
                 arriving.push(object, object.address());
             }
             let Some(object) = arriving.pop() else { break };
+            self.count(object);
             self.scan(object);
         }
     }
+}
+
+/// Marks all that is reachable in `heap`, decides the references, and returns the size of the marked old objects.
+pub(crate) fn mark(heap: Spaces<'_>, marks: &Bitmap, pause: &mut Pause<'_>) -> Bytes {
+    let mut marker = Marker::new(heap, marks, pause);
+    super::trace_roots(&mut marker, pause, ClassRoots::Permanent);
+    super::finish(&mut marker, pause);
+    pause.event.mark_stack = marker.stack_use;
+    marker.old_bytes
 }
 
 impl Tracer for Marker<'_> {

@@ -1,8 +1,9 @@
-//! Tracing: the three algorithms that find what is live, and the steps that they share.
+//! Tracing: the algorithms that find what is live, and the steps that they share.
 //!
 //! A tracer trusts the heap: every root and every slot of a live object is null or an object. That is the invariant
 //! that the verifier checks, and the reason behind each `unsafe` block here.
 
+pub(crate) mod cards;
 pub(crate) mod cheney;
 mod forwarding;
 pub(crate) mod marker;
@@ -11,7 +12,7 @@ pub(crate) mod scavenger;
 
 use crate::pause::{Pause, Point};
 use crate::space::Spaces;
-use crate::{ClassRoots, ObjectRef, Slot};
+use crate::{Address, ClassRoots, ObjectRef, Slot};
 use references::Discovered;
 
 /// One way to find the objects that are reachable. Each is compiled into its own loops, with no dynamic call.
@@ -69,6 +70,26 @@ pub(crate) fn finish<T: Tracer>(tracer: &mut T, pause: &mut Pause<'_>) {
     });
     pause.let_fault_damage_copies(point, &|object| tracer.survivor(object));
     pause.checkpoint(Point::AfterReferences, || tracer.spaces());
+}
+
+/// Redirects every root, and every slot of `objects`, to the new address of its target. The objects are given by the
+/// addresses that they have now, and `updated` sees each of their slots that is not null.
+pub(crate) fn update_references(
+    pause: &mut Pause<'_>,
+    objects: impl Iterator<Item = Address>,
+    new_address: impl Fn(ObjectRef) -> ObjectRef,
+    mut updated: impl FnMut(&Slot, ObjectRef),
+) {
+    let update = |slot: &Slot| slot.get().map(&new_address).inspect(|&target| slot.set(Some(target)));
+    pause.roots.clear();
+    pause.vm.scan_roots(pause.roots, ClassRoots::All);
+    pause.weak_roots.clear();
+    pause.vm.scan_weak_roots(pause.weak_roots);
+    pause.roots.slots().chain(pause.weak_roots.slots()).chain(&pause.cleared).for_each(|slot| _ = update(slot));
+    for object in objects.map(ObjectRef::at) {
+        // SAFETY: the caller names objects.
+        unsafe { object.slots() }.for_each(|slot| update(slot).into_iter().for_each(|target| updated(slot, target)));
+    }
 }
 
 /// Completes the closure. A class that proves reachable brings roots of its own, which may reach further classes.

@@ -5,9 +5,9 @@
 
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::Tracer;
 use super::forwarding::{copy_of, relocate};
 use super::references::Discovered;
+use super::{Tracer, cards};
 use crate::barrier::CardTable;
 use crate::bitmap::Bitmap;
 use crate::pause::{Pause, Point};
@@ -16,7 +16,7 @@ use crate::sites::SiteTable;
 use crate::space::Spaces;
 use crate::space::bump::BumpSpace;
 use crate::space::old::OldSpace;
-use crate::{Address, Bytes, OBJECT_ALIGNMENT, ObjectRef, Shape, Slot, Span, array_base, status};
+use crate::{Address, Bytes, ObjectRef, Shape, Slot, Span, status};
 
 /// The bytes copied to to-space, by the age that they had before.
 pub(crate) type AgeTable = [Bytes; 16];
@@ -28,7 +28,7 @@ pub(crate) struct Destinations<'a> {
     pub(crate) tenuring_age: u32,
     pub(crate) old: &'a mut OldSpace,
     pub(crate) cards: &'a CardTable,
-    pub(crate) pinned: &'a mut Bitmap,
+    pub(crate) pinned: &'a Bitmap,
 }
 
 pub(crate) struct Scavenger<'a> {
@@ -131,49 +131,13 @@ impl<'a> Scavenger<'a> {
         }
     }
 
-    /// Traces the old generation's slots on dirty cards, and returns how much memory those cards stand for.
-    pub(crate) fn trace_dirty_cards(&mut self) -> Bytes {
-        let (mut rest, mut dirty) = (self.into.old.pools().extent(), Bytes::ZERO);
-        while let Some(run) = self.into.cards.take_dirty_run(rest) {
-            rest.start = run.end;
-            dirty += run.size();
-            let first = self.into.old.object_at_or_before(run.start);
-            let mut next = first.or_else(|| self.into.old.pools().starts.first_in(run));
-            while let Some(start) = next {
-                // SAFETY: the bitmap of starts has objects only.
-                unsafe { self.trace_within(ObjectRef::at(start), run) };
-                next =
-                    self.into.old.pools().starts.first_in(Span::new(run.start.max(start + OBJECT_ALIGNMENT), run.end));
-            }
-        }
-        dirty
-    }
-
-    /// Traces those of an old object's slots that lie in `run`. An old `Reference` may itself be dead, which no scavenge
-    /// can tell, so its referent counts as strong.
-    ///
-    /// # Safety
-    /// `object` is an object that starts before the end of `run`.
-    #[inline(always)]
-    unsafe fn trace_within(&mut self, object: ObjectRef, run: Span) {
-        // SAFETY: `object` is an object, and is taken for an array only if it is one.
-        unsafe {
-            if object.descriptor().shape() == Shape::ReferenceArray {
-                let (elements, base) = (object.elements(), object.address() + Bytes::new(array_base(2) as usize));
-                let index = |address: Address| (address.get().saturating_sub(base.get()) / 4).min(elements.len());
-                for slot in &elements[index(run.start)..index(run.end)] {
-                    self.queue_field(slot);
-                }
-            } else {
-                for slot in object.strong_slots() {
-                    if run.contains(slot.address()) {
-                        self.queue_field(slot);
-                    }
-                }
-                if let Some(referent) = object.referent().filter(|slot| run.contains(slot.address())) {
-                    self.trace_field(referent);
-                }
-            }
+    /// Traces the old generation's slots in these runs of dirty cards.
+    pub(crate) fn trace_cards(&mut self, runs: &[Span]) {
+        let mut slots = Vec::new();
+        for &run in runs {
+            // Promotion changes the old generation, so a run's slots are found before any is traced.
+            cards::find_young_targets(self.into.old, self.into.cards, run, &mut slots);
+            slots.drain(..).for_each(|slot| self.queue_field(slot));
         }
     }
 }

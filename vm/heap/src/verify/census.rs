@@ -127,7 +127,7 @@ impl Census<'_> {
     #[inline]
     fn walk_old(&mut self, old: &OldSpace, see: &mut impl FnMut(Sighting)) {
         for pool in old.pools().iter() {
-            for start in old.pools().starts.iter(pool.span) {
+            for start in old.objects(pool.span) {
                 prefetch_ahead(start);
                 let room = Span::new(start, pool.span.end);
                 see(match self.measure(room) {

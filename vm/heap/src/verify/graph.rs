@@ -60,7 +60,7 @@ impl Snapshot {
         self.largest = self.largest.max(copied);
         self.objects.reset(intact.extents.clone());
         for &extent in &intact.extents {
-            self.objects.bits.words_of_mut(extent).copy_from_slice(intact.bits.words_of(extent));
+            self.objects.bits.copy_from(&intact.bits, extent);
         }
         self.roots.clear();
         self.roots.extend(subject.roots.record());

@@ -42,6 +42,7 @@ pub(crate) enum Point {
     AfterMarking,
     AfterReferences,
     AfterSweeping,
+    AfterCompacting,
     After,
 }
 
@@ -72,6 +73,7 @@ impl fmt::Display for Point {
             Self::AfterMarking => "During GC (after marking)",
             Self::AfterReferences => "During GC (after reference processing)",
             Self::AfterSweeping => "During GC (after sweeping)",
+            Self::AfterCompacting => "During GC (after compacting)",
             Self::After => "After GC",
         })
     }
@@ -102,7 +104,7 @@ impl ObjectSet {
     /// Empties the set, which from now on takes objects in `extents`.
     fn reset(&mut self, extents: Vec<Span>) {
         for extent in std::mem::replace(&mut self.extents, extents) {
-            self.bits.words_of_mut(extent).fill(0);
+            self.bits.clear_all(extent);
         }
     }
 

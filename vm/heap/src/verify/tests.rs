@@ -155,7 +155,7 @@ fn each_check_of_the_subset_finds_its_own_damage_and_no_other() {
 fn an_unmarked_target_of_a_marked_object_is_found_after_marking() {
     let vm = FakeVm::new(verified(Generational));
     vm.new_tree(0, 1);
-    let mut marks = Bitmap::new(vm.heap.state.lock().collector.reserved()).unwrap();
+    let marks = Bitmap::new(vm.heap.state.lock().collector.reserved()).unwrap();
     [vm.get(0), vm.slots(0)[0].get()].into_iter().for_each(|object| _ = marks.set(object.unwrap().address()));
     let report = Bench::new(&vm).verify_marked(Point::AfterMarking, Some(&marks)).unwrap();
     assert_eq!((report.errors, report.problems[0].holder.as_ref().unwrap().field.as_deref()), (1, Some("right")));
@@ -269,7 +269,7 @@ fn a_flipped_bit_never_derails_the_verifier_and_is_found_if_it_breaks_an_invaria
                 (4, _) => {
                     let toggle = |address| {
                         let mut state = vm.heap.state.lock();
-                        let starts = &mut state.collector.old_space().unwrap().pools_mut().starts;
+                        let starts = &state.collector.old_space().unwrap().pools().starts;
                         if !starts.set(address) {
                             starts.clear(address);
                         }

@@ -5,16 +5,18 @@
 
 mod sizing;
 
+use std::sync::Arc;
+
 use super::Collector;
 use crate::barrier::CardTable;
-use crate::bitmap::Bitmap;
 use crate::memory::{HUGE_PAGE, Reservation};
 use crate::pause::{Pause, Point, Scope};
 use crate::space::bump::BumpSpace;
 use crate::space::old::OldSpace;
+use crate::space::old::compaction::Moves;
 use crate::space::{Allocation, Spaces};
-use crate::trace::marker::Marker;
 use crate::trace::scavenger::{Destinations, Scavenger};
+use crate::trace::{cards, marker};
 use crate::{Barrier, Bytes, ClassRoots, HeapError, HeapOptions, Span, Usage, trace};
 use sizing::Sizing;
 
@@ -27,11 +29,11 @@ pub(super) struct Generational {
     to: usize,
     old: OldSpace,
     cards: CardTable,
-    /// Clear between collections.
-    marks: Bitmap,
     sizing: Sizing,
     /// The last scavenge left objects where they were, so no survivor space need be empty.
     promotion_failed: bool,
+    /// Even the last full collection did.
+    is_fragmented: bool,
     reservation: Reservation,
 }
 
@@ -48,12 +50,12 @@ impl Generational {
             .map(|(name, region)| BumpSpace::new(name, region, zap));
         let mut collector = Self {
             cards: CardTable::new(reservation.span(), young[0].reserved().start)?,
-            marks: Bitmap::new(reservation.span())?,
-            old: OldSpace::new(old, options)?,
+            old: OldSpace::new(old, reservation.span(), options)?,
             young,
             to: 0,
             sizing,
             promotion_failed: false,
+            is_fragmented: false,
             reservation,
         };
         collector.resize(Bytes::ZERO);
@@ -70,11 +72,18 @@ impl Generational {
         };
         let from =
             Span::new(self.young[condemned.start].reserved().start, self.young[condemned.end - 1].reserved().end);
-        let old_before = self.old.used();
-        let (to, old, pinned) = (&mut self.young[self.to], &mut self.old, &mut self.marks);
-        let mut scavenger =
-            Scavenger::new(from, Destinations { to, tenuring_age, old, cards: &self.cards, pinned }, pause);
-        pause.event.dirty_cards = pause.phase("cards", |_| scavenger.trace_dirty_cards());
+        let runs = pause.phase("find cards", |_| cards::take_dirty_runs(&mut self.old, &self.cards));
+        pause.event.dirty_cards = runs.iter().map(|run| run.size()).sum();
+        let (old_before, marks) = (self.old.total_allocated(), Arc::clone(self.old.marks()));
+        let into = Destinations {
+            to: &mut self.young[self.to],
+            tenuring_age,
+            old: &mut self.old,
+            cards: &self.cards,
+            pinned: &marks,
+        };
+        let mut scavenger = Scavenger::new(from, into, pause);
+        pause.phase("cards", |_| scavenger.trace_cards(&runs));
         trace::trace_roots(&mut scavenger, pause, ClassRoots::All);
         trace::finish(&mut scavenger, pause);
 
@@ -82,7 +91,7 @@ impl Generational {
         for space in &mut self.young[condemned] {
             if promotion_failed {
                 // SAFETY: the marks are the pinned objects.
-                unsafe { space.sweep(&mut self.marks) };
+                unsafe { space.sweep(&marks) };
             } else {
                 space.reset();
             }
@@ -92,24 +101,56 @@ impl Generational {
         self.promotion_failed = promotion_failed;
         pause.event.ages = ages;
         pause.event.copied = ages.into_iter().sum();
-        pause.event.promoted = self.old.used() - old_before;
+        pause.event.promoted = self.old.total_allocated() - old_before;
         pause.event.promotion_failed = promotion_failed;
     }
 
     /// Frees every unreachable object of both generations where it stands, and unloads classes.
     fn mark_and_sweep(&mut self, pause: &mut Pause<'_>) {
-        let spaces = Spaces::new(&self.young).with_old(&self.old, &self.cards);
-        let mut marker = Marker::new(spaces, &mut self.marks, pause);
-        trace::trace_roots(&mut marker, pause, ClassRoots::Permanent);
-        trace::finish(&mut marker, pause);
-        pause.event.mark_stack = marker.stack_use;
-        pause.phase("sweep", |_| {
-            self.old.sweep(&mut self.marks);
+        pause.phase("finish sweep", |_| self.old.finish_sweep());
+        let live = marker::mark(self.spaces(), self.old.marks(), pause);
+        pause.phase("sweep", |pause| {
             // SAFETY: the marker marks only objects.
-            self.young.iter_mut().for_each(|space| unsafe { space.sweep(&mut self.marks) });
+            self.young.iter_mut().for_each(|space| unsafe { space.sweep(self.old.marks()) });
+            self.old.begin_sweep(live);
+            if !pause.request.may_sweep_later() {
+                self.old.finish_sweep();
+            }
         });
         pause.checkpoint(Point::AfterSweeping, || Some(self.spaces()));
         pause.phase("unload classes", |pause| pause.vm.unload_classes());
+    }
+
+    /// Closes the gaps between the old objects, and between the pools too if the waiting allocation needs that.
+    fn compact(&mut self, pause: &mut Pause<'_>) {
+        pause.phase("compact", |pause| {
+            let moves = self.old.compact_objects(pause.sites());
+            self.follow(moves, pause);
+            if !self.old.pools().has_adjacent_pages(pause.request.wanted + self.sizing.largest_young()) {
+                let moves = self.old.compact_pools(pause.sites());
+                self.follow(moves, pause);
+            }
+        });
+        pause.checkpoint(Point::AfterCompacting, || Some(self.spaces()));
+    }
+
+    /// Updates all references to the old objects that have moved, and the cards for their slots.
+    fn follow(&mut self, moves: Moves, pause: &mut Pause<'_>) {
+        let (old, cards) = (&self.old, &self.cards);
+        // SAFETY: a young space that has just been swept holds only objects and fillers.
+        let young = self.young.iter().flat_map(|space| unsafe { space.objects() });
+        let objects = old.pools().starts.iter(old.pools().extent()).chain(young);
+        trace::update_references(
+            pause,
+            objects,
+            |object| old.new_address(&moves, object),
+            |slot, target| {
+                if cards.is_young(target) && cards.is_old(slot.address()) {
+                    cards.mark(slot.address());
+                }
+            },
+        );
+        self.old.end_compaction();
     }
 
     /// Divides the heap between the generations, keeping room for an object of size `wanted`.
@@ -144,6 +185,7 @@ impl Collector for Generational {
     }
 
     fn allocate_buffer(&mut self, least: Bytes, wanted: Bytes) -> Option<Span> {
+        self.old.sweep_a_little();
         if self.eden_is_blocked() { None } else { self.young[EDEN].allocate_buffer(least, wanted) }
     }
 
@@ -172,9 +214,13 @@ impl Collector for Generational {
             }
             Scope::Full => {
                 self.mark_and_sweep(pause);
+                if pause.request.is_last_resort || self.is_fragmented && self.old.compaction_is_worthwhile() {
+                    self.compact(pause);
+                }
                 // The young generation is about to be empty, so the old one may take its share.
                 self.old.pools_mut().set_limits(self.sizing.old_limit(Bytes::ZERO), self.sizing.old_limit(Bytes::ZERO));
                 self.scavenge(pause, 0);
+                self.is_fragmented = self.promotion_failed;
                 self.sizing.after_full_collection(self.old.used(), wanted);
             }
         }

@@ -7,7 +7,7 @@ mod index;
 use std::collections::HashMap;
 
 use super::Complaints;
-use super::pools::{PoolKind, Pools};
+use super::pools::{PAGE, PoolKind, Pools};
 use crate::bitmap::Bitmap;
 use crate::{Address, Bytes, Coalescing, FreeListIndex, FreeListPolicy, Span};
 pub(crate) use block::{BLOCK_HEADER, Block, Tag};
@@ -142,22 +142,67 @@ impl FreeList {
         needed <= block && block < needed + self.policy.smallest_remainder
     }
 
-    /// Frees the unmarked objects, and the pools that this leaves empty.
-    pub(crate) fn sweep(&mut self, pools: &mut Pools, marks: &Bitmap) {
-        for pool in own(pools) {
-            for dead in pools.starts.iter(pool).filter(|&object| !marks.get(object)).collect::<Vec<_>>() {
-                self.free(pools, dead);
-            }
+    /// Frees a pool's unmarked objects, and the pool if this leaves it empty.
+    pub(crate) fn sweep(&mut self, pools: &mut Pools, pool: Span, marks: &Bitmap) {
+        for dead in pools.starts.iter(pool).filter(|&object| !marks.get(object)).collect::<Vec<_>>() {
+            self.free(pools, dead);
         }
-        self.release_empty_pools(pools);
+        self.release_if_empty(pools, pool);
     }
 
     pub(crate) fn release_empty_pools(&mut self, pools: &mut Pools) {
+        own(pools).into_iter().for_each(|pool| self.release_if_empty(pools, pool));
+    }
+
+    fn release_if_empty(&mut self, pools: &mut Pools, pool: Span) {
+        if pools.starts.first_in(pool).is_none() {
+            blocks(pools, pool).collect::<Vec<_>>().into_iter().for_each(|block| self.index.remove(pools, block));
+            self.index.remove_pool(pool);
+            pools.give_back(pool);
+        }
+    }
+
+    /// Slides all objects towards the start of the lowest pool, and gives back the pages that this frees. It takes each
+    /// object with its exact size, in ascending order. [`Self::reindex`] must follow.
+    pub(crate) fn compact(pools: &mut Pools, objects: &[Span], moved: &mut dyn FnMut(&mut Pools, Span, Address)) {
+        let mut objects = objects.iter().peekable();
         for pool in own(pools) {
-            if pools.starts.first_in(pool).is_none() {
-                blocks(pools, pool).collect::<Vec<_>>().into_iter().for_each(|block| self.index.remove(pools, block));
-                self.index.remove_pool(pool);
+            let (mut next, mut last) = (Block(pool.start), None);
+            while let Some(&object) = objects.next_if(|it| next.payload() + it.size() + BLOCK_HEADER <= pool.end) {
+                if next.payload() != object.start {
+                    pools.region.copy_within(object, next.payload());
+                    pools.starts.clear(object.start);
+                    pools.starts.set(next.payload());
+                    moved(pools, object, next.payload());
+                }
+                next.shape(pools, object.size() + BLOCK_HEADER, false);
+                (last, next) = (Some(next), Block(next.payload() + object.size()));
+            }
+            let Some(last) = last else {
                 pools.give_back(pool);
+                continue;
+            };
+            let size = (next.payload() - pool.start).round_up(PAGE);
+            let sentinel = Block(pool.start + size - BLOCK_HEADER);
+            match sentinel.0 - next.0 {
+                rest if rest >= SMALLEST_BLOCK => next.shape(pools, rest, true),
+                _ => last.shape(pools, sentinel.0 - last.0, false),
+            }
+            sentinel.set(pools, Tag::Size, 0);
+            pools.shrink(pool, size);
+        }
+    }
+
+    /// Builds the index and the count of bytes anew, from the boundary tags.
+    pub(crate) fn reindex(&mut self, pools: &mut Pools) {
+        *self = Self::new(self.policy);
+        for pool in own(pools) {
+            self.index.add_pool(pool);
+            for block in blocks(pools, pool).collect::<Vec<_>>() {
+                match block.is_free(pools) {
+                    true => self.index.insert(pools, block),
+                    false => self.used += block.size(pools),
+                }
             }
         }
     }

@@ -1,4 +1,10 @@
-//! A space whose objects never move: three allocators, chosen by size, over shared pools.
+//! The old generation: three allocators, chosen by size, over shared pools. Objects stay where they are, unless a
+//! collector asks for `compaction`.
+
+pub(crate) mod compaction;
+mod sweep;
+
+use std::sync::Arc;
 
 use super::allocation_trace::Recorder;
 use super::free_list::{Block, FreeList, LARGEST_PAYLOAD, Tag};
@@ -12,6 +18,14 @@ use crate::{Address, Bytes, HeapError, HeapOptions, Occupancy, Span};
 
 pub(crate) struct OldSpace {
     pools: Pools,
+    /// For the whole heap. They are clear, except from the start of a marking until their pool has been swept.
+    marks: Arc<Bitmap>,
+    /// The pages that the sweep has yet to pass.
+    unswept: Span,
+    /// An estimate of what it will free there.
+    garbage: Bytes,
+    /// What all sweeps have freed.
+    freed: Bytes,
     slots: RunOfSlots,
     free_list: FreeList,
     humongous: Humongous,
@@ -22,10 +36,14 @@ pub(crate) struct OldSpace {
 }
 
 impl OldSpace {
-    pub(crate) fn new(region: Region, options: &HeapOptions) -> Result<Self, HeapError> {
+    pub(crate) fn new(region: Region, heap: Span, options: &HeapOptions) -> Result<Self, HeapError> {
         let recorder = options.allocation_trace.as_deref().map(Recorder::create).transpose()?;
         Ok(Self {
             pools: Pools::new(region, options.zap_unused_heap_area)?,
+            marks: Arc::new(Bitmap::new(heap)?),
+            unswept: Span::default(),
+            garbage: Bytes::ZERO,
+            freed: Bytes::ZERO,
             slots: RunOfSlots::new(),
             free_list: FreeList::new(options.free_list),
             humongous: Humongous::new(),
@@ -44,15 +62,29 @@ impl OldSpace {
         &mut self.pools
     }
 
-    /// The size of the slots, blocks and pools that hold objects.
+    #[inline]
+    pub(crate) fn marks(&self) -> &Arc<Bitmap> {
+        &self.marks
+    }
+
+    /// The size of the slots, blocks and pools that hold objects, without those that only wait for their sweep.
     pub(crate) fn used(&self) -> Bytes {
+        self.allocated().saturating_sub(self.garbage)
+    }
+
+    /// A count that grows by the size of each new cell, and that no sweep changes.
+    pub(crate) fn total_allocated(&self) -> Bytes {
+        self.allocated() + self.freed
+    }
+
+    fn allocated(&self) -> Bytes {
         self.slots.used() + self.free_list.used() + self.humongous.used()
     }
 
     /// Room for an object that the caller fills at once.
     #[inline(always)]
     pub(crate) fn allocate_for_copy(&mut self, size: Bytes) -> Option<Address> {
-        if size <= self.largest_unrecorded_slot {
+        if size <= self.largest_unrecorded_slot && self.slots.has_run(size) {
             self.slots.allocate(&mut self.pools, size)
         } else {
             Some(self.allocate(size)?.span.start)
@@ -62,13 +94,19 @@ impl OldSpace {
     #[inline(never)]
     pub(crate) fn allocate(&mut self, size: Bytes) -> Option<Allocation> {
         let dirty = |start| Allocation::dirty(Span::sized(start, size));
-        let allocation = if size <= self.largest_slot {
-            dirty(self.slots.allocate(&mut self.pools, size)?)
-        } else if size <= LARGEST_PAYLOAD {
-            dirty(self.free_list.allocate(&mut self.pools, size)?)
-        } else {
-            self.humongous.allocate(&mut self.pools, size)?
-        };
+        let allocation = self.sweeping_as_needed(size, |this| {
+            if size <= this.largest_slot {
+                this.slots.allocate(&mut this.pools, size).map(dirty)
+            } else if size <= LARGEST_PAYLOAD {
+                this.free_list.allocate(&mut this.pools, size).map(dirty)
+            } else {
+                this.humongous.allocate(&mut this.pools, size)
+            }
+        })?;
+        // The free blocks of an unswept pool stay in their lists.
+        if self.pools.is_unswept(allocation.span.start) {
+            self.marks.set(allocation.span.start);
+        }
         self.recorder.iter_mut().for_each(|recorder| recorder.allocated(allocation.span));
         Some(allocation)
     }
@@ -80,24 +118,18 @@ impl OldSpace {
 
     /// Adjacent slots for objects of `size`. They count as objects, until [`Self::free_run`] takes back the unused ones.
     pub(crate) fn allocate_run(&mut self, size: Bytes, wanted: Bytes) -> Option<Span> {
-        self.slots.allocate_run(&mut self.pools, size, wanted)
+        self.sweeping_as_needed(size, |this| this.slots.allocate_run(&mut this.pools, size, wanted))
     }
 
     pub(crate) fn free_run(&mut self, run: Span) {
         self.slots.free_run(&mut self.pools, run);
     }
 
-    /// Frees what is not marked, and clears the marks.
-    pub(crate) fn sweep(&mut self, marks: &mut Bitmap) {
-        if let Some(recorder) = &mut self.recorder {
-            recorder.swept(self.pools.starts.iter(self.pools.extent()).filter(|&object| !marks.get(object)));
-        }
-        self.slots.sweep(&mut self.pools, marks);
-        self.free_list.sweep(&mut self.pools, marks);
-        self.humongous.sweep(&mut self.pools, marks);
-        for Pool { kind, span } in self.pools.iter() {
-            marks.words_of_mut(if kind == PoolKind::Humongous { span.split(PAGE).0 } else { span }).fill(0);
-        }
+    /// The objects of a pool.
+    #[inline]
+    pub(crate) fn objects(&self, pool: Span) -> impl Iterator<Item = Address> {
+        let live = if self.pools.is_unswept(pool.start) { &*self.marks } else { &self.pools.starts };
+        live.iter(pool)
     }
 
     #[inline]
@@ -111,10 +143,11 @@ impl OldSpace {
     #[inline]
     pub(crate) fn is_live(&self, address: Address) -> bool {
         let pools = &self.pools;
-        RunOfSlots::is_live(pools, address) || FreeList::is_live(pools, address) || Humongous::is_live(pools, address)
+        (RunOfSlots::is_live(pools, address) || FreeList::is_live(pools, address) || Humongous::is_live(pools, address))
+            && (!pools.is_unswept(address) || self.marks.get(address))
     }
 
-    /// The start of the only object that can reach over `address`.
+    /// The start of the only object that can reach over `address`, which lies in no unswept pool.
     #[inline]
     pub(crate) fn object_at_or_before(&self, address: Address) -> Option<Address> {
         let Pool { kind, span } = self.pools.pool_at(address)?;
@@ -160,6 +193,11 @@ impl OldSpace {
     /// Checks every allocator's own structures. It reads no object, and survives any damage to the heap.
     pub(crate) fn check(&self, complain: &mut Complaints<'_>) {
         self.pools.check(complain);
+        for pool in self.pools.iter().filter(|pool| self.pools.is_unswept(pool.span.start)) {
+            if let Some(mark) = self.marks.iter(pool.span).find(|&mark| !self.pools.starts.get(mark)) {
+                complain(mark, "a pool that waits for its sweep has a mark where no object starts", String::new());
+            }
+        }
         self.slots.check(&self.pools, complain);
         self.free_list.check(&self.pools, complain);
         self.humongous.check(&self.pools, complain);
