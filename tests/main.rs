@@ -9,6 +9,7 @@ mod cases {
     mod compiler;
     mod endings;
     mod examples;
+    mod experiments;
     mod gc_log;
     mod heap_dumps;
     mod image;

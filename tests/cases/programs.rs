@@ -42,6 +42,11 @@ macro_rules! heap_programs {
             }
 
             #[test]
+            fn on_a_verified_marksweep_heap() {
+                passes($class, &format!("-XX:GC=marksweep {VERIFIED} {} {}", $flags, $stress));
+            }
+
+            #[test]
             fn on_a_verified_semispace_heap() {
                 passes($class, &format!("-XX:GC=semispace {VERIFIED} {} {}", $flags, $stress));
             }

@@ -13,8 +13,8 @@ use crate::space::Spaces;
 use crate::space::pools::PoolKind;
 use crate::verify::slot_name;
 use crate::{
-    Address, Barrier, Bytes, ClassRoots, Fault, FaultKind, OBJECT_ALIGNMENT, ObjectRef, RootSite, Roots, Shape, Slot,
-    Span, Vm, array_base, mutator, status,
+    Address, Barrier, ClassRoots, Fault, FaultKind, OBJECT_ALIGNMENT, ObjectRef, RootSite, Roots, Shape, Slot, Span,
+    Vm, array_base, mutator, status,
 };
 
 /// How many references, nearest to the roots first, are considered as victims.

@@ -246,6 +246,25 @@ impl JavaThread {
         unsafe { (*self.top.get()).ip = base as u32 };
     }
 
+    /// Shows the words of the Java frames, whatever they hold. The thread is stopped, or is the caller.
+    pub(crate) fn for_each_raw_frame(&self, visit: &mut dyn FnMut(&[u32])) {
+        let mut show = |start: usize, end: usize| {
+            // SAFETY: both ends lie in the part of one of this thread's stacks that is in use.
+            visit(unsafe { std::slice::from_raw_parts(start as *const u32, end.saturating_sub(start) / 4) })
+        };
+        let (mut slots_end, mut callee) = (0, None::<(&Frame, usize)>);
+        for frame in self.frames() {
+            if let Some(CompiledFrame { base, .. }) = frame.compiled_frame() {
+                let same_run = callee.filter(|&(record, _)| std::ptr::eq(record, frame.record));
+                show(same_run.map_or_else(|| self.compiled_anchor(frame.record), |(_, callee)| callee), base);
+                callee = Some((frame.record, base));
+            } else if let Activation::Interpreted { .. } = frame.activation {
+                slots_end = slots_end.max(frame.record.slots as usize + frame.method.entry().frame_bytes as usize);
+            }
+        }
+        show(self.stack.memory.as_ptr() as usize, slots_end.min(self.top.get() as usize));
+    }
+
     pub(crate) fn frames(&self) -> Frames<'_> {
         Frames { thread: self, position: FramePosition { record: self.top.get(), in_call: false, compiled: None } }
     }
