@@ -31,10 +31,16 @@ public class Exhaustion {
         }
     }
 
-    public static void impossibleArraysFailAtOnce() {
+    public static void impossibleArraysFail() {
         raises(OutOfMemoryError.class, "Requested array size exceeds VM limit", () -> new long[Integer.MAX_VALUE].clone());
         raises(OutOfMemoryError.class, "Java heap space", () -> new long[1 << 30].clone());
         raises(OutOfMemoryError.class, () -> new int[1 << 12][1 << 12].clone());
+    }
+
+    public static void softReferencesGiveWayToImpossibleArrays() {
+        SoftReference<byte[]> entry = new SoftReference<>(new byte[100]);
+        raises(OutOfMemoryError.class, () -> new long[1 << 30].clone());
+        same(null, entry.get());
     }
 
     public static void softReferencesGiveWayFirst() {

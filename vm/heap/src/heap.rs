@@ -209,8 +209,9 @@ impl Heap {
         if let Some(allocation) = self.allocate_at_once(vm, need) {
             return Ok(allocation);
         }
-        let wanted = need.least();
-        if wanted > self.max || !self.collects {
+        // A request that can never fit collects too, since soft references must be clear at an `OutOfMemoryError`.
+        let wanted = need.least().min(self.max);
+        if !self.collects {
             return Err(OutOfMemory);
         }
         self.with_world_stopped(vm, |state, stop| {
