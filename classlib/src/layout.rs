@@ -137,6 +137,7 @@ pub(crate) trait JdkClass: Sized + 'static {
 /// Loads the classes for which [`JdkClass::get`] may be used, apart from `java.lang.Class`.
 pub(crate) fn load_core_classes(cx: &mut Context) -> Result<()> {
     Object::load(cx)?;
+    Cloneable::load(cx)?;
     JavaString::load(cx)?;
     ClassLoader::load(cx)?;
     Module::load(cx)?;
@@ -147,6 +148,8 @@ pub(crate) fn load_core_classes(cx: &mut Context) -> Result<()> {
 
 jdk_classes! {
     Object = "java/lang/Object" {}
+
+    Cloneable = "java/lang/Cloneable" {}
 
     Mirror = "java/lang/Class" {
         vm_class: Offset<i32> = "vmClass",

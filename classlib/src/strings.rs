@@ -111,12 +111,12 @@ pub(crate) fn to_string(string: Obj<'_>) -> String {
 static INTERNED: Mutex<HashTable<(u64, &'static Slot)>> = Mutex::new(HashTable::new());
 
 /// The interned string with `text`. If there is none, `candidate` becomes it.
-fn find_or_add(cx: &Context, text: &Text<'_>, candidate: Option<Obj<'_>>) -> Option<Handle> {
+fn find_or_add<'a>(cx: &'a Context, text: &Text<'_>, candidate: Option<Obj<'a>>) -> Option<Obj<'a>> {
     let (hash, mut table) = (rustc_hash::FxBuildHasher.hash_one(text), INTERNED.lock());
     let matches =
         |&(other, slot): &(u64, &Slot)| other == hash && cx.load(slot).is_some_and(|string| Text::of(string) == *text);
     if let Some((_, slot)) = table.find(hash, matches) {
-        return cx.load(slot).map(Obj::handle);
+        return cx.load(slot);
     }
     let candidate = candidate?;
     if table.len() == table.capacity() {
@@ -126,18 +126,22 @@ fn find_or_add(cx: &Context, text: &Text<'_>, candidate: Option<Obj<'_>>) -> Opt
         table.reserve(live / 2 + 1000, |&(hash, _)| hash);
     }
     table.insert_unique(hash, (hash, cx.vm.interned_strings.add(Some(candidate))), |&(hash, _)| hash);
-    Some(candidate.handle())
+    Some(candidate)
 }
 
 /// `String.intern`.
+pub(crate) fn intern_object<'a>(cx: &'a Context, string: Obj<'a>) -> Obj<'a> {
+    find_or_add(cx, &Text::of(string), Some(string)).unwrap_or(string)
+}
+
 pub(crate) fn intern(cx: &Context, string: Handle) -> Handle {
-    find_or_add(cx, &Text::of(cx.obj(string)), Some(cx.obj(string))).unwrap_or(string)
+    intern_object(cx, cx.obj(string)).handle()
 }
 
 pub(crate) fn intern_mutf8(cx: &mut Context, text: &[u8]) -> Result<Handle> {
     let text = Text::from_mutf8(text);
     match find_or_add(cx, &text, None) {
-        Some(string) => Ok(string),
+        Some(string) => Ok(string.handle()),
         None => text.allocate(cx).map(|string| intern(cx, string)),
     }
 }

@@ -105,7 +105,6 @@ fn no_page_is_writable_and_executable() {
         "class Maps { public static void main(String[] args) throws Exception { \
          System.out.print(java.nio.file.Files.readString(java.nio.file.Path.of(\"/proc/self/maps\"))); } }",
     );
-    let maps = scratch.vm("Maps.java").run().succeeds().mentions("cortado-code").stdout;
-    let is_allowed = |line: &str| !line.contains(" rwx") && (!line.contains("cortado-code") || line.contains(" r-x"));
-    assert!(maps.lines().all(is_allowed), "{maps}");
+    let maps = scratch.vm("-Xbatch Maps.java").run().succeeds().mentions(" r-xs ").stdout;
+    assert!(!maps.contains(" rwx"), "{maps}");
 }

@@ -7,28 +7,31 @@ use super::part;
 use crate::mirrors::class_of;
 use crate::natives::unsafe_memory::address;
 
-/// `System.arraycopy`, where the bounds are right and no element needs a type check.
+/// `System.arraycopy`, where it will not throw.
 #[inline]
 pub(crate) fn copy(from: Obj<'_>, from_start: i32, to: Obj<'_>, to_start: i32, length: i32) -> Option<()> {
-    let (class, element) = (from.class(), from.class().component?);
-    let fits = |array: Obj<'_>, start: i32| start >= 0 && start as usize + length as usize <= array.length();
-    if length < 0
-        || !class.is_subtype_of(to.class())
-        || !to.class().is_array()
-        || !fits(from, from_start)
-        || !fits(to, to_start)
-    {
+    let (class, source, target) = (from.class(), from.class().component?, to.class().component?);
+    let fits = |array: Obj<'_>, start: i32| start as usize + length as usize <= array.length();
+    if (from_start | to_start | length) < 0 || !fits(from, from_start) || !fits(to, to_start) {
         return None;
     }
-    if element.is_primitive() {
-        let log2 = class.element_log2();
+    if source.is_primitive() || target.is_primitive() {
+        let log2 = (source == target).then(|| class.element_log2())?;
         let at = |array: Obj<'_>, index: i32| {
             (array.address() + array_base(log2) as usize + ((index as usize) << log2)) as *mut u8
         };
         // SAFETY: both ranges were checked, in arrays of the same primitive type.
         unsafe { at(to, to_start).copy_from(at(from, from_start), (length as usize) << log2) };
-    } else {
+    } else if source.is_subtype_of(target) {
         to.copy_references(to_start as usize, part(from.slots(), from_start, length)?);
+    } else {
+        // The arrays differ, so a copy that is given up here can be done again, up to the element that throws.
+        for index in 0..length as usize {
+            let element = from.element(from_start as usize + index);
+            element
+                .is_none_or(|element| element.is_instance_of(target))
+                .then(|| to.set_element(to_start as usize + index, element))?;
+        }
     }
     Some(())
 }
@@ -66,11 +69,6 @@ pub(super) fn find(class: &[u8], name: &[u8], descriptor: &[u8]) -> Option<Intri
                 copy(from, from_start, to, to_start, length)
             })
         }
-        (b"java/lang/Object", b"clone") => intrinsic!(|cx, this: Obj| {
-            let length = this.class().is_array().then(|| this.length())?;
-            let clone = cx.try_new_array(this.class(), length as u32)?;
-            copy(this, 0, clone, 0, length as i32).map(|()| clone)
-        }),
         (b"java/lang/reflect/Array", b"getLength") => {
             intrinsic!(|_cx, array: Obj| array.class().is_array().then(|| array.length() as i32))
         }

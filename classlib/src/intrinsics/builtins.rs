@@ -32,9 +32,12 @@ pub(crate) fn builtin(method: MethodRef) -> Option<Builtin> {
     Some(match (class.strip_prefix(b"java/lang/").unwrap_or(class), name) {
         _ if !method.class().loader.is_boot() => return None,
         (b"java/security/AccessController", b"executePrivileged") => Builtin::Interpreted,
+        (b"jdk/internal/misc/Unsafe", b"allocateInstance") => Builtin::AllocateInstance,
         (b"jdk/internal/misc/Unsafe", _) => unsafe_memory::builtin(name, method.descriptor())?,
         _ if !method.class().is_stock && !method.is_native() => return None,
         (b"Object", b"getClass") => Builtin::GetClass,
+        (b"Object", b"hashCode") | (b"System", b"identityHashCode") => Builtin::IdentityHash,
+        (b"System", b"arraycopy") => Builtin::ArrayCopy,
         (b"Thread", b"currentThread") => Builtin::CurrentThread,
         (b"Class", b"isInstance") => Builtin::IsInstance,
         (b"reflect/Array", b"newArray") => Builtin::NewArray,
@@ -44,8 +47,7 @@ pub(crate) fn builtin(method: MethodRef) -> Option<Builtin> {
             b"isAssignableFrom" | b"isArray" | b"isInterface" | b"isPrimitive" | b"isHidden" | b"getModifiers"
             | b"getSuperclass",
         )
-        | (b"Object", b"hashCode")
-        | (b"System", b"identityHashCode")
+        | (b"jdk/internal/reflect/Reflection", b"getClassAccessFlags")
         | (b"reflect/Array", b"getLength") => Builtin::Pure,
         (b"String", b"length" | b"charAt" | b"equals" | b"hashCode") => Builtin::Inlined,
         (b"StringUTF16", b"getChar") => Builtin::CharPair { is_write: false },

@@ -5,9 +5,15 @@ use cortado_runtime::{Intrinsic, intrinsic};
 /// Beyond this angle the C library's reduction by multiples of pi can lose more than `Math` may.
 const LARGEST_ANGLE: f64 = 1e8;
 
+/// Squares and square roots are rounded correctly, as programs expect from HotSpot.
 /// C's `pow` takes 1 to any power, and -1 to an infinite one, for 1. Java takes them for NaN.
 fn power(base: f64, exponent: f64) -> f64 {
-    if base.abs() == 1.0 && !exponent.is_finite() { f64::NAN } else { base.powf(exponent) }
+    match exponent {
+        2.0 => base * base,
+        0.5 if base > 0.0 => base.sqrt(),
+        _ if base.abs() == 1.0 && !exponent.is_finite() => f64::NAN,
+        _ => base.powf(exponent),
+    }
 }
 
 pub(super) fn find(class: &[u8], name: &[u8], descriptor: &[u8]) -> Option<Intrinsic> {

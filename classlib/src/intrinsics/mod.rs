@@ -8,13 +8,19 @@ mod math;
 mod objects;
 mod text;
 
-use cortado_runtime::{Intrinsic, MethodRef};
+use cortado_runtime::{Intrinsic, MethodRef, Obj, intrinsic};
 
+use crate::mirrors::class_of;
 use crate::natives::unsafe_memory;
 
 pub(crate) fn find(method: MethodRef) -> Option<Intrinsic> {
     let (class, name, descriptor) = (method.class().name(), method.name(), method.descriptor());
     match class {
+        b"jdk/internal/misc/Unsafe" if name == b"allocateInstance" => Some(intrinsic!(|cx, _: Obj, mirror: Obj| {
+            Some(class_of(mirror))
+                .filter(|class| class.is_initialized() && class.is_instantiable())
+                .and_then(|class| cx.try_new_object(class))
+        })),
         b"jdk/internal/misc/Unsafe" => unsafe_memory::intrinsic(name, descriptor),
         // A patched class may mean something else by the same name.
         _ if !method.class().is_stock && !method.is_native() => None,

@@ -5,9 +5,21 @@ use cortado_runtime::{Intrinsic, Obj, intrinsic};
 use crate::jvm::{class, system};
 use crate::layout::{JavaReference, JdkClass};
 use crate::mirrors::class_of;
+use crate::{natives, strings};
 
 pub(super) fn find(class: &[u8], name: &[u8], _: &[u8]) -> Option<Intrinsic> {
-    Some(match (class.strip_prefix(b"java/lang/")?, name) {
+    Some(match (class.strip_prefix(b"java/lang/").unwrap_or(class), name) {
+        (b"Object", b"clone") => {
+            intrinsic!(|cx, this: Obj| natives::is_cloneable(this.class()).then(|| cx.try_clone(this))?)
+        }
+        (b"jdk/internal/reflect/Reflection", b"getClassAccessFlags") => {
+            intrinsic!(|_cx, class: Obj| Some(class::access_flags(class_of(class))))
+        }
+        (b"ref/Reference", b"clear0") => intrinsic!(|_cx, this: Obj| {
+            this.set_reference(JavaReference::get().referent, None);
+            Some(())
+        }),
+        (b"String", b"intern") => intrinsic!(|cx, this: Obj| Some(strings::intern_object(cx, this))),
         (b"Object", b"getClass") => intrinsic!(|cx, this: Obj| cx.load(this.class().mirror_slot)),
         (b"Object", b"hashCode") | (b"System", b"identityHashCode") => {
             intrinsic!(|cx, this: Obj| Some(cx.identity_hash(this)))

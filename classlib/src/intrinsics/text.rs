@@ -11,8 +11,29 @@ fn compare(a: &[u8], b: &[u8]) -> i32 {
     difference.unwrap_or(a.len() as i32 - b.len() as i32)
 }
 
+/// Most strings are short, and a call of `memcmp` would take longer than comparing them.
+#[inline]
+fn are_equal(a: &[u8], b: &[u8]) -> bool {
+    fn ends<const N: usize>(bytes: &[u8]) -> (Option<&[u8; N]>, Option<&[u8; N]>) {
+        (bytes.first_chunk(), bytes.last_chunk())
+    }
+    a.len() == b.len()
+        && match a.len() {
+            0..2 => a.first() == b.first(),
+            2..4 => ends::<2>(a) == ends(b),
+            4..8 => ends::<4>(a) == ends(b),
+            8..=16 => ends::<8>(a) == ends(b),
+            _ => a == b,
+        }
+}
+
+/// Four characters a step, so that only one multiplication has to wait for the step before.
 fn hash(bytes: &[u8]) -> i32 {
-    bytes.iter().fold(0, |hash: i32, &byte| hash.wrapping_mul(31).wrapping_add(i32::from(byte)))
+    let step = |hash: i32, &byte: &u8| hash.wrapping_mul(31).wrapping_add(i32::from(byte));
+    let (fours, rest) = bytes.as_chunks::<4>();
+    let hash =
+        fours.iter().fold(0, |hash: i32, four| hash.wrapping_mul(31i32.pow(4)).wrapping_add(four.iter().fold(0, step)));
+    rest.iter().fold(hash, step)
 }
 
 fn found_at(start: i32, position: Option<usize>) -> i32 {
@@ -51,7 +72,7 @@ fn string(name: &[u8], descriptor: &[u8]) -> Option<Intrinsic> {
 
 fn latin1(name: &[u8], descriptor: &[u8]) -> Option<Intrinsic> {
     Some(match (name, descriptor) {
-        (b"equals", b"([B[B)Z") => intrinsic!(|_cx, a: Obj, b: Obj| Some(a.slice::<u8>() == b.slice::<u8>())),
+        (b"equals", b"([B[B)Z") => intrinsic!(|_cx, a: Obj, b: Obj| Some(are_equal(a.slice(), b.slice()))),
         (b"hashCode", b"([B)I") => intrinsic!(|_cx, bytes: Obj| Some(hash(bytes.slice()))),
         (b"compareTo", b"([B[B)I") => intrinsic!(|_cx, a: Obj, b: Obj| Some(compare(a.slice(), b.slice()))),
         (b"indexOf", b"([BII)I") => intrinsic!(|_cx, bytes: Obj, wanted: i32, start: i32| {

@@ -11,15 +11,22 @@ use crate::{mirrors, reflection, strings};
 /// The bits of a class's flags that mean something.
 const CLASS_FLAGS: u16 = !access::MODULE;
 
+pub(crate) fn access_flags(class: ClassRef) -> i32 {
+    i32::from(class.access & CLASS_FLAGS)
+}
+
 /// `Class.getModifiers`: a nested class's come from its `InnerClasses` entry.
 pub(crate) fn modifiers(class: ClassRef) -> i32 {
-    if let Some(component) = class.component {
-        let visibility = modifiers(component) & i32::from(access::PUBLIC | access::PRIVATE | access::PROTECTED);
-        return visibility | i32::from(access::ABSTRACT | access::FINAL);
-    }
-    i32::from(
-        super::nesting::own_entry(class).map_or(class.access, |entry| entry.access) & CLASS_FLAGS & !access::SUPER,
-    )
+    let compute = || match class.component {
+        Some(component) => {
+            let visibility = modifiers(component) as u16 & (access::PUBLIC | access::PRIVATE | access::PROTECTED);
+            visibility | access::ABSTRACT | access::FINAL
+        }
+        None => {
+            super::nesting::own_entry(class).map_or(class.access, |entry| entry.access) & CLASS_FLAGS & !access::SUPER
+        }
+    };
+    i32::from(*class.modifiers.get_or_init(compute))
 }
 
 #[unsafe(no_mangle)]
@@ -29,7 +36,7 @@ extern "C" fn JVM_GetClassModifiers(env: Env, class: Ref) -> i32 {
 
 #[unsafe(no_mangle)]
 extern "C" fn JVM_GetClassAccessFlags(env: Env, class: Ref) -> i32 {
-    env.with_class(class, |_, class| Ok(i32::from(class.access & CLASS_FLAGS)))
+    env.with_class(class, |_, class| Ok(access_flags(class)))
 }
 
 #[unsafe(no_mangle)]

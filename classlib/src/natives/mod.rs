@@ -6,9 +6,10 @@ mod unsafe_runtime;
 
 use std::time::Duration;
 
-use cortado_runtime::{Context, Handle, MethodRef, Native, Result, native, throwable};
+use cortado_runtime::{ClassRef, Context, Handle, MethodRef, Native, Result, native, throwable};
 
 use crate::invoke;
+use crate::layout::{Cloneable, JdkClass};
 
 pub(crate) fn find(method: MethodRef) -> Option<Native> {
     let name = method.name();
@@ -52,12 +53,18 @@ fn no_scoped_access(cx: &mut Context) -> bool {
     })
 }
 
+/// A `Reference` is never cloned, whatever its class says.
+#[inline]
+pub(crate) fn is_cloneable(class: ClassRef) -> bool {
+    let is_reference = matches!(class.descriptor().shape(), cortado_heap::Shape::Reference { .. });
+    class.is_subtype_of(Cloneable::get().class) && !is_reference
+}
+
 fn object(name: &[u8]) -> Option<Native> {
     Some(match name {
         b"clone" => native!(|cx, this: Handle| {
-            let (class, cloneable) = (cx.obj(this).class(), cx.boot_class("java/lang/Cloneable")?);
-            let is_reference = matches!(class.descriptor().shape(), cortado_heap::Shape::Reference { .. });
-            if class.is_subtype_of(cloneable) && !is_reference {
+            let class = cx.obj(this).class();
+            if is_cloneable(class) {
                 cx.clone_object(this)
             } else {
                 Err(cx.throw(throwable::CLONE_NOT_SUPPORTED, class.java_name()))

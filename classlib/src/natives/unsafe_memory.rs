@@ -1,7 +1,8 @@
 //! The methods of `Unsafe` that read, write and manage memory.
 //!
 //! A place is an object and an offset. Without an object the offset is an address. A static field lies outside the
-//! heap: its object is its class's mirror, which keeps it alive, and its offset is its address, negated.
+//! heap: its object is its class's mirror, which keeps it alive, and its offset is its address plus
+//! [`RawAccess::STATIC_BIAS`].
 //!
 //! Nothing here can be checked. Every `unsafe` block rests on the promise that a caller of `Unsafe` makes: the place
 //! exists and has the type that it is accessed with.
@@ -14,7 +15,7 @@ use cortado_heap::{ObjectRef, REFERENCE_SHIFT, Slot};
 use cortado_runtime::{Builtin, Context, FieldRef, Handle, Intrinsic, Native, Obj, RawAccess, intrinsic, native};
 
 pub(crate) fn offset_of(field: FieldRef) -> i64 {
-    if field.is_static() { -i64::from(field.offset) } else { i64::from(field.offset) }
+    i64::from(field.offset) + if field.is_static() { RawAccess::STATIC_BIAS } else { 0 }
 }
 
 /// The object that holds the place, if it is in the heap, and the address.
@@ -22,7 +23,7 @@ pub(crate) fn offset_of(field: FieldRef) -> i64 {
 fn locate(base: Option<Obj<'_>>, offset: i64) -> (Option<Obj<'_>>, usize) {
     match base {
         Some(object) if offset >= 0 => (base, object.address() + offset as usize),
-        Some(_) => (None, offset.unsigned_abs() as usize),
+        Some(_) => (None, (offset - RawAccess::STATIC_BIAS) as usize),
         None => (None, offset as usize),
     }
 }

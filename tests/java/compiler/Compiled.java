@@ -4,6 +4,8 @@ import java.lang.invoke.MethodHandle;
 import java.lang.invoke.MethodHandles;
 import java.lang.invoke.MethodType;
 import java.lang.invoke.MutableCallSite;
+import java.lang.invoke.VarHandle;
+import java.lang.invoke.WrongMethodTypeException;
 import java.lang.management.ManagementFactory;
 import java.lang.ref.WeakReference;
 import java.util.Arrays;
@@ -182,6 +184,42 @@ public class Compiled {
         WeakReference<Class<?>> guest = useAGuest();
         Check.afterCollections(() -> guest.get() == null);
         Check.equal(4, ask(() -> 4));
+    }
+
+    private static byte first, second, third;
+    private static final VarHandle SECOND;
+    private static final MethodHandle NEGATE;
+
+    static {
+        try {
+            SECOND = MethodHandles.lookup().findStaticVarHandle(Compiled.class, "second", byte.class);
+            NEGATE = MethodHandles.lookup().findStatic(Math.class, "negateExact", MethodType.methodType(int.class, int.class));
+        } catch (ReflectiveOperationException e) {
+            throw new AssertionError(e);
+        }
+    }
+
+    public static void atomicUpdatesOfAStaticByteSpareItsNeighbours() {
+        for (int step = 0; step < HOT; step++) Check.equal((byte) step, (byte) SECOND.getAndAdd((byte) 1));
+        Check.equal((byte) HOT, second);
+        Check.equal(0, first | third);
+    }
+
+    public static void constantHandlesOfTheWrongTypeAreRefused() throws Throwable {
+        int refusals = 0;
+        for (int step = 0; step < HOT; step++) {
+            try {
+                refusals -= (int) (float) NEGATE.invokeExact((float) step);
+            } catch (WrongMethodTypeException e) {
+                refusals++;
+            }
+        }
+        Check.equal(HOT, refusals);
+    }
+
+    public static void squaresAndRootsAreRoundedCorrectly() {
+        for (int step = 1; step < HOT; step++) Check.equal(Math.sqrt(1.0 / step), Math.pow(1.0 / step, 0.5));
+        for (int step = 1; step < HOT; step++) Check.equal((1.0 / step) * (1.0 / step), Math.pow(1.0 / step, 2));
     }
 
     static long many(int a, long b, double c, Object d, float e, int f, long g, int h) {

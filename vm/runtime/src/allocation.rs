@@ -103,6 +103,30 @@ impl Context {
         Ok(copy)
     }
 
+    /// An instance of an initialised class, if the heap has room for it without a collection.
+    #[inline]
+    pub fn try_new_object(&self, class: ClassRef) -> Option<Obj<'_>> {
+        let size = Bytes::new(class.descriptor().instance_size() as usize);
+        let in_buffer = self.mutator.try_allocate(class.word(), size);
+        let object = in_buffer.or_else(|| self.mutator.allocate_without_collecting(self, class.word(), size, None))?;
+        // SAFETY: the object was allocated just now.
+        Some(unsafe { self.adopt(object) })
+    }
+
+    /// [`Context::clone_object`], if that needs neither a collection nor a finalizer.
+    #[inline]
+    pub fn try_clone(&self, original: Obj<'_>) -> Option<Obj<'_>> {
+        let class = Some(original.class()).filter(|class| !class.has_finalizer)?;
+        let copy = if class.is_array() {
+            self.try_new_array(class, original.length() as u32)
+        } else {
+            self.try_new_object(class)
+        }?;
+        // SAFETY: both objects are live and have the same class and size.
+        unsafe { self.mutator.copy_body(self, original.raw(), copy.raw()) };
+        Some(copy)
+    }
+
     /// An array, if the heap has room for it without a collection.
     #[inline]
     pub fn try_new_array(&self, class: ClassRef, length: u32) -> Option<Obj<'_>> {

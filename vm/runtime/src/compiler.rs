@@ -74,6 +74,11 @@ pub enum Builtin {
     CharPair {
         is_write: bool,
     },
+    IdentityHash,
+    /// `System.arraycopy`.
+    ArrayCopy,
+    /// `Unsafe.allocateInstance`.
+    AllocateInstance,
     /// `Class.isInstance`.
     IsInstance,
     /// `Array.newArray`.
@@ -97,6 +102,12 @@ pub enum RawAccess {
     CompareAndExchange,
     GetAndAdd,
     GetAndSet,
+}
+
+impl RawAccess {
+    /// Added to the address of a static field, this gives its offset for `Unsafe`. That is negative, unlike any offset
+    /// into an object, and callers may still add to it and align it.
+    pub const STATIC_BIAS: i64 = i32::MIN as i64;
 }
 
 /// A function of numbers for which the processor has an instruction or two. Its descriptor gives the types.

@@ -19,6 +19,7 @@ impl Value {
     pub const NULL: Value = Value::Reference(None);
 
     /// The primitive value of type `kind` that the low end of `bits` holds.
+    #[inline]
     pub fn from_bits(kind: BasicType, bits: u64) -> Value {
         match kind {
             BasicType::Boolean => Value::Int(i32::from(bits as u8 != 0)),
@@ -34,6 +35,7 @@ impl Value {
     }
 
     /// The bits of a primitive value; 0 for any other.
+    #[inline]
     pub fn bits(self) -> u64 {
         match self {
             Value::Int(value) => u64::from(value as u32),
@@ -44,15 +46,18 @@ impl Value {
         }
     }
 
+    #[inline]
     pub fn int(self) -> i32 {
         self.bits() as i32
     }
 
+    #[inline]
     pub fn long(self) -> i64 {
         self.bits() as i64
     }
 
     /// The reference, or `None` for null and for any other value.
+    #[inline]
     pub fn handle(self) -> Option<Handle> {
         match self {
             Value::Reference(handle) => handle,

@@ -24,12 +24,28 @@ fn fold(kind: Kind, op: BinaryOp, a: i64, b: i64) -> Option<i64> {
     })
 }
 
+/// The bits of 1 / x, given those of an x that is a power of two, if multiplying by that is the same as dividing.
+fn exact_reciprocal(kind: Kind, bits: i64) -> Option<i64> {
+    let (single, double) = (f32::from_bits(bits as u32).recip(), f64::from_bits(bits as u64).recip());
+    match kind {
+        Kind::Float => (bits.trailing_zeros() >= 23 && single.is_normal()).then(|| single.to_bits().into()),
+        _ => (bits.trailing_zeros() >= 52 && double.is_normal()).then(|| double.to_bits() as i64),
+    }
+}
+
 impl Builder<'_> {
     pub(super) fn binary(&mut self, op: BinaryOp, a: Value, b: Value) -> Value {
         use BinaryOp::*;
         let kind = self.graph.kind_of(a);
         if matches!(kind, Kind::Float | Kind::Double) {
-            return self.pure(Op::Binary(op), kind, &[a, b]);
+            let divisor = self.graph.bits_of(b).filter(|_| op == Div);
+            return match divisor.and_then(|bits| exact_reciprocal(kind, bits)) {
+                Some(bits) => {
+                    let factor = self.graph.constant(kind, bits);
+                    self.pure(Op::Binary(Mul), kind, &[a, factor])
+                }
+                None => self.pure(Op::Binary(op), kind, &[a, b]),
+            };
         }
         if matches!(op, Div | Rem) {
             self.guard_non_zero(b);

@@ -24,7 +24,8 @@ impl Builder<'_> {
             self.push_result(call, result);
             return true;
         }
-        let writes = !matches!(builtin, Some(Builtin::Pure | Builtin::ReadsOnly | Builtin::IsInstance));
+        let writes =
+            !matches!(builtin, Some(Builtin::Pure | Builtin::ReadsOnly | Builtin::IsInstance | Builtin::IdentityHash));
         let Some(intrinsic) =
             library.intrinsic(method).filter(|_| builtin != Some(Builtin::Inlined) && !(writes && self.is_watched))
         else {
@@ -78,6 +79,19 @@ impl Builder<'_> {
             (Builtin::NewArray, &[mirror, length]) if !self.is_watched => {
                 self.allocate(self.mirrored_class(mirror)?.known_array_class()?, &[length])
             }
+            (Builtin::AllocateInstance, &[_, mirror]) => {
+                let class = self
+                    .mirrored_class(mirror)
+                    .filter(|class| class.is_initialized() && class.is_instantiable() && !self.is_watched)?;
+                self.allocate(class, &[])
+            }
+            (Builtin::IdentityHash, &[object]) if self.type_of(object).non_null || !self.task.is_cautious => {
+                self.guard_non_zero(object);
+                self.pure(Op::IdentityHash, Kind::Int, &[object])
+            }
+            (Builtin::ArrayCopy, &[from, from_start, to, to_start, count]) => {
+                return self.copy_primitives([(from, from_start), (to, to_start)], count).map(|()| None);
+            }
             (Builtin::KeepAlive, _) => {
                 self.add(Op::KeepAlive, None, arguments);
                 return Some(None);
@@ -105,13 +119,31 @@ impl Builder<'_> {
         }))
     }
 
+    /// `System.arraycopy`, if one of the arrays is known to be of a primitive type.
+    fn copy_primitives(&mut self, ends: [(Value, Value); 2], count: Value) -> Option<()> {
+        let is_primitive = |class: &ClassRef| class.component.is_some_and(Class::is_primitive);
+        let class = ends.iter().find_map(|&(array, _)| self.type_of(array).class.filter(is_primitive))?;
+        let signs = ends.iter().fold(count, |signs, &(_, start)| self.binary(BinaryOp::Or, signs, start));
+        let none_is_negative = self.with_zero(Test::of(Condition::Ge), signs);
+        self.guard(none_is_negative);
+        for (array, start) in ends {
+            self.guard_non_zero(array);
+            self.guard_exact(array, class);
+            let (end, length) = (self.binary(BinaryOp::Add, start, count), self.length(array));
+            self.guard(Comparison::new(Test::BELOW, length, end).negated());
+        }
+        let [(from, from_start), (to, to_start)] = ends;
+        self.add_effect(Op::Copy { log2: class.element_log2() }, None, &[from, from_start, to, to_start, count]);
+        Some(())
+    }
+
     fn non_null(&mut self, op: Op, inputs: &[Value]) -> Value {
         let value = self.pure(op, Kind::Reference, inputs);
         self.refine(value, Type { non_null: true, ..Type::default() });
         value
     }
 
-    /// A method of `Unsafe`. A negative offset is the address of a static field, negated.
+    /// A method of `Unsafe`. A negative offset stands for a static field.
     fn raw_access(
         &mut self,
         access: RawAccess,
@@ -129,7 +161,8 @@ impl Builder<'_> {
             return None;
         }
         if is_static {
-            (base, offset) = (self.null(), self.negate(offset));
+            let bias = self.graph.constant(Kind::Long, RawAccess::STATIC_BIAS);
+            (base, offset) = (self.null(), self.binary(BinaryOp::Sub, offset, bias));
         } else if self.graph.bits_of(base).is_none() {
             let is_plain = self.with_zero(Test::of(Condition::Ge), offset);
             self.guard(is_plain);

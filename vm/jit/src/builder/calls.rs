@@ -1,10 +1,11 @@
 //! Calls: finding their targets by types, by the class hierarchy, by the profile and through method handles.
 
 use cortado_classfile::{BasicType, Constant, InvokeKind, Kind, descriptor};
-use cortado_runtime::{ClassRef, Handle, Method, MethodRef};
+use cortado_runtime::{Builtin, Class, ClassRef, Handle, Method, MethodRef};
 
 use super::Builder;
-use crate::ir::{Access, Callee, Op, Place, Value};
+use super::facts::Comparison;
+use crate::ir::{Access, Callee, Op, Place, Test, Value};
 
 /// A class is tested for before a virtual call only if it makes up this share of the receivers.
 const DOMINANT_SHARE: f32 = 0.3;
@@ -197,7 +198,22 @@ impl Builder<'_> {
             None => return self.call_exact(method, call),
         };
         let word = self.method_word(method);
-        self.emit_call(callee, word, &call);
+        match callee {
+            // Many classes keep `Object.hashCode`, which has no compiled code to call.
+            Callee::Virtual(index) if self.cx.vm.library.builtin(method) == Some(Builtin::IdentityHash) => {
+                let (class, entry) = (self.class_of(call.arguments[0], None), Class::VTABLE_OFFSET as u32 + 4 * index);
+                let (target, other_call) =
+                    (self.pure(Op::ClassData(entry, BasicType::Int), Kind::Int, &[class]), call.clone());
+                let otherwise = |this: &mut Self| this.emit_call(callee, word, &other_call);
+                self.diamond(
+                    Comparison::new(Test::EQUAL, target, word),
+                    0.3,
+                    |this| this.call_exact(method, call),
+                    otherwise,
+                );
+            }
+            _ => self.emit_call(callee, word, &call),
+        }
     }
 
     pub(super) fn method_word(&mut self, method: MethodRef) -> Value {
@@ -207,9 +223,23 @@ impl Builder<'_> {
 
     /// Calls exactly `method`, whose receiver has been checked, and pushes the result.
     fn call_exact(&mut self, method: MethodRef, call: Call) {
-        if self.block.is_some() && !self.try_builtin(method, &call) && !self.try_inline(method, &call) {
+        if self.block.is_none() {
+            return;
+        }
+        if !(self.matches_descriptor(method, &call)
+            && (self.try_builtin(method, &call) || self.try_inline(method, &call)))
+        {
             self.call_out_of_line(method, &call);
         }
+    }
+
+    /// A constant method handle of the wrong type is followed before its check is known to fail, on a path that never
+    /// runs. Its target must stay out of the graph.
+    fn matches_descriptor(&self, method: MethodRef, call: &Call) -> bool {
+        let given = call.arguments.iter().map(|&argument| Some(self.graph.kind_of(argument)));
+        let wanted = Kind::of(BasicType::of(call.result.1));
+        given.eq(method.argument_types().map(Kind::of))
+            && (wanted.is_none() || wanted == Kind::of(method.result_type()))
     }
 
     pub(super) fn call_out_of_line(&mut self, method: MethodRef, call: &Call) {

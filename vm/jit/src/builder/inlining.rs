@@ -16,16 +16,16 @@ use crate::ir::Value;
 /// inlined where the call is hot.
 const TRIVIAL_SIZE: usize = 12;
 const SMALL_SIZE: usize = 36;
-const HOT_SIZE: usize = 200;
+const HOT_SIZE: usize = 325;
 /// Frequencies of a call, for each entry to the code: below which it is rare, and from which on it is hot.
 const RARE: f32 = 0.02;
-const HOT: f32 = 0.4;
+const HOT: f32 = 0.2;
 /// Sizes of the graph, in nodes, at which it takes in no more hot, small, and any methods.
-const HOT_BUDGET: usize = 700;
-const SMALL_BUDGET: usize = 1500;
+const HOT_BUDGET: usize = 1500;
+const SMALL_BUDGET: usize = 2500;
 const BUDGET: usize = 6000;
 /// A method whose own compiled code has more bytes than this gains little from being inlined, and costs much.
-const LARGE_CODE: usize = 1000;
+const LARGE_CODE: usize = 2000;
 const MAX_DEPTH: usize = 9;
 /// With the methods that the JDK wants inlined, of which method handles are made.
 const MAX_FORCED_DEPTH: usize = 60;
@@ -66,8 +66,7 @@ impl Builder<'_> {
 
     /// Builds the body of `method` in place of the call, if that is worth it, and pushes the result.
     pub(super) fn try_inline(&mut self, method: MethodRef, call: &Call) -> bool {
-        let slots: u16 = call.arguments.iter().map(|&argument| self.graph.kind_of(argument).slots()).sum();
-        if slots != method.argument_slots() || !self.would_inline(method, 1.0) {
+        if !self.would_inline(method, 1.0) {
             return false;
         }
         let Some(flow) = self.flow_of(method) else { return false };

@@ -1,28 +1,26 @@
 //! The memory for machine code.
 //!
-//! It is a file in memory that is mapped for reading and running alone. Code gets there by `pwrite`, so no page is ever
-//! mapped writable.
+//! It is mapped for reading and running alone, at all times. New code is written through a second mapping that cannot
+//! be run and that is gone again before the code is published. So no mapping is ever both writable and executable.
 
 use std::collections::BTreeMap;
-use std::fs::File;
 use std::io;
-use std::os::fd::FromRawFd;
-use std::os::unix::fs::FileExt;
 use std::sync::Arc;
 use std::sync::atomic::AtomicPtr;
 use std::sync::atomic::Ordering::{Acquire, Release};
 
-use memmap2::{Mmap, MmapMut};
+use memmap2::MmapMut;
 use parking_lot::Mutex;
 
 use super::Code;
 
 /// Code starts at a multiple of this, and each such granule belongs to at most one [`Code`].
 const GRANULE: usize = 128;
+const PAGE: usize = 4096;
 
 pub(crate) struct CodeCache {
-    file: File,
-    memory: Mmap,
+    /// The address of the memory, which stays for as long as the process.
+    start: usize,
     /// For each granule, the address of its [`Code`].
     owners: MmapMut,
     /// The free ranges: their offsets and lengths.
@@ -31,19 +29,31 @@ pub(crate) struct CodeCache {
 
 impl CodeCache {
     pub(crate) fn new(size: usize) -> io::Result<CodeCache> {
-        let size = size.next_multiple_of(4096);
-        // SAFETY: the name is a C string.
-        let descriptor = unsafe { libc::memfd_create(c"cortado-code".as_ptr(), libc::MFD_CLOEXEC) };
-        if descriptor < 0 {
+        let size = size.next_multiple_of(PAGE);
+        // Only shared memory can be mapped twice.
+        let flags = libc::MAP_SHARED | libc::MAP_ANONYMOUS | libc::MAP_NORESERVE;
+        // SAFETY: a new mapping at an address of the kernel's choosing disturbs nothing.
+        let start = unsafe { libc::mmap(std::ptr::null_mut(), size, libc::PROT_READ | libc::PROT_EXEC, flags, -1, 0) };
+        if start == libc::MAP_FAILED {
             return Err(io::Error::last_os_error());
         }
-        // SAFETY: the descriptor is new, and nobody else owns it.
-        let file = unsafe { File::from_raw_fd(descriptor) };
-        file.set_len(size as u64)?;
-        // SAFETY: the file is this cache's alone, and a range of it changes only while no thread runs it.
-        let memory = unsafe { memmap2::MmapOptions::new().map_exec(&file) }?;
         let owners = MmapMut::map_anon(size / GRANULE * size_of::<usize>())?;
-        Ok(CodeCache { file, memory, owners, free: Mutex::new([(0, size)].into()) })
+        Ok(CodeCache { start: start as usize, owners, free: Mutex::new([(0, size)].into()) })
+    }
+
+    /// Copies `bytes` to a free range of the cache.
+    fn write(&self, offset: usize, bytes: &[u8]) -> Option<()> {
+        let (page, length) = (self.start + offset / PAGE * PAGE, (offset % PAGE + bytes.len()).next_multiple_of(PAGE));
+        // SAFETY: an old size of 0 asks for a second mapping of the same pages, and only the free range is written.
+        unsafe {
+            let alias = Some(libc::mremap(page as *mut _, 0, length, libc::MREMAP_MAYMOVE))
+                .filter(|&alias| alias != libc::MAP_FAILED)?;
+            let is_writable = libc::mprotect(alias, length, libc::PROT_READ | libc::PROT_WRITE) == 0;
+            let written = is_writable
+                .then(|| alias.cast::<u8>().add(offset % PAGE).copy_from_nonoverlapping(bytes.as_ptr(), bytes.len()));
+            libc::munmap(alias, length);
+            written
+        }
     }
 
     fn owners(&self) -> &[AtomicPtr<Code>] {
@@ -54,13 +64,13 @@ impl CodeCache {
     /// The code that has `address`. It lasts until the next safepoint, or for as long as it is on a stack.
     #[inline]
     pub(crate) fn code_at(&self, address: usize) -> Option<&'static Code> {
-        let owner = self.owners().get(address.wrapping_sub(self.memory.as_ptr() as usize) / GRANULE)?;
+        let owner = self.owners().get(address.wrapping_sub(self.start) / GRANULE)?;
         // SAFETY: an entry is cleared, with the world stopped, before its code is dropped.
         unsafe { owner.load(Acquire).as_ref() }
     }
 
     fn set_owner(&self, code: &Code, owner: *const Code) {
-        let first = (code.range.start - self.memory.as_ptr() as usize) / GRANULE;
+        let first = (code.range.start - self.start) / GRANULE;
         // A call at the very end returns to the address after the code.
         self.owners()[first..=first + code.range.len() / GRANULE]
             .iter()
@@ -75,10 +85,10 @@ impl CodeCache {
     pub(crate) fn add(&self, mut code: Code, machine_code: &[u8]) -> Option<Arc<Code>> {
         let (size, mut free) = (CodeCache::size_for(machine_code.len()), self.free.lock());
         let (&offset, &available) = free.iter().find(|&(_, &available)| available >= size)?;
-        self.file.write_all_at(machine_code, offset as u64).ok()?;
+        self.write(offset, machine_code)?;
         free.remove(&offset);
         free.extend((available > size).then_some((offset + size, available - size)));
-        let start = self.memory.as_ptr() as usize + offset;
+        let start = self.start + offset;
         code.range = start..start + machine_code.len();
         let code = Arc::new(code);
         self.set_owner(&code, Arc::as_ptr(&code));
@@ -88,8 +98,7 @@ impl CodeCache {
     /// Frees code that no thread runs or can reach.
     pub(crate) fn remove(&self, code: &Code) {
         self.set_owner(code, std::ptr::null());
-        let (mut offset, mut size) =
-            (code.range.start - self.memory.as_ptr() as usize, CodeCache::size_for(code.range.len()));
+        let (mut offset, mut size) = (code.range.start - self.start, CodeCache::size_for(code.range.len()));
         let mut free = self.free.lock();
         size += free.remove(&(offset + size)).unwrap_or(0);
         if let Some((&before, &length)) =

@@ -1,7 +1,7 @@
 //! The rare halves of inline operations. A routine neither collects nor throws: where it would have to, it returns 0,
 //! and the code leaves for the interpreter.
 
-use cortado_heap::{Bytes, ObjectRef};
+use cortado_heap::ObjectRef;
 use cortado_runtime::{Class, ClassRef, JavaThread, monitor};
 
 use super::exchange;
@@ -22,16 +22,8 @@ fn or_expected_exit(thread: &JavaThread, result: Option<usize>) -> usize {
 pub(crate) extern "C" fn allocate(thread: &JavaThread, class: u32, length: u32) -> usize {
     // SAFETY: this is the current thread, and nothing here can collect.
     let (cx, class) = (unsafe { thread.shared_context() }, class_at(class));
-    let object = match class.is_array() {
-        true => cx.try_new_array(class, length).map(|array| array.raw()),
-        false => thread.mutator.allocate_without_collecting(
-            cx,
-            class.word(),
-            Bytes::new(class.descriptor().instance_size() as usize),
-            None,
-        ),
-    };
-    or_expected_exit(thread, object.map(|object| object.address().get()))
+    let object = if class.is_array() { cx.try_new_array(class, length) } else { cx.try_new_object(class) };
+    or_expected_exit(thread, object.map(|object| object.address()))
 }
 
 pub(crate) extern "C" fn lock(thread: &JavaThread, object: u32, _: u32) -> usize {
@@ -51,6 +43,14 @@ pub(crate) extern "C" fn unlock(thread: &JavaThread, _: u32, _: u32) -> usize {
         }
     }
     0
+}
+
+pub(crate) extern "C" fn identity_hash(thread: &JavaThread, object: u32, _: u32) -> usize {
+    // SAFETY: compiled code passes a live object, on its own thread.
+    ObjectRef::from_bits(object).map_or(0, |object| unsafe {
+        let cx = thread.shared_context();
+        cx.identity_hash(cx.adopt(object)) as usize
+    })
 }
 
 pub(crate) extern "C" fn is_subtype(_: &JavaThread, class: u32, target: u32) -> usize {

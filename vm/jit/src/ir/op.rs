@@ -150,6 +150,8 @@ pub(crate) enum Op {
     /// 1 if a class is initialised or is being initialised by this thread, or else 0.
     IsUsable,
     CurrentThread,
+    /// The identity hash of an object.
+    IdentityHash,
     /// 0 whenever `-XX:+DeoptimizeALot` wants the code left.
     MayGoOn,
 
@@ -158,6 +160,11 @@ pub(crate) enum Op {
     Store(Access),
     /// A raw place's inputs, then the operands.
     Atomic(RawAccess, BasicType),
+    /// Copies primitive elements of this size: from an array and an index, to an array and an index, so many.
+    Copy {
+        log2: u8,
+    },
+    /// With an input of 1, a full fence.
     Fence,
     KeepAlive,
     /// An instance of this class.
@@ -212,7 +219,7 @@ impl Op {
     pub(crate) fn is_pure(self) -> bool {
         use Op::*;
         matches!(self, Binary(_) | Negate | Convert(_) | Compare(_) | Test(_) | Math(_))
-            || matches!(self, ClassOf | Length | ClassData(..) | Mirror | IsSubtype | CurrentThread)
+            || matches!(self, ClassOf | Length | ClassData(..) | Mirror | IsSubtype | CurrentThread | IdentityHash)
     }
 
     /// Whether the instruction can go if nothing uses its result.
@@ -231,7 +238,10 @@ impl Op {
             Op::Load(access) => access.is_volatile,
             Op::Store(access) => !access.is_tame(),
             Op::Intrinsic { writes, .. } => writes,
-            _ => matches!(self, Op::Atomic(..) | Op::Fence | Op::Lock | Op::Unlock) || self.is_safepoint(),
+            _ => {
+                matches!(self, Op::Atomic(..) | Op::Copy { .. } | Op::Fence | Op::Lock | Op::Unlock)
+                    || self.is_safepoint()
+            }
         }
     }
 

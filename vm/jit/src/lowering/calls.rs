@@ -61,7 +61,24 @@ impl Lowerer<'_> {
         let method = self.metadata(inputs[0]);
         match callee {
             Callee::Exact => (method, self.compiled_entry(method)),
-            Callee::Interface => (method, self.stub(stubs::call_interface)),
+            Callee::Interface => {
+                // The first probe of the receiver's table is here, so that each call has a jump of its own to predict.
+                let receiver = self.address(inputs[1]);
+                let class = self.ins().uload32(TRUSTED, receiver, 0);
+                let table = self.load(types::I64, class, Class::INTERFACE_TABLE_OFFSET);
+                let (mask, hash) = (
+                    self.load(types::I64, table, 0),
+                    self.graph.bits_of(inputs[0]).unwrap_or(0) >> Class::INTERFACE_HASH_SHIFT,
+                );
+                let index = self.and(mask, hash);
+                let offset = self.shift_left(index, 3);
+                let place = self.ins().iadd(table, offset);
+                let (key, found) = (self.ins().uload32(TRUSTED, place, 8), self.ins().uload32(TRUSTED, place, 12));
+                let is_hit = self.ins().icmp(IntCC::Equal, key, method);
+                let target = self.ins().select(is_hit, found, method);
+                let (entry, search) = (self.compiled_entry(target), self.stub(stubs::call_interface));
+                (target, self.ins().select(is_hit, entry, search))
+            }
             Callee::Selected => (method, self.stub(stubs::select)),
             Callee::Virtual(index) => {
                 let receiver = self.address(inputs[1]);

@@ -7,6 +7,7 @@ use cortado_heap::{ARRAY_LENGTH_OFFSET, Barrier, CARD_SHIFT, DIRTY_CARD, array_b
 use cortado_runtime::{Class, JavaThread, RawAccess};
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::{self as clif, AtomicRmwOp, InstBuilder, types};
+use cranelift_codegen::isa::CallConv;
 
 use super::emitter::TRUSTED;
 use super::{Lowerer, type_of};
@@ -35,7 +36,8 @@ impl Lowerer<'_> {
         let index = self.register(index);
         let index = self.widen(index);
         let scaled = self.shift_left(index, log2.into());
-        Address(self.ins().iadd(base, scaled), first as i32)
+        // The first operand's shift becomes the address's scale.
+        Address(if log2 == 0 { self.ins().iadd(base, scaled) } else { self.ins().iadd(scaled, base) }, first as i32)
     }
 
     fn load_as(&mut self, kind: BasicType, Address(base, offset): Address) -> clif::Value {
@@ -71,6 +73,18 @@ impl Lowerer<'_> {
         if access.is_volatile {
             self.full_fence();
         }
+    }
+
+    pub(super) fn copy_elements(&mut self, log2: u8, inputs: &[Value]) {
+        let kind = [BasicType::Byte, BasicType::Short, BasicType::Int, BasicType::Long][usize::from(log2)];
+        let [from, to] = [&inputs[..2], &inputs[2..4]].map(|element| {
+            let Address(base, offset) = self.place(Access::plain(Place::Element, kind), element);
+            self.add(base, offset.into())
+        });
+        let count = self.register(inputs[4]);
+        let count = self.widen(count);
+        let bytes = self.shift_left(count, log2.into());
+        self.call_function(CallConv::SystemV, libc::memmove as *const () as usize, &[to, from, bytes], &[]);
     }
 
     /// What must follow a store of the reference `value` at `address` in `holder`.

@@ -247,6 +247,7 @@ impl<'a> Lowerer<'a> {
                 self.ins().uextend(types::I32, holds)
             }
             Op::Math(function) => self.math(function, inputs, node.kind?),
+            Op::IdentityHash => self.identity_hash(inputs[0])?,
             Op::ClassOf => self.class_of(inputs),
             Op::Length | Op::ClassData(..) | Op::Mirror | Op::CurrentThread | Op::Pending => {
                 self.read_fixed(node.op, inputs)
@@ -273,6 +274,7 @@ impl<'a> Lowerer<'a> {
         match (node.op, node.state) {
             (Op::Store(access), _) => self.store_place(access, inputs),
             (Op::Fence, _) if self.graph.bits_of(inputs[0]) == Some(1) => self.full_fence(),
+            (Op::Copy { log2 }, _) => self.copy_elements(log2, inputs),
             (Op::ClearPending, _) => self.clear_pending(),
             (Op::Lock, Some(state)) => self.lock(inputs[0], state),
             (Op::Unlock, state) => self.unlock(inputs.first().copied().zip(state)),

@@ -2,7 +2,7 @@
 
 use std::mem::offset_of;
 
-use cortado_heap::status::{AGE_MASK, THIN};
+use cortado_heap::status::{AGE_MASK, PAYLOAD_SHIFT, TAG_MASK, THIN, UNLOCKED};
 use cortado_heap::{ARRAY_LENGTH_OFFSET, Mutator, array_base, array_size};
 use cortado_runtime::monitor::layout as locks;
 use cortado_runtime::{Class, JavaThread};
@@ -151,6 +151,19 @@ impl Lowerer<'_> {
             this.call_routine(routines::unlock, &[]);
             None
         });
+    }
+
+    pub(super) fn identity_hash(&mut self, object: Value) -> Option<clif::Value> {
+        let (reference, address, rare) = (self.register(object), self.address(object), self.new_block(true));
+        let status = self.load(types::I32, address, STATUS_OFFSET);
+        let (tag, hash) = (self.and(status, TAG_MASK.into()), self.shift_right(status, PAYLOAD_SHIFT, false));
+        let is_unlocked = self.compare_with(IntCC::Equal, tag, UNLOCKED.into());
+        self.continue_if(is_unlocked, rare);
+        self.continue_if(hash, rare);
+        self.join_rare(Some(hash), rare, |this| {
+            let hash = this.call_routine(routines::identity_hash, &[reference]);
+            Some(this.ins().ireduce(types::I32, hash))
+        })
     }
 
     pub(super) fn class_of(&mut self, inputs: &[Value]) -> clif::Value {

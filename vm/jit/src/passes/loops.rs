@@ -88,7 +88,7 @@ impl Loop<'_> {
                         && self.written.as_ref().is_some_and(|written| !written.contains(&access.alias()))
                         && is_free()
                 }
-                Op::ClassOf | Op::Length | Op::Binary(BinaryOp::Div | BinaryOp::Rem) => is_free(),
+                Op::ClassOf | Op::Length | Op::IdentityHash | Op::Binary(BinaryOp::Div | BinaryOp::Rem) => is_free(),
                 op => op.is_pure(),
             }
     }

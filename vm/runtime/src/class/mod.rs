@@ -60,7 +60,7 @@ pub struct Class {
     supertype_cache: [AtomicU32; subtyping::CACHE_ENTRIES],
     /// Where in a class's display or cache this class stands if that class is a subtype.
     check_offset: u32,
-    /// One bit for the hash of each supertype outside the display.
+    /// One bit for the hash of this class, and of each supertype outside the display.
     supertype_filter: u64,
     /// The class's index in its display, or [`DISPLAY_DEPTH`] if a test against it must search `secondary`.
     depth: u8,
@@ -101,6 +101,8 @@ pub struct Class {
     pub(crate) initializing_thread: AtomicU32,
     /// The root that holds the cause of a failed initialisation or verification.
     pub(crate) failure: OnceLock<&'static Slot>,
+    /// What `Class.getModifiers` returns, once the class library has worked that out.
+    pub modifiers: OnceLock<u16>,
     pub(crate) nest_host: OnceLock<(ClassRef, Option<String>)>,
     pub(crate) resolved: OnceLock<Box<[AtomicU64]>>,
     pub(crate) source: Option<Source>,
@@ -153,7 +155,9 @@ impl Class {
             display,
             supertype_cache: Default::default(),
             check_offset: subtyping::check_offset(word, depth),
-            supertype_filter: secondary.iter().fold(0, |filter, supertype| filter | supertype.filter_bit()),
+            supertype_filter: secondary
+                .iter()
+                .fold(subtyping::filter_bit(word), |filter, supertype| filter | supertype.filter_bit()),
             depth: depth as u8,
             state: AtomicU8::new(ClassState::Loaded as u8),
             has_finalizer: false,
@@ -182,6 +186,7 @@ impl Class {
             vtable_length: parts.vtable_length,
             initializing_thread: AtomicU32::new(0),
             failure: OnceLock::new(),
+            modifiers: OnceLock::new(),
             nest_host: OnceLock::new(),
             resolved: OnceLock::new(),
             source: None,

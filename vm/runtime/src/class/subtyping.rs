@@ -15,6 +15,10 @@ fn hash(word: u32) -> u32 {
     word.wrapping_mul(0x9E37_79B9) >> 26
 }
 
+pub(super) fn filter_bit(word: u32) -> u64 {
+    1 << hash(word)
+}
+
 pub(super) fn check_offset(word: u32, depth: usize) -> u32 {
     let offset = match depth {
         DISPLAY_DEPTH => offset_of!(Class, supertype_cache) + 4 * (hash(word) as usize % CACHE_ENTRIES),
@@ -45,9 +49,9 @@ impl Class {
         usize::from(self.depth) < DISPLAY_DEPTH
     }
 
-    /// The bit that this class, unless it is an array class, sets in the filters of its proper subtypes.
+    /// The bit that this class, unless it is an array class, sets in the filters of its subtypes.
     pub fn filter_bit(&self) -> u64 {
-        1 << hash(self.word())
+        filter_bit(self.word())
     }
 
     /// [`Class::is_subtype_of`], which remembers a yes for compiled code.

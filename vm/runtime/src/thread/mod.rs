@@ -129,6 +129,7 @@ impl JavaThread {
     }
 
     /// A new identity hash: 26 bits, not all zero, from a xorshift generator.
+    #[inline]
     pub(crate) fn next_hash(&self) -> u32 {
         loop {
             let mut state = self.hash_state.get();
@@ -252,11 +253,13 @@ impl Context {
         result
     }
 
+    #[inline]
     pub fn handle_mark(&self) -> HandleMark {
         self.handles.mark()
     }
 
     /// Releases the local handles made since `mark`.
+    #[inline]
     pub fn release_handles(&self, mark: HandleMark) {
         self.handles.release(mark);
     }
