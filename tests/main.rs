@@ -3,7 +3,6 @@
 mod harness;
 
 mod cases {
-    #[cfg(feature = "browser-tests")]
     mod browser;
     mod command_line;
     mod compiler;

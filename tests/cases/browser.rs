@@ -1,5 +1,4 @@
-//! The pages of `cortado-lab` in headless Chromium. They need the feature `browser-tests`, and `chromium` on the `PATH`
-//! or in `CHROMIUM`.
+//! The pages of `cortado-lab` in headless Chromium. They need `chromium` on the `PATH` or in `CHROMIUM`.
 
 use std::os::unix::fs::MetadataExt;
 
@@ -71,6 +70,7 @@ fn assert_chart(page: &Value, name: &str, axes: [&str; 2], runs: [&str; 2]) {
 }
 
 #[test]
+#[ignore = "needs Chromium; .ci/run runs it with --ignored"]
 fn pause_page_overlays_runs_in_five_charts_and_keeps_names_as_text() {
     let (scratch, name) = (with_cache_jar(), "<img&src=x>.jsonl");
     scratch.write(name, events(HOSTILE));
@@ -90,6 +90,7 @@ fn pause_page_overlays_runs_in_five_charts_and_keeps_names_as_text() {
 }
 
 #[test]
+#[ignore = "needs Chromium; .ci/run runs it with --ignored"]
 fn sweep_page_plots_time_pauses_and_overhead_against_heap_size() {
     let scratch = with_cache_jar();
     scratch

@@ -67,10 +67,14 @@ fn figures_equal_a_plain_sum_for_all_five_of_hotspots_collectors() {
 }
 
 #[test]
-fn figures_equal_a_plain_sum_for_cortados_log() {
+fn figures_equal_a_plain_sum_for_cortados_log_and_event_file() {
     let scratch = with_cache_jar();
-    scratch.vm("-Xmx64m -Xlog:gc*:file=gc.log -jar cache.jar 100000").run().succeeds();
-    assert_sums(&figures(&scratch, "gc.log")[0], &scratch.read("gc.log"), PAUSE_LINE);
+    scratch.vm("-Xmx64m -Xlog:gc*:file=gc.log -XX:GCEventFile=gc.jsonl -jar cache.jar 100000").run().succeeds();
+    let figures = figures(&scratch, "gc.log gc.jsonl");
+    assert_sums(&figures[0], &scratch.read("gc.log"), PAUSE_LINE);
+    assert_sums(&figures[1], &scratch.read("gc.jsonl"), r#""pause_ms": ?([\d.e-]+)"#);
+    assert_eq!([&figures[0]["count"], &figures[1]["notes"]], [&figures[1]["count"], &json!([])]);
+    assert_eq!(figures[0]["phases"][0]["name"], figures[1]["phases"][0]["name"]);
 }
 
 #[test]
