@@ -63,6 +63,13 @@ fn compilations(flags: &str, case: &str) -> String {
 }
 
 #[test]
+fn method_whose_loop_was_compiled_is_compiled_whole_when_called_again() {
+    let log = compilations("", "nestedLoopsCountRight");
+    let whole = |line: &str| line.contains("compiler.Compiled::nested (") && line.contains("bytes of code");
+    assert!(log.contains("compiler.Compiled::nested @") && log.lines().any(whole), "{log}");
+}
+
+#[test]
 fn commands_choose_what_is_compiled_and_inlined() {
     let (case, method) = ("tracesShowInlinedMethods", "compiler.Compiled::outermost");
     assert!(compilations("", case).contains(method));

@@ -222,6 +222,16 @@ public class Compiled {
         for (int step = 1; step < HOT; step++) Check.equal((1.0 / step) * (1.0 / step), Math.pow(1.0 / step, 2));
     }
 
+    static long nested(int size) {
+        long sum = 0;
+        for (int row = 0; row < size; row++) for (int column = 0; column < size; column++) sum += column;
+        return sum;
+    }
+
+    public static void nestedLoopsCountRight() {
+        for (int call = 0; call < 3; call++) Check.equal(300L * 299 * 150, nested(300));
+    }
+
     static long many(int a, long b, double c, Object d, float e, int f, long g, int h) {
         return h == 0 ? a + b + (long) c + d.hashCode() + (long) e + f + g : many(a, b, c, d, e, f, g, h - 1) + 1;
     }

@@ -38,6 +38,11 @@ impl Profile {
         self.word(Probe::CALLS, counters::COUNT).map_or(0, Place::read)
     }
 
+    /// Makes the method's next call look for compiled code, which otherwise only one call in many does.
+    pub fn announce_code(self) {
+        self.word(Probe::CALLS, counters::MASK).inspect(|mask| mask.write(0u16));
+    }
+
     /// How often it has run any loop of the method or reached a case of a switch, in all.
     pub fn iterations(self) -> u64 {
         let blocks = self.0.probes.iter().filter(|&&(probe, _)| probe == Probe::block(probe.block_start() as usize));

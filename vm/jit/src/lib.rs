@@ -90,7 +90,7 @@ impl Compiler for Jit {
     }
 
     fn on_hot_method(&self, cx: &mut Context, method: MethodRef) {
-        self.consider_method(cx, method);
+        self.consider_method(cx, method, false);
     }
 
     fn on_hot_loop(&self, cx: &mut Context, method: MethodRef, instruction: u32) -> Option<usize> {

@@ -152,12 +152,14 @@ impl Jit {
         }
     }
 
-    pub(crate) fn consider_method(&self, cx: &mut Context, method: MethodRef) {
+    /// A method that `has_compiled_loop` is hot whatever its counts say, since compiled code does not count.
+    pub(crate) fn consider_method(&self, cx: &mut Context, method: MethodRef, has_compiled_loop: bool) {
         let activity = |profile: Profile| u64::from(profile.calls()) + profile.iterations() / ITERATIONS_PER_CALL;
         self.report_and_wait(cx, Task { method, loop_entry: None, is_cautious: false }, |record| {
             match record.compilations {
                 0 => {
                     self.options.is_eager
+                        || has_compiled_loop
                         || Profile::of(method).is_some_and(|profile| activity(profile) >= self.options.threshold.into())
                 }
                 // Its code has been invalidated.
@@ -178,8 +180,12 @@ impl Jit {
                 .filter(|&(_, expected)| expected == locks)
                 .map(|(entry, _)| entry)
         };
+        // A loop's code is second best, since an entry into an inner loop merges it with those around it.
+        let is_compiled = crate::code::size_of_compiled(method) > 0;
+        if !is_compiled && Profile::of(method).is_some_and(|profile| profile.calls() > 1) {
+            self.consider_method(cx, method, entry().is_some());
+        }
         entry().or_else(|| {
-            let is_compiled = crate::code::size_of_compiled(method) > 0;
             let is_long =
                 |profile: Profile| profile.block(instruction).unwrap_or(0) / profile.calls().max(1) >= LONG_LOOP;
             let reports =
@@ -190,9 +196,6 @@ impl Jit {
                     && record.heat >= reports
                     && (is_compiled || record.heat >= 8 * reports || Profile::of(method).is_some_and(is_long))
             });
-            if !is_compiled && Profile::of(method).is_some_and(|profile| profile.calls() > 1) {
-                self.consider_method(cx, method);
-            }
             entry()
         })
     }

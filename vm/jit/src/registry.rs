@@ -6,6 +6,7 @@ use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::{AcqRel, Relaxed, Release};
 
 use cortado_heap::{RootSite, Roots};
+use cortado_interpreter::Profile;
 use cortado_runtime::{Compiler, Context};
 use parking_lot::Mutex;
 
@@ -46,7 +47,11 @@ impl Jit {
         let code = self.cache.add(code, machine_code).ok_or(Failure("the code cache is full"))?;
         codes.push(code.clone());
         let replaced = match code.task.loop_entry {
-            None => Some(code.task.method.compiled_entry.swap(code.range.start, AcqRel)),
+            None => {
+                let replaced = code.task.method.compiled_entry.swap(code.range.start, AcqRel);
+                Profile::of(code.task.method).inspect(|profile| profile.announce_code());
+                Some(replaced)
+            }
             Some(_) => None,
         };
         let replaced = self.policy.finish(code.task, Some(code.range.start), false).or(replaced);
