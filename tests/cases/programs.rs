@@ -42,6 +42,12 @@ macro_rules! heap_programs {
             }
 
             #[test]
+            fn on_a_verified_concurrent_heap_with_two_workers() {
+                let collector = "-XX:GC=concurrent -XX:ParallelGCThreads=2 -XX:+VerifyDuringGC";
+                passes($class, &format!("{collector} {VERIFIED} {} {}", $flags, $stress));
+            }
+
+            #[test]
             fn on_a_verified_marksweep_heap() {
                 passes($class, &format!("-XX:GC=marksweep {VERIFIED} {} {}", $flags, $stress));
             }

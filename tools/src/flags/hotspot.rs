@@ -25,11 +25,11 @@ const TUNING: &str = "AggressiveHeap AllowRedefinitionToAddDeleteMethods AlwaysA
     ExplicitGCInvokesConcurrent FreqInlineSize GCHeapFreeLimit GCPauseIntervalMillis GCTimeLimit GCTimeRatio \
     GuaranteedSafepointInterval HeapBaseMinAddress InitialCodeCacheSize InitialSurvivorRatio \
     InitialTenuringThreshold Inline InlineSmallCode LargePageSizeInBytes \
-    LoopMaxUnroll LoopStripMiningIter LoopUnrollLimit MaxGCPauseMillis MaxHeapFreeRatio MaxInlineLevel \
+    LoopMaxUnroll LoopStripMiningIter LoopUnrollLimit MaxHeapFreeRatio MaxInlineLevel \
     MaxInlineSize MaxMetaspaceFreeRatio MaxTrivialSize MaxVectorSize MetaspaceSize MinHeapSize \
     MinMetaspaceFreeRatio MinRAMPercentage MinTLABSize NativeMemoryTracking NeverActAsServerClassMachine NewRatio \
     ObjectAlignmentInBytes OldSize OmitStackTraceInFastThrow OnError OnOutOfMemoryError OptimizeFill \
-    OptimizeStringConcat ParallelGCThreads ParallelRefProcEnabled PerfDisableSharedMem PretenureSizeThreshold \
+    OptimizeStringConcat ParallelRefProcEnabled PerfDisableSharedMem PretenureSizeThreshold \
     PreserveFramePointer PrintCommandLineFlags PrintInlining PrintVMOptions \
     ResizeTLAB RestrictContended ScavengeBeforeFullGC SegmentedCodeCache SharedArchiveFile ArchiveClassesAtExit \
     SoftMaxHeapSize SoftRefLRUPolicyMSPerMB StartAttachListener StringTableSize TLABSize \

@@ -74,6 +74,10 @@ flags! {
             "The most scavenges that an object survives before its promotion.";
         MinHeapFreeRatio: count(heap().min_heap_free_ratio.into(), 0, 99),
             "The percentage of the old generation to have free after a full collection.";
+        ParallelGCThreads: count(heap().gc_threads as u64, 0, 1 << 10),
+            "How many threads share the work of a pause; 0 for one on each processor.";
+        MaxGCPauseMillis: count(heap().pause_goal.as_millis() as u64, 1, u32::MAX.into()),
+            "The pause that `-XX:GC=concurrent` sizes its young generation for.";
         GCEventFile: Kind::Text("PATH"), "Write each collection and stall to this file, as a line of JSON.";
         DisableExplicitGC: OFF, "Make `System.gc()` do nothing.";
         ExitOnOutOfMemoryError: OFF, "Exit with status 3 when the heap is exhausted.";

@@ -2,6 +2,7 @@
 
 use std::fmt::Display;
 use std::str::FromStr;
+use std::time::Duration;
 
 use cortado_heap::{Bytes, FreeListPolicy, HeapOptions};
 
@@ -30,6 +31,9 @@ pub fn options(flags: &mut Flags) -> Result<HeapOptions, LaunchError> {
         survivor_ratio: flags.number(Flag::SurvivorRatio) as u32,
         max_tenuring_threshold: flags.number(Flag::MaxTenuringThreshold) as u32,
         min_heap_free_ratio: flags.number(Flag::MinHeapFreeRatio) as u32,
+        gc_threads: (flags.nonzero(Flag::ParallelGCThreads).or(flags.nonzero(Flag::ActiveProcessorCount)))
+            .map_or_else(|| std::thread::available_parallelism().map_or(1, usize::from), |threads| threads as usize),
+        pause_goal: Duration::from_millis(flags.number(Flag::MaxGCPauseMillis)),
         mark_stack_size: flags.number(Flag::MarkStackSize) as usize,
         mark_order: parsed(flags, Flag::MarkOrder)?.unwrap_or(defaults.mark_order),
         initiating_occupancy: flags.nonzero(Flag::InitiatingHeapOccupancyPercent).map(|percent| percent as u32),

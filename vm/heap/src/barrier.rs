@@ -16,11 +16,21 @@ const CARD: Bytes = Bytes::new(1 << CARD_SHIFT);
 pub enum Barrier {
     None,
     /// If the stored reference's bits are at least `young`, write [`DIRTY_CARD`] to the byte at
-    /// `cards + (the slot's address >> CARD_SHIFT)`.
+    /// `cards + (the slot's address >> CARD_SHIFT)`. A young holder needs no barrier at all.
     CardMark {
         young: u32,
         cards: usize,
+        marking: Option<MarkingBarrier>,
     },
+}
+
+/// What a store needs besides, while a marker runs beside the program. If the stored reference's bits less one are below
+/// the word at [`Mutator::MARKING_LIMIT_OFFSET`](crate::Mutator), and bit `bits % 8` of the byte at `marks + bits / 8` is
+/// clear, write [`DIRTY_CARD`] to the slot's card in this second table.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct MarkingBarrier {
+    pub marks: usize,
+    pub cards: usize,
 }
 
 /// Remembers where the old generation may refer to the young one, which lies above it.
@@ -35,9 +45,13 @@ impl CardTable {
         Ok(Self { table: Mapping::table(heap.size() / CARD.get())?, heap, young: ObjectRef::at(young) })
     }
 
-    pub(crate) fn barrier(&self) -> Barrier {
-        let cards = self.table.span().start.get().wrapping_sub(self.heap.start.get() >> CARD_SHIFT);
-        Barrier::CardMark { young: self.young.bits(), cards }
+    /// Where the card for address zero would be.
+    pub(crate) fn biased_base(&self) -> usize {
+        self.table.span().start.get().wrapping_sub(self.heap.start.get() >> CARD_SHIFT)
+    }
+
+    pub(crate) fn barrier(&self, marking: Option<MarkingBarrier>) -> Barrier {
+        Barrier::CardMark { young: self.young.bits(), cards: self.biased_base(), marking }
     }
 
     #[inline]

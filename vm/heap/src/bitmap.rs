@@ -9,7 +9,8 @@ const WORD_BITS: usize = u64::BITS as usize;
 /// How much memory one word of a bitmap stands for.
 pub(crate) const WORD_COVERS: Bytes = Bytes::new(WORD_BITS * OBJECT_ALIGNMENT.get());
 
-/// A bitmap over a range of addresses. Only the parts in use take memory. One thread at a time writes it.
+/// A bitmap over a range of addresses. Only the parts in use take memory. Threads that write the same word at once
+/// all use [`Self::claim`].
 pub(crate) struct Bitmap {
     base: Address,
     table: Mapping,
@@ -25,6 +26,11 @@ impl Bitmap {
         let table = self.table.span();
         // SAFETY: the table is writable, aligned, and this bitmap's own.
         unsafe { std::slice::from_raw_parts(table.start.as_ptr(), table.size().get() / 8) }
+    }
+
+    /// Where the byte for address zero would be.
+    pub(crate) fn biased_base(&self) -> usize {
+        self.table.span().start.get().wrapping_sub(self.base.get() / OBJECT_ALIGNMENT.get() / 8)
     }
 
     /// The word and the bit for an address.
@@ -54,6 +60,14 @@ impl Bitmap {
         let bits = word.load(Relaxed);
         word.store(bits | 1 << bit, Relaxed);
         bits >> bit & 1 == 0
+    }
+
+    /// As [`Self::set`], among threads: exactly one of them finds the bit clear.
+    #[inline]
+    pub(crate) fn claim(&self, address: Address) -> bool {
+        let (word, bit) = self.position(address);
+        let (word, mask) = (&self.words()[word], 1 << bit);
+        word.load(Relaxed) & mask == 0 && word.fetch_or(mask, Relaxed) & mask == 0
     }
 
     #[inline]

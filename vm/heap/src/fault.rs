@@ -135,7 +135,11 @@ impl Injector {
                 old.pools_mut().region.write(block.tag_address(tag), WILD);
                 Some(format!("the free block at {}", block.0))
             }),
-            FaultKind::SkipBarrier | FaultKind::DropRoot | FaultKind::SkipUpdate | FaultKind::CorruptCopy => None,
+            FaultKind::SkipBarrier
+            | FaultKind::DropRoot
+            | FaultKind::SkipUpdate
+            | FaultKind::CorruptCopy
+            | FaultKind::DropMark => None,
         };
         if let Some(place) = place {
             self.finish(pause, place);
@@ -175,6 +179,18 @@ impl Injector {
         self.finish(pause, place);
     }
 
+    /// Clears the mark of an old object that a marked one refers to.
+    pub(crate) fn drop_mark(&mut self, pause: &Pause<'_>, spaces: &Spaces<'_>) {
+        let is_due = self.fault.kind == FaultKind::DropMark && matches!(self.stage, Stage::Armed);
+        let Some(marks) = spaces.marks.filter(|_| is_due) else { return };
+        if let Some(edge) = self.choose(pause.vm, |edge| {
+            marks.get(edge.holder.address()) && !spaces.moves(edge.target) && edge.holder != edge.target
+        }) {
+            marks.clear(edge.target.address());
+            self.finish(pause, format!("the target of {}", edge.describe(pause.vm)));
+        }
+    }
+
     /// Decides on a store of a young reference into an old object, on a clean card. A later store on the same card
     /// would heal the damage, so it goes without its barrier too.
     pub(crate) fn skips_barrier(&mut self, holder: ObjectRef, slot: &Slot) -> bool {
@@ -194,7 +210,7 @@ impl Injector {
 
     /// The first skipped barrier that still matters: its slot holds a young reference, and its card is clean.
     fn standing_damage(&self) -> Option<Edge> {
-        let (Stage::Skipped(edges), Barrier::CardMark { young, cards }) = (&self.stage, self.barrier) else {
+        let (Stage::Skipped(edges), Barrier::CardMark { young, cards, .. }) = (&self.stage, self.barrier) else {
             return None;
         };
         let standing = edges.iter().copied().filter(|edge| {

@@ -1,6 +1,7 @@
 //! The heap as the VM holds it: one collector behind a lock, and the decision of when to collect and how hard.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 use cortado_log::Log;
@@ -53,6 +54,8 @@ pub struct Heap {
     pub(crate) options: HeapOptions,
     pub(crate) log: Arc<Log>,
     pub(crate) barrier: Barrier,
+    /// Whether the marking barrier is on. It changes only in a pause.
+    pub(crate) is_marking: AtomicBool,
     pub(crate) buffers: Buffers,
     /// Slots that threads have given up, and that the collector has not taken back yet.
     pub(crate) unused_runs: Mutex<Vec<Span>>,
@@ -127,6 +130,7 @@ impl Heap {
             collects,
             log,
             barrier,
+            is_marking: AtomicBool::new(false),
             buffers: collector.buffers(),
             unused_runs: Mutex::default(),
             max,
@@ -302,10 +306,14 @@ impl Heap {
         };
         let mut event = pause.run(&mut *state.collector);
         event.after = self.statistics.lock().update(&*state.collector);
+        let is_marking = state.collector.is_marking();
+        if self.is_marking.swap(is_marking, Relaxed) != is_marking {
+            vm.for_each_mutator(&mut Mutator::update_barrier);
+        }
         state.collections += 1;
         state.used_after_last_pause = event.after.used;
         state.stress_allowance = stress_interval(&self.options);
-        if request.scope == Scope::Full {
+        if event.ends_marking() {
             state.crowded = event.after.used > self.max / 100 * CROWDED_PERCENT;
             state.verifier.iter_mut().for_each(Verifier::forget_classes);
         }

@@ -30,10 +30,11 @@ mod units;
 mod usage;
 mod verify;
 mod vm;
+mod workers;
 
-pub use barrier::{Barrier, CARD_SHIFT, DIRTY_CARD};
+pub use barrier::{Barrier, CARD_SHIFT, DIRTY_CARD, MarkingBarrier};
 pub use conservative::Retention;
-pub use event::{Cause, MarkStackUse, Occupancy, PauseEvent, Scope};
+pub use event::{Cause, ConcurrentPhase, MarkStackUse, Occupancy, PauseEvent, Scope, Stage};
 pub use heap::{Heap, OutOfMemory};
 pub use memory::ZAP_WORD;
 pub use mutator::Mutator;

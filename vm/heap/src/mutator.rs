@@ -16,8 +16,8 @@ use crate::space::Allocation;
 use crate::space::bump;
 use crate::space::run_of_slots::{CLASSES, SizeClass};
 use crate::{
-    ARRAY_LENGTH_OFFSET, Address, Barrier, Bytes, HEADER_BYTES, Heap, ObjectRef, OutOfMemory, REFERENCE_SHIFT, Shape,
-    Slot, Span, Vm, memory,
+    ARRAY_LENGTH_OFFSET, Address, Barrier, Bytes, HEADER_BYTES, Heap, MarkingBarrier, ObjectRef, OutOfMemory,
+    REFERENCE_SHIFT, Shape, Slot, Span, Vm, memory,
 };
 
 /// A thread's first TLAB after a collection is small, so that many idle threads do not fill eden. Each next one is
@@ -43,6 +43,9 @@ pub struct Mutator {
     inline_filter: Cell<u32>,
     /// The card table's biased base, or zero to make the inline stores decline.
     inline_cards: Cell<usize>,
+    /// The bits of the young generation's start less one during a concurrent marking, and otherwise zero.
+    marking_limit: Cell<u32>,
+    is_watched: Cell<bool>,
     tlab: Cell<Span>,
     next_tlab: Cell<Bytes>,
     /// What has been allocated outside the current TLAB.
@@ -56,6 +59,7 @@ impl Mutator {
     /// For compiled code: the offsets of the address of the next object in the TLAB, and of the limit for its end.
     pub const TOP_OFFSET: usize = std::mem::offset_of!(Self, top);
     pub const LIMIT_OFFSET: usize = std::mem::offset_of!(Self, inline_end);
+    pub const MARKING_LIMIT_OFFSET: usize = std::mem::offset_of!(Self, marking_limit);
     /// An object of at most this size is always allocated in a TLAB, under a collector that has them.
     pub const ALWAYS_BUFFERED: Bytes = LARGEST_REFILL;
 
@@ -65,6 +69,8 @@ impl Mutator {
             inline_end: Cell::default(),
             inline_filter: Cell::new(0),
             inline_cards: Cell::new(0),
+            marking_limit: Cell::new(0),
+            is_watched: Cell::new(false),
             tlab: Cell::default(),
             next_tlab: Cell::new(FIRST_TLAB),
             allocated: Cell::new(0),
@@ -77,17 +83,24 @@ impl Mutator {
 
     /// Sends every store down the slow path, or only as many as the options need.
     pub(crate) fn watch_stores(&self, watch: bool) {
-        let (filter, cards) = match self.heap.barrier {
-            _ if watch || self.heap.sites.is_some() => (0, 0),
-            Barrier::None => (NO_REFERENCE, 0),
-            Barrier::CardMark { young, cards } => (young, cards),
+        self.is_watched.set(watch || self.heap.sites.is_some());
+        self.update_barrier();
+    }
+
+    /// Follows the start or the end of a concurrent marking.
+    pub(crate) fn update_barrier(&self) {
+        let (filter, cards, limit) = match self.heap.barrier {
+            Barrier::None => (NO_REFERENCE, 0, 0),
+            Barrier::CardMark { young, .. } if self.heap.is_marking.load(Relaxed) => (1, 0, young - 1),
+            Barrier::CardMark { young, cards, .. } => (young, cards, 0),
         };
-        self.inline_filter.set(filter);
-        self.inline_cards.set(cards);
+        self.inline_filter.set(if self.is_watched() { 0 } else { filter });
+        self.inline_cards.set(if self.is_watched() { 0 } else { cards });
+        self.marking_limit.set(limit);
     }
 
     fn is_watched(&self) -> bool {
-        self.inline_filter.get() == 0
+        self.is_watched.get()
     }
 
     /// A zeroed instance from the TLAB, or `None` if [`Self::allocate`] is needed. `size` is a multiple of 8.
@@ -337,7 +350,19 @@ impl Mutator {
         if let Some(sites) = &self.heap.sites {
             sites.record(slot.address(), vm.current_site());
         }
-        if let Barrier::CardMark { young, cards } = self.heap.barrier
+        if let Barrier::CardMark { marking: Some(MarkingBarrier { marks, cards }), .. } = self.heap.barrier
+            && let bits = bits_of(value)
+            && bits.wrapping_sub(1) < self.marking_limit.get()
+        {
+            // SAFETY: both tables cover the whole heap. The marks are only read, and a stale one costs only a card.
+            unsafe {
+                let word = AtomicU64::from_ptr(Address::new(marks.wrapping_add(bits as usize / 64 * 8)).as_ptr());
+                if word.load(Relaxed) >> (bits % 64) & 1 == 0 {
+                    card(cards, slot.address()).store(DIRTY_CARD, Relaxed);
+                }
+            }
+        }
+        if let Barrier::CardMark { young, cards, .. } = self.heap.barrier
             && bits_of(value) >= young
             && holder.bits() < young
         {

@@ -116,7 +116,10 @@ impl Descriptor {
 
     #[inline]
     pub(crate) fn note_instance(&self) {
-        self.instance_seen.store(true, Relaxed);
+        // Reading first keeps the descriptor in the caches of all workers.
+        if !self.instance_seen.load(Relaxed) {
+            self.instance_seen.store(true, Relaxed);
+        }
     }
 
     /// The width of the elements, if this is an array class.

@@ -3,6 +3,7 @@
 use std::fmt;
 use std::path::PathBuf;
 use std::str::FromStr;
+use std::time::Duration;
 
 use crate::Bytes;
 use crate::space::run_of_slots::LARGEST_SLOT;
@@ -24,6 +25,10 @@ pub struct HeapOptions {
     pub max_tenuring_threshold: u32,
     /// `-XX:MinHeapFreeRatio`: the percentage of the old generation that is free after a full collection; 0 to 99.
     pub min_heap_free_ratio: u32,
+    /// `-XX:ParallelGCThreads`: how many threads share the work of a pause; at least 1.
+    pub gc_threads: usize,
+    /// `-XX:MaxGCPauseMillis`: what `concurrent` sizes its young generation for.
+    pub pause_goal: Duration,
     /// `-XX:MarkStackSize`: entries in the mark stack; at least 1.
     pub mark_stack_size: usize,
     /// `-XX:MarkOrder`.
@@ -83,6 +88,8 @@ impl Default for HeapOptions {
             survivor_ratio: 6,
             max_tenuring_threshold: 6,
             min_heap_free_ratio: 50,
+            gc_threads: 1,
+            pause_goal: Duration::from_millis(5),
             mark_stack_size: 1 << 20,
             mark_order: MarkOrder::DepthFirst,
             initiating_occupancy: None,
@@ -137,6 +144,7 @@ impl HeapOptions {
             (self.survivor_ratio >= 1, "-XX:SurvivorRatio must be at least 1"),
             (self.max_tenuring_threshold <= 15, "-XX:MaxTenuringThreshold must be between 0 and 15"),
             (self.min_heap_free_ratio <= 99, "-XX:MinHeapFreeRatio must be between 0 and 99"),
+            (self.gc_threads >= 1, "-XX:ParallelGCThreads must be at least 1"),
             (self.mark_stack_size >= 1, "-XX:MarkStackSize must be at least 1"),
             (
                 self.initiating_occupancy.is_none_or(|percent| (1..=100).contains(&percent)),
@@ -166,6 +174,8 @@ pub enum HeapError {
     Reserve(Bytes),
     #[error("Could not map {size} of memory for the heap: {source}. Use a smaller -Xmx")]
     Map { size: Bytes, source: std::io::Error },
+    #[error("Could not start the collector's thread: {0}")]
+    Thread(std::io::Error),
     #[error("Could not create the {purpose} {}: {source}", path.display())]
     File { purpose: &'static str, path: PathBuf, source: std::io::Error },
 }
@@ -222,6 +232,8 @@ named_values! {
         Generational = "generational",
         /// Cheney's collector over two halves.
         Semispace = "semispace",
+        /// The generational heap, with the old generation marked and swept while the program runs.
+        Concurrent = "concurrent",
         /// One generation that is marked and swept.
         MarkSweep = "marksweep",
         /// One space that is marked and slid together: the example of the manual.
@@ -386,6 +398,8 @@ named_values! {
         CorruptCopy = "corrupt-copy",
         /// A free block's link is overwritten.
         CorruptFreeList = "corrupt-free-list",
+        /// A reachable old object loses its mark.
+        DropMark = "drop-mark",
     }
 }
 

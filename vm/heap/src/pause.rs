@@ -52,6 +52,7 @@ impl<'a> Pause<'a> {
     /// Runs the collection between its verifications.
     pub(crate) fn run(mut self, collector: &mut dyn Collector) -> PauseEvent {
         let (heap, started, cpu) = (self.heap, Instant::now(), self.heap.cpu_time());
+        collector.suspend();
         self.event.note(&heap.log, &["gc", "start"], || self.event.title());
         if let Some(injector) = &heap.injector {
             injector.lock().before_collection(&self, collector);
@@ -68,6 +69,7 @@ impl<'a> Pause<'a> {
         if !self.cleared.is_empty() {
             self.vm.enqueue_references(&self.cleared.iter().filter_map(Slot::get).collect::<Vec<_>>());
         }
+        collector.resume();
         if heap.is_detailed {
             self.event.spaces = collector.spaces().occupancy();
         }
@@ -130,6 +132,15 @@ impl<'a> Pause<'a> {
     /// The root that an injected fault makes a copying trace overlook.
     pub(crate) fn root_to_overlook(&self, closure: Point) -> Option<Address> {
         self.heap.injector.as_ref().filter(|_| closure == Point::AfterCopying)?.lock().root_to_overlook(self)
+    }
+
+    /// Lets an injected fault spoil the work of a marking.
+    pub(crate) fn let_fault_drop_mark<'s>(&self, closure: Point, spaces: impl FnOnce() -> Option<Spaces<'s>>) {
+        if let Some(injector) = self.heap.injector.as_ref().filter(|_| closure == Point::AfterMarking)
+            && let Some(spaces) = spaces()
+        {
+            injector.lock().drop_mark(self, &spaces);
+        }
     }
 
     /// Lets an injected fault spoil the work of a copying trace.

@@ -68,9 +68,9 @@ impl Collector for MarkSweep {
 
     fn collect(&mut self, pause: &mut Pause<'_>) {
         let live = marker::mark(Spaces::only_old(&self.space), self.space.marks(), pause);
-        pause.phase("sweep", |_| {
+        pause.phase("sweep", |pause| {
             self.space.begin_sweep(live);
-            self.space.finish_sweep();
+            pause.event.cpu = pause.event.cpu + self.space.finish_sweep_with(pause.heap.options.gc_threads);
         });
         pause.checkpoint(Point::AfterSweeping, || Some(self.spaces()));
         pause.phase("unload classes", |pause| pause.vm.unload_classes());

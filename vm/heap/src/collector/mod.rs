@@ -44,6 +44,16 @@ pub(crate) trait Collector: Send {
     /// Collects as `pause.request` says, and resizes the spaces. The world is stopped, and every TLAB is retired.
     fn collect(&mut self, pause: &mut Pause<'_>);
 
+    /// Stops the collector's own threads for a pause, which they sit out with its verifications.
+    fn suspend(&mut self) {}
+
+    fn resume(&mut self) {}
+
+    /// Whether stores need the marking part of the barrier until the next pause.
+    fn is_marking(&self) -> bool {
+        false
+    }
+
     fn spaces(&self) -> Spaces<'_>;
 
     /// The space that has the free lists, if there is one.
@@ -62,6 +72,7 @@ pub(crate) fn create(options: &HeapOptions) -> Result<Box<dyn Collector>, HeapEr
     Ok(match options.collector {
         CollectorKind::Generational => Box::new(generational::Generational::new(options)?),
         CollectorKind::Semispace => Box::new(semispace::Semispace::new(options)?),
+        CollectorKind::Concurrent => Box::new(generational::concurrent::Concurrent::new(options)?),
         CollectorKind::MarkSweep => Box::new(mark_sweep::MarkSweep::new(options)?),
         CollectorKind::MarkCompact => Box::new(mark_compact::MarkCompact::new(options)?),
         CollectorKind::None => Box::new(none::NoCollector::new(options)?),

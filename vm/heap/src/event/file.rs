@@ -36,13 +36,14 @@ struct Machine {
 enum Line<'a> {
     Pause(&'a Pause<'a>),
     Stall { cause: &'a str, thread: &'a str, start_ms: f64, pause_ms: f64 },
+    Concurrent { id: u64, kind: &'a str, start_ms: f64, ms: f64, cpu_ms: f64 },
     Exit { start_ms: f64 },
 }
 
 #[derive(Serialize)]
 struct Pause<'a> {
     id: u64,
-    kind: String,
+    kind: &'static str,
     cause: String,
     start_ms: f64,
     pause_ms: f64,
@@ -132,7 +133,7 @@ impl<'a> From<&'a PauseEvent> for Pause<'a> {
         let ages = event.ages.iter().rposition(|bytes| bytes.get() > 0).map_or(0, |oldest| oldest + 1);
         Self {
             id: event.id,
-            kind: format!("{:?}", event.scope),
+            kind: event.kind(),
             cause: event.cause.to_string(),
             start_ms: ms(event.start),
             pause_ms: ms(event.duration),
@@ -185,6 +186,10 @@ impl EventFile {
     }
 
     pub(crate) fn pause(&self, event: &PauseEvent) {
+        if let Some(crate::ConcurrentPhase { kind, start, duration, cpu }) = event.concurrent {
+            let line = Line::Concurrent { id: event.id, kind, start_ms: ms(start), ms: ms(duration), cpu_ms: ms(cpu) };
+            self.0.lock().write(&text(&line));
+        }
         self.0.lock().write(&text(&Line::Pause(&event.into())));
     }
 

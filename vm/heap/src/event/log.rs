@@ -35,6 +35,9 @@ pub(crate) fn start(log: &Log, options: &HeapOptions, max: Bytes) {
 
 /// `before` and `after` are the same pools.
 pub(crate) fn pause(log: &Log, event: &PauseEvent, before: &[PoolUsage], after: &[PoolUsage]) {
+    if let Some(phase) = event.concurrent {
+        event.note(log, &["gc"], || format!("Concurrent {} {}", phase.kind, milliseconds(phase.duration)));
+    }
     event.note(log, SAFEPOINT, || {
         let (time, thread) = (milliseconds(event.time_to_safepoint), &event.slowest_thread);
         format!("Reaching safepoint: {time}, slowest thread: {thread:?}")

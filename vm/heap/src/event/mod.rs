@@ -20,6 +20,8 @@ pub enum Cause {
     MetadataThreshold,
     /// `-XX:GCStressInterval`.
     Stress,
+    /// The old generation filled up before a concurrent cycle could free it.
+    ConcurrentModeFailure,
 }
 
 impl fmt::Display for Cause {
@@ -29,6 +31,7 @@ impl fmt::Display for Cause {
             Self::SystemGc => "System.gc()",
             Self::MetadataThreshold => "Metadata GC Threshold",
             Self::Stress => "GC Stress",
+            Self::ConcurrentModeFailure => "Concurrent Mode Failure",
         })
     }
 }
@@ -38,6 +41,31 @@ impl fmt::Display for Cause {
 pub enum Scope {
     Young,
     Full,
+}
+
+/// What a young collection does for a concurrent marking.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Stage {
+    ConcurrentStart,
+    /// It traced from the roots again, and left the rest to the marker's thread.
+    Preclean,
+    /// It completed the marking.
+    Remark,
+}
+
+/// Work that was done while the program ran.
+#[derive(Clone, Copy, Debug)]
+pub struct ConcurrentPhase {
+    pub kind: &'static str,
+    pub start: Duration,
+    pub duration: Duration,
+    pub cpu: Duration,
+}
+
+impl ConcurrentPhase {
+    pub(crate) fn until(pause: &PauseEvent, kind: &'static str, start: Duration, cpu: clock::CpuTime) -> Self {
+        Self { kind, start, duration: pause.start.saturating_sub(start), cpu: cpu.total }
+    }
 }
 
 /// How the mark stack fared.
@@ -70,6 +98,9 @@ pub struct PauseEvent {
     /// Collections count from 0.
     pub id: u64,
     pub scope: Scope,
+    pub stage: Option<Stage>,
+    /// What this pause brought to an end.
+    pub concurrent: Option<ConcurrentPhase>,
     pub cause: Cause,
     /// The log's uptime when the world had stopped.
     pub start: Duration,
@@ -114,6 +145,8 @@ impl PauseEvent {
         Self {
             id,
             scope,
+            stage: None,
+            concurrent: None,
             cause,
             start,
             time_to_safepoint: Duration::ZERO,
@@ -141,7 +174,22 @@ impl PauseEvent {
 
     /// As in `Pause Young (Allocation Failure)`.
     pub fn title(&self) -> String {
-        format!("Pause {:?} ({})", self.scope, self.cause)
+        format!("Pause {} ({})", self.kind(), self.cause)
+    }
+
+    pub fn kind(&self) -> &'static str {
+        match (self.scope, self.stage) {
+            (Scope::Full, _) => "Full",
+            (_, None) => "Young",
+            (_, Some(Stage::ConcurrentStart)) => "Young (Concurrent Start)",
+            (_, Some(Stage::Preclean)) => "Young (Preclean)",
+            (_, Some(Stage::Remark)) => "Remark",
+        }
+    }
+
+    /// Whether it has judged the whole heap, and may have unloaded classes.
+    pub(crate) fn ends_marking(&self) -> bool {
+        self.scope == Scope::Full || self.stage == Some(Stage::Remark)
     }
 
     /// Writes a line about this collection.

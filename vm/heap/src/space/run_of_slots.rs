@@ -175,18 +175,34 @@ impl RunOfSlots {
         }
     }
 
-    /// Frees a pool's unmarked objects, a word of the bitmap at a time.
+    /// Frees a pool's unmarked objects.
     pub(crate) fn sweep(&mut self, pools: &mut Pools, pool: Span, class: SizeClass, marks: &Bitmap) {
-        self.used -= class.slot_size() * pools.starts.count(pool);
         if pools.zaps() {
             for dead in pools.starts.iter(pool).filter(|&slot| !marks.get(slot)).collect::<Vec<_>>() {
-                pools.free_cell(Span::sized(dead, class.slot_size()));
+                pools.region.zap(Span::sized(dead, class.slot_size()));
             }
         }
+        let counts = Self::sweep_bitmap(pools, pool, marks);
+        self.end_sweep(pools, pool, class, counts);
+    }
+
+    /// The part of a sweep that threads can do for different pools at once. Returns the objects before and after it.
+    pub(crate) fn sweep_bitmap(pools: &Pools, pool: Span, marks: &Bitmap) -> (usize, usize) {
+        let before = pools.starts.count(pool);
         pools.starts.copy_from(marks, pool);
-        let objects = pools.starts.count(pool);
-        self.used += class.slot_size() * objects;
-        self.adopt(pools, pool, class, objects);
+        marks.clear_all(pool);
+        (before, pools.starts.count(pool))
+    }
+
+    pub(crate) fn end_sweep(
+        &mut self,
+        pools: &mut Pools,
+        pool: Span,
+        class: SizeClass,
+        (before, after): (usize, usize),
+    ) {
+        self.used -= class.slot_size() * (before - after);
+        self.adopt(pools, pool, class, after);
     }
 
     /// Two-finger compaction of each size class: the highest object moves to the lowest free slot, until the two meet.

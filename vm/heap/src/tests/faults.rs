@@ -18,7 +18,9 @@ fn faulty(collector: CollectorKind, kind: FaultKind, after_collections: u64) -> 
 
 fn applies(collector: CollectorKind, kind: FaultKind) -> bool {
     match kind {
-        FaultKind::SkipBarrier => collector == CollectorKind::Generational,
+        FaultKind::SkipBarrier => matches!(collector, CollectorKind::Generational | CollectorKind::Concurrent),
+        // Only a verification between the phases is sure to find it at once.
+        FaultKind::DropMark => false,
         FaultKind::CorruptFreeList => collector.has_old_allocators(),
         FaultKind::DropRoot | FaultKind::SkipUpdate | FaultKind::CorruptCopy => {
             !matches!(collector, CollectorKind::MarkSweep | CollectorKind::MarkCompact)
@@ -44,6 +46,7 @@ fn every_kind_is_reported_at_once_and_in_the_right_place() {
                 FaultKind::BadHeader => ("headers", "Before GC"),
                 FaultKind::SkipBarrier => ("cards", "Before GC"),
                 FaultKind::CorruptFreeList => ("allocators", "Before GC"),
+                FaultKind::DropMark => ("references", "During GC (after marking)"),
                 FaultKind::DropRoot => ("roots", "After GC"),
                 FaultKind::SkipUpdate => ("references", "After GC"),
                 FaultKind::CorruptCopy => ("graph", "After GC"),

@@ -2,6 +2,7 @@
 
 mod collection;
 mod compaction;
+mod concurrent;
 mod events;
 mod experiments;
 mod faults;

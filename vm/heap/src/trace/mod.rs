@@ -5,10 +5,13 @@
 
 pub(crate) mod cards;
 pub(crate) mod cheney;
+pub(crate) mod concurrent;
 mod forwarding;
 pub(crate) mod marker;
+mod protocols;
 pub(crate) mod references;
 pub(crate) mod scavenger;
+mod stealing;
 
 use crate::pause::{Pause, Point};
 use crate::space::Spaces;
@@ -42,15 +45,17 @@ pub(crate) trait Tracer {
 
 /// Traces the strong roots. With [`ClassRoots::Permanent`], the rest of the trace finds out which classes are reachable.
 pub(crate) fn trace_roots<T: Tracer>(tracer: &mut T, pause: &mut Pause<'_>, classes: ClassRoots) {
+    visit_roots(pause, classes, T::CLOSURE.1, |slot| tracer.trace_root(slot));
+}
+
+fn visit_roots(pause: &mut Pause<'_>, classes: ClassRoots, closure: Point, visit: impl FnMut(&Slot)) {
     pause.phase("roots", |pause| {
         pause.classes = classes;
         pause.roots.clear();
         pause.vm.scan_roots(pause.roots, classes);
         pause.event.roots += pause.roots.len();
-        let overlooked = pause.root_to_overlook(T::CLOSURE.1);
-        for slot in pause.roots.slots().chain(&pause.cleared).filter(|slot| Some(slot.address()) != overlooked) {
-            tracer.trace_root(slot);
-        }
+        let overlooked = pause.root_to_overlook(closure);
+        pause.roots.slots().chain(&pause.cleared).filter(|slot| Some(slot.address()) != overlooked).for_each(visit);
     });
 }
 
@@ -58,6 +63,7 @@ pub(crate) fn trace_roots<T: Tracer>(tracer: &mut T, pause: &mut Pause<'_>, clas
 pub(crate) fn finish<T: Tracer>(tracer: &mut T, pause: &mut Pause<'_>) {
     let (name, point) = T::CLOSURE;
     pause.phase(name, |pause| close(tracer, pause));
+    pause.let_fault_drop_mark(point, || tracer.spaces());
     pause.checkpoint(point, || tracer.spaces());
     pause.phase("references", |pause| references::process(tracer, pause));
     pause.phase("weak roots", |pause| {

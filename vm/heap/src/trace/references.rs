@@ -25,6 +25,17 @@ impl Discovered {
         Self { clear_soft, weak: Vec::new(), finals: Vec::new(), phantom: Vec::new() }
     }
 
+    /// An empty one, for another worker of the same trace.
+    pub(crate) fn sibling(&self) -> Self {
+        Self::new(self.clear_soft)
+    }
+
+    pub(crate) fn absorb(&mut self, other: Self) {
+        self.weak.extend(other.weak);
+        self.finals.extend(other.finals);
+        self.phantom.extend(other.phantom);
+    }
+
     /// Sets the object aside if it is a `Reference`, or returns its referent's slot if that counts as strong.
     ///
     /// # Safety

@@ -26,7 +26,7 @@ use std::fmt;
 use crate::bitmap::Bitmap;
 use crate::sites::SiteTable;
 use crate::space::Spaces;
-use crate::{Address, Bytes, Check, Checks, HeapError, HeapOptions, ObjectRef, PauseEvent, Roots, Scope, Span, Vm};
+use crate::{Address, Bytes, Check, Checks, HeapError, HeapOptions, ObjectRef, PauseEvent, Roots, Span, Vm};
 use census::Sighting;
 use classes::Classes;
 pub(crate) use diagnosis::slot_name;
@@ -157,7 +157,7 @@ impl Verifier {
 
     /// Runs the selected checks, and returns a report if any fails.
     pub(crate) fn verify(&mut self, subject: &Subject<'_>) -> Option<Report> {
-        if subject.event.scope == Scope::Full {
+        if subject.event.ends_marking() {
             self.forget_classes();
         }
         let mut findings = Findings::new(self.checks, self.report_limit, self.go_on);

@@ -3,7 +3,7 @@
 use std::mem::offset_of;
 
 use cortado_classfile::{BasicType, Kind};
-use cortado_heap::{ARRAY_LENGTH_OFFSET, Barrier, CARD_SHIFT, DIRTY_CARD, array_base};
+use cortado_heap::{ARRAY_LENGTH_OFFSET, Barrier, CARD_SHIFT, DIRTY_CARD, MarkingBarrier, Mutator, array_base};
 use cortado_runtime::{Class, JavaThread, RawAccess};
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::{self as clif, AtomicRmwOp, InstBuilder, types};
@@ -92,7 +92,7 @@ impl Lowerer<'_> {
         match self.target.barrier {
             Barrier::None => {}
             Barrier::CardMark { .. } if self.is_certainly_young(holder) => {}
-            Barrier::CardMark { young, cards } => {
+            Barrier::CardMark { young, cards, marking } => {
                 // Without a branch: where no card needs marking, the mark goes to a word of the thread's.
                 let slot = self.add(base, offset.into());
                 let index = self.shift_right(slot, CARD_SHIFT, false);
@@ -104,8 +104,37 @@ impl Lowerer<'_> {
                 let (target, dirty) =
                     (self.ins().select(is_young, card, spare), self.int(types::I8, DIRTY_CARD.into()));
                 self.store(dirty, target, 0);
+                if let Some(marking) = marking {
+                    self.barrier_for_marker(marking, index, value);
+                }
             }
         }
+    }
+
+    /// While a marker runs, dirties its card `index` if `value` is an old object that is not marked.
+    fn barrier_for_marker(
+        &mut self,
+        MarkingBarrier { marks, cards }: MarkingBarrier,
+        index: clif::Value,
+        value: clif::Value,
+    ) {
+        let limit = self.load_from_thread(types::I32, offset_of!(JavaThread, mutator) + Mutator::MARKING_LIMIT_OFFSET);
+        let (one, rare) = (self.int(types::I32, 1), self.new_block(true));
+        let below = self.ins().isub(value, one);
+        let is_exempt = self.ins().icmp(IntCC::UnsignedGreaterThanOrEqual, below, limit);
+        self.continue_if(is_exempt, rare);
+        self.join_rare(None, rare, |this| {
+            let bits = this.widen(value);
+            let (offset, bit) = (this.shift_right(bits, 3, false), this.and(value, 7));
+            let address = this.add(offset, marks as i64);
+            let byte = this.ins().uload8(types::I32, TRUSTED, address, 0);
+            let shifted = this.ins().ushr(byte, bit);
+            let (is_marked, card, thread) = (this.and(shifted, 1), this.add(index, cards as i64), this.thread());
+            let spare = this.add(thread, exchange::offset(exchange::SPARE) as i64);
+            let (target, dirty) = (this.ins().select(is_marked, spare, card), this.int(types::I8, DIRTY_CARD.into()));
+            this.store(dirty, target, 0);
+            None
+        });
     }
 
     /// An atomic update orders all accesses, and takes a fraction of the time of `mfence`.

@@ -3,6 +3,7 @@
 //! The address range is `[old | survivor | eden | survivor]`. With the young generation on top, the barrier needs one
 //! comparison; with eden in the middle, from-space is one range whichever survivor space is in use.
 
+pub(super) mod concurrent;
 mod sizing;
 
 use std::sync::Arc;
@@ -17,7 +18,7 @@ use crate::space::old::compaction::Moves;
 use crate::space::{Allocation, Spaces};
 use crate::trace::scavenger::{Destinations, Scavenger};
 use crate::trace::{cards, marker};
-use crate::{Barrier, Bytes, ClassRoots, HeapError, HeapOptions, Span, Usage, trace};
+use crate::{Barrier, Bytes, ClassRoots, HeapError, HeapOptions, Slot, Span, Usage, trace};
 use sizing::Sizing;
 
 const EDEN: usize = 1;
@@ -63,7 +64,8 @@ impl Generational {
     }
 
     /// Moves the live young objects: to the empty survivor space, or to the old generation from `tenuring_age` on.
-    fn scavenge(&mut self, pause: &mut Pause<'_>, tenuring_age: u32) {
+    /// `remembered` gets the old slots that led to young objects.
+    fn scavenge(&mut self, pause: &mut Pause<'_>, tenuring_age: u32, remembered: Option<&mut Vec<&'static Slot>>) {
         // With nothing to be copied into it, the other survivor space can be evacuated too.
         let condemned = match (tenuring_age, self.to) {
             (0, _) => 0..3,
@@ -83,8 +85,12 @@ impl Generational {
             pinned: &marks,
         };
         let mut scavenger = Scavenger::new(from, into, pause);
-        pause.phase("cards", |_| scavenger.trace_cards(&runs));
-        trace::trace_roots(&mut scavenger, pause, ClassRoots::All);
+        if pause.heap.options.gc_threads > 1 {
+            scavenger.trace_in_parallel(&runs, pause.heap.options.gc_threads, remembered, pause);
+        } else {
+            pause.phase("cards", |_| scavenger.trace_cards(&runs, remembered));
+            trace::trace_roots(&mut scavenger, pause, ClassRoots::All);
+        }
         trace::finish(&mut scavenger, pause);
 
         let Scavenger { ages, promotion_failed, .. } = scavenger;
@@ -114,7 +120,7 @@ impl Generational {
             self.young.iter_mut().for_each(|space| unsafe { space.sweep(self.old.marks()) });
             self.old.begin_sweep(live);
             if !pause.request.may_sweep_later() {
-                self.old.finish_sweep();
+                pause.event.cpu = pause.event.cpu + self.old.finish_sweep_with(pause.heap.options.gc_threads);
             }
         });
         pause.checkpoint(Point::AfterSweeping, || Some(self.spaces()));
@@ -181,7 +187,7 @@ impl Collector for Generational {
     }
 
     fn barrier(&self) -> Barrier {
-        self.cards.barrier()
+        self.cards.barrier(None)
     }
 
     fn allocate_buffer(&mut self, least: Bytes, wanted: Bytes) -> Option<Span> {
@@ -209,7 +215,7 @@ impl Collector for Generational {
         let wanted = pause.request.wanted;
         match pause.request.scope {
             Scope::Young => {
-                self.scavenge(pause, self.sizing.tenuring_age());
+                self.scavenge(pause, self.sizing.tenuring_age(), None);
                 self.sizing.after_scavenge(&pause.event, self.old.used());
             }
             Scope::Full => {
@@ -219,7 +225,7 @@ impl Collector for Generational {
                 }
                 // The young generation is about to be empty, so the old one may take its share.
                 self.old.pools_mut().set_limits(self.sizing.old_limit(Bytes::ZERO), self.sizing.old_limit(Bytes::ZERO));
-                self.scavenge(pause, 0);
+                self.scavenge(pause, 0, None);
                 self.is_fragmented = self.promotion_failed;
                 self.sizing.after_full_collection(self.old.used(), wanted);
             }

@@ -1,11 +1,14 @@
 //! The generational collector's policy: how large each generation is, and when objects are promoted.
 //!
 //! It looks at bytes and never at a clock, so a program with one thread collects at the same points in every run.
+//! Only a pause goal, under `concurrent`, brings in time.
+
+use std::time::Duration;
 
 use crate::collector::headroom::Headroom;
 use crate::memory::OS_PAGE;
 use crate::trace::scavenger::AgeTable;
-use crate::{Bytes, HeapOptions, PauseEvent};
+use crate::{Bytes, CollectorKind, HeapOptions, PauseEvent};
 
 const INITIAL_YOUNG: Bytes = Bytes::megabytes(4);
 /// The young generation grows beyond this only as far as the old one has.
@@ -18,6 +21,9 @@ const GROW_ABOVE: usize = 24;
 const SHRINK_BELOW: usize = 512;
 /// Visiting a root costs about as much as copying this much.
 const ROOT_COST: Bytes = Bytes::new(16);
+/// The work that a scavenge is taken to do in a millisecond until one has been timed, and the least worth timing.
+const ASSUMED_SPEED: Bytes = Bytes::kilobytes(400);
+const SMALLEST_YOUNG_FOR_A_GOAL: Bytes = Bytes::kilobytes(512);
 
 pub(super) struct Sizing {
     max: Bytes,
@@ -32,6 +38,8 @@ pub(super) struct Sizing {
     /// What has gone straight to the old generation since the last scavenge, and a larger eden would have taken.
     bypassed: Bytes,
     old_threshold: Bytes,
+    /// With a pause goal: the goal, and the work that recent scavenges would have done in that time.
+    goal: Option<(Duration, Bytes)>,
 }
 
 impl Sizing {
@@ -53,6 +61,8 @@ impl Sizing {
             young_ceiling,
             bypassed: Bytes::ZERO,
             old_threshold: Bytes::ZERO,
+            goal: (options.collector == CollectorKind::Concurrent && fixed.is_none())
+                .then(|| (options.pause_goal, ASSUMED_SPEED * options.pause_goal.as_millis() as usize)),
         };
         sizing.after_full_collection(Bytes::ZERO, Bytes::ZERO);
         sizing
@@ -75,7 +85,9 @@ impl Sizing {
     /// The young generation takes at most half of the free memory, so that the other half could take its objects.
     pub(super) fn young_size(&self, old_used: Bytes, old_footprint: Bytes) -> Bytes {
         let affordable = (self.max.saturating_sub(old_used) / 2).min(self.max.saturating_sub(old_footprint) * 3 / 4);
-        self.young.min(affordable).max(self.smallest_young())
+        // The goal holds even if all of eden survives.
+        let quick = self.goal.map_or(self.young, |(_, work)| work.max(SMALLEST_YOUNG_FOR_A_GOAL));
+        self.young.min(affordable).max(self.smallest_young()).min(quick)
     }
 
     /// The most that the old generation's pools may take beside such a young generation.
@@ -112,6 +124,11 @@ impl Sizing {
     pub(super) fn after_scavenge(&mut self, event: &PauseEvent, old_used: Bytes) {
         let work = event.copied + event.promoted + event.dirty_cards / 4 + ROOT_COST * (event.roots + event.weak_roots);
         self.adapt_young(work, old_used);
+        if let Some((goal, within_goal)) = self.goal.as_mut().filter(|_| work >= ASSUMED_SPEED) {
+            let time: Duration = event.phases.iter().map(|&(_, time)| time).sum();
+            let latest = (work.get() as f64 * goal.div_duration_f64(time)).min(LARGEST_YOUNG.get() as f64);
+            *within_goal = (*within_goal * 7 + Bytes::new(latest as usize)) / 8;
+        }
     }
 
     fn adapt_young(&mut self, work: Bytes, old_used: Bytes) {

@@ -1,7 +1,7 @@
 //! The four ways to find a free block, with placement and insertion.
 
-use std::cell::Cell;
 use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use super::block::{Block, SMALLEST_BLOCK, Tag, blocks};
 use crate::space::Complaints;
@@ -34,7 +34,7 @@ pub(super) struct Index {
     tree: BTreeSet<(Bytes, u32, Block)>,
     /// It falls with each LIFO insertion.
     stamp: u32,
-    steps: Cell<u64>,
+    steps: AtomicU64,
 }
 
 fn follow(pools: &Pools, first: Option<Block>) -> impl Iterator<Item = Block> {
@@ -48,11 +48,11 @@ impl Index {
     }
 
     pub(super) fn steps(&self) -> u64 {
-        self.steps.get()
+        self.steps.load(Relaxed)
     }
 
     fn count_step(&self) {
-        self.steps.set(self.steps.get() + 1);
+        self.steps.store(self.steps() + 1, Relaxed);
     }
 
     fn list_for(&self, size: Bytes) -> usize {

@@ -4,11 +4,15 @@
 //! An unswept pool's objects are its marked ones. The others may have lost their classes, and nothing looks at them.
 
 use super::OldSpace;
+use crate::event::clock::CpuTime;
 use crate::space::pools::{PAGE, Pool, PoolKind};
-use crate::{Bytes, Span};
+use crate::space::run_of_slots::RunOfSlots;
+use crate::{Bytes, Span, workers};
 
 /// How much of the space one step sweeps: some tens of microseconds of work.
 const STEP: Bytes = Bytes::kilobytes(512);
+/// So many run-of-slots pools are worth a thread.
+const POOLS_FOR_A_THREAD: usize = 1_024;
 
 impl OldSpace {
     /// Ends a marking that found objects of `live` bytes.
@@ -33,6 +37,29 @@ impl OldSpace {
 
     pub(crate) fn finish_sweep(&mut self) {
         self.sweep_next(self.unswept.size());
+    }
+
+    /// The same, with the bitmaps of the run-of-slots pools shared out. Returns the processor time of the other threads.
+    pub(crate) fn finish_sweep_with(&mut self, threads: usize) -> CpuTime {
+        let mut cpu = CpuTime::default();
+        if threads > 1 && !self.is_swept() && !self.pools.zaps() {
+            let (pools, marks, before) = (&self.pools, &*self.marks, self.allocated());
+            let unswept: Vec<_> = pools.iter().filter(|pool| pools.is_unswept(pool.span.start)).collect();
+            let mut swept;
+            (swept, cpu) = workers::gather(&unswept, threads, POOLS_FOR_A_THREAD, |&Pool { kind, span }, swept| {
+                if let PoolKind::RunOfSlots(class) = kind {
+                    swept.push((span, class, RunOfSlots::sweep_bitmap(pools, span, marks)));
+                }
+            });
+            swept.sort_by_key(|&(pool, ..)| pool.start);
+            for (pool, class, counts) in swept {
+                self.pools.mark_swept(pool);
+                self.slots.end_sweep(&mut self.pools, pool, class, counts);
+            }
+            self.freed += before - self.allocated();
+        }
+        self.finish_sweep();
+        cpu
     }
 
     fn sweep_next(&mut self, size: Bytes) {

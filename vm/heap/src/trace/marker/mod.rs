@@ -3,11 +3,14 @@
 //! When the list is full, an object is marked but not pushed, and its chunk of the heap is noted. Once the list is empty
 //! again, the marker traces anew from every marked object in those chunks. Each such round marks more, so marking ends.
 
+mod parallel;
+
 use std::collections::{BTreeSet, VecDeque};
 
 use super::Tracer;
 use super::references::Discovered;
 use crate::bitmap::Bitmap;
+use crate::event::clock::CpuTime;
 use crate::pause::{MarkStackUse, Pause, Point};
 use crate::prefetch::PrefetchQueue;
 use crate::space::Spaces;
@@ -24,6 +27,8 @@ struct Marker<'a> {
     stack: VecDeque<ObjectRef>,
     capacity: usize,
     order: MarkOrder,
+    threads: usize,
+    workers_cpu: CpuTime,
     /// The starts of the chunks in which an object found the stack full.
     overflowed: BTreeSet<Address>,
     discovered: Discovered,
@@ -35,14 +40,19 @@ struct Marker<'a> {
 
 impl<'a> Marker<'a> {
     fn new(heap: Spaces<'a>, marks: &'a Bitmap, pause: &Pause<'_>) -> Self {
+        let options = &pause.heap.options;
+        let is_experiment =
+            options.mark_stack_size < LEAST_STACK_FOR_PREFETCHING || options.mark_order != MarkOrder::DepthFirst;
         Self {
             old_bytes: Bytes::ZERO,
             old_end: heap.old.map_or(Address::default(), |old| old.pools().extent().end),
             heap,
             marks,
             stack: VecDeque::new(),
-            capacity: pause.heap.options.mark_stack_size,
-            order: pause.heap.options.mark_order,
+            capacity: options.mark_stack_size,
+            order: options.mark_order,
+            threads: if is_experiment { 1 } else { options.gc_threads },
+            workers_cpu: CpuTime::default(),
             overflowed: BTreeSet::new(),
             discovered: Discovered::new(pause.request.clear_soft),
             stack_use: MarkStackUse::default(),
@@ -129,6 +139,7 @@ pub(crate) fn mark(heap: Spaces<'_>, marks: &Bitmap, pause: &mut Pause<'_>) -> B
     super::trace_roots(&mut marker, pause, ClassRoots::Permanent);
     super::finish(&mut marker, pause);
     pause.event.mark_stack = marker.stack_use;
+    pause.event.cpu = pause.event.cpu + marker.workers_cpu;
     marker.old_bytes
 }
 
@@ -143,6 +154,9 @@ impl Tracer for Marker<'_> {
     }
 
     fn drain(&mut self) {
+        if self.threads > 1 {
+            self.empty_stack_in_parallel();
+        }
         self.empty_stack();
         while !self.overflowed.is_empty() {
             self.stack_use.rescans += 1;

@@ -3,6 +3,8 @@
 //! To-space is its own queue. Promoted objects are scattered over the old generation, so they wait on a stack. An
 //! object that fits in neither is *pinned*: it is marked, stays where it is, and the scavenge goes on around it.
 
+mod parallel;
+
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::forwarding::{copy_of, relocate};
@@ -131,12 +133,13 @@ impl<'a> Scavenger<'a> {
         }
     }
 
-    /// Traces the old generation's slots in these runs of dirty cards.
-    pub(crate) fn trace_cards(&mut self, runs: &[Span]) {
+    /// Traces the old generation's slots in these runs of dirty cards, and adds those with young targets to `remembered`.
+    pub(crate) fn trace_cards(&mut self, runs: &[Span], mut remembered: Option<&mut Vec<&'static Slot>>) {
         let mut slots = Vec::new();
         for &run in runs {
             // Promotion changes the old generation, so a run's slots are found before any is traced.
             cards::find_young_targets(self.into.old, self.into.cards, run, &mut slots);
+            remembered.iter_mut().for_each(|remembered| remembered.extend(&slots));
             slots.drain(..).for_each(|slot| self.queue_field(slot));
         }
     }

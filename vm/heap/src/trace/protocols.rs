@@ -1,0 +1,190 @@
+//! The two lock-free protocols of a parallel trace. They are written against [`Word`], so that the tests can run this
+//! very code under `loom`, in every interleaving and with every reordering that the memory model allows.
+
+use std::sync::atomic::Ordering::{self, AcqRel, Acquire, Relaxed, Release};
+
+use crate::status;
+
+/// An atomic word of 32 bits.
+pub(super) trait Word {
+    fn load(&self, order: Ordering) -> u32;
+    fn store(&self, value: u32, order: Ordering);
+    fn replace_if(&self, expected: u32, value: u32) -> bool;
+    fn add(&self, value: i32);
+    /// Lets other threads run.
+    fn wait();
+}
+
+macro_rules! word {
+    ($atomic:ty, $wait:path) => {
+        impl Word for $atomic {
+            #[inline(always)]
+            fn load(&self, order: Ordering) -> u32 {
+                Self::load(self, order)
+            }
+
+            #[inline(always)]
+            fn store(&self, value: u32, order: Ordering) {
+                Self::store(self, value, order);
+            }
+
+            #[inline(always)]
+            fn replace_if(&self, expected: u32, value: u32) -> bool {
+                self.compare_exchange(expected, value, Acquire, Relaxed).is_ok()
+            }
+
+            fn add(&self, value: i32) {
+                self.fetch_add(value.cast_unsigned(), AcqRel);
+            }
+
+            fn wait() {
+                $wait();
+            }
+        }
+    };
+}
+word!(std::sync::atomic::AtomicU32, std::thread::yield_now);
+#[cfg(all(test, feature = "loom"))]
+word!(loom::sync::atomic::AtomicU32, loom::thread::yield_now);
+
+/// The status word of an object that a worker is copying. Its class word is still intact.
+const CLAIMED: u32 = status::FORWARDED | 1 << status::AGE_SHIFT;
+
+/// The two words of a header in from-space.
+pub(super) struct Header<'a, W> {
+    pub(super) class: &'a W,
+    pub(super) status: &'a W,
+}
+
+pub(super) enum Claim {
+    /// The caller alone may copy the object, which had this status word.
+    Won(u32),
+    /// The bits of the reference to the copy.
+    Forwarded(u32),
+}
+
+impl<W: Word> Header<'_, W> {
+    #[inline(always)]
+    pub(super) fn claim(&self) -> Claim {
+        loop {
+            match self.status.load(Acquire) {
+                status::FORWARDED => return Claim::Forwarded(self.class.load(Relaxed)),
+                CLAIMED => W::wait(),
+                word if self.status.replace_if(word, CLAIMED) => return Claim::Won(word),
+                _ => {}
+            }
+        }
+    }
+
+    /// Ends a claim, with a copy that is complete.
+    #[inline(always)]
+    pub(super) fn forward_to(&self, copy: u32) {
+        self.class.store(copy, Relaxed);
+        self.status.store(status::FORWARDED, Release);
+    }
+
+    /// Ends a claim, and leaves the object where it is.
+    pub(super) fn release(&self, word: u32) {
+        self.status.store(word, Release);
+    }
+}
+
+/// Counts the packets of work that are waiting or being worked on. Only a worker with a packet makes new ones, so once
+/// the count is zero it stays so.
+pub(super) struct Termination<W>(pub(super) W);
+
+impl<W: Word> Termination<W> {
+    /// Makes a packet visible to the other workers.
+    pub(super) fn publish(&self, push: impl FnOnce()) {
+        self.0.add(1);
+        push();
+    }
+
+    /// Works on what `take` finds, until no packet is left anywhere.
+    pub(super) fn work<P>(&self, take: impl Fn() -> Option<P>, mut process: impl FnMut(P)) {
+        while self.0.load(Acquire) != 0 {
+            match take() {
+                Some(packet) => {
+                    process(packet);
+                    self.0.add(-1);
+                }
+                None => W::wait(),
+            }
+        }
+    }
+}
+
+#[cfg(all(test, feature = "loom"))]
+mod tests {
+    use loom::sync::Arc;
+    use loom::sync::atomic::AtomicU32;
+
+    use super::*;
+
+    /// Runs `body` in two threads, as 0 and 1, and then `check` on their results.
+    fn race<S: Send + Sync + 'static>(state: fn() -> S, body: fn(&S, u32) -> u32, check: fn(&S, [u32; 2])) {
+        loom::model(move || {
+            let shared = Arc::new(state());
+            let theirs = shared.clone();
+            let other = loom::thread::spawn(move || body(&theirs, 1));
+            let own = body(&shared, 0);
+            check(&shared, [own, other.join().unwrap()]);
+        });
+    }
+
+    const CLASS: u32 = 0x1000;
+    const HASHED: u32 = 7 << status::PAYLOAD_SHIFT;
+
+    /// A header, and two further words.
+    fn object() -> [AtomicU32; 4] {
+        [CLASS, HASHED, 0, 0].map(AtomicU32::new)
+    }
+
+    #[test]
+    fn of_two_workers_one_copies_an_object_and_both_see_the_whole_copy() {
+        let forward = |[class, status, copies @ ..]: &[AtomicU32; 4], worker: u32| {
+            let header = Header { class, status };
+            let copy = match header.claim() {
+                Claim::Forwarded(copy) => copy,
+                Claim::Won(word) => {
+                    copies[worker as usize].store(class.load(Relaxed) + word, Relaxed);
+                    header.forward_to(worker);
+                    worker
+                }
+            };
+            assert_eq!(copies[copy as usize].load(Relaxed), CLASS + HASHED);
+            copy
+        };
+        race(object, forward, |_, [own, other]| assert_eq!(own, other));
+    }
+
+    #[test]
+    fn an_object_that_cannot_move_is_pinned_once_and_keeps_its_header() {
+        let pin = |[class, status, pinned, _]: &[AtomicU32; 4], _| {
+            let header = Header { class, status };
+            let Claim::Won(word) = header.claim() else { panic!("nothing forwards the object") };
+            let was_pinned = pinned.load(Relaxed);
+            pinned.store(1, Relaxed);
+            header.release(word);
+            was_pinned
+        };
+        race(object, pin, |words, [own, other]| assert_eq!((own + other, words[1].load(Relaxed)), (1, HASHED)));
+    }
+
+    #[test]
+    fn no_worker_ends_before_all_work_is_done() {
+        // A packet of n makes one of n - 1. The second word is a queue with one place, and the third counts the work.
+        let start = || (Termination(AtomicU32::new(1)), AtomicU32::new(2), AtomicU32::new(0));
+        let work = |(termination, queue, done): &(Termination<AtomicU32>, AtomicU32, AtomicU32), _| {
+            let take = || Some(queue.load(Relaxed)).filter(|&packet| packet != 0 && queue.replace_if(packet, 0));
+            termination.work(take, |packet| {
+                if packet > 1 {
+                    termination.publish(|| _ = queue.swap(packet - 1, Release));
+                }
+                done.fetch_add(1, Relaxed);
+            });
+            done.load(Relaxed)
+        };
+        race(start, work, |_, seen| assert_eq!(seen, [2, 2]));
+    }
+}

@@ -1,0 +1,69 @@
+//! A closure computed by several workers.
+//!
+//! Each has a private stack, which costs no synchronisation, and a work-stealing deque of packets. Whenever its deque
+//! is empty, it moves the older half of its stack there.
+
+use std::sync::atomic::AtomicU32;
+
+use crossbeam_deque::{Injector, Steal, Stealer, Worker};
+
+use super::protocols::Termination;
+use crate::event::clock::CpuTime;
+use crate::prefetch::PrefetchQueue;
+use crate::{Address, workers};
+
+/// A closure of fewer tasks is done before another thread could have started.
+const WORTH_A_THREAD: usize = 8_192;
+const TASKS_BETWEEN_OFFERS: usize = 128;
+const FIRST_PACKETS: usize = 512;
+
+/// One worker's part in a closure.
+pub(super) trait Part: Send {
+    type Task: Copy + Send;
+
+    /// The object that the task will read.
+    fn object_of(task: Self::Task) -> Address;
+
+    fn perform(&mut self, task: Self::Task, stack: &mut Vec<Self::Task>);
+}
+
+/// Performs tasks until there are none, or until `go_on`, which may take some away, says no.
+#[inline]
+fn perform_all<P: Part>(part: &mut P, stack: &mut Vec<P::Task>, mut go_on: impl FnMut(&mut Vec<P::Task>) -> bool) {
+    let mut arriving = PrefetchQueue::new();
+    while go_on(stack) {
+        for _ in 0..TASKS_BETWEEN_OFFERS {
+            while !arriving.is_full()
+                && let Some(task) = stack.pop()
+            {
+                arriving.push(task, P::object_of(task));
+            }
+            let Some(task) = arriving.pop() else { return };
+            part.perform(task, stack);
+        }
+    }
+    stack.extend(std::iter::from_fn(|| arriving.pop()));
+}
+
+/// Performs `tasks` and all that they lead to. Returns the processor time of the other threads.
+pub(super) fn drain<P: Part>(parts: &mut [P], mut tasks: Vec<P::Task>) -> CpuTime {
+    let mut rounds = 0..WORTH_A_THREAD / TASKS_BETWEEN_OFFERS;
+    perform_all(&mut parts[0], &mut tasks, |tasks| tasks.len() < WORTH_A_THREAD && rounds.next().is_some());
+    if tasks.is_empty() {
+        return CpuTime::default();
+    }
+    let (termination, first) = (Termination(AtomicU32::new(0)), Injector::new());
+    tasks.chunks(FIRST_PACKETS).for_each(|packet| termination.publish(|| first.push(packet.to_vec())));
+    let mut workers: Vec<_> = parts.iter_mut().map(|part| (part, Worker::<Vec<P::Task>>::new_lifo())).collect();
+    let stealers: Vec<_> = workers.iter().map(|(_, deque)| deque.stealer()).collect();
+    workers::run(&mut workers, |(part, deque)| {
+        let steal = || first.steal().or_else(|| stealers.iter().map(Stealer::steal).collect::<Steal<_>>()).success();
+        let offer = |stack: &mut Vec<P::Task>| {
+            if stack.len() > 1 && deque.is_empty() {
+                termination.publish(|| deque.push(stack.drain(..stack.len() / 2).collect()));
+            }
+            true
+        };
+        termination.work(|| deque.pop().or_else(steal), |mut stack| perform_all(*part, &mut stack, offer));
+    })
+}
