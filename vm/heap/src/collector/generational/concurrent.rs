@@ -20,7 +20,7 @@ use crate::{Barrier, Bytes, Cause, HeapError, HeapOptions, MarkingBarrier, Slot,
 /// After so many attempts to end a marking, the next takes as long as it needs.
 const TIMED_ATTEMPTS: u32 = 16;
 /// A cycle starts when this percentage of the old generation's headroom is used, or less after a failure.
-const LATEST_START: usize = 75;
+const LATEST_START: usize = 50;
 
 struct Cycle {
     started: Duration,

@@ -119,7 +119,9 @@ impl Generational {
             // SAFETY: the marker marks only objects.
             self.young.iter_mut().for_each(|space| unsafe { space.sweep(self.old.marks()) });
             self.old.begin_sweep(live);
-            if !pause.request.may_sweep_later() {
+            // Pools that wait for their sweep must not keep the young generation small.
+            let (used, young_size) = (self.old.used(), |footprint| self.sizing.young_size(self.old.used(), footprint));
+            if !pause.request.may_sweep_later() || young_size(self.old.pools().footprint()) < young_size(used) {
                 pause.event.cpu = pause.event.cpu + self.old.finish_sweep_with(pause.heap.options.gc_threads);
             }
         });
