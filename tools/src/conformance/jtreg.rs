@@ -55,7 +55,10 @@ impl Jtreg<'_> {
     ) -> Result<()> {
         let jobs = self.options.jobs.or(std::thread::available_parallelism().ok()).map_or(1, NonZero::get);
         let folder = self.folder(root).join("work");
-        share_classes(&folder.join("classes"), jobs).context("cannot reuse the compiled classes")?;
+        let classes = folder.join("classes");
+        forget_cleaned_classes(&root.folder, tests, &classes)
+            .and_then(|()| share_classes(&classes, jobs))
+            .context("cannot reuse the compiled classes")?;
         let options = [
             (if self.options.othervm { "-othervm" } else { "-agentvm" }).to_owned(),
             format!("-concurrency:{jobs}"),
@@ -134,4 +137,38 @@ fn share_classes(classes: &Path, jobs: usize) -> std::io::Result<()> {
         }
     }
     Ok(())
+}
+
+/// A test that deletes some of its classes with `@clean` would look compiled in the next run, and then miss them.
+fn forget_cleaned_classes(sources: &Path, tests: &[String], classes: &Path) -> std::io::Result<()> {
+    let jobs = (0..).map(|job: usize| classes.join(job.to_string())).take_while(|job| job.is_dir());
+    let places: Vec<_> = jobs.chain([classes.to_owned()]).collect();
+    for file in tests.iter().map(|test| Path::new(file_of(test))) {
+        if String::from_utf8_lossy(&fs::read(sources.join(file))?).contains("@clean") {
+            let folders = places.iter().map(|place| place.join(file.parent().unwrap_or(Path::new(""))));
+            folders.filter(|folder| folder.is_dir()).try_for_each(fs::remove_dir_all)?;
+        }
+    }
+    Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_a_test_that_cleans_loses_its_classes() {
+        let work = tempfile::tempdir().unwrap();
+        let at = |path: &str| work.path().join(path);
+        for (name, text) in [("cleans", "@clean Other"), ("keeps", "@run main T")] {
+            for folder in ["src", "classes/0", "classes/1"] {
+                fs::create_dir_all(at(folder).join(name)).unwrap();
+            }
+            fs::write(at("src").join(name).join("T.java"), text).unwrap();
+        }
+        forget_cleaned_classes(&at("src"), &["cleans/T.java#id0".into(), "keeps/T.java".into()], &at("classes"))
+            .unwrap();
+        let left = ["0/cleans", "1/cleans", "0/keeps", "1/keeps"].map(|folder| at("classes").join(folder).is_dir());
+        assert_eq!(left, [false, false, true, true]);
+    }
 }
