@@ -85,7 +85,11 @@ pub(crate) fn fill_in(cx: &mut Context, exception: Handle) -> Result<()> {
 
 /// The frames that `exception` recorded.
 pub(crate) fn frames_of(exception: Obj<'_>) -> Vec<TracedFrame> {
-    let backtrace = exception.reference(Throwable::get().backtrace);
+    decode(exception.reference(Throwable::get().backtrace))
+}
+
+/// The frames in the backtrace of an exception that is alive.
+pub(crate) fn decode(backtrace: Option<Obj<'_>>) -> Vec<TracedFrame> {
     backtrace.map_or(&[][..], Obj::slice).iter().map(|&bits| TracedFrame::decode(bits)).collect()
 }
 

@@ -45,7 +45,7 @@ fn create_vm(mut options: VmOptions) -> std::result::Result<&'static Vm, String>
     let log = Arc::new(std::mem::take(&mut options.log));
     let heap = Heap::new(options.heap.clone(), log.clone()).map_err(|error| error.to_string())?;
     let runtime_options = RuntimeOptions {
-        max_class_version: 44 + options.jdk.release as u16,
+        max_class_version: options.jdk.class_file_version(),
         enable_preview: options.enable_preview,
         verify_local: options.verify_local,
         verify_remote: options.verify_remote,
@@ -89,11 +89,11 @@ fn initialize_jdk(cx: &mut Context) -> Result<()> {
     cx.array_class(cx.vm.primitive_class(BasicType::Byte))?;
     let is_compact = JavaString::initialized(cx)?.is_compact;
     cx.write_field(None, is_compact, library().options.compact_strings.into());
+    describe_machine(cx)?;
     let system = System::initialized(cx)?;
     Mirror::initialized(cx)?;
     threads::create_main_thread(cx)?;
     CAN_THROW.store(true, Relaxed);
-    describe_machine(cx)?;
     // `AccessibleObject` must be initialised before reflection's factory, which it registers with.
     for name in ["java/lang/Module", "java/lang/reflect/Method", throwable::STACK_OVERFLOW, throwable::OUT_OF_MEMORY] {
         let class = cx.boot_class(name)?;

@@ -5,8 +5,7 @@ use std::os::unix::ffi::OsStringExt;
 use std::path::{Path, PathBuf};
 use std::{env, fs};
 
-/// The feature releases whose class library Cortado can boot.
-pub const SUPPORTED_RELEASES: &[u32] = &[17];
+pub use crate::layout::SUPPORTED_RELEASES;
 
 /// The file that marks a folder as a Cortado image. It holds the path of the stock JDK behind the image.
 pub const IMAGE_MARKER: &str = "lib/cortado-jdk";
@@ -17,7 +16,7 @@ const SYSTEM_FOLDERS: &[&str] = &["/usr/lib/jvm", "/usr/lib64/jvm", "/usr/java",
 /// Folders below `HOME` in which SDKMAN! and IDEs keep theirs.
 const USER_FOLDERS: &[&str] = &[".sdkman/candidates/java", ".jdks"];
 
-const REMEDY: &str = "Install a JDK 17 (on Debian: apt-get install openjdk-17-jdk-headless), \
+const REMEDY: &str = "Install a JDK 17, 21 or 25 (on Debian: apt-get install openjdk-17-jdk-headless), \
                       or name its folder with --jdk=DIR or CORTADO_JDK.";
 
 /// A stock JDK of a supported release.

@@ -3,7 +3,7 @@
 use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
 
-use cortado_runtime::{Context, Handle, Result, Value, Vm, throwable};
+use cortado_runtime::{Access, Context, Handle, Result, Value, Vm, throwable};
 
 use crate::layout::{JavaString, JdkClass, LauncherHelper, Shutdown, VersionProps};
 use crate::library::library;
@@ -86,11 +86,20 @@ fn run_program(
     if dry_run {
         return Ok(());
     }
-    let class = mirrors::class_of(cx.obj(mirror));
+    let (class, form) = (mirrors::class_of(cx.obj(mirror)), helper.main_form(cx));
     cx.initialize(class)?;
-    let main = class.find_method(b"main", b"([Ljava/lang/String;)V").filter(|main| main.is_static());
-    let main = main.ok_or_else(|| cx.throw(throwable::NO_SUCH_METHOD, "main"))?;
-    let arguments =
-        cx.new_array_with(JavaString::get().class, arguments, |cx, argument| platform_string(cx, argument))?;
-    cx.call(main, &[arguments.into()]).map(drop)
+    let mut values = Vec::new();
+    if !form.is_static {
+        let constructor = cx.resolve_method_in(Access::Unchecked, class, (b"<init>", b"()V"), None)?;
+        values.push(cx.instantiate(class, throwable::INSTANTIATION)?.into());
+        cx.call(constructor, &values)?;
+    }
+    if form.takes_arguments {
+        let class = JavaString::get().class;
+        values.push(cx.new_array_with(class, arguments, |cx, argument| platform_string(cx, argument))?.into());
+    }
+    let descriptor: &[u8] = if form.takes_arguments { b"([Ljava/lang/String;)V" } else { b"()V" };
+    let main = cx.resolve_method_in(Access::Unchecked, class, (b"main", descriptor), None)?;
+    cx.check_static(main, form.is_static)?;
+    if form.is_static { cx.call(main, &values) } else { cx.call_virtual(main, &values) }.map(drop)
 }

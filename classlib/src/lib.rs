@@ -3,7 +3,7 @@
 //! | Module | Job |
 //! |---|---|
 //! | `launch`, `boot` | the life of a VM, and the JDK's start-up |
-//! | `layout` | every field and method of the JDK that the VM knows by name |
+//! | `layout` | all that the VM knows of the JDK's insides, and all that differs between releases |
 //! | `library` | the answers to the runtime's questions about the JDK |
 //! | `jni`, `jvm` | JNI, and the `JVM_*` functions that the JDK's C code imports |
 //! | `natives`, `intrinsics` | the methods that the VM implements itself |

@@ -107,6 +107,9 @@ impl ClassLibrary for Library {
     }
 
     fn register_finalizer(&self, cx: &mut Context, object: Handle) -> Result<()> {
+        if !self.options.finalization {
+            return Ok(());
+        }
         let register = Finalizer::load(cx)?.register;
         cx.call(register, &[object.into()]).map(drop)
     }

@@ -17,6 +17,8 @@ pub(crate) fn create(cx: &mut Context, class: ClassRef, domain: Option<Handle>, 
     mirror.set_reference(layout.loader, cx.load(class.loader.object));
     mirror.set_reference(layout.module, cx.load(class.module().object));
     mirror.set_reference(layout.component, class.component.and_then(|component| cx.load(component.mirror_slot)));
+    layout.modifiers.inspect(|&field| mirror.set(field, crate::jvm::class::modifiers(class) as u16));
+    layout.is_primitive.inspect(|&field| mirror.set(field, class.is_primitive()));
     mirror.set_handle(layout.domain, domain);
     mirror.set_handle(layout.data, data);
     class.mirror_slot.set(Some(mirror.raw()));

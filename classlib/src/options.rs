@@ -35,6 +35,8 @@ pub struct VmOptions {
     /// Whether to verify the other loaders' classes.
     pub verify_remote: bool,
     pub enable_preview: bool,
+    /// Whether `finalize` methods run.
+    pub finalization: bool,
     /// Whether a `NullPointerException` says what was null.
     pub show_code_details: bool,
     /// Whether stack traces have the frames of lambda proxies and method handles.

@@ -2,15 +2,15 @@
 
 use std::cell::Cell;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
-use std::sync::atomic::fence;
+use std::sync::atomic::{AtomicI64, fence};
 use std::sync::{Arc, OnceLock, mpsc};
 use std::time::Duration;
 
 use cortado_heap::Slot;
-use cortado_runtime::{Context, Handle, JavaThread, Obj, Result, Value, Vm, Waiting};
+use cortado_runtime::{Context, Handle, JavaThread, Obj, Result, Vm, Waiting};
 use parking_lot::{Condvar, Mutex};
 
-use crate::layout::{JdkClass, Thread, ThreadGroup};
+use crate::layout::{self, JdkClass, Thread, ThreadFields, ThreadGroup};
 use crate::library::library;
 use crate::{jni, strings, throwables};
 
@@ -28,9 +28,7 @@ pub(crate) mod status {
     pub(crate) const BLOCKED: i32 = 0x400;
 }
 
-const NORMAL_PRIORITY: i32 = 5;
-
-/// How many Java threads there are and have been.
+/// How many platform threads there are and have been.
 #[derive(Clone, Copy)]
 pub(crate) struct Census {
     pub(crate) live: usize,
@@ -43,6 +41,8 @@ pub(crate) struct Census {
 
 pub(crate) static CENSUS: Mutex<Census> =
     Mutex::new(Census { live: 0, daemons: 0, peak: 0, started: 0, allocated_by_ended: 0 });
+/// The next `Thread.threadId`, for the releases that keep it in the VM.
+pub(crate) static NEXT_ID: AtomicI64 = AtomicI64::new(0);
 static THREAD_ENDED: Condvar = Condvar::new();
 /// The roots of the thread groups `system` and `main`.
 static GROUPS: OnceLock<[&'static Slot; 2]> = OnceLock::new();
@@ -81,14 +81,31 @@ pub(crate) fn all(cx: &Context) -> Vec<(Arc<JavaThread>, Handle)> {
     cx.vm.threads().into_iter().filter_map(with_object).collect()
 }
 
+/// Whether a `java.lang.Thread` is a virtual thread. The JDK's lists and counts of threads leave those out.
+pub(crate) fn is_virtual(object: Obj<'_>) -> bool {
+    object.class().name() == layout::VIRTUAL_THREAD
+}
+
+/// Those of [`all`] threads that are not virtual.
+pub(crate) fn platform(cx: &Context) -> Vec<(Arc<JavaThread>, Handle)> {
+    all(cx).into_iter().filter(|&(_, object)| !is_virtual(cx.obj(object))).collect()
+}
+
+fn is_daemon(object: Obj<'_>) -> bool {
+    ThreadFields::of(object).get(ThreadFields::get().daemon)
+}
+
 /// Makes `object` the current thread's `java.lang.Thread`, and alive.
 fn adopt(cx: &Context, object: Obj<'_>) {
     cx.object.set(Some(object.raw()));
     object.set(Thread::get().vm_thread, i64::from(cx.id));
     publish_status(cx);
+    if is_virtual(object) {
+        return;
+    }
     let mut census = CENSUS.lock();
     census.live += 1;
-    census.daemons += usize::from(object.get(Thread::get().daemon));
+    census.daemons += usize::from(is_daemon(object));
     census.peak = census.peak.max(census.live);
     census.started += 1;
 }
@@ -98,10 +115,13 @@ pub(crate) fn create_main_thread(cx: &mut Context) -> Result<()> {
     let (system, main, name) =
         (cx.new_object(layout.class)?, cx.new_object(layout.class)?, strings::from_str(cx, "main")?);
     cx.call(layout.new_system, &[system.into()])?;
-    cx.call(layout.new, &[main.into(), Value::NULL, system.into(), name.into()])?;
+    layout.construct(cx, main, system, name)?;
     GROUPS.get_or_init(|| [system, main].map(|group| cx.vm.roots.add(Some(cx.obj(group)))));
     // The JDK's start-up adds the thread to its group.
-    construct(cx, Some("main"), Some(main), false).map(|object| adopt(cx, cx.obj(object)))
+    let object = construct(cx, Some("main"), Some(main), false)?;
+    NEXT_ID.store(cx.obj(object).get(Thread::get().id) + 1, Relaxed);
+    adopt(cx, cx.obj(object));
+    Ok(())
 }
 
 /// The group of the VM's own threads.
@@ -118,25 +138,27 @@ pub(crate) fn create_object(
 ) -> Result<()> {
     let group = group.or_else(|| Handle::of_root(GROUPS.get()?[1]));
     let (object, add) = (construct(cx, name, group, is_daemon)?, ThreadGroup::load(cx)?.add);
-    cx.call(add, &[group.into(), object.into()]).map(|_| adopt(cx, cx.obj(object)))
+    add.map(|add| cx.call(add, &[group.into(), object.into()])).transpose()?;
+    adopt(cx, cx.obj(object));
+    Ok(())
 }
 
 /// Runs the constructor of the current thread's own `java.lang.Thread`.
 fn construct(cx: &mut Context, name: Option<&str>, group: Option<Handle>, is_daemon: bool) -> Result<Handle> {
     let layout = Thread::initialized(cx)?;
     let (object, name) = (cx.new_object(layout.class)?, name.map(|name| strings::from_str(cx, name)).transpose()?);
-    // The constructor copies from the current thread, which is the one under construction.
-    cx.obj(object).set(layout.priority, NORMAL_PRIORITY);
+    layout.prepare_for_constructor(cx.obj(object));
     cx.object.set(object.slot().get());
     cx.call(if name.is_some() { layout.new } else { layout.new_unnamed }, &[object.into(), group.into(), name.into()])?;
-    cx.obj(object).set(layout.daemon, is_daemon);
+    ThreadFields::of(cx.obj(object)).set(ThreadFields::get().daemon, is_daemon);
     Ok(object)
 }
 
 /// `Thread.start`.
 pub(crate) fn start(cx: &mut Context, object: Handle) -> Result<()> {
     let (vm, layout, thread) = (cx.vm, Thread::get(), cx.obj(object));
-    let requested = usize::try_from(thread.get(layout.stack_size)).ok().filter(|&size| size > 0);
+    let requested =
+        usize::try_from(ThreadFields::of(thread).get(ThreadFields::get().stack_size)).ok().filter(|&size| size > 0);
     let stack_size = requested.unwrap_or(library().options.stack_size).min(1 << 30);
     let name = thread.reference(layout.name).map_or_else(String::new, strings::to_string).replace('\0', " ");
     let (started, has_started) = mpsc::sync_channel(1);
@@ -168,19 +190,20 @@ pub(crate) fn finish(cx: &mut Context, outcome: Result<()>) {
             let class = cx.obj(cx.catch(thrown)).class().java_name();
             eprintln!("\nException: {class} thrown from the UncaughtExceptionHandler in thread \"{}\"", name(cx, cx));
         }
-        if cx.obj(object).reference(layout.group).is_some() {
+        if ThreadFields::of(cx.obj(object)).reference(ThreadFields::get().group).is_some() {
             // Nobody is left to tell of an exception here.
             let _outcome = cx.call(layout.exit, &[object.into()]).map_err(|thrown| cx.catch(thrown));
         }
         cx.release_all_monitors();
-        let is_daemon = cx.obj(object).get(layout.daemon);
         let _cannot_fail = cx.synchronized(object, |cx| {
             let mut census = CENSUS.lock();
-            census.live -= 1;
             census.allocated_by_ended += cx.mutator.allocated_bytes();
-            census.daemons -= usize::from(is_daemon);
+            if !is_virtual(cx.obj(object)) {
+                census.live -= 1;
+                census.daemons -= usize::from(is_daemon(cx.obj(object)));
+            }
             drop(census);
-            cx.obj(object).set(layout.status, status::TERMINATED);
+            ThreadFields::of(cx.obj(object)).set(ThreadFields::get().status, status::TERMINATED);
             cx.obj(object).set(layout.vm_thread, 0);
             cx.monitor_notify(object, true)
         });
@@ -256,7 +279,7 @@ pub(crate) fn status_of(waiting: Waiting) -> i32 {
 
 pub(crate) fn publish_status(cx: &Context) {
     if let Some(object) = cx.load(&cx.object).filter(|object| object.get(Thread::get().vm_thread) != 0) {
-        object.set(Thread::get().status, status_of(cx.waiting()));
+        ThreadFields::of(object).set(ThreadFields::get().status, status_of(cx.waiting()));
     }
 }
 

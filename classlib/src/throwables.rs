@@ -52,6 +52,7 @@ pub(crate) fn throw_exhausted(cx: &mut Context, class: &str, message: Option<&st
     let Some(last_resort) = library().last_out_of_memory.get().and_then(|root| Handle::of_root(root)) else {
         boot::fail("The heap or the stack is too small to start the JDK. Raise -Xmx or -Xss.")
     };
+    crate::jvm::scoped_values::forget(cx);
     if IS_THROWING.replace(true) {
         return cx.raise(last_resort);
     }

@@ -2,6 +2,7 @@
 
 use cortado_runtime::{Builtin, FieldRef, MathFunction, MethodRef};
 
+use crate::jvm::scoped_values;
 use crate::natives::unsafe_memory;
 
 fn math(class: &[u8], name: &[u8]) -> Option<MathFunction> {
@@ -35,10 +36,12 @@ pub(crate) fn builtin(method: MethodRef) -> Option<Builtin> {
         (b"jdk/internal/misc/Unsafe", b"allocateInstance") => Builtin::AllocateInstance,
         (b"jdk/internal/misc/Unsafe", _) => unsafe_memory::builtin(name, method.descriptor())?,
         _ if !method.class().is_stock && !method.is_native() => return None,
+        _ if scoped_values::binds(method) => Builtin::Interpreted,
+        (b"Class", _) if !method.is_native() => return None,
         (b"Object", b"getClass") => Builtin::GetClass,
         (b"Object", b"hashCode") | (b"System", b"identityHashCode") => Builtin::IdentityHash,
         (b"System", b"arraycopy") => Builtin::ArrayCopy,
-        (b"Thread", b"currentThread") => Builtin::CurrentThread,
+        (b"Thread", b"currentThread" | b"currentCarrierThread") => Builtin::CurrentThread,
         (b"Class", b"isInstance") => Builtin::IsInstance,
         (b"reflect/Array", b"newArray") => Builtin::NewArray,
         (b"ref/Reference", b"reachabilityFence") => Builtin::KeepAlive,
@@ -52,8 +55,10 @@ pub(crate) fn builtin(method: MethodRef) -> Option<Builtin> {
         (b"String", b"length" | b"charAt" | b"equals" | b"hashCode") => Builtin::Inlined,
         (b"StringUTF16", b"getChar") => Builtin::CharPair { is_write: false },
         (b"StringUTF16", b"putChar") => Builtin::CharPair { is_write: true },
-        (b"StringLatin1", b"equals" | b"hashCode" | b"compareTo" | b"indexOf")
-        | (b"StringCoding", b"hasNegatives")
+        (b"StringLatin1", b"equals" | b"hashCode" | b"compareTo" | b"indexOf" | b"indexOfChar")
+        | (b"StringCoding", b"hasNegatives" | b"countPositives")
+        | (b"Thread", b"scopedValueCache")
+        | (b"ref/Reference", b"get0")
         | (b"jdk/internal/util/ArraysSupport", b"vectorizedMismatch")
         | (b"ref/Reference" | b"ref/PhantomReference", b"refersTo0")
         | (b"Math", b"sin" | b"cos" | b"tan" | b"exp" | b"log" | b"pow" | b"fma") => Builtin::ReadsOnly,

@@ -24,6 +24,8 @@ pub(crate) fn find(method: MethodRef) -> Option<Intrinsic> {
         b"jdk/internal/misc/Unsafe" => unsafe_memory::intrinsic(name, descriptor),
         // A patched class may mean something else by the same name.
         _ if !method.class().is_stock && !method.is_native() => None,
+        // Where a question about a class has bytecode, that only reads a field of the mirror.
+        b"java/lang/Class" if !method.is_native() => None,
         _ => {
             [objects::find, text::find, arrays::find, math::find].iter().find_map(|find| find(class, name, descriptor))
         }

@@ -2,7 +2,7 @@
 
 use cortado_runtime::{Intrinsic, Obj, intrinsic};
 
-use crate::jvm::{class, system};
+use crate::jvm::{class, scoped_values, system};
 use crate::layout::{JavaReference, JdkClass};
 use crate::mirrors::class_of;
 use crate::{natives, strings};
@@ -15,7 +15,7 @@ pub(super) fn find(class: &[u8], name: &[u8], _: &[u8]) -> Option<Intrinsic> {
         (b"jdk/internal/reflect/Reflection", b"getClassAccessFlags") => {
             intrinsic!(|_cx, class: Obj| Some(class::access_flags(class_of(class))))
         }
-        (b"ref/Reference", b"clear0") => intrinsic!(|_cx, this: Obj| {
+        (b"ref/Reference" | b"ref/PhantomReference", b"clear0") => intrinsic!(|_cx, this: Obj| {
             this.set_reference(JavaReference::get().referent, None);
             Some(())
         }),
@@ -26,7 +26,14 @@ pub(super) fn find(class: &[u8], name: &[u8], _: &[u8]) -> Option<Intrinsic> {
         }
         (b"System", b"nanoTime") => intrinsic!(|_cx| Some(system::nano_time())),
         (b"System", b"currentTimeMillis") => intrinsic!(|_cx| Some(system::current_time_millis())),
-        (b"Thread", b"currentThread") => intrinsic!(|cx| cx.load(&cx.object)),
+        (b"Thread", b"currentThread" | b"currentCarrierThread") => intrinsic!(|cx| cx.load(&cx.object)),
+        (b"Thread", b"scopedValueCache") => intrinsic!(|cx| Some(scoped_values::cache(cx))),
+        (b"Thread", b"setScopedValueCache") => intrinsic!(|cx, cache: Option<Obj>| {
+            scoped_values::set_cache(cx, cache);
+            Some(())
+        }),
+        (b"Thread", b"ensureMaterializedForStackWalk") => intrinsic!(|_cx| Some(())),
+        (b"ref/Reference", b"get0") => intrinsic!(|_cx, this: Obj| Some(this.reference(JavaReference::get().referent))),
         (b"Class", b"isInstance") => intrinsic!(|_cx, this: Obj, object: Option<Obj>| {
             Some(object.is_some_and(|object| object.is_instance_of(class_of(this))))
         }),

@@ -36,6 +36,11 @@ fn hash(bytes: &[u8]) -> i32 {
     rest.iter().fold(hash, step)
 }
 
+/// How many of the first `bytes` are ASCII.
+fn ascii_prefix(bytes: &[u8]) -> usize {
+    if bytes.is_ascii() { bytes.len() } else { bytes.iter().take_while(|byte| byte.is_ascii()).count() }
+}
+
 fn found_at(start: i32, position: Option<usize>) -> i32 {
     position.map_or(-1, |position| start + position as i32)
 }
@@ -79,6 +84,10 @@ fn latin1(name: &[u8], descriptor: &[u8]) -> Option<Intrinsic> {
             let rest = bytes.slice::<u8>().get(usize::try_from(start).ok()?..)?;
             Some(found_at(start, memchr::memchr(u8::try_from(wanted).ok()?, rest)))
         }),
+        (b"indexOfChar", b"([BIII)I") => intrinsic!(|_cx, bytes: Obj, wanted: i32, start: i32, end: i32| {
+            let rest = part(bytes.slice::<u8>(), start, end.checked_sub(start)?)?;
+            Some(found_at(start, memchr::memchr(u8::try_from(wanted).ok()?, rest)))
+        }),
         (b"indexOf", b"([BI[BII)I") => {
             intrinsic!(|_cx, bytes: Obj, length: i32, wanted: Obj, wanted_length: i32, start: i32| {
                 let (rest, wanted) = (
@@ -105,6 +114,9 @@ pub(super) fn find(class: &[u8], name: &[u8], descriptor: &[u8]) -> Option<Intri
                 !part(bytes.slice::<u8>(), start, length)?.is_ascii()
             ))
         }
+        (b"Coding", b"countPositives", b"([BII)I") => intrinsic!(|_cx, bytes: Obj, start: i32, length: i32| {
+            Some(ascii_prefix(part(bytes.slice(), start, length)?) as i32)
+        }),
         (b"UTF16", b"compress", b"([CI[BII)I") => {
             intrinsic!(|_cx, from: Obj, start: i32, to: Obj, to_start: i32, length: i32| {
                 let units = Some(part(from.slice::<u16>(), start, length)?)

@@ -30,6 +30,7 @@ const IS_CONSTRUCTOR: i32 = 1 << 17;
 const IS_FIELD: i32 = 1 << 18;
 const IS_CALLER_SENSITIVE: i32 = 1 << 20;
 const IS_TRUSTED_FINAL: i32 = 1 << 21;
+const IS_HIDDEN: i32 = 1 << 22;
 const KIND_SHIFT: i32 = 24;
 /// The lookup mode of `MethodHandles.publicLookup`.
 const UNCONDITIONAL: i32 = 0x20;
@@ -50,6 +51,12 @@ fn field_of(member: Obj<'_>) -> Option<FieldRef> {
 
 fn reference_kind(member: Obj<'_>) -> i32 {
     member.get(MemberName::get().flags) >> KIND_SHIFT & 0xF
+}
+
+/// The bits above the modifiers that a stack walker needs.
+pub(crate) fn frame_flags(method: MethodRef) -> i32 {
+    (if method.is_caller_sensitive() { IS_CALLER_SENSITIVE } else { 0 })
+        | if method.is_hidden() { IS_HIDDEN } else { 0 }
 }
 
 /// Resolves `member` to `method`, which was named through `named`. With `selects`, a call is to go by the receiver's

@@ -73,8 +73,8 @@ fn method_handle(cx: &mut Context, caller: ClassRef, reference_kind: u8, index: 
     cx.call(MethodHandleNatives::get().handle_constant, &arguments)
 }
 
-/// The arguments with which the JDK links the dynamic constant or call site at `index`: the caller, the index, the
-/// bootstrap method, the name, the type, and the static arguments.
+/// The arguments with which the JDK links the dynamic constant or call site at `index`: the site, the bootstrap
+/// method, the name, the type, and the static arguments.
 fn bootstrap_arguments(cx: &mut Context, caller: ClassRef, index: u16) -> Result<Vec<Value>> {
     let specifier = match caller.pool().get(index) {
         Some(
@@ -106,7 +106,7 @@ fn bootstrap_arguments(cx: &mut Context, caller: ClassRef, index: u16) -> Result
         true => None,
         false => Some(cx.new_array_with(Object::get().class, &bootstrap.arguments, boxed)?),
     };
-    Ok(vec![caller.mirror().into(), i32::from(index).into(), method, name.into(), site_type, statics.into()])
+    Ok([MethodHandleNatives::site(caller, index), vec![method, name.into(), site_type, statics.into()]].concat())
 }
 
 pub(crate) fn resolve_constant(cx: &mut Context, class: ClassRef, index: u16) -> Result<Option<Handle>> {
@@ -151,9 +151,7 @@ pub(crate) fn link_polymorphic(
         b"linkToStatic" => Linkage::StaticMember,
         b"linkToSpecial" => Linkage::ExactMember,
         b"linkToVirtual" | b"linkToInterface" => Linkage::SelectedMember,
-        b"linkToNative" => {
-            return Err(cx.throw(throwable::UNSUPPORTED_OPERATION, "Cortado has no foreign function API"));
-        }
+        b"linkToNative" => return Err(crate::natives::refuse_foreign_call(cx)),
         name => {
             let (call_type, name) = (method_type(cx, caller, descriptor)?, strings::intern_mutf8(cx, name)?);
             let holder = method.class().mirror();

@@ -144,7 +144,7 @@ pub(super) extern "C" fn leave_critical(env: Env) {
 pub(crate) fn new_direct_buffer(cx: &mut Context, address: *mut c_void, capacity: i32) -> Result<Handle> {
     let layout = DirectByteBuffer::initialized(cx)?;
     let buffer = cx.new_object(layout.class)?;
-    cx.call(layout.new, &[buffer.into(), (address as i64).into(), capacity.into()]).map(|_| buffer)
+    cx.call(layout.new, &[buffer.into(), (address as i64).into(), DirectByteBuffer::capacity(capacity)]).map(|_| buffer)
 }
 
 pub(super) extern "C" fn new_buffer(env: Env, address: *mut c_void, capacity: i64) -> Local {

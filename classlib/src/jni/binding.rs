@@ -7,7 +7,6 @@ use cortado_runtime::{Context, MethodRef, Result, throwable};
 
 use crate::layout::{ClassLoader, JdkClass};
 use crate::library::library;
-use crate::strings;
 
 fn escape(name: &[u8]) -> String {
     let escape_unit = |unit: u16| match u8::try_from(unit) {
@@ -38,8 +37,7 @@ pub(super) fn bind(cx: &mut Context, method: MethodRef) -> Result<usize> {
     let mut function = in_libjava.into_iter().find(|&function| function != 0).unwrap_or(0);
     for name in &names {
         if function == 0 {
-            let name = strings::from_str(cx, name)?;
-            function = cx.call(ClassLoader::get().find_native, &[loader.handle().into(), name.into()])?.long() as usize;
+            function = ClassLoader::get().find_symbol(cx, method, name)?;
         }
     }
     if function == 0 {

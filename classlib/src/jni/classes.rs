@@ -15,7 +15,7 @@ use crate::mirrors;
 fn calling_loader(cx: &mut Context) -> Result<LoaderRef> {
     let caller = cx.frames().next().map(|frame| frame.method.class());
     match caller {
-        Some(class) if class.name() == NativeLibraries::NAME.as_bytes() => {
+        Some(class) if class.name() == NativeLibraries::name().as_bytes() => {
             let from_class = NativeLibraries::load(cx)?.from_class;
             let mirror = cx.call(from_class, &[])?.handle();
             Ok(mirror.map_or(class, |mirror| mirrors::class_of(cx.obj(mirror))).loader)

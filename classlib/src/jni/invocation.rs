@@ -8,10 +8,7 @@ use jni_sys::{JNI_EDETACHED, JNI_ENOMEM, JNI_ERR, JNI_EVERSION, JNI_OK};
 
 use super::{Chars, Env, Ref};
 use crate::library::{library, vm};
-use crate::threads;
-
-/// JNI 10, the newest version in JDK 17.
-const VERSION: i32 = 0x000A_0000;
+use crate::{layout, threads};
 
 /// `JavaVM`: a pointer to a table with three reserved entries.
 type JavaVm = &'static [usize; 8];
@@ -22,12 +19,16 @@ static JAVA_VM: LazyLock<JavaVm> = LazyLock::new(|| {
 });
 
 pub(super) extern "C" fn version(_: Env) -> i32 {
-    VERSION
+    layout::jni_versions().last().copied().unwrap_or_default()
 }
 
 #[unsafe(no_mangle)]
 extern "C" fn JVM_IsSupportedJNIVersion(version: i32) -> bool {
-    matches!(version, 0x1_0001 | 0x1_0002 | 0x1_0004 | 0x1_0006 | 0x1_0008 | 0x9_0000 | VERSION)
+    layout::jni_versions().contains(&version)
+}
+
+pub(super) extern "C" fn is_virtual_thread(env: Env, object: Ref) -> bool {
+    env.call(|cx| Ok(object.obj(cx).is_some_and(threads::is_virtual)))
 }
 
 pub(super) extern "C" fn java_vm(_: Env, result: &mut std::mem::MaybeUninit<&'static JavaVm>) -> i32 {

@@ -7,6 +7,7 @@ use std::path::Path;
 use cortado_runtime::throwable;
 
 use super::{Chars, Env};
+use crate::library::library;
 
 /// What `dlopen` returned.
 #[derive(Clone, Copy)]
@@ -30,9 +31,8 @@ impl NativeLibrary {
     pub(crate) fn open_libjava(jdk: &Path) -> Result<NativeLibrary, String> {
         NativeLibrary::open(b"libjvm.so", libc::RTLD_NOLOAD)
             .map_err(|_| "This executable was not linked as libjvm.so.")?;
-        NativeLibrary::open(jdk.join("lib/libjava.so").as_os_str().as_bytes(), 0).map_err(|error| {
-            format!("Could not load the JDK's library: {error}. Name a stock OpenJDK 17 with --jdk=DIR.")
-        })
+        NativeLibrary::open(jdk.join("lib/libjava.so").as_os_str().as_bytes(), 0)
+            .map_err(|error| format!("Could not load the JDK's library: {error}. Name a stock OpenJDK with --jdk=DIR."))
     }
 
     /// The address of a symbol, or 0.
@@ -42,16 +42,30 @@ impl NativeLibrary {
     }
 }
 
-#[unsafe(no_mangle)]
-extern "C" fn JVM_LoadLibrary(path: Chars) -> NativeLibrary {
+/// Opens a library for `System.loadLibrary`. On failure it returns null and, if `throws`, says why.
+pub(crate) fn load(path: Chars, throws: bool) -> NativeLibrary {
     let is_other_vm = path.bytes().ends_with(b"/libjvm.so");
     let opened =
         if is_other_vm { Err("Cortado loads no other VM".to_owned()) } else { NativeLibrary::open(path.bytes(), 0) };
     opened.unwrap_or_else(|error| {
-        let message = format!("{}: {error}", String::from_utf8_lossy(path.bytes()));
-        Env::current().inspect(|env| env.call::<()>(|cx| Err(cx.throw(throwable::UNSATISFIED_LINK, message))));
+        if let Some(env) = Env::current().filter(|_| throws) {
+            let message = format!("{}: {error}", String::from_utf8_lossy(path.bytes()));
+            env.call::<()>(|cx| Err(cx.throw(throwable::UNSATISFIED_LINK, message)));
+        }
         NativeLibrary(0)
     })
+}
+
+/// The JDK's reader of compressed module images needs this library.
+#[unsafe(no_mangle)]
+extern "C" fn JVM_LoadZipLibrary() -> NativeLibrary {
+    let path = library().options.jdk.home.join("lib/libzip.so");
+    NativeLibrary::open(path.as_os_str().as_bytes(), 0).unwrap_or(NativeLibrary(0))
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn JVM_IsStaticallyLinked() -> bool {
+    false
 }
 
 #[unsafe(no_mangle)]

@@ -13,7 +13,7 @@ mod classes;
 mod downcall;
 mod fields;
 mod invocation;
-mod libraries;
+pub(crate) mod libraries;
 mod references;
 mod table;
 mod text;

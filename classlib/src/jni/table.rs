@@ -9,17 +9,17 @@ use super::variadic::VaList;
 use super::{Boolean, Local, arrays, calls, classes, fields, invocation, references, text};
 
 const WORD: usize = size_of::<usize>();
-/// `GetModule` follows the functions of JNI 1.6, which are all that `Names` has.
-const GET_MODULE: usize = offset_of!(Names, GetObjectRefType) / WORD + 1;
+/// `Names` ends with JNI 1.6. `GetModule`, `IsVirtualThread` and `GetStringUTFLengthAsLong` follow.
+const LENGTH: usize = size_of::<Names>() / WORD + 3;
 
 /// The address of the table.
 pub(crate) fn function_table() -> usize {
-    static TABLE: LazyLock<[usize; GET_MODULE + 1]> = LazyLock::new(build);
+    static TABLE: LazyLock<[usize; LENGTH]> = LazyLock::new(build);
     TABLE.as_ptr() as usize
 }
 
-fn build() -> [usize; GET_MODULE + 1] {
-    let mut table = [0; GET_MODULE + 1];
+fn build() -> [usize; LENGTH] {
+    let mut table = [0; LENGTH];
     // The functions stand in the table from the named one on.
     macro_rules! place {
         ($($first:ident: $($function:expr),+;)*) => {$(
@@ -107,7 +107,7 @@ fn build() -> [usize; GET_MODULE + 1] {
         DeleteLocalRef: references::delete_local;
         EnsureLocalCapacity: references::ensure_capacity;
         IsSameObject: references::is_same;
-        GetObjectRefType: references::kind, classes::module;
+        GetObjectRefType: references::kind, classes::module, invocation::is_virtual_thread, text::long_utf_length;
         MonitorEnter: references::monitor_enter;
         MonitorExit: references::monitor_exit;
         NewString: text::new_string;

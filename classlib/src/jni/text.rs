@@ -25,9 +25,11 @@ pub(super) extern "C" fn length(env: Env, string: Ref) -> i32 {
 }
 
 pub(super) extern "C" fn utf_length(env: Env, string: Ref) -> i32 {
-    env.call(|cx| {
-        string.require(cx).map(|string| strings::to_mutf8(cx.obj(string)).len().min(i32::MAX as usize) as i32)
-    })
+    long_utf_length(env, string).try_into().unwrap_or(i32::MAX)
+}
+
+pub(super) extern "C" fn long_utf_length(env: Env, string: Ref) -> i64 {
+    env.call(|cx| string.require(cx).map(|string| strings::to_mutf8(cx.obj(string)).len() as i64))
 }
 
 pub(super) extern "C" fn chars(env: Env, string: Ref, is_copy: Option<&mut u8>) -> *mut u16 {

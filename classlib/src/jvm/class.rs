@@ -39,6 +39,15 @@ extern "C" fn JVM_GetClassAccessFlags(env: Env, class: Ref) -> i32 {
     env.with_class(class, |_, class| Ok(access_flags(class)))
 }
 
+/// The minor version is in the upper half. A class without a file has the newest version.
+#[unsafe(no_mangle)]
+extern "C" fn JVM_GetClassFileVersion(env: Env, class: Ref) -> i32 {
+    env.with_class(class, |cx, class| {
+        let (minor, major) = class.file().map_or((0, cx.vm.options.max_class_version), |file| (file.minor, file.major));
+        Ok(i32::from(minor) << 16 | i32::from(major))
+    })
+}
+
 #[unsafe(no_mangle)]
 extern "C" fn JVM_InitClassName(env: Env, class: Ref) -> Local {
     env.with_class(class, |cx, class| mirrors::name(cx, class).map(Some))

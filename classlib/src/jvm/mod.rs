@@ -1,6 +1,6 @@
 //! The `JVM_*` functions, which the JDK's native libraries import from their VM. They are called like JNI's.
 
-mod archive;
+mod absent;
 mod arrays;
 pub(crate) mod class;
 mod constant_pool;
@@ -9,8 +9,9 @@ mod members;
 mod modules;
 mod nesting;
 mod references;
+pub(crate) mod scoped_values;
 mod security;
-mod stack_traces;
-mod stack_walk;
+pub(crate) mod stack_traces;
+pub(crate) mod stack_walk;
 pub(crate) mod system;
-mod threads;
+pub(crate) mod threads;

@@ -4,7 +4,7 @@ use cortado_runtime::Obj;
 
 use crate::jni::{Env, Local, Ref};
 use crate::layout::{JavaReference, JdkClass};
-use crate::library::vm;
+use crate::library::{library, vm};
 
 /// The references that collections have cleared, linked through their `discovered` fields.
 #[unsafe(no_mangle)]
@@ -28,6 +28,20 @@ extern "C" fn JVM_WaitForReferencePendingList(env: Env) {
         cx.wait_for_pending_references();
         Ok(())
     })
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn JVM_ReferenceGet(env: Env, reference: Ref) -> Local {
+    env.call(|cx| {
+        reference
+            .require(cx)
+            .map(|reference| cx.obj(reference).reference(JavaReference::get().referent).map(Obj::handle))
+    })
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn JVM_IsFinalizationEnabled() -> bool {
+    library().options.finalization
 }
 
 #[unsafe(no_mangle)]

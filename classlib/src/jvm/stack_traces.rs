@@ -1,10 +1,11 @@
 //! The stack traces and messages of exceptions.
 
-use cortado_runtime::{Obj, throwable};
+use cortado_runtime::{Context, Handle, Obj, Result, throwable};
 
+use crate::backtrace::{self, TracedFrame};
 use crate::jni::{Env, Local, Ref};
 use crate::library::library;
-use crate::{backtrace, strings};
+use crate::strings;
 
 #[unsafe(no_mangle)]
 extern "C" fn JVM_FillInStackTrace(env: Env, exception: Ref) {
@@ -15,15 +16,12 @@ extern "C" fn JVM_FillInStackTrace(env: Env, exception: Ref) {
     })
 }
 
-#[unsafe(no_mangle)]
-extern "C" fn JVM_InitStackTraceElementArray(env: Env, elements: Ref, exception: Ref) {
-    env.call(|cx| {
-        let (elements, exception) = (elements.require(cx)?, exception.require(cx)?);
-        backtrace::frames_of(cx.obj(exception)).into_iter().enumerate().try_for_each(|(index, frame)| {
-            cx.scope(|cx| {
-                let element = cx.obj(elements).element(index).map(Obj::handle);
-                cx.non_null(element).and_then(|element| backtrace::fill_element(cx, element, frame))
-            })
+/// Makes each `StackTraceElement` in the array `elements` describe its frame.
+pub(crate) fn fill_elements(cx: &mut Context, elements: Handle, frames: Vec<TracedFrame>) -> Result<()> {
+    frames.into_iter().enumerate().try_for_each(|(index, frame)| {
+        cx.scope(|cx| {
+            let element = cx.obj(elements).element(index).map(Obj::handle);
+            cx.non_null(element).and_then(|element| backtrace::fill_element(cx, element, frame))
         })
     })
 }

@@ -175,3 +175,22 @@ extern "C" fn JVM_IsUseContainerSupport() -> bool {
 extern "C" fn JVM_SupportsCX8() -> bool {
     true
 }
+
+/// Container runtimes mount the control groups read-only.
+#[unsafe(no_mangle)]
+extern "C" fn JVM_IsContainerized() -> bool {
+    let mounts = std::fs::read_to_string("/proc/self/mounts").unwrap_or_default();
+    let mut mounts = mounts.lines().map(|line| line.split([' ', ',']).skip(2).take(2).collect::<Vec<_>>());
+    mounts.any(|mount| matches!(mount[..], ["cgroup" | "cgroup2", "ro"]))
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn JVM_IsPreviewEnabled() -> bool {
+    library().options.enable_preview
+}
+
+/// The JDK then asks for the stub of each foreign call, and is told there that Cortado has none.
+#[unsafe(no_mangle)]
+extern "C" fn JVM_IsForeignLinkerSupported() -> bool {
+    true
+}

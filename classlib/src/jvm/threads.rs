@@ -2,12 +2,12 @@
 
 use std::time::Duration;
 
-use cortado_runtime::{Context, JavaThread, throwable};
+use cortado_runtime::{Context, JavaThread, Obj, Waiting, World, throwable};
 
+use crate::backtrace::{self, TracedFrame};
 use crate::jni::{Env, Local, Ref};
-use crate::layout::{JdkClass, StackTraceElement, Thread};
-
-use crate::{backtrace, strings, threads};
+use crate::layout::{JdkClass, StackTraceElement, Thread, ThreadFields, ThreadSnapshot, ThreadSnapshotLock};
+use crate::{strings, thread_dump, threads};
 
 /// Runs `action` on the thread behind `object`, if it is alive.
 fn if_alive(env: Env, object: Ref, action: impl FnOnce(&Context, &JavaThread)) {
@@ -57,7 +57,9 @@ extern "C" fn JVM_Interrupt(env: Env, object: Ref) {
 /// The operating system's priority stays, as it does under HotSpot on Linux.
 #[unsafe(no_mangle)]
 extern "C" fn JVM_SetThreadPriority(env: Env, object: Ref, priority: i32) {
-    env.call(|cx| object.require(cx).map(|object| cx.obj(object).set(Thread::get().priority, priority)))
+    env.call(|cx| {
+        object.require(cx).map(|object| ThreadFields::of(cx.obj(object)).set(ThreadFields::get().priority, priority))
+    })
 }
 
 #[unsafe(no_mangle)]
@@ -78,15 +80,31 @@ extern "C" fn JVM_Yield() {
     std::thread::yield_now();
 }
 
-#[unsafe(no_mangle)]
-extern "C" fn JVM_Sleep(env: Env, _: Ref, millis: i64) {
-    if millis == 0 {
+/// `Thread.sleep`, for a `time` that `unit` makes a duration of.
+pub(crate) fn sleep(env: Env, time: i64, unit: fn(u64) -> Duration) {
+    if time == 0 {
         std::thread::yield_now();
     }
-    env.call(|cx| match u64::try_from(millis) {
-        Ok(millis) => cx.sleep(Duration::from_millis(millis)),
+    env.call(|cx| match u64::try_from(time) {
+        Ok(time) => cx.sleep(unit(time)),
         Err(_) => Err(cx.throw(throwable::ILLEGAL_ARGUMENT, "timeout value is negative")),
     })
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn JVM_SleepNanos(env: Env, _: Ref, nanos: i64) {
+    sleep(env, nanos, Duration::from_nanos);
+}
+
+/// A virtual thread is its own carrier.
+#[unsafe(no_mangle)]
+extern "C" fn JVM_CurrentCarrierThread(env: Env) -> Local {
+    JVM_CurrentThread(env)
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn JVM_GetNextThreadIdOffset() -> *mut i64 {
+    threads::NEXT_ID.as_ptr()
 }
 
 #[unsafe(no_mangle)]
@@ -101,7 +119,21 @@ extern "C" fn JVM_HoldsLock(env: Env, _: Ref, object: Ref) -> bool {
 
 #[unsafe(no_mangle)]
 extern "C" fn JVM_GetAllThreads(env: Env) -> Local {
-    env.object(|cx| cx.new_array_with(Thread::get().class, threads::all(cx), |_, (_, object)| Ok(object)))
+    env.object(|cx| cx.new_array_with(Thread::get().class, threads::platform(cx), |_, (_, object)| Ok(object)))
+}
+
+/// The frames of the thread behind `object`, if it is alive.
+fn trace(world: &World<'_>, object: Option<Obj<'_>>) -> Option<Vec<TracedFrame>> {
+    let thread = threads::thread_of(world.cx, object?)?;
+    Some(backtrace::visible(world.cx, world.frames(&thread), backtrace::max_depth()))
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn JVM_GetStackTrace(env: Env, object: Ref) -> Local {
+    env.call(|cx| {
+        let frames = cx.stop_the_world(|world| trace(world, object.obj(world.cx)));
+        frames.map(|frames| backtrace::elements(cx, &frames)).transpose()
+    })
 }
 
 /// A stack trace for each of `objects`; null for a thread that is not alive.
@@ -109,17 +141,43 @@ extern "C" fn JVM_GetAllThreads(env: Env) -> Local {
 extern "C" fn JVM_DumpThreads(env: Env, _: Ref, objects: Ref) -> Local {
     env.object(|cx| {
         let objects = objects.require(cx)?;
-        let limit = backtrace::max_depth();
-        let traces: Vec<_> = cx.stop_the_world(|world| {
-            let alive = world.cx.obj(objects).references().map(|object| threads::thread_of(world.cx, object?));
-            alive
-                .map(|thread| thread.map(|thread| backtrace::visible(world.cx, world.frames(&thread), limit)))
-                .collect()
-        });
+        let traces: Vec<_> =
+            cx.stop_the_world(|world| world.cx.obj(objects).references().map(|object| trace(world, object)).collect());
         let element = StackTraceElement::load(cx)?.class;
         let trace_class = cx.array_class(element)?;
         cx.new_array_with(trace_class, traces, |cx, frames| {
             frames.map(|frames| backtrace::elements(cx, &frames)).transpose()
         })
+    })
+}
+
+/// One thread's part of the dump that `HotSpotDiagnosticMXBean` writes; null if the thread is not alive.
+#[unsafe(no_mangle)]
+extern "C" fn JVM_CreateThreadSnapshot(env: Env, object: Ref) -> Local {
+    env.call(|cx| {
+        let object = object.require(cx)?;
+        let Some(snapshot) = thread_dump::take_one(cx, object)? else { return Ok(None) };
+        let (layout, lock_layout) = (ThreadSnapshot::initialized(cx)?, ThreadSnapshotLock::initialized(cx)?);
+        let locks = cx.new_array_with(lock_layout.class, &snapshot.monitors, |cx, &(monitor, depth)| {
+            let lock = cx.new_object(lock_layout.class)?;
+            cx.obj(lock).set(lock_layout.depth, depth.map_or(-1, |depth| depth as i32));
+            cx.obj(lock).set_handle(lock_layout.object, monitor);
+            Ok(lock)
+        })?;
+        let (stack_trace, handle) = (backtrace::elements(cx, &snapshot.frames)?, cx.new_object(layout.class)?);
+        // The ordinals of `ThreadSnapshot.BlockerLockType`.
+        let blocker_kind = match snapshot.waiting {
+            Waiting::Monitor => 1,
+            Waiting::Notification | Waiting::TimedNotification => 2,
+            _ => 0,
+        };
+        let result = cx.obj(handle);
+        result.set_reference(layout.name, cx.obj(object).reference(Thread::get().name));
+        result.set(layout.status, threads::status_of(snapshot.waiting));
+        result.set_handle(layout.stack_trace, stack_trace);
+        result.set_handle(layout.locks, locks);
+        result.set(layout.blocker_kind, blocker_kind);
+        result.set_handle(layout.blocker, snapshot.blocker.map(|blocker| blocker.object));
+        Ok(Some(handle))
     })
 }

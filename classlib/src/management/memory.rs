@@ -65,7 +65,7 @@ fn new_pools(cx: &mut Context) -> Result<Vec<Value>> {
 fn new_managers(cx: &mut Context) -> Result<Vec<Value>> {
     let factory = ManagementFactory::load(cx)?;
     // The module jdk.management, if it is there, has the richer kind of collector.
-    let new_collector = match cx.find_class(cx.vm.boot_loader(), ExtendedCollector::NAME.as_bytes())? {
+    let new_collector = match cx.find_class(cx.vm.boot_loader(), ExtendedCollector::name().as_bytes())? {
         Some(_) => ExtendedCollector::load(cx)?.create,
         None => factory.new_collector,
     };

@@ -17,10 +17,7 @@ use crate::jni::{Boolean, Env, Ref};
 use crate::jvm::system::current_time_millis;
 use crate::library::library;
 use crate::threads::CENSUS;
-use crate::{heap_dump, strings};
-
-/// The version of the interface in JDK 17.
-const VERSION: i32 = 0x2003_0000;
+use crate::{heap_dump, layout, strings};
 
 /// When start-up ended, in milliseconds since the epoch.
 static START_TIME: AtomicI64 = AtomicI64::new(0);
@@ -33,10 +30,10 @@ pub(crate) fn note_started() {
 #[unsafe(no_mangle)]
 extern "C" fn JVM_GetManagement(version: i32) -> usize {
     macro_rules! table {
-        ($($function:expr),* $(,)?) => { [0, 0, $($function as *const () as usize),*] };
+        ($($function:expr),* $(,)?) => { vec![0, 0, $($function as *const () as usize),*] };
     }
-    static TABLE: LazyLock<[usize; 40]> = LazyLock::new(|| {
-        table![
+    static TABLE: LazyLock<Vec<usize>> = LazyLock::new(|| {
+        let mut table = table![
             interface_version,
             optional_support,
             threads::info,
@@ -75,9 +72,13 @@ extern "C" fn JVM_GetManagement(version: i32) -> usize {
             GetDiagnosticCommandArgumentsInfo,
             ExecuteDiagnosticCommand,
             SetDiagnosticFrameworkNotificationEnabled,
-        ]
+        ];
+        if let (_, Some(index)) = layout::management_interface() {
+            table.insert(index, threads::total_allocated_bytes as *const () as usize);
+        }
+        table
     });
-    if version == VERSION { TABLE.as_ptr() as usize } else { 0 }
+    if version == interface_version() { TABLE.as_ptr() as usize } else { 0 }
 }
 
 macro_rules! unsupported {
@@ -103,7 +104,7 @@ extern "C" fn dump_heap(env: Env, path: Ref, live_only: Boolean) -> i32 {
 }
 
 extern "C" fn interface_version() -> i32 {
-    VERSION
+    layout::management_interface().0
 }
 
 /// Everything but diagnostic commands.

@@ -28,7 +28,7 @@ fn ids_in(cx: &mut Context, ids: Ref) -> Result<Vec<i64>> {
 fn measure_each(cx: &Context, ids: &[i64], measure: impl Fn(&JavaThread) -> Option<u64>) -> Vec<i64> {
     let by_id: FxHashMap<i64, Arc<JavaThread>> = match ids {
         [0] => FxHashMap::default(),
-        _ => threads::all(cx).into_iter().map(|(thread, object)| (id_of(cx.obj(object)), thread)).collect(),
+        _ => threads::platform(cx).into_iter().map(|(thread, object)| (id_of(cx.obj(object)), thread)).collect(),
     };
     let thread = |id: &i64| if *id == 0 { Some(cx.thread()) } else { by_id.get(id).map(Arc::as_ref) };
     ids.iter().map(|id| thread(id).and_then(&measure).map_or(-1, |amount| amount as i64)).collect()
@@ -124,7 +124,9 @@ fn new_info(cx: &mut Context, snapshot: &Snapshot, with_monitors: bool) -> Resul
 
 /// A `ThreadInfo[]` for `ids`, with null for a thread that is not alive; without `ids`, for all threads.
 fn new_infos(cx: &mut Context, ids: Option<&[i64]>, detail: Detail, with_monitors: bool) -> Result<Handle> {
-    let snapshots = thread_dump::take(cx, detail, |thread| ids.is_none_or(|ids| ids.contains(&id_of(thread))))?;
+    let snapshots = thread_dump::take(cx, detail, |thread| {
+        !threads::is_virtual(thread) && ids.is_none_or(|ids| ids.contains(&id_of(thread)))
+    })?;
     let find = |&id: &i64| snapshots.iter().find(|snapshot| id_of(cx.obj(snapshot.object)) == id);
     let ordered: Vec<_> = match ids {
         Some(ids) => ids.iter().map(find).collect(),
@@ -160,7 +162,7 @@ pub(super) extern "C" fn dump(env: Env, ids: Ref, monitors: Boolean, synchronize
 /// The threads that are in a deadlock, or null.
 fn deadlocked(env: Env, monitors_only: bool) -> Local {
     env.call(|cx| {
-        let snapshots = thread_dump::take(cx, detail(0, false), |_| true)?;
+        let snapshots = thread_dump::take(cx, detail(0, false), |thread| !threads::is_virtual(thread))?;
         let members = deadlock::find(cx, &snapshots, monitors_only).concat();
         let array = || cx.new_array_with(Thread::get().class, &members, |_, &index| Ok(snapshots[index].object));
         (!members.is_empty()).then(array).transpose()

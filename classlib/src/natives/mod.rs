@@ -6,10 +6,10 @@ mod unsafe_runtime;
 
 use std::time::Duration;
 
-use cortado_runtime::{ClassRef, Context, Handle, MethodRef, Native, Result, native, throwable};
+use cortado_runtime::{ClassRef, Context, Handle, MethodRef, Native, Result, Thrown, native, throwable};
 
-use crate::invoke;
 use crate::layout::{Cloneable, JdkClass};
+use crate::{invoke, strings};
 
 pub(crate) fn find(method: MethodRef) -> Option<Native> {
     let name = method.name();
@@ -19,15 +19,20 @@ pub(crate) fn find(method: MethodRef) -> Option<Native> {
         b"jdk/internal/misc/Unsafe" => unsafe_runtime::native(name).or_else(|| unsafe_memory::native(name)),
         b"java/lang/invoke/MethodHandleNatives" => invoke::members::native(name),
         b"jdk/internal/perf/Perf" => perf::native(name),
-        b"jdk/internal/misc/ScopedMemoryAccess" if name == b"closeScope0" => {
-            Some(native!(|cx| Ok(no_scoped_access(cx))))
-        }
+        b"jdk/internal/misc/ScopedMemoryAccess" if name == b"closeScope0" => Some(native!(|cx| {
+            await_scoped_accesses(cx);
+            Ok(true)
+        })),
         // There are no vector registers for the Vector API, which then runs its Java code.
         b"jdk/internal/vm/vector/VectorSupport" => match name {
             b"getMaxLaneCount" => Some(native!(|_cx| Ok(-1))),
+            b"getCPUFeatures" => Some(native!(|cx| strings::from_str(cx, ""))),
             _ => Some(native!(|_cx| Ok(0))),
         },
         b"jdk/internal/misc/ScopedMemoryAccess" => None,
+        b"jdk/internal/foreign/abi/NativeEntryPoint" | b"jdk/internal/foreign/abi/UpcallLinker" => {
+            name.starts_with(b"make").then_some(native!(|cx| Err::<(), _>(refuse_foreign_call(cx))))
+        }
         _ => return None,
     };
     // These classes ask the VM to register their natives, which this module finds by name instead.
@@ -44,13 +49,21 @@ fn called_reflectively(
     Err(cx.throw(throwable::UNSUPPORTED_OPERATION, format!("cannot reflectively invoke {name}")))
 }
 
-/// Whether no thread is in the middle of an access to memory that belongs to a scope, so that one may be closed.
-fn no_scoped_access(cx: &mut Context) -> bool {
-    cx.stop_the_world(|world| {
-        let is_access = |method: MethodRef| method.class().name() == b"jdk/internal/misc/ScopedMemoryAccess";
-        let others = world.cx.vm.threads().into_iter().filter(|thread| thread.id != world.cx.id);
-        others.into_iter().all(|thread| !world.frames(&thread).take(10).any(|frame| is_access(frame.method)))
-    })
+pub(crate) fn refuse_foreign_call(cx: &mut Context) -> Thrown {
+    cx.throw(throwable::UNSUPPORTED_OPERATION, "Cortado has no foreign function API: use JNI to call native code")
+}
+
+/// Waits until the accesses to scoped memory that are under way have ended. Later ones find their scope closed.
+fn await_scoped_accesses(cx: &mut Context) {
+    let is_access = |method: MethodRef| method.class().name() == b"jdk/internal/misc/ScopedMemoryAccess";
+    let mut accessors = cx.vm.threads();
+    accessors.retain(|thread| thread.id != cx.id);
+    while !accessors.is_empty() {
+        cx.stop_the_world(|world| {
+            accessors.retain(|thread| world.frames(thread).take(10).any(|frame| is_access(frame.method)));
+        });
+        cx.blocking(std::thread::yield_now);
+    }
 }
 
 /// A `Reference` is never cloned, whatever its class says.
@@ -72,7 +85,7 @@ fn object(name: &[u8]) -> Option<Native> {
         }),
         b"notify" => native!(|cx, this: Handle| cx.monitor_notify(this, false)),
         b"notifyAll" => native!(|cx, this: Handle| cx.monitor_notify(this, true)),
-        b"wait" => native!(|cx, this: Handle, millis: i64| match u64::try_from(millis) {
+        b"wait" | b"wait0" => native!(|cx, this: Handle, millis: i64| match u64::try_from(millis) {
             Ok(millis) => cx.monitor_wait(this, (millis > 0).then(|| Duration::from_millis(millis))),
             Err(_) => Err(cx.throw(throwable::ILLEGAL_ARGUMENT, "timeout value is negative")),
         }),

@@ -63,6 +63,15 @@ pub(crate) fn take(cx: &mut Context, detail: Detail, wanted: impl Fn(Obj<'_>) ->
     }))
 }
 
+/// A snapshot of the thread behind `object`, if it is alive, without its synchronizers.
+pub(crate) fn take_one(cx: &mut Context, object: Handle) -> Result<Option<Snapshot>> {
+    OwnableSynchronizer::load(cx)?;
+    Ok(cx.stop_the_world(|world| {
+        threads::thread_of(world.cx, world.cx.obj(object))
+            .map(|thread| Snapshot::new(world, thread, object, usize::MAX))
+    }))
+}
+
 impl Snapshot {
     fn new(world: &World<'_>, thread: Arc<JavaThread>, object: Handle, max_frames: usize) -> Snapshot {
         let cx = world.cx;

@@ -7,7 +7,7 @@ use cortado_runtime::{Context, Handle, Result, Waiting};
 
 use super::{Detail, Snapshot, deadlock};
 use crate::backtrace;
-use crate::layout::{JdkClass, Mirror, Thread};
+use crate::layout::{JdkClass, Mirror, Thread, ThreadFields};
 use crate::{mirrors, threads};
 
 /// Prints all threads and their deadlocks to standard output.
@@ -72,8 +72,8 @@ impl Dump<'_> {
             "\"{}\" #{}{} prio={} cpu={:.2}ms tid={:#018x} nid={:#x} {activity}\n   java.lang.Thread.State: {state}",
             threads::name(self.cx, thread),
             object.get(layout.id),
-            if object.get(layout.daemon) { " daemon" } else { "" },
-            object.get(layout.priority),
+            if ThreadFields::of(object).get(ThreadFields::get().daemon) { " daemon" } else { "" },
+            ThreadFields::of(object).get(ThreadFields::get().priority),
             threads::cpu_time(thread).unwrap_or_default().as_secs_f64() * 1e3,
             std::sync::Arc::as_ptr(thread) as usize,
             thread.os_id,

@@ -5,12 +5,12 @@ use std::ffi::{OsStr, OsString};
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
+use cortado_classlib::jdk::Jdk;
 use cortado_classlib::options::{Action, Launch, Mode, VersionStyle};
 
 use super::{Environment, LaunchError, Stream, words};
 
 const OPTIONS_VARIABLE: &str = "JDK_JAVA_OPTIONS";
-const SOURCE_LAUNCHER: &str = "jdk.compiler/com.sun.tools.javac.launcher.Main";
 
 /// Options whose value may be the next argument: the long spelling, a short one, and what the value is.
 const VALUE_OPTIONS: &[(&str, Option<&str>, &str)] = &[
@@ -179,17 +179,23 @@ impl CommandLine {
 
     /// Without an option that says otherwise, the program is a source file if there is one by its name.
     fn settle_mode(&mut self) -> Result<(), LaunchError> {
-        let Some(what) = &mut self.what else {
+        let Some(what) = &self.what else {
             if self.mode == Some(Mode::Jar) && self.instead.is_none() && self.question.is_none() {
                 return Err(missing_value("-jar", "jar file specification"));
             }
             return Ok(());
         };
         let is_source_file = || what.as_bytes().ends_with(b".java") && Path::new(what).exists();
-        let mode = *self.mode.get_or_insert_with(|| if is_source_file() { Mode::Source } else { Mode::Class });
-        if mode == Mode::Source {
-            self.arguments.insert(0, std::mem::replace(what, SOURCE_LAUNCHER.into()));
-            self.vm_arguments.push("--add-modules=ALL-DEFAULT".to_owned());
+        self.mode.get_or_insert_with(|| if is_source_file() { Mode::Source } else { Mode::Class });
+        Ok(())
+    }
+
+    /// If the program is a source file, makes that the first argument of the JDK's source launcher.
+    pub fn launch_source_with(&mut self, jdk: impl FnOnce() -> Result<Jdk, LaunchError>) -> Result<(), LaunchError> {
+        if let (Some(Mode::Source), Some(what)) = (self.mode, &mut self.what) {
+            let (launcher, options) = jdk()?.source_launcher();
+            self.arguments.insert(0, std::mem::replace(what, launcher.into()));
+            self.vm_arguments.extend(options.iter().map(|&option| option.to_owned()));
         }
         Ok(())
     }

@@ -156,7 +156,7 @@ fn understand(
         Some(tool) => tool.java_arguments(arguments, environment)?,
         None => arguments,
     };
-    let line = CommandLine::parse(arguments, environment, notes)?;
+    let mut line = CommandLine::parse(arguments, environment, notes)?;
     let named_jdk = line.jdk.clone().map(PathBuf::from).or_else(|| environment.image.clone());
     let find_jdk = || {
         Jdk::find(named_jdk.as_deref(), environment.variable)
@@ -172,6 +172,7 @@ fn understand(
         return Ok(Parsed { messages: vec![answer], request: Request::Exit(0) });
     }
 
+    line.launch_source_with(find_jdk)?;
     let mut settings = Settings::read(&line, environment, notes)?;
     let mut heap = heap::options(&mut settings.flags)?;
     let mut messages = Vec::from_iter(settings.warning().map(|warning| (Stream::Error, warning)));

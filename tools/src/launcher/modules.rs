@@ -15,6 +15,7 @@ const PROPERTIES: &[(&str, &str)] = &[
     ("--add-opens", "jdk.module.addopens."),
     ("--patch-module", "jdk.module.patch."),
     ("--enable-native-access", "jdk.module.enable.native.access."),
+    ("--illegal-native-access", "jdk.module.illegal.native.access"),
 ];
 
 #[derive(Default)]

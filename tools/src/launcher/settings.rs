@@ -30,6 +30,7 @@ pub struct Settings {
     log: Vec<String>,
     assertions: Assertions,
     enable_preview: bool,
+    disable_finalization: bool,
     compile_commands: Vec<cortado_jit::CompileCommand>,
     /// Options without effect.
     ignored: Vec<String>,
@@ -111,6 +112,13 @@ impl Settings {
             ("-esa" | "-enablesystemassertions", None) => self.assertions.system_default = true,
             ("-dsa" | "-disablesystemassertions", None) => self.assertions.system_default = false,
             ("--enable-preview", None) => self.enable_preview = true,
+            ("--finalization=enabled", None) => self.disable_finalization = false,
+            ("--finalization=disabled", None) => self.disable_finalization = true,
+            _ if let Some(mode @ ("allow" | "warn" | "debug" | "deny")) =
+                option.strip_prefix("--sun-misc-unsafe-memory-access=") =>
+            {
+                self.define("sun.misc.unsafe.memory.access", mode);
+            }
             ("-Xlog", spec) => self.log.push(spec.unwrap_or_default().to_owned()),
             ("-Xloggc", Some(file)) => self.log.push(format!("gc:file=\"{file}\"")),
             ("-verbose", None | Some("class")) => self.log.push("class+load,class+unload".to_owned()),
@@ -285,6 +293,7 @@ impl Settings {
             verify_local: flags.is_on(Flag::BytecodeVerificationLocal),
             verify_remote: flags.is_on(Flag::BytecodeVerificationRemote),
             enable_preview: self.enable_preview,
+            finalization: !self.disable_finalization,
             show_hidden_frames: flags.is_on(Flag::ShowHiddenFrames),
             compact_strings: flags.is_on(Flag::CompactStrings),
             show_code_details: flags.is_on(Flag::ShowCodeDetailsInExceptionMessages),
