@@ -4,6 +4,7 @@ mod harness;
 
 mod cases {
     mod browser;
+    mod collectors;
     mod command_line;
     mod compiler;
     mod endings;

@@ -21,8 +21,8 @@ fn pauses_are_logged_in_hotspots_format_and_numbered() {
 }
 
 #[test]
-fn examples_run_with_verification_under_both_collectors() {
-    for collector in ["generational", "semispace"] {
+fn examples_run_with_verification_under_every_collector() {
+    for collector in cortado_heap::CollectorKind::reclaiming() {
         let scratch = Scratch::create();
         let flags =
             format!("-XX:GC={collector} -Xmx32m -XX:+VerifyBeforeGC -XX:+VerifyAfterGC -Xlog:gc,gc+verify -jar");

@@ -48,6 +48,11 @@ macro_rules! heap_programs {
             }
 
             #[test]
+            fn on_a_verified_refcount_heap() {
+                passes($class, &format!("-XX:GC=refcount -XX:+VerifyDuringGC {VERIFIED} {} {}", $flags, $stress));
+            }
+
+            #[test]
             fn on_a_verified_marksweep_heap() {
                 passes($class, &format!("-XX:GC=marksweep {VERIFIED} {} {}", $flags, $stress));
             }

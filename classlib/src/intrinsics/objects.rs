@@ -51,7 +51,7 @@ pub(super) fn find(class: &[u8], name: &[u8], _: &[u8]) -> Option<Intrinsic> {
         }),
         (b"ref/Reference" | b"ref/PhantomReference", b"refersTo0") => {
             intrinsic!(|_cx, this: Obj, object: Option<Obj>| Some(
-                this.reference(JavaReference::get().referent) == object
+                this.refers_to(JavaReference::get().referent, object)
             ))
         }
         _ => return None,

@@ -64,8 +64,8 @@ impl Chars {
 impl Ref {
     /// The context proves that no collection is clearing the slot.
     #[inline]
-    pub(crate) fn get(self, _: &Context) -> Option<Handle> {
-        Handle::of_root(self.0?.slot())
+    pub(crate) fn get(self, cx: &Context) -> Option<Handle> {
+        self.obj(cx).and(self.0)
     }
 
     #[inline]

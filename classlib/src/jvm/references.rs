@@ -49,7 +49,7 @@ extern "C" fn JVM_ReferenceRefersTo(env: Env, reference: Ref, object: Ref) -> bo
     env.call(|cx| {
         reference
             .require(cx)
-            .map(|reference| cx.obj(reference).reference(JavaReference::get().referent) == object.obj(cx))
+            .map(|reference| cx.obj(reference).refers_to(JavaReference::get().referent, object.obj(cx)))
     })
 }
 

@@ -19,7 +19,7 @@ const TUNING_PREFIXES: &str = "AllocatePrefetch BiasedLocking C1 CI CMS Compile 
 
 const TUNING: &str = "AggressiveHeap AllowRedefinitionToAddDeleteMethods AlwaysActAsServerClassMachine \
     AlwaysIncrementalInline AlwaysPreTouch AutoBoxCacheMax CheckJNICalls \
-    CompilationMode CompressedClassSpaceSize ConcGCThreads ControlIntrinsic CrashOnOutOfMemoryError \
+    CompilationMode CompressedClassSpaceSize ControlIntrinsic CrashOnOutOfMemoryError \
     CreateCoredumpOnCrash DebugNonSafepoints DisableAttachMechanism DisableIntrinsic DisplayVMOutputToStderr \
     DisplayVMOutputToStdout DoEscapeAnalysis EliminateAllocations EliminateAutoBox EliminateLocks ErrorFile \
     ExplicitGCInvokesConcurrent FreqInlineSize GCHeapFreeLimit GCPauseIntervalMillis GCTimeLimit GCTimeRatio \

@@ -74,10 +74,14 @@ flags! {
             "The most scavenges that an object survives before its promotion.";
         MinHeapFreeRatio: count(heap().min_heap_free_ratio.into(), 0, 99),
             "The percentage of the old generation to have free after a full collection.";
-        ParallelGCThreads: count(heap().gc_threads as u64, 0, 1 << 10),
-            "How many threads share the work of a pause; 0 for one on each processor.";
+        ParallelGCThreads: count(0, 0, 1 << 10),
+            "How many threads share the work of a pause; 0 for one for every two processors, up to 8.";
+        ConcGCThreads: count(0, 0, 1 << 10),
+            "How many threads share a marking beside the program; 0 for half of `ParallelGCThreads`.";
         MaxGCPauseMillis: count(heap().pause_goal.as_millis() as u64, 1, u32::MAX.into()),
-            "The pause that `-XX:GC=concurrent` sizes its young generation for.";
+            "The pause that `concurrent` and `refcount` limit the allocation between two pauses for.";
+        CycleGrowthPercent: count(heap().cycle_growth_percent.into(), 1, 10_000),
+            "`refcount` looks for cycles when the heap has grown by this much since it last did.";
         GCEventFile: Kind::Text("PATH"), "Write each collection and stall to this file, as a line of JSON.";
         DisableExplicitGC: OFF, "Make `System.gc()` do nothing.";
         ExitOnOutOfMemoryError: OFF, "Exit with status 3 when the heap is exhausted.";

@@ -19,8 +19,15 @@ const SMALL_HEAP: u64 = 128 * MB;
 /// Assumed if the system does not tell.
 const FALLBACK_MEMORY: u64 = GB;
 
+/// More workers than this only get in each other's way in a pause of a few milliseconds.
+const MOST_DEFAULT_GC_THREADS: u64 = 8;
+
+const GROWTH_VARIABLE: &str = "CORTADO_CYCLE_GROWTH_PERCENT";
+
 pub fn options(flags: &mut Flags) -> Result<HeapOptions, LaunchError> {
     choose_sizes(flags);
+    choose_threads(flags);
+    read_growth_variable(flags)?;
     let defaults = HeapOptions::default();
     let bytes = |flag| flags.nonzero(flag).map(|size| Bytes::new(size as usize));
     let options = HeapOptions {
@@ -31,8 +38,9 @@ pub fn options(flags: &mut Flags) -> Result<HeapOptions, LaunchError> {
         survivor_ratio: flags.number(Flag::SurvivorRatio) as u32,
         max_tenuring_threshold: flags.number(Flag::MaxTenuringThreshold) as u32,
         min_heap_free_ratio: flags.number(Flag::MinHeapFreeRatio) as u32,
-        gc_threads: (flags.nonzero(Flag::ParallelGCThreads).or(flags.nonzero(Flag::ActiveProcessorCount)))
-            .map_or_else(|| std::thread::available_parallelism().map_or(1, usize::from), |threads| threads as usize),
+        gc_threads: flags.number(Flag::ParallelGCThreads) as usize,
+        concurrent_threads: flags.number(Flag::ConcGCThreads) as usize,
+        cycle_growth_percent: flags.number(Flag::CycleGrowthPercent) as u32,
         pause_goal: Duration::from_millis(flags.number(Flag::MaxGCPauseMillis)),
         mark_stack_size: flags.number(Flag::MarkStackSize) as usize,
         mark_order: parsed(flags, Flag::MarkOrder)?.unwrap_or(defaults.mark_order),
@@ -83,6 +91,32 @@ fn parsed<T: FromStr<Err: Display>>(flags: &Flags, flag: Flag) -> Result<Option<
         text.parse().map_err(|reason| LaunchError::new(cause, format!("{reason}.")))
     };
     flags.text(flag).map(parse).transpose()
+}
+
+fn read_growth_variable(flags: &mut Flags) -> Result<(), LaunchError> {
+    let flag = Flag::CycleGrowthPercent;
+    if let Some(text) = std::env::var_os(GROWTH_VARIABLE).filter(|text| !text.is_empty() && !flags.is_given(flag)) {
+        let text = text.to_string_lossy();
+        let refusal = || {
+            LaunchError::new(format!("Improperly specified {GROWTH_VARIABLE}={text}"), "Give a number from 1 to 10000.")
+        };
+        flags.set(flag, flag.kind().parse(&text).ok_or_else(refusal)?, Origin::User);
+    }
+    Ok(())
+}
+
+/// Half of the processors are left to the compiler and to other programs: a worker without one holds up the pause.
+fn choose_threads(flags: &mut Flags) {
+    if flags.nonzero(Flag::ParallelGCThreads).is_none() {
+        let available = || std::thread::available_parallelism().map_or(1, |count| count.get() as u64);
+        let threads =
+            (flags.nonzero(Flag::ActiveProcessorCount).unwrap_or_else(available) / 2).clamp(1, MOST_DEFAULT_GC_THREADS);
+        flags.set(Flag::ParallelGCThreads, Value::Number(threads), Origin::Ergonomics);
+    }
+    if flags.nonzero(Flag::ConcGCThreads).is_none() {
+        let threads = flags.number(Flag::ParallelGCThreads).div_ceil(2);
+        flags.set(Flag::ConcGCThreads, Value::Number(threads), Origin::Ergonomics);
+    }
 }
 
 fn choose_sizes(flags: &mut Flags) {

@@ -58,6 +58,7 @@ const MANUAL_RULES: &str = "\
 | Variable | Meaning |
 |---|---|
 | `CORTADO_JDK` | The JDK, unless `--jdk` names one. |
+| `CORTADO_CYCLE_GROWTH_PERCENT` | `-XX:CycleGrowthPercent`, unless that is given. |
 | `JAVA_HOME`, `PATH` | Otherwise the first supported JDK here, or in `/usr/lib/jvm` and the other usual folders. |
 | `CLASSPATH` | The class path, unless an option sets it. |
 | `JDK_JAVA_OPTIONS` | Options and argument files to put before the command line's. |

@@ -1,24 +1,27 @@
-//! One bit for each place where an object can start.
+//! One bit for each place where an object can start, or where a reference can lie.
 
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use crate::memory::Mapping;
+use crate::protocols::Bit;
 use crate::{Address, Bytes, HeapError, OBJECT_ALIGNMENT, Span};
 
 const WORD_BITS: usize = u64::BITS as usize;
-/// How much memory one word of a bitmap stands for.
+/// How much memory one word of a bitmap of objects stands for.
 pub(crate) const WORD_COVERS: Bytes = Bytes::new(WORD_BITS * OBJECT_ALIGNMENT.get());
 
-/// A bitmap over a range of addresses. Only the parts in use take memory. Threads that write the same word at once
-/// all use [`Self::claim`].
-pub(crate) struct Bitmap {
+/// A bitmap over a range of addresses, with a bit for every `GRAIN` bytes. Only the parts in use take memory. Threads
+/// that write the same word at once all go through [`Self::bit`].
+pub(crate) struct Bitmap<const GRAIN: usize = { OBJECT_ALIGNMENT.get() }> {
     base: Address,
     table: Mapping,
 }
 
-impl Bitmap {
+impl<const GRAIN: usize> Bitmap<GRAIN> {
+    const STEP: Bytes = Bytes::new(GRAIN);
+
     pub(crate) fn new(covered: Span) -> Result<Self, HeapError> {
-        Ok(Self { base: covered.start, table: Mapping::table(covered.size() / WORD_BITS + Bytes::new(8))? })
+        Ok(Self { base: covered.start, table: Mapping::table(covered.size() / (8 * GRAIN) + Bytes::new(8))? })
     }
 
     #[inline]
@@ -30,19 +33,19 @@ impl Bitmap {
 
     /// Where the byte for address zero would be.
     pub(crate) fn biased_base(&self) -> usize {
-        self.table.span().start.get().wrapping_sub(self.base.get() / OBJECT_ALIGNMENT.get() / 8)
+        self.table.span().start.get().wrapping_sub(self.base.get() / GRAIN / 8)
     }
 
     /// The word and the bit for an address.
     #[inline]
     fn position(&self, address: Address) -> (usize, usize) {
-        let index = address.get().wrapping_sub(self.base.get()) / OBJECT_ALIGNMENT.get();
+        let index = address.get().wrapping_sub(self.base.get()) / GRAIN;
         (index / WORD_BITS, index % WORD_BITS)
     }
 
     #[inline]
     fn address(&self, word: usize, bit: u32) -> Address {
-        self.base + OBJECT_ALIGNMENT * (word * WORD_BITS + bit as usize)
+        self.base + Self::STEP * (word * WORD_BITS + bit as usize)
     }
 
     /// False for any address that the bitmap does not cover.
@@ -62,12 +65,11 @@ impl Bitmap {
         bits >> bit & 1 == 0
     }
 
-    /// As [`Self::set`], among threads: exactly one of them finds the bit clear.
+    /// The bit for an address, for threads to race for.
     #[inline]
-    pub(crate) fn claim(&self, address: Address) -> bool {
+    pub(crate) fn bit(&self, address: Address) -> Bit<'_, AtomicU64> {
         let (word, bit) = self.position(address);
-        let (word, mask) = (&self.words()[word], 1 << bit);
-        word.load(Relaxed) & mask == 0 && word.fetch_or(mask, Relaxed) & mask == 0
+        Bit { word: &self.words()[word], mask: 1 << bit }
     }
 
     #[inline]
@@ -77,9 +79,45 @@ impl Bitmap {
         word.store(word.load(Relaxed) & !(1 << bit), Relaxed);
     }
 
-    /// The words that stand for `span`, which starts at a multiple of [`WORD_COVERS`].
+    /// Visits each word that has bits for `span`, which is not empty, with its index and the mask of those bits.
+    #[inline(always)]
+    fn for_each_word(&self, span: Span, mut visit: impl FnMut(usize, &AtomicU64, u64)) {
+        let ((first, low), (last, high)) = (self.position(span.start), self.position(span.end - Self::STEP));
+        let mut mask = u64::MAX << low;
+        for index in first..last {
+            visit(index, &self.words()[index], std::mem::replace(&mut mask, u64::MAX));
+        }
+        visit(last, &self.words()[last], mask & u64::MAX >> (WORD_BITS - 1 - high));
+    }
+
+    #[inline]
+    pub(crate) fn set_range(&self, span: Span) {
+        self.for_each_word(span, |_, word, mask| word.store(word.load(Relaxed) | mask, Relaxed));
+    }
+
+    #[inline]
+    pub(crate) fn clear_range(&self, span: Span) {
+        self.for_each_word(span, |_, word, mask| word.store(word.load(Relaxed) & !mask, Relaxed));
+    }
+
+    /// Clears the bits in `span` and visits their addresses, while other threads may clear bits next to them.
+    #[inline]
+    pub(crate) fn take_range(&self, span: Span, mut visit: impl FnMut(Address)) {
+        self.for_each_word(span, |index, word, mask| {
+            let mut bits = word.load(Relaxed) & mask;
+            if bits != 0 {
+                word.fetch_and(!mask, Relaxed);
+            }
+            while bits != 0 {
+                visit(self.address(index, bits.trailing_zeros()));
+                bits &= bits - 1;
+            }
+        });
+    }
+
+    /// The words that stand for `span`, which starts where a word does.
     fn words_of(&self, span: Span) -> &[AtomicU64] {
-        &self.words()[self.position(span.start).0..][..span.size().get().div_ceil(WORD_COVERS.get())]
+        &self.words()[self.position(span.start).0..][..span.size().get().div_ceil(WORD_BITS * GRAIN)]
     }
 
     pub(crate) fn clear_all(&self, span: Span) {
@@ -103,30 +141,52 @@ impl Bitmap {
     /// The set bits in the words that stand for `span`, ascending.
     #[inline]
     pub(crate) fn iter(&self, span: Span) -> impl Iterator<Item = Address> {
-        let (mut words, mut left, mut end) = (self.words_of(span).iter(), 0u64, span.start);
+        Self::addresses(span.start, self.words_of(span).iter().map(|word| word.load(Relaxed)))
+    }
+
+    /// The same, without the bits that `other` has too.
+    pub(crate) fn iter_without<'a>(&'a self, other: &'a Self, span: Span) -> impl Iterator<Item = Address> {
+        let pairs = self.words_of(span).iter().zip(other.words_of(span));
+        Self::addresses(span.start, pairs.map(|(own, other)| own.load(Relaxed) & !other.load(Relaxed)))
+    }
+
+    #[inline(always)]
+    fn addresses(start: Address, mut words: impl Iterator<Item = u64>) -> impl Iterator<Item = Address> {
+        let (mut left, mut end) = (0, start);
         std::iter::from_fn(move || {
             while left == 0 {
-                left = words.next()?.load(Relaxed);
-                end += WORD_COVERS;
+                left = words.next()?;
+                end += Self::STEP * WORD_BITS;
             }
             let bit = left.trailing_zeros() as usize;
             left &= left - 1;
-            Some(end - WORD_COVERS + OBJECT_ALIGNMENT * bit)
+            Some(end - Self::STEP * (WORD_BITS - bit))
         })
     }
 
     /// The lowest address in `span` whose bit is set.
     #[inline]
     pub(crate) fn first_in(&self, span: Span) -> Option<Address> {
+        self.first_unlike(0, span)
+    }
+
+    /// The lowest address in `span` whose bit is clear.
+    #[inline]
+    pub(crate) fn first_clear_in(&self, span: Span) -> Option<Address> {
+        self.first_unlike(u64::MAX, span)
+    }
+
+    #[inline(always)]
+    fn first_unlike(&self, background: u64, span: Span) -> Option<Address> {
         if span.is_empty() {
             return None;
         }
         let (mut word, bit) = self.position(span.start);
-        let last = self.position(span.end - OBJECT_ALIGNMENT).0;
-        let mut bits = self.words()[word].load(Relaxed) & (u64::MAX << bit);
+        let last = self.position(span.end - Self::STEP).0;
+        let mut bits = (self.words()[word].load(Relaxed) ^ background) & (u64::MAX << bit);
         while bits == 0 && word < last {
             word += 1;
-            bits = self.words()[word].load(Relaxed);
+            bits = self.words()[word].load(Relaxed) ^ background;
         }
         Some(self.address(word, bits.trailing_zeros())).filter(|&found| found < span.end)
     }

@@ -3,7 +3,7 @@
 use std::cell::{Cell, RefCell};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use cortado_log::Log;
 
@@ -143,7 +143,7 @@ impl FakeVm {
                 inline.map_or_else(|| self.mutator.allocate(self, word, size, Some(length)), Ok)
             }
         };
-        self.registers[into].set(Some(object?));
+        self.assign(into, Some(object?));
         Ok(())
     }
 
@@ -179,13 +179,24 @@ impl FakeVm {
     }
 
     #[inline]
+    fn assign(&self, register: Register, value: Option<ObjectRef>) {
+        if register == PLUGIN_STATIC {
+            self.mutator.keep_alive(self.get(register));
+        }
+        self.registers[register].set(value);
+    }
+
+    #[inline]
     pub fn clear(&self, register: Register) {
-        self.registers[register].set(None);
+        self.assign(register, None);
     }
 
     #[inline]
     pub fn copy(&self, into: Register, from: Register) {
-        self.registers[into].set(self.get(from));
+        if from == WEAK_REGISTER {
+            self.mutator.keep_alive(self.get(from));
+        }
+        self.assign(into, self.get(from));
     }
 
     pub fn class_of(&self, register: Register) -> Class {
@@ -238,7 +249,11 @@ impl FakeVm {
 
     #[inline]
     pub fn load(&self, into: Register, holder: Register, index: usize) {
-        self.registers[into].set(self.slots(holder)[index].get());
+        let value = self.slots(holder)[index].get();
+        if self.mutator.is_marking() && index == 0 && matches!(self.class_of(holder), Class::Reference(_)) {
+            self.mutator.keep_alive(value);
+        }
+        self.assign(into, value);
     }
 
     /// The `int` of an instance, or the first four bytes of a primitive array.
@@ -318,6 +333,10 @@ impl Vm for FakeVm {
 
     fn resume_world(&self) {}
 
+    fn wait(&self, time: Duration) {
+        std::thread::sleep(time);
+    }
+
     fn for_each_mutator(&self, visit: &mut dyn FnMut(&Mutator)) {
         visit(&self.mutator);
     }
@@ -329,7 +348,8 @@ impl Vm for FakeVm {
         }
         self.queue.borrow().iter().for_each(|reference| roots.push(reference, || RootSite::Vm("reference queue")));
         match classes {
-            ClassRoots::All => self.push_plugin_roots(roots),
+            ClassRoots::Reached if !self.plugin_reached.get() => {}
+            ClassRoots::All | ClassRoots::Reached => self.push_plugin_roots(roots),
             ClassRoots::Permanent => self.plugin_reached.set(false),
         }
     }

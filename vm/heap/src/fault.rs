@@ -4,9 +4,10 @@
 //! mistakes are made during a collection, and a barrier's while the program runs.
 
 use std::collections::{HashSet, VecDeque};
+use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
-use crate::barrier::{CARD_SHIFT, DIRTY_CARD};
+use crate::barrier::{CARD_SHIFT, DIRTY_CARD, FieldLog};
 use crate::collector::Collector;
 use crate::pause::Pause;
 use crate::space::Spaces;
@@ -51,7 +52,7 @@ enum Stage {
     Overlook(Address, RootSite),
     /// The collection in progress is to spoil this reference, or the copy of its target.
     Spoil(Edge),
-    /// These stores, all on one card, went without their barrier since the last collection.
+    /// These stores, all on one card or into one slot, went without their barrier since the last collection.
     Skipped(Vec<Edge>),
     Done,
 }
@@ -59,12 +60,14 @@ enum Stage {
 pub(crate) struct Injector {
     fault: Fault,
     barrier: Barrier,
+    field_log: Option<Arc<FieldLog>>,
     stage: Stage,
 }
 
 impl Injector {
-    pub(crate) fn new(fault: Fault, barrier: Barrier) -> Self {
-        Self { fault, barrier, stage: if fault.after_collections == 0 { Stage::Armed } else { Stage::Early } }
+    pub(crate) fn new(fault: Fault, collector: &dyn Collector) -> Self {
+        let stage = if fault.after_collections == 0 { Stage::Armed } else { Stage::Early };
+        Self { fault, barrier: collector.barrier(), field_log: collector.field_log(), stage }
     }
 
     pub(crate) fn watches_stores(&self) -> bool {
@@ -135,6 +138,16 @@ impl Injector {
                 old.pools_mut().region.write(block.tag_address(tag), WILD);
                 Some(format!("the free block at {}", block.0))
             }),
+            FaultKind::WrongCount => {
+                // SAFETY: an edge's target is an object, and the world is stopped.
+                unsafe {
+                    let is_counted = |edge: Edge| (1..status::STUCK - 1).contains(&edge.target.count());
+                    self.choose(vm, is_counted).filter(|_| self.field_log.is_some()).map(|Edge { target, .. }| {
+                        target.set_count(target.count() + 1);
+                        format!("the count of {} at {target:?}", vm.class_name(target.class_word()))
+                    })
+                }
+            }
             FaultKind::SkipBarrier
             | FaultKind::DropRoot
             | FaultKind::SkipUpdate
@@ -191,34 +204,41 @@ impl Injector {
         }
     }
 
-    /// Decides on a store of a young reference into an old object, on a clean card. A later store on the same card
-    /// would heal the damage, so it goes without its barrier too.
-    pub(crate) fn skips_barrier(&mut self, holder: ObjectRef, slot: &Slot) -> bool {
-        let Some(target) = slot.get().filter(|_| self.watches_stores()) else { return false };
+    /// Decides on a store that needs its barrier: one onto a clean card, or into an armed slot. A later store on the same
+    /// card or into the same slot would hide the damage, so it goes without its barrier too.
+    pub(crate) fn skips_barrier(&mut self, holder: ObjectRef, slot: &Slot, value: Option<ObjectRef>) -> bool {
+        let shift = if self.field_log.is_some() { 0 } else { CARD_SHIFT };
+        let (standing, unit) = (self.standing_damage(), |slot: &Slot| slot.address().get() >> shift);
+        if !self.watches_stores() || standing.is_some_and(|standing| unit(standing.slot()) != unit(slot)) {
+            return false;
+        }
+        let Some(target) = value else { return standing.is_some() };
         let edge = Edge { holder, offset: holder.offset_of(slot), target };
-        let card = |edge: Edge| edge.slot().address().get() >> CARD_SHIFT;
-        match (self.standing_damage(), &mut self.stage) {
-            (Some(standing), _) if card(standing) != card(edge) => return false,
+        match (standing, &mut self.stage) {
             (Some(_), Stage::Skipped(edges)) => {
                 edges.retain(|earlier| earlier.slot().address() != slot.address());
                 edges.push(edge);
             }
+            // SAFETY: a stored value is an object.
+            _ if self.field_log.is_some() && (slot.get().is_some() || unsafe { target.count() } > 0) => return false,
             _ => self.stage = Stage::Skipped(vec![edge]),
         }
         true
     }
 
-    /// The first skipped barrier that still matters: its slot holds a young reference, and its card is clean.
+    /// The first skipped barrier that still matters: the collector does not know of the reference in its slot.
     fn standing_damage(&self) -> Option<Edge> {
-        let (Stage::Skipped(edges), Barrier::CardMark { young, cards, .. }) = (&self.stage, self.barrier) else {
-            return None;
+        let Stage::Skipped(edges) = &self.stage else { return None };
+        let is_unknown = |slot: Address, value: ObjectRef| match (self.barrier, &self.field_log) {
+            (_, Some(log)) => log.armed.get(slot),
+            (Barrier::CardMark { young, cards, .. }, _) => {
+                // SAFETY: the slot is in the heap whose barrier this is.
+                value.bits() >= young && unsafe { mutator::card(cards, slot) }.load(Relaxed) != DIRTY_CARD
+            }
+            _ => false,
         };
-        let standing = edges.iter().copied().filter(|edge| {
-            // SAFETY: the slot is in the heap whose barrier this is.
-            let card = unsafe { mutator::card(cards, edge.slot().address()) };
-            edge.slot().get().is_some_and(|value| value.bits() >= young) && card.load(Relaxed) != DIRTY_CARD
-        });
-        standing.min_by_key(|edge| edge.slot().address())
+        let stands = |edge: &Edge| edge.slot().get().is_some_and(|value| is_unknown(edge.slot().address(), value));
+        edges.iter().copied().filter(stands).min_by_key(|edge| edge.slot().address())
     }
 
     fn finish(&mut self, pause: &Pause<'_>, place: String) {
@@ -285,9 +305,12 @@ fn first_element(object: ObjectRef) -> Option<u32> {
     }
 }
 
-/// Memory that an allocator has free: a slot in the old generation, or else the free end of the emptiest space.
+/// Memory that an allocator has free: a slot or a hole in the old space, or else the free end of the emptiest space.
 fn freed_address(spaces: &Spaces<'_>) -> Option<Address> {
     let in_old = spaces.old.and_then(|old| {
+        if let Some(arenas) = old.arenas() {
+            return arenas.any_hole(old.pools());
+        }
         old.pools().iter().find_map(|pool| {
             let PoolKind::RunOfSlots(class) = pool.kind else { return None };
             let Span { start, end } = class.slots(pool.span.start);

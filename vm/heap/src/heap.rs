@@ -1,13 +1,14 @@
 //! The heap as the VM holds it: one collector behind a lock, and the decision of when to collect and how hard.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicU32, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 use cortado_log::Log;
 use parking_lot::{Mutex, MutexGuard};
 
-use crate::collector::{self, Buffers, Collector};
+use crate::barrier::{FieldLog, Snapshot};
+use crate::collector::{self, Buffers, Collector, Errand};
 use crate::event::clock::CpuTime;
 use crate::event::file::EventFile;
 use crate::event::log;
@@ -29,6 +30,8 @@ const STRESS_FULL_EVERY: u64 = 16;
 const CROWDED_PERCENT: usize = 80;
 /// A request for memory that takes this long without a collection is recorded as a stall.
 const SHORTEST_STALL: Duration = Duration::from_micros(100);
+/// How often a thread that waits for a concurrent marking looks whether it can be ended.
+const WAIT_FOR_MARKER: Duration = Duration::from_micros(200);
 
 /// An allocation that no collection could make room for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
@@ -54,8 +57,11 @@ pub struct Heap {
     pub(crate) options: HeapOptions,
     pub(crate) log: Arc<Log>,
     pub(crate) barrier: Barrier,
-    /// Whether the marking barrier is on. It changes only in a pause.
+    pub(crate) snapshot: Option<Arc<Snapshot>>,
+    pub(crate) field_log: Option<Arc<FieldLog>>,
+    /// Whether the snapshot barrier is on, and how many markings have needed it. They change only in a pause.
     pub(crate) is_marking: AtomicBool,
+    pub(crate) markings: AtomicU32,
     pub(crate) buffers: Buffers,
     /// Slots that threads have given up, and that the collector has not taken back yet.
     pub(crate) unused_runs: Mutex<Vec<Span>>,
@@ -130,12 +136,15 @@ impl Heap {
             collects,
             log,
             barrier,
+            snapshot: collector.snapshot(),
+            field_log: collector.field_log(),
             is_marking: AtomicBool::new(false),
+            markings: AtomicU32::new(0),
             buffers: collector.buffers(),
             unused_runs: Mutex::default(),
             max,
             sites: options.track_heap_writes.then(|| SiteTable::new(reserved)).transpose()?,
-            injector: options.inject_fault.map(|fault| Mutex::new(Injector::new(fault, barrier))),
+            injector: options.inject_fault.map(|fault| Mutex::new(Injector::new(fault, &*collector))),
             statistics: Mutex::new(Statistics::new(&*collector, max)),
             state: Mutex::new(State {
                 collector,
@@ -186,9 +195,22 @@ impl Heap {
         self.barrier
     }
 
-    /// Collects the whole heap.
+    /// Collects the whole heap. Other threads may run meanwhile, if the collector can let them.
     pub fn collect(&self, vm: &dyn Vm, cause: Cause) {
-        self.collect_scope(vm, cause, Scope::Full);
+        let (mut ticket, start) = (None, self.log.uptime());
+        loop {
+            let errand = self.state.lock().collector.serve_request(&mut ticket);
+            match errand {
+                Errand::CollectAll => return self.collect_scope(vm, cause, Scope::Full),
+                Errand::Pause => self.collect_scope(vm, cause, Scope::Young),
+                Errand::Wait => vm.wait(WAIT_FOR_MARKER),
+                Errand::AskAgain => vm.wait(Duration::ZERO),
+                Errand::Done => break,
+            }
+        }
+        if let Some(events) = &self.events {
+            events.stall(&cause.to_string(), &vm.thread_name(None), start, self.log.uptime() - start);
+        }
     }
 
     /// Collects at least `scope`; more if the collector needs it.
@@ -280,8 +302,19 @@ impl Heap {
         }
     }
 
+    /// Returns whether it was on.
+    fn switch_snapshot_barrier(&self, vm: &dyn Vm, is_on: bool) -> bool {
+        let was_on = self.is_marking.swap(is_on, Relaxed);
+        if was_on != is_on {
+            vm.for_each_mutator(&mut Mutator::update_barrier);
+        }
+        was_on
+    }
+
     fn pause(&self, vm: &dyn Vm, state: &mut State, request: Request, stop: &mut Stop) {
         self.retire_buffers(vm, &mut *state.collector);
+        // What the VM loads on the collector's behalf keeps nothing alive.
+        let was_marking = self.switch_snapshot_barrier(vm, false);
         let (id, before) = (state.collections, self.statistics.lock().update(&*state.collector));
         let pools_before = self.statistics.lock().pools.clone();
         let slowest = stop.safepoint.slowest_thread.take().filter(|_| self.is_detailed);
@@ -307,9 +340,8 @@ impl Heap {
         let mut event = pause.run(&mut *state.collector);
         event.after = self.statistics.lock().update(&*state.collector);
         let is_marking = state.collector.is_marking();
-        if self.is_marking.swap(is_marking, Relaxed) != is_marking {
-            vm.for_each_mutator(&mut Mutator::update_barrier);
-        }
+        self.markings.fetch_add(u32::from(is_marking && !was_marking), Relaxed);
+        self.switch_snapshot_barrier(vm, is_marking);
         state.collections += 1;
         state.used_after_last_pause = event.after.used;
         state.stress_allowance = stress_interval(&self.options);

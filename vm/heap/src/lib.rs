@@ -19,6 +19,7 @@ mod options;
 mod output;
 mod pause;
 mod prefetch;
+mod protocols;
 pub mod replay;
 mod roots;
 mod sites;
@@ -32,7 +33,7 @@ mod verify;
 mod vm;
 mod workers;
 
-pub use barrier::{Barrier, CARD_SHIFT, DIRTY_CARD, MarkingBarrier};
+pub use barrier::{Barrier, CARD_SHIFT, DIRTY_CARD, SnapshotBarrier};
 pub use conservative::Retention;
 pub use event::{Cause, ConcurrentPhase, MarkStackUse, Occupancy, PauseEvent, Scope, Stage};
 pub use heap::{Heap, OutOfMemory};

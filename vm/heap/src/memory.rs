@@ -96,6 +96,14 @@ impl Reservation {
     }
 }
 
+/// The address range of a heap that is all pools. Spare addresses let a large array find adjacent free pages, however
+/// scattered the other pools are.
+pub(crate) fn reserve_for_pools(max: Bytes) -> Result<(Reservation, Region), HeapError> {
+    let reserve = |size: Bytes| Reservation::new([size.round_up(HUGE_PAGE)]);
+    let (reservation, [region]) = reserve(max * 2).or_else(|| reserve(max)).ok_or(HeapError::Reserve(max))?;
+    Ok((reservation, region))
+}
+
 /// One space's part of a heap's reservation, which becomes accessible from its start as the space grows.
 pub(crate) struct Region {
     reserved: Span,

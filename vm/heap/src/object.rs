@@ -23,7 +23,8 @@ pub const OBJECT_ALIGNMENT: Bytes = Bytes::new(1 << REFERENCE_SHIFT);
 /// An address is a reference's bits shifted left by this.
 pub const REFERENCE_SHIFT: u32 = 3;
 
-/// The status word: a tag in bits 0 and 1, the age in bits 2 to 5, and a payload that the tag explains.
+/// The status word: a tag in bits 0 and 1, the age in bits 2 to 5, and a payload that the tag explains. Under
+/// `refcount` the bits of the age hold the reference count, which can change at any time.
 pub mod status {
     pub const TAG_MASK: u32 = 0b11;
     /// The payload is the identity hash, or 0.
@@ -35,6 +36,8 @@ pub mod status {
     pub const AGE_SHIFT: u32 = 2;
     pub const AGE_MASK: u32 = 0b1111 << AGE_SHIFT;
     pub const PAYLOAD_SHIFT: u32 = 6;
+    /// A count that has reached this stays there.
+    pub const STUCK: u32 = AGE_MASK >> AGE_SHIFT;
 }
 
 /// The offset of an array's first element.
@@ -192,7 +195,7 @@ impl ObjectRef {
     #[inline]
     pub(crate) unsafe fn slot_at(self, offset: usize) -> &'static Slot {
         // SAFETY: the caller vouches that a slot lies there.
-        unsafe { &*(self.address() + Bytes::new(offset)).as_ptr() }
+        unsafe { Slot::at(self.address() + Bytes::new(offset)) }
     }
 
     /// The offset of one of this object's slots.
@@ -223,6 +226,25 @@ impl ObjectRef {
     pub unsafe fn status(self) -> &'static AtomicU32 {
         // SAFETY: every object has a header.
         unsafe { self.word(4) }
+    }
+
+    /// The reference count. It is 0 from an object's allocation until a pause finds it reachable.
+    ///
+    /// # Safety
+    /// `self` is an object.
+    #[inline]
+    pub(crate) unsafe fn count(self) -> u32 {
+        // SAFETY: `self` is an object.
+        (unsafe { self.status() }.load(Relaxed) & status::AGE_MASK) >> status::AGE_SHIFT
+    }
+
+    /// # Safety
+    /// `self` is an object, and the world is stopped.
+    #[inline]
+    pub(crate) unsafe fn set_count(self, count: u32) {
+        // SAFETY: `self` is an object.
+        let word = unsafe { self.status() };
+        word.store(word.load(Relaxed) & !status::AGE_MASK | count.min(status::STUCK) << status::AGE_SHIFT, Relaxed);
     }
 
     /// # Safety
@@ -353,6 +375,14 @@ impl Slot {
     #[inline]
     pub fn atomic(&self) -> &AtomicU32 {
         &self.0
+    }
+
+    /// # Safety
+    /// A slot lies at `address`, and stays there while the result is in use.
+    #[inline]
+    pub(crate) unsafe fn at(address: Address) -> &'static Self {
+        // SAFETY: the caller vouches for the slot.
+        unsafe { &*address.as_ptr() }
     }
 
     #[inline]

@@ -27,8 +27,12 @@ pub struct HeapOptions {
     pub min_heap_free_ratio: u32,
     /// `-XX:ParallelGCThreads`: how many threads share the work of a pause; at least 1.
     pub gc_threads: usize,
-    /// `-XX:MaxGCPauseMillis`: what `concurrent` sizes its young generation for.
+    /// `-XX:ConcGCThreads`: how many threads share a marking that runs beside the program; at least 1.
+    pub concurrent_threads: usize,
+    /// `-XX:MaxGCPauseMillis`: what `concurrent` and `refcount` limit the allocation between two pauses for.
     pub pause_goal: Duration,
+    /// `-XX:CycleGrowthPercent`: `refcount` looks for cycles when the heap has grown by this much since it last did.
+    pub cycle_growth_percent: u32,
     /// `-XX:MarkStackSize`: entries in the mark stack; at least 1.
     pub mark_stack_size: usize,
     /// `-XX:MarkOrder`.
@@ -89,7 +93,9 @@ impl Default for HeapOptions {
             max_tenuring_threshold: 6,
             min_heap_free_ratio: 50,
             gc_threads: 1,
+            concurrent_threads: 1,
             pause_goal: Duration::from_millis(5),
+            cycle_growth_percent: 100,
             mark_stack_size: 1 << 20,
             mark_order: MarkOrder::DepthFirst,
             initiating_occupancy: None,
@@ -145,6 +151,7 @@ impl HeapOptions {
             (self.max_tenuring_threshold <= 15, "-XX:MaxTenuringThreshold must be between 0 and 15"),
             (self.min_heap_free_ratio <= 99, "-XX:MinHeapFreeRatio must be between 0 and 99"),
             (self.gc_threads >= 1, "-XX:ParallelGCThreads must be at least 1"),
+            (self.concurrent_threads >= 1, "-XX:ConcGCThreads must be at least 1"),
             (self.mark_stack_size >= 1, "-XX:MarkStackSize must be at least 1"),
             (
                 self.initiating_occupancy.is_none_or(|percent| (1..=100).contains(&percent)),
@@ -234,6 +241,8 @@ named_values! {
         Semispace = "semispace",
         /// The generational heap, with the old generation marked and swept while the program runs.
         Concurrent = "concurrent",
+        /// Deferred reference counts over arenas, and a concurrent marking for cycles.
+        RefCount = "refcount",
         /// One generation that is marked and swept.
         MarkSweep = "marksweep",
         /// One space that is marked and slid together: the example of the manual.
@@ -250,7 +259,7 @@ impl CollectorKind {
     }
 
     pub fn has_old_allocators(self) -> bool {
-        !matches!(self, Self::Semispace | Self::MarkCompact | Self::None)
+        matches!(self, Self::Generational | Self::Concurrent | Self::MarkSweep)
     }
 }
 
@@ -372,6 +381,8 @@ named_values! {
         Allocators = "allocators",
         /// Every old-to-young reference lies on a dirty card.
         Cards = "cards",
+        /// Every reference count is stuck or what a recount gives, and no store has escaped the log.
+        Counts = "counts",
         /// The graph after a collection is the one before it.
         Graph = "graph",
     }
@@ -388,7 +399,7 @@ named_values! {
         WildPointer = "wild-pointer",
         /// An object's class word is overwritten.
         BadHeader = "bad-header",
-        /// An old-to-young store leaves its card clean.
+        /// An old-to-young store leaves its card clean, or its slot unlogged.
         SkipBarrier = "skip-barrier",
         /// The collector overlooks a root.
         DropRoot = "drop-root",
@@ -400,12 +411,14 @@ named_values! {
         CorruptFreeList = "corrupt-free-list",
         /// A reachable old object loses its mark.
         DropMark = "drop-mark",
+        /// A reference count is one too high.
+        WrongCount = "wrong-count",
     }
 }
 
 /// A set of checks. It parses from names separated by commas or spaces; `all`, or nothing, is every check.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Checks(u8);
+pub struct Checks(u16);
 
 impl Checks {
     pub const ALL: Self = Self((1 << Check::ALL.len()) - 1);

@@ -101,7 +101,7 @@ impl Roots {
     /// The slots from the `first` on.
     pub(crate) fn slots_from(&self, first: usize) -> impl Iterator<Item = &Slot> {
         // SAFETY: each address came from a slot, which the VM keeps in place for as long as the heap uses it.
-        self.slots[first..].iter().map(|slot| unsafe { &*slot.as_ptr::<Slot>() })
+        self.slots[first..].iter().map(|slot| unsafe { Slot::at(*slot) })
     }
 
     pub(crate) fn slots(&self) -> impl Iterator<Item = &Slot> {

@@ -1,6 +1,6 @@
 //! All that the heap knows of the virtual machine around it.
 
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use crate::{Mutator, ObjectRef, Roots};
 
@@ -10,6 +10,8 @@ pub enum ClassRoots {
     All,
     /// Only those of classes that are never unloaded: the start of a trace that unloads the others.
     Permanent,
+    /// Those, and the roots of the classes that such a trace has found reachable so far.
+    Reached,
 }
 
 /// How the threads came to a stop.
@@ -32,6 +34,9 @@ pub trait Vm {
     /// Lets the other threads go. It is no safepoint: the caller may hold a new object that is in no root yet.
     fn resume_world(&self);
 
+    /// A safepoint: the calling thread counts as stopped for `time`, and until any pause has ended.
+    fn wait(&self, time: Duration);
+
     fn for_each_mutator(&self, visit: &mut dyn FnMut(&Mutator));
 
     /// The name of the thread with this number while the world is stopped, or else of the calling thread.
@@ -48,7 +53,7 @@ pub trait Vm {
     /// addresses from before the collection as well as updated ones.
     fn scan_reachable_class_roots(&self, is_live: &dyn Fn(ObjectRef) -> bool, roots: &mut Roots);
 
-    /// Ends a trace that began with [`ClassRoots::Permanent`]. No instance of an unreached class is left in the heap.
+    /// Ends a trace that began with [`ClassRoots::Permanent`]. No instance of an unreached class will be looked at.
     fn unload_classes(&self);
 
     /// Adds the roots of phantom strength, which the heap updates or sets to null. One pause may call this several times.

@@ -385,6 +385,12 @@ impl<'a> Machine<'a> {
         unsafe { self.thread.shared_context() }
     }
 
+    /// Whether the snapshot barrier is on.
+    #[inline(always)]
+    pub(crate) fn is_marking(self) -> bool {
+        self.thread.mutator.is_marking()
+    }
+
     /// Stores a reference with the barrier's fast path, or does nothing and returns false.
     #[inline(always)]
     pub(crate) fn try_store(self, holder: Object, place: Place, value: Option<Object>) -> bool {

@@ -77,10 +77,11 @@ impl Jit {
     /// Returns the size of the installed code; `None` if it was out of date by the time that it was ready.
     fn compile(&self, cx: &mut Context, backend: &mut Backend, task: Task) -> Result<Option<usize>, Failure> {
         let mut built = builder::build(cx, &self.options, task)?;
-        let roots = Block::new(built.objects.len() * size_of::<Slot>());
+        let roots = Block::new((built.objects.len() + 1) * size_of::<Slot>());
         let target = Target {
             barrier: cx.vm.heap.barrier(),
             objects: roots.address(),
+            object_count: built.objects.len() as u32,
             argument_slots: task.loop_entry.is_none().then(|| task.method.argument_slots()),
             result: Kind::of(task.method.result_type()),
         };

@@ -1,6 +1,7 @@
 //! The runtime as the heap sees it: threads to stop, roots, and names for reports.
 
 use std::sync::atomic::Ordering::Relaxed;
+use std::time::Duration;
 
 use cortado_classfile::mutf8;
 use cortado_heap::{ClassRoots, Mutator, ObjectRef, RootSite, Roots, Safepoint, Slot};
@@ -73,6 +74,12 @@ impl cortado_heap::Vm for Context {
         self.vm.threads.resume_others();
     }
 
+    fn wait(&self, time: Duration) {
+        self.leave_vm();
+        std::thread::sleep(time);
+        self.enter_vm();
+    }
+
     fn for_each_mutator(&self, visit: &mut dyn FnMut(&Mutator)) {
         self.vm.threads.all().iter().for_each(|thread| visit(&thread.mutator));
     }
@@ -88,8 +95,7 @@ impl cortado_heap::Vm for Context {
 
     fn scan_roots(&self, roots: &mut Roots, classes: ClassRoots) {
         let vm = self.vm;
-        let all_classes = matches!(classes, ClassRoots::All);
-        if !all_classes {
+        if classes == ClassRoots::Permanent {
             vm.classes.begin_trace(!vm.options.class_unloading);
         }
         for thread in vm.threads.all() {
@@ -102,7 +108,7 @@ impl cortado_heap::Vm for Context {
         for slot in vm.pending_references.lock().iter() {
             roots.push(slot, || RootSite::Vm("a reference that waits to be enqueued"));
         }
-        vm.classes.scan_roots(roots, all_classes);
+        vm.classes.scan_roots(roots, classes == ClassRoots::All);
     }
 
     fn scan_reachable_class_roots(&self, is_live: &dyn Fn(ObjectRef) -> bool, roots: &mut Roots) {

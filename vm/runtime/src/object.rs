@@ -83,10 +83,12 @@ impl Context {
         self.load(handle.slot()).expect("a handle is never null")
     }
 
-    /// The object in a root slot or a field.
+    /// The object in a root slot or a field. The slot may be a weak one, so a concurrent marking is told.
     #[inline]
     pub fn load(&self, slot: &Slot) -> Option<Obj<'_>> {
-        slot.get().map(|raw| Obj { raw, cx: self })
+        let object = slot.get();
+        self.mutator.keep_alive(object);
+        object.map(|raw| Obj { raw, cx: self })
     }
 
     /// # Safety
@@ -148,14 +150,17 @@ impl Context {
         }
     }
 
-    /// Stores a reference, with the collector's barrier if the slot is in the heap.
+    /// Stores a reference, with the collector's barrier.
     ///
     /// # Safety
     /// `slot` is inside `holder` or, without one, a root.
     #[inline]
     pub unsafe fn store(&self, holder: Option<Obj<'_>>, slot: &Slot, value: Option<Obj<'_>>) {
         let value = value.map(Obj::raw);
-        let Some(holder) = holder else { return slot.set(value) };
+        let Some(holder) = holder else {
+            self.mutator.keep_alive(slot.get());
+            return slot.set(value);
+        };
         // SAFETY: by the caller's promise.
         unsafe {
             if !self.mutator.try_store(holder.raw, slot, value) {
@@ -181,6 +186,7 @@ impl Context {
             // SAFETY: by the caller's promise.
             Some(holder) => unsafe { self.mutator.compare_exchange(self, holder.raw, slot, expected, value) },
             None => {
+                self.mutator.keep_alive(slot.get());
                 let [expected, value] = [expected, value].map(|object| object.map_or(0, ObjectRef::bits));
                 let result = slot.atomic().compare_exchange(expected, value, Ordering::SeqCst, Ordering::SeqCst);
                 ObjectRef::from_bits(result.unwrap_or_else(|witness| witness))
@@ -251,6 +257,12 @@ impl<'a> Obj<'a> {
     #[inline]
     pub fn reference(self, offset: Offset<Reference>) -> Option<Obj<'a>> {
         self.cx.load(self.slot(offset))
+    }
+
+    /// Whether the field holds `object`. This keeps no referent alive.
+    #[inline]
+    pub fn refers_to(self, offset: Offset<Reference>, object: Option<Obj<'_>>) -> bool {
+        self.slot(offset).get() == object.map(Obj::raw)
     }
 
     #[inline]

@@ -150,6 +150,8 @@ pub struct Vm {
     pub jni_weak_globals: SlotPool,
     /// Weak, like `jni_weak_globals`.
     pub interned_strings: SlotPool,
+    /// The one field that is weak, once a class that has it is loaded.
+    pub(crate) referent: std::sync::OnceLock<crate::FieldRef>,
     pub(crate) classes: Classes,
     pub(crate) threads: Threads,
     pub(crate) monitors: Monitors,
@@ -181,6 +183,7 @@ impl Vm {
             roots: SlotPool::default(),
             jni_globals: SlotPool::default(),
             jni_weak_globals: SlotPool::default(),
+            referent: std::sync::OnceLock::new(),
             interned_strings: SlotPool::default(),
             classes: Classes::new(),
             threads: Threads::default(),

@@ -2,7 +2,7 @@
 
 use super::headroom::Headroom;
 use super::{Buffers, Collector};
-use crate::memory::{HUGE_PAGE, Reservation};
+use crate::memory::{self, Reservation};
 use crate::pause::{Pause, Point, Scope};
 use crate::space::old::OldSpace;
 use crate::space::{Allocation, Spaces};
@@ -21,9 +21,7 @@ pub(super) struct MarkSweep {
 impl MarkSweep {
     pub(super) fn new(options: &HeapOptions) -> Result<Self, HeapError> {
         let max = options.max_heap_size();
-        // Spare addresses let a large array find adjacent free pages, however scattered the other pools are.
-        let reserve = |size: Bytes| Reservation::new([size.round_up(HUGE_PAGE)]);
-        let (reservation, [region]) = reserve(max * 2).or_else(|| reserve(max)).ok_or(HeapError::Reserve(max))?;
+        let (reservation, region) = memory::reserve_for_pools(max)?;
         let space = OldSpace::new(region, reservation.span(), options)?;
         let mut collector = Self { space, headroom: Headroom::new(options), threshold: max, max, reservation };
         collector.resize(Bytes::ZERO);

@@ -5,8 +5,12 @@ mod headroom;
 mod mark_compact;
 mod mark_sweep;
 mod none;
+mod refcount;
 mod semispace;
 
+use std::sync::Arc;
+
+use crate::barrier::{FieldLog, Snapshot};
 use crate::pause::{Pause, Scope};
 use crate::space::old::OldSpace;
 use crate::space::{Allocation, Spaces};
@@ -21,12 +25,34 @@ pub(crate) enum Buffers {
     Slots(Bytes),
 }
 
+/// What a thread that has asked for the whole heap to be collected is to do next.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Errand {
+    /// One full collection, and no more.
+    CollectAll,
+    /// A young collection, and then ask again.
+    Pause,
+    /// Leave the collector's threads some time, and then ask again.
+    Wait,
+    AskAgain,
+    Done,
+}
+
 /// A collector, as the heap drives it. Every call comes under the heap's lock, and none is made for each object.
 pub(crate) trait Collector: Send {
     /// The address range that all its spaces lie in.
     fn reserved(&self) -> Span;
 
     fn barrier(&self) -> Barrier;
+
+    /// What the barrier's slow paths write to.
+    fn snapshot(&self) -> Option<Arc<Snapshot>> {
+        None
+    }
+
+    fn field_log(&self) -> Option<Arc<FieldLog>> {
+        None
+    }
 
     fn buffers(&self) -> Buffers {
         Buffers::Bump
@@ -44,12 +70,17 @@ pub(crate) trait Collector: Send {
     /// Collects as `pause.request` says, and resizes the spaces. The world is stopped, and every TLAB is retired.
     fn collect(&mut self, pause: &mut Pause<'_>);
 
+    /// Does a bounded step for `System.gc()` or the like. `ticket` starts as `None`, and is the collector's to use.
+    fn serve_request(&mut self, _ticket: &mut Option<u64>) -> Errand {
+        Errand::CollectAll
+    }
+
     /// Stops the collector's own threads for a pause, which they sit out with its verifications.
     fn suspend(&mut self) {}
 
     fn resume(&mut self) {}
 
-    /// Whether stores need the marking part of the barrier until the next pause.
+    /// Whether the snapshot barrier is on until the next pause.
     fn is_marking(&self) -> bool {
         false
     }
@@ -73,6 +104,7 @@ pub(crate) fn create(options: &HeapOptions) -> Result<Box<dyn Collector>, HeapEr
         CollectorKind::Generational => Box::new(generational::Generational::new(options)?),
         CollectorKind::Semispace => Box::new(semispace::Semispace::new(options)?),
         CollectorKind::Concurrent => Box::new(generational::concurrent::Concurrent::new(options)?),
+        CollectorKind::RefCount => Box::new(refcount::RefCount::new(options)?),
         CollectorKind::MarkSweep => Box::new(mark_sweep::MarkSweep::new(options)?),
         CollectorKind::MarkCompact => Box::new(mark_compact::MarkCompact::new(options)?),
         CollectorKind::None => Box::new(none::NoCollector::new(options)?),

@@ -42,10 +42,14 @@ impl Humongous {
 
     pub(crate) fn sweep(&mut self, pools: &mut Pools, pool: Span, marks: &Bitmap) {
         if !marks.get(pool.start) {
-            self.used -= pool.size();
-            pools.free_cell(pool);
-            pools.give_back(pool);
+            self.free(pools, pool);
         }
+    }
+
+    pub(crate) fn free(&mut self, pools: &mut Pools, pool: Span) {
+        self.used -= pool.size();
+        pools.free_cell(pool);
+        pools.give_back(pool);
     }
 
     /// Checks that each pool has its one object, and the count of bytes.

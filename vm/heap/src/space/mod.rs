@@ -1,9 +1,10 @@
-//! The four allocators, and the spaces that collectors are composed of.
+//! The five allocators, and the spaces that collectors are composed of.
 //!
 //! Each allocator answers the verifier's two questions in constant time: `contains`, whether an address lies in one
 //! of its pools, and `is_live`, whether one of its objects starts exactly there.
 
 pub(crate) mod allocation_trace;
+pub(crate) mod arena;
 pub(crate) mod bump;
 pub(crate) mod free_list;
 pub(crate) mod humongous;
@@ -13,9 +14,10 @@ pub(crate) mod run_of_slots;
 #[cfg(test)]
 mod tests;
 
-use crate::barrier::CardTable;
+use crate::barrier::{CardTable, FieldLog};
 use crate::bitmap::Bitmap;
 use crate::{Address, ObjectRef, Occupancy, Span};
+use arena::Arenas;
 use bump::BumpSpace;
 use old::OldSpace;
 
@@ -36,11 +38,21 @@ impl Allocation {
 /// Takes what an allocator finds wrong with its own structures: where, which rule is broken, and the particulars.
 pub(crate) type Complaints<'a> = dyn FnMut(Address, &'static str, String) + 'a;
 
+/// The references that have been counted, beyond those in armed slots of objects.
+pub(crate) trait Ledger {
+    fn log(&self) -> &FieldLog;
+
+    /// Visits the target of each, except for those in the log.
+    fn for_each_pending(&self, visit: &mut dyn FnMut(ObjectRef));
+}
+
 /// A collector's spaces, as the verifier sees them at one point.
 pub(crate) struct Spaces<'a> {
     pub(crate) bump: Vec<&'a BumpSpace>,
     pub(crate) old: Option<&'a OldSpace>,
     pub(crate) cards: Option<&'a CardTable>,
+    /// If objects have counts, and all are up to date.
+    pub(crate) ledger: Option<&'a dyn Ledger>,
     /// During a copying collection: from-space, whose spaces are left out of `bump`.
     pub(crate) condemned: Span,
     /// Between marking and sweeping: only marked objects count as live.
@@ -56,7 +68,8 @@ pub(crate) enum Owner<'a> {
 
 impl<'a> Spaces<'a> {
     pub(crate) fn new(bump: impl IntoIterator<Item = &'a BumpSpace>) -> Self {
-        Self { bump: bump.into_iter().collect(), old: None, cards: None, condemned: Span::default(), marks: None }
+        let (old, cards, ledger, condemned, marks) = Default::default();
+        Self { bump: bump.into_iter().collect(), old, cards, ledger, condemned, marks }
     }
 
     /// A heap of one generation, which needs no cards.
@@ -100,12 +113,12 @@ impl<'a> Spaces<'a> {
 }
 
 impl Owner<'_> {
-    /// The verifier's second stage. `index` has the starts of the objects in bump-pointer spaces.
+    /// The verifier's second stage. `index` has the starts of the objects that were allocated by bumping a pointer.
     #[inline]
     pub(crate) fn is_live(self, address: Address, index: &Bitmap) -> bool {
         match self {
             Self::Bump(space) => space.is_live(address, index),
-            Self::Old(old) => old.is_live(address),
+            Self::Old(old) => old.is_live(address) || Arenas::contains(old.pools(), address) && index.get(address),
         }
     }
 }

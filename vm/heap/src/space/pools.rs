@@ -1,6 +1,7 @@
-//! The old generation's memory: pages, which the three old allocators take in contiguous pools.
+//! The old generation's memory: pages, which the old allocators take in contiguous pools.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use super::Complaints;
 use super::run_of_slots::SizeClass;
@@ -16,6 +17,7 @@ pub(crate) enum PoolKind {
     RunOfSlots(SizeClass),
     FreeList,
     Humongous,
+    Arena,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -39,8 +41,8 @@ struct Page {
 
 pub(crate) struct Pools {
     pub(crate) region: Region,
-    /// Where the objects of all three allocators start.
-    pub(crate) starts: Bitmap,
+    /// Where the objects of all allocators start.
+    pub(crate) starts: Arc<Bitmap>,
     /// Every page up to the highest that was ever in a pool.
     pages: Vec<Page>,
     /// Runs of free pages, as first page and count. No two are adjacent.
@@ -60,7 +62,7 @@ impl Pools {
         let reserved = region.reserved();
         Ok(Self {
             region,
-            starts: Bitmap::new(reserved)?,
+            starts: Arc::new(Bitmap::new(reserved)?),
             pages: Vec::new(),
             free: BTreeMap::from([(0, reserved.size().get() / PAGE.get())]),
             in_pools: Bytes::ZERO,
@@ -78,7 +80,7 @@ impl Pools {
     }
 
     #[inline]
-    fn page_number(&self, address: Address) -> usize {
+    pub(super) fn page_number(&self, address: Address) -> usize {
         address.get().wrapping_sub(self.region.reserved().start.get()) / PAGE.get()
     }
 

@@ -6,6 +6,7 @@ use fastrand::Rng;
 
 use super::bump::FILLER;
 use super::free_list::{BLOCK_HEADER, Block, LARGEST_PAYLOAD};
+use super::old::OldSpace;
 use super::pools::PoolKind;
 use super::run_of_slots::{LARGEST_SLOT, SizeClass};
 use super::{Owner, Spaces};
@@ -53,6 +54,7 @@ fn allocator_of(kind: PoolKind) -> Allocator {
         PoolKind::RunOfSlots(_) => Allocator::RunOfSlots,
         PoolKind::FreeList => Allocator::FreeList,
         PoolKind::Humongous => Allocator::Humongous,
+        PoolKind::Arena => unreachable!("this space has no arenas"),
     }
 }
 
@@ -88,6 +90,7 @@ fn oracle(spaces: &Spaces<'_>, address: Address) -> (Option<Allocator>, bool) {
             blocks.filter(|block| !block.is_free(pools)).any(|block| block.payload() == address)
         }
         PoolKind::Humongous => address == pool.span.start,
+        PoolKind::Arena => unreachable!("this space has no arenas"),
     };
     (Some(allocator_of(pool.kind)), live)
 }
@@ -249,5 +252,41 @@ fn a_slot_wastes_at_most_a_ninth_of_itself() {
     for size in (8..=LARGEST_SLOT.get()).step_by(8).map(Bytes::new) {
         let slot = SizeClass::of(size).slot_size();
         assert!(slot >= size && (slot - size) * 9 <= slot);
+    }
+}
+
+/// The model is the list of adopted objects. Each round allocates, adopts some of that, and frees some of all.
+#[test]
+fn arenas_know_exactly_the_objects_that_were_adopted_and_not_freed() {
+    for seed in 0..8 {
+        let (reservation, region) = crate::memory::reserve_for_pools(Bytes::megabytes(4)).unwrap();
+        let space = OldSpace::new(region, reservation.span(), &HeapOptions::default()).unwrap();
+        let (mut space, mut random, mut live) =
+            (space.with_arenas().unwrap(), Rng::with_seed(seed), Vec::<Span>::new());
+        space.pools_mut().set_limits(Bytes::kilobytes(256), Bytes::ZERO);
+        for _ in 0..30 {
+            let size = |random: &mut Rng| Bytes::new(8 * [random.usize(1..8), random.usize(1..300)][random.usize(..2)]);
+            let sizes: Vec<_> = (0..200).map(|_| size(&mut random)).collect();
+            let fresh: Vec<_> = sizes.into_iter().filter_map(|size| space.allocate_in_arena(size, size)).collect();
+            let (kept, mut dead): (Vec<_>, Vec<_>) = fresh.into_iter().partition(|_| random.bool());
+            kept.iter().for_each(|&object| space.adopt(object));
+            space.end_epoch();
+            live.extend(kept);
+            for object in live.extract_if(.., |_| random.u8(..5) == 0) {
+                assert_eq!(space.cell(object.start), object);
+                space.free(object);
+                dead.push(object);
+            }
+            space.check(&mut |at, problem, detail| panic!("{problem} at {at}: {detail}"));
+            live.sort_by_key(|object| object.start);
+            assert!(live.windows(2).all(|pair| pair[0].end <= pair[1].start));
+            assert_eq!(space.used(), live.iter().map(|object| object.size()).sum());
+            for object in &live {
+                assert!(space.contains(object.start) && space.is_live(object.start));
+                assert!(object.size() == Bytes::new(8) || !space.is_live(object.end - Bytes::new(8)));
+            }
+            let outside = [Address::new(8), reservation.span().end - Bytes::new(8)];
+            assert!(!dead.iter().map(|object| object.start).chain(outside).any(|address| space.is_live(address)));
+        }
     }
 }

@@ -3,7 +3,7 @@
 use super::collection::random_program_matches_its_model;
 use super::events::events;
 use super::{Program, fatal_report, scratch_file, sized, verified};
-use crate::CollectorKind::{Concurrent, Generational, MarkSweep};
+use crate::CollectorKind::{Concurrent, Generational, MarkSweep, RefCount};
 use crate::fake_vm::{Class, FakeVm, PLUGIN_STATIC, WEAK_REGISTER};
 use crate::{Bytes, Cause, HeapOptions, PauseEvent, Scope, Stage, Strength};
 
@@ -36,7 +36,7 @@ fn a_cycle_frees_old_garbage_with_no_full_collection() {
 }
 
 #[test]
-fn an_object_that_the_program_hides_behind_the_marker_is_kept() {
+fn a_referent_that_the_program_fetches_behind_the_marker_is_kept() {
     let vm = FakeVm::new(verified(Concurrent));
     vm.new_object(0, Class::Node, 0);
     vm.new_tree(2, 3);
@@ -45,13 +45,73 @@ fn an_object_that_the_program_hides_behind_the_marker_is_kept() {
     vm.collect(Scope::Full);
     vm.clear(2);
     start_cycle(&vm);
-    // Whether or not the marker has scanned the node by now, only the card leads it to the tree.
+    // Whether or not the marker has scanned the node by now, only the load's barrier leads it to the tree.
     std::thread::sleep(std::time::Duration::from_millis(20));
     vm.load(2, 1, 0);
     vm.store(0, 0, 2);
     vm.clear(2);
     assert_eq!(end_cycle(&vm).after.used, Bytes::new(17 * 24));
     assert_eq!(vm.slots(1)[0].get(), vm.slots(0)[0].get());
+}
+
+/// The marker cannot reach a static field of an unloadable class before the last pause.
+fn move_static_into_new_object(vm: &FakeVm, clear: impl Fn()) -> PauseEvent {
+    vm.new_object(0, Class::Plugin, 0);
+    vm.new_tree(1, 3);
+    vm.copy(PLUGIN_STATIC, 1);
+    vm.clear(1);
+    start_cycle(vm);
+    vm.new_object(1, Class::Node, 0);
+    vm.store(1, 0, PLUGIN_STATIC);
+    clear();
+    end_cycle(vm)
+}
+
+#[test]
+fn what_a_store_overwrites_stays_in_the_snapshot() {
+    for collector in [Concurrent, RefCount] {
+        let vm = FakeVm::new(verified(collector));
+        let last = move_static_into_new_object(&vm, || vm.clear(PLUGIN_STATIC));
+        assert_eq!(last.after.used, Bytes::new(16 + 16 * 24));
+    }
+}
+
+#[test]
+fn a_store_without_the_snapshot_barrier_is_found_before_the_sweep() {
+    for collector in [Concurrent, RefCount] {
+        let vm = FakeVm::new(verified(collector));
+        let report = fatal_report(&vm, || move_static_into_new_object(&vm, || vm.set(PLUGIN_STATIC, None)));
+        assert_eq!(report.phase, "During GC (after marking)");
+        assert_eq!(report.problems[0].problem, "a reference from a root or a marked object leads to an unmarked one");
+    }
+}
+
+#[test]
+fn what_dies_during_a_marking_waits_for_the_next() {
+    let vm = FakeVm::new(verified(Concurrent));
+    vm.new_tree(0, 3);
+    start_cycle(&vm);
+    vm.clear(0);
+    assert_eq!(end_cycle(&vm).after.used, Bytes::new(15 * 24));
+    start_cycle(&vm);
+    assert_eq!(end_cycle(&vm).after.used, Bytes::ZERO);
+}
+
+#[test]
+fn several_markers_share_a_marking_that_pauses_interrupt() {
+    let vm = FakeVm::new(HeapOptions {
+        concurrent_threads: 3,
+        max_heap: sized(Concurrent, 64).max_heap,
+        ..verified(Concurrent)
+    });
+    let size = build_shared_graph(&vm);
+    vm.collect(Scope::Full);
+    for _ in 0..3 {
+        start_cycle(&vm);
+        end_cycle(&vm);
+        vm.heap.state.lock().collector.old_space().unwrap().finish_sweep();
+        assert_eq!(vm.heap.usage().used, size);
+    }
 }
 
 #[test]
@@ -104,7 +164,7 @@ fn a_program_that_outruns_the_marker_gets_a_full_collection_that_says_so() {
 
 #[test]
 fn a_mark_that_is_lost_is_found_before_the_sweep() {
-    for collector in [Generational, MarkSweep, Concurrent] {
+    for collector in [Generational, MarkSweep, Concurrent, RefCount] {
         let vm = FakeVm::new(HeapOptions { inject_fault: "drop-mark:1".parse().ok(), ..verified(collector) });
         vm.new_tree(0, 4);
         vm.collect(Scope::Full);

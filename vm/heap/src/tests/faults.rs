@@ -18,12 +18,15 @@ fn faulty(collector: CollectorKind, kind: FaultKind, after_collections: u64) -> 
 
 fn applies(collector: CollectorKind, kind: FaultKind) -> bool {
     match kind {
-        FaultKind::SkipBarrier => matches!(collector, CollectorKind::Generational | CollectorKind::Concurrent),
+        FaultKind::SkipBarrier => {
+            matches!(collector, CollectorKind::Generational | CollectorKind::Concurrent | CollectorKind::RefCount)
+        }
+        FaultKind::WrongCount => collector == CollectorKind::RefCount,
         // Only a verification between the phases is sure to find it at once.
         FaultKind::DropMark => false,
-        FaultKind::CorruptFreeList => collector.has_old_allocators(),
+        FaultKind::CorruptFreeList => collector.has_old_allocators() || collector == CollectorKind::RefCount,
         FaultKind::DropRoot | FaultKind::SkipUpdate | FaultKind::CorruptCopy => {
-            !matches!(collector, CollectorKind::MarkSweep | CollectorKind::MarkCompact)
+            !matches!(collector, CollectorKind::MarkSweep | CollectorKind::MarkCompact | CollectorKind::RefCount)
         }
         _ => true,
     }
@@ -44,6 +47,8 @@ fn every_kind_is_reported_at_once_and_in_the_right_place() {
                     ("references", "Before GC")
                 }
                 FaultKind::BadHeader => ("headers", "Before GC"),
+                FaultKind::WrongCount => ("counts", "Before GC"),
+                FaultKind::SkipBarrier if collector == CollectorKind::RefCount => ("counts", "Before GC"),
                 FaultKind::SkipBarrier => ("cards", "Before GC"),
                 FaultKind::CorruptFreeList => ("allocators", "Before GC"),
                 FaultKind::DropMark => ("references", "During GC (after marking)"),

@@ -7,6 +7,7 @@ mod events;
 mod experiments;
 mod faults;
 mod program;
+mod refcount;
 mod references;
 mod sizing;
 

@@ -2,7 +2,7 @@
 
 use super::{under_each_collector, verified};
 use crate::fake_vm::{Class, FakeVm, Register, WEAK_REGISTER};
-use crate::{CollectorKind, Scope, Strength};
+use crate::{Cause, CollectorKind, Scope, Strength};
 
 fn refer(vm: &FakeVm, reference: Register, strength: Strength, referent: Register) {
     vm.new_object(reference, Class::Reference(strength), 0);
@@ -11,6 +11,14 @@ fn refer(vm: &FakeVm, reference: Register, strength: Strength, referent: Registe
 
 fn is_cleared(vm: &FakeVm, reference: Register) -> bool {
     vm.slots(reference)[0].get().is_none()
+}
+
+/// Once a referent has a count, only a marking can clear it.
+fn collect_again(vm: &FakeVm, scope: Scope) {
+    match (vm.heap.options().collector, scope) {
+        (CollectorKind::RefCount, Scope::Young) => vm.heap.collect(vm, Cause::SystemGc),
+        _ => _ = vm.collect(scope),
+    }
 }
 
 fn under_each_kind_of_collection(test: impl Fn(&FakeVm, Scope)) {
@@ -30,7 +38,7 @@ fn weak_and_phantom_references_follow_a_live_referent_and_are_cleared_of_a_dead_
             assert_eq!([vm.slots(1)[0].get(), vm.get(WEAK_REGISTER)], [vm.get(0); 2]);
             assert_eq!(vm.take_enqueued(), []);
             vm.clear(0);
-            vm.collect(scope);
+            collect_again(vm, scope);
             assert!(is_cleared(vm, 1) && vm.get(WEAK_REGISTER).is_none());
             assert_eq!(vm.take_enqueued(), [vm.get(1).unwrap()]);
         });
@@ -79,7 +87,7 @@ fn finalization_comes_after_weak_references_and_before_phantom_ones() {
         vm.collect(scope);
         assert_eq!(vm.take_enqueued(), [], "an inactive final reference holds its referent strongly");
         vm.store(2, 0, 0);
-        vm.collect(scope);
+        collect_again(vm, scope);
         assert_eq!(vm.take_enqueued(), [vm.get(3).unwrap()]);
     });
 }

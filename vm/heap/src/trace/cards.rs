@@ -41,7 +41,7 @@ pub(super) fn find_young_targets(old: &OldSpace, cards: &CardTable, run: Span, f
 /// # Safety
 /// `object` is an object.
 #[inline(always)]
-pub(super) unsafe fn visit_slots_within(object: ObjectRef, run: Span, visit: impl FnMut(&'static Slot)) {
+unsafe fn visit_slots_within(object: ObjectRef, run: Span, visit: impl FnMut(&'static Slot)) {
     // SAFETY: `object` is an object, and is taken for an array only if it is one.
     unsafe {
         if object.descriptor().shape() == Shape::ReferenceArray {

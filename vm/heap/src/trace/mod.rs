@@ -5,12 +5,12 @@
 
 pub(crate) mod cards;
 pub(crate) mod cheney;
-pub(crate) mod concurrent;
+pub(crate) mod counter;
 mod forwarding;
 pub(crate) mod marker;
-mod protocols;
 pub(crate) mod references;
 pub(crate) mod scavenger;
+pub(crate) mod snapshot;
 mod stealing;
 
 use crate::pause::{Pause, Point};
@@ -31,6 +31,11 @@ pub(crate) trait Tracer {
         self.trace_root(slot);
     }
 
+    /// Changes a field of a `Reference`, to clear it or to make it inactive.
+    fn overwrite(&mut self, slot: &Slot, value: Option<ObjectRef>) {
+        slot.set(value);
+    }
+
     /// Traces everything reachable from what has been traced so far.
     fn drain(&mut self);
 
@@ -48,7 +53,8 @@ pub(crate) fn trace_roots<T: Tracer>(tracer: &mut T, pause: &mut Pause<'_>, clas
     visit_roots(pause, classes, T::CLOSURE.1, |slot| tracer.trace_root(slot));
 }
 
-fn visit_roots(pause: &mut Pause<'_>, classes: ClassRoots, closure: Point, visit: impl FnMut(&Slot)) {
+/// Gathers the strong roots into the pause, for a trace that ends at `closure`.
+pub(crate) fn visit_roots(pause: &mut Pause<'_>, classes: ClassRoots, closure: Point, visit: impl FnMut(&Slot)) {
     pause.phase("roots", |pause| {
         pause.classes = classes;
         pause.roots.clear();

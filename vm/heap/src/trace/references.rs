@@ -76,7 +76,7 @@ pub(super) fn process(tracer: &mut impl Tracer, pause: &mut Pause<'_>) {
         // All are judged before any is traced: one finalizable object does not save another from finalization.
         for reference in &finals {
             if is_unreached(tracer, reference) && reference.next.get().is_none() {
-                reference.next.set(Some(reference.object));
+                tracer.overwrite(reference.next, Some(reference.object));
                 pause.cleared.push(Slot::new(Some(reference.object)));
                 pause.event.finalizable += 1;
             }
@@ -95,7 +95,7 @@ fn is_unreached(tracer: &impl Tracer, reference: &Reference) -> bool {
 fn clear_unreached(tracer: &mut impl Tracer, pause: &mut Pause<'_>, references: &[Reference]) {
     for reference in references {
         if is_unreached(tracer, reference) {
-            reference.referent.set(None);
+            tracer.overwrite(reference.referent, None);
             pause.cleared.push(Slot::new(Some(reference.object)));
         } else {
             tracer.trace_field(reference.referent);

@@ -6,10 +6,11 @@
 use std::sync::atomic::AtomicU32;
 
 use crossbeam_deque::{Injector, Steal, Stealer, Worker};
+use parking_lot::Mutex;
 
-use super::protocols::Termination;
 use crate::event::clock::CpuTime;
 use crate::prefetch::PrefetchQueue;
+use crate::protocols::Termination;
 use crate::{Address, workers};
 
 /// A closure of fewer tasks is done before another thread could have started.
@@ -47,23 +48,41 @@ fn perform_all<P: Part>(part: &mut P, stack: &mut Vec<P::Task>, mut go_on: impl 
 
 /// Performs `tasks` and all that they lead to. Returns the processor time of the other threads.
 pub(super) fn drain<P: Part>(parts: &mut [P], mut tasks: Vec<P::Task>) -> CpuTime {
-    let mut rounds = 0..WORTH_A_THREAD / TASKS_BETWEEN_OFFERS;
-    perform_all(&mut parts[0], &mut tasks, |tasks| tasks.len() < WORTH_A_THREAD && rounds.next().is_some());
-    if tasks.is_empty() {
+    drain_while(parts, &mut tasks, || true)
+}
+
+/// The same, until `go_on` says no for good. What is left to do is then in `tasks`.
+pub(super) fn drain_while<P: Part>(
+    parts: &mut [P],
+    tasks: &mut Vec<P::Task>,
+    go_on: impl Fn() -> bool + Sync,
+) -> CpuTime {
+    let (is_alone, mut rounds) = (parts.len() == 1, 0..WORTH_A_THREAD / TASKS_BETWEEN_OFFERS);
+    perform_all(&mut parts[0], tasks, |tasks| {
+        (is_alone || tasks.len() < WORTH_A_THREAD && rounds.next().is_some()) && go_on()
+    });
+    if tasks.is_empty() || !go_on() {
         return CpuTime::default();
     }
     let (termination, first) = (Termination(AtomicU32::new(0)), Injector::new());
-    tasks.chunks(FIRST_PACKETS).for_each(|packet| termination.publish(|| first.push(packet.to_vec())));
+    std::mem::take(tasks).chunks(FIRST_PACKETS).for_each(|packet| termination.publish(|| first.push(packet.to_vec())));
     let mut workers: Vec<_> = parts.iter_mut().map(|part| (part, Worker::<Vec<P::Task>>::new_lifo())).collect();
-    let stealers: Vec<_> = workers.iter().map(|(_, deque)| deque.stealer()).collect();
+    let (stealers, left) = (workers.iter().map(|(_, deque)| deque.stealer()).collect::<Vec<_>>(), Mutex::new(tasks));
     workers::run(&mut workers, |(part, deque)| {
         let steal = || first.steal().or_else(|| stealers.iter().map(Stealer::steal).collect::<Steal<_>>()).success();
         let offer = |stack: &mut Vec<P::Task>| {
-            if stack.len() > 1 && deque.is_empty() {
+            let goes_on = go_on();
+            if goes_on && stack.len() > 1 && deque.is_empty() {
                 termination.publish(|| deque.push(stack.drain(..stack.len() / 2).collect()));
             }
-            true
+            goes_on
         };
-        termination.work(|| deque.pop().or_else(steal), |mut stack| perform_all(*part, &mut stack, offer));
+        let work = |mut stack| {
+            perform_all(*part, &mut stack, offer);
+            if !stack.is_empty() {
+                left.lock().append(&mut stack);
+            }
+        };
+        termination.work(|| deque.pop().or_else(steal), work);
     })
 }

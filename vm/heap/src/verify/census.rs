@@ -7,7 +7,8 @@ use super::findings::{Finding, Place};
 use crate::bitmap::Bitmap;
 use crate::prefetch::prefetch_ahead;
 use crate::space::Spaces;
-use crate::space::bump::{BumpSpace, FILLER};
+use crate::space::arena::Arenas;
+use crate::space::bump::FILLER;
 use crate::space::old::OldSpace;
 use crate::{Address, Bytes, Check, OBJECT_ALIGNMENT, ObjectRef, Span, Vm, array_size, status};
 
@@ -32,12 +33,13 @@ struct Census<'a> {
     marks: Option<&'a Bitmap>,
 }
 
-/// Reports every object, in ascending order within each space.
+/// Reports every object, in no particular order.
 #[inline]
 pub(super) fn walk(vm: &dyn Vm, spaces: &Spaces<'_>, classes: &mut Classes, mut see: impl FnMut(Sighting)) {
     let mut census = Census { vm, classes, marks: spaces.marks };
-    for space in &spaces.bump {
-        census.walk_bump(space, &mut see);
+    let fresh = spaces.old.and_then(OldSpace::arenas).map_or(&[][..], Arenas::fresh);
+    for used in spaces.bump.iter().map(|space| space.used()).chain(fresh.iter().copied()) {
+        census.walk_bump(used, &mut see);
     }
     if let Some(old) = spaces.old {
         census.walk_old(old, &mut see);
@@ -88,8 +90,7 @@ impl Census<'_> {
     }
 
     #[inline]
-    fn walk_bump(&mut self, space: &BumpSpace, see: &mut impl FnMut(Sighting)) {
-        let mut rest = space.used();
+    fn walk_bump(&mut self, mut rest: Span, see: &mut impl FnMut(Sighting)) {
         let mut previous = None;
         while !rest.is_empty() {
             prefetch_ahead(rest.start);
@@ -131,6 +132,8 @@ impl Census<'_> {
                 prefetch_ahead(start);
                 let room = Span::new(start, pool.span.end);
                 see(match self.measure(room) {
+                    // A large object that has died is taken apart in steps.
+                    Err(_) if old.arenas().is_some() && header(room).0 == FILLER => continue,
                     Ok(size) if old.cell_fits(pool, start, size) => Sighting::Intact(ObjectRef::at(start)),
                     Ok(size) => self.damage(Flaw::Size(size), room, None),
                     Err(flaw) => self.damage(flaw, room, None),

@@ -5,8 +5,9 @@ use std::collections::{HashMap, HashSet};
 use super::findings::{Finding, Findings, Place};
 use super::report::{Holder, Outcome, Problem, Report};
 use super::{ObjectSet, Subject};
-use crate::space::Owner;
+use crate::barrier::LogEntry;
 use crate::space::pools::PoolKind;
+use crate::space::{Ledger, Owner};
 use crate::{Address, Bytes, Check, ClassRoots, Descriptor, ObjectRef, RootSite, Roots, Slot, Vm, array_base, status};
 
 /// A longer path is shown by its two ends.
@@ -122,19 +123,20 @@ impl Diagnosis<'_> {
         if let Some(space) = spaces.bump.iter().find(|space| space.reserved().contains(address)) {
             return format!("{} (bump pointer)", space.name());
         }
-        let Some(pools) = spaces.old.map(|old| old.pools()).filter(|pools| pools.region.reserved().contains(address))
-        else {
+        let Some(old) = spaces.old.filter(|old| old.pools().region.reserved().contains(address)) else {
             return if spaces.condemned.contains(address) { "from-space" } else { "no pool: outside the heap" }
                 .to_owned();
         };
-        match pools.kind_at(address) {
-            Some(PoolKind::RunOfSlots(class)) => {
-                format!("the old generation (run of slots, {} each)", class.slot_size())
+        let allocator = match old.pools().kind_at(address) {
+            Some(PoolKind::RunOfSlots(class)) => &format!("run of slots, {} each", class.slot_size()),
+            Some(PoolKind::FreeList) => "free list",
+            Some(PoolKind::Humongous) => "humongous",
+            Some(PoolKind::Arena) => {
+                old.arenas().and_then(|arenas| arenas.generation(old.pools(), address)).unwrap_or_default().name()
             }
-            Some(PoolKind::FreeList) => "the old generation (free list)".to_owned(),
-            Some(PoolKind::Humongous) => "the old generation (humongous)".to_owned(),
-            None => "no pool: a free page of the old generation".to_owned(),
-        }
+            None => return format!("no pool: a free page of {}", old.name()),
+        };
+        format!("{} ({allocator})", old.name())
     }
 
     /// The intact object that reaches over `value`.
@@ -232,7 +234,8 @@ impl Diagnosis<'_> {
         first.iter().map(spell).chain([gap]).chain(last.iter().map(spell)).collect()
     }
 
-    /// Makes a bad slot safe for the collector: it gets the object that it probably meant, or else null.
+    /// Makes a bad slot safe for the collector: it gets the object that it probably meant, or else null. A wrong
+    /// count is made stuck, which is always safe.
     fn mend(&self, check: Check, place: Place, value: ObjectRef) {
         let (vm, spaces) = (self.subject.vm, self.subject.spaces);
         let meant = self.moved_to(value).or_else(|| self.enclosing(value).filter(|_| check != Check::Types));
@@ -247,7 +250,13 @@ impl Diagnosis<'_> {
                 let slot = unsafe { holder.slot_at(offset) };
                 slot.set(meant.filter(|&target| vm.fits(class(holder), offset as u32, class(target))));
                 spaces.cards.inspect(|cards| cards.mark(slot.address()));
+                if let Some(log) = spaces.ledger.map(Ledger::log).filter(|_| check == Check::Counts) {
+                    log.armed.clear(slot.address());
+                    log.entries.push(vec![LogEntry { slot, old: None }]);
+                }
             }
+            // SAFETY: only intact objects are recounted, and the world is stopped.
+            Place::Object(object) if check == Check::Counts => unsafe { object.set_count(status::STUCK) },
             Place::Object(_) | Place::Memory(_) => {}
         }
     }

@@ -83,9 +83,11 @@ impl Findings {
         }
         self.total += 1;
         self.beyond_repair |= matches!(finding.check, Check::Headers | Check::Allocators);
-        if let Some((to_mend, value)) =
-            self.to_mend.as_mut().zip(finding.value).filter(|_| finding.check != Check::Graph)
-        {
+        let culprit = match finding.place {
+            Place::Object(object) if finding.check == Check::Counts => Some(object),
+            _ => finding.value.filter(|_| finding.check != Check::Graph),
+        };
+        if let Some((to_mend, value)) = self.to_mend.as_mut().zip(culprit) {
             to_mend.push((finding.check, finding.place, value));
         }
         let key = (finding.problem, finding.kin);

@@ -6,6 +6,7 @@
 //!   objects starts (`is_live`) (`roots`, `references`);
 //! - the target's class fits the declared class of the field or array (`types`);
 //! - every old-to-young reference lies on a dirty card (`cards`);
+//! - every reference count is what a recount gives, and no store has escaped the log (`counts`);
 //! - what survives a collection is what was there before it (`graph`).
 //!
 //! It reads only memory that an allocator vouches for and descriptors that the VM vouches for, so it survives any
@@ -13,6 +14,7 @@
 
 mod census;
 mod classes;
+mod counts;
 mod diagnosis;
 mod findings;
 mod graph;
@@ -26,9 +28,13 @@ use std::fmt;
 use crate::bitmap::Bitmap;
 use crate::sites::SiteTable;
 use crate::space::Spaces;
-use crate::{Address, Bytes, Check, Checks, HeapError, HeapOptions, ObjectRef, PauseEvent, Roots, Span, Vm};
+use crate::{
+    Address, Bytes, Check, Checks, CollectorKind, HeapError, HeapOptions, OBJECT_ALIGNMENT, ObjectRef, PauseEvent,
+    Roots, Span, Vm,
+};
 use census::Sighting;
 use classes::Classes;
+use counts::Recount;
 pub(crate) use diagnosis::slot_name;
 use findings::{Finding, Findings, Place};
 use graph::Snapshot;
@@ -39,6 +45,7 @@ pub use report::{Holder, Problem, Report};
 pub(crate) enum Point {
     Before,
     AfterCopying,
+    AfterCounting,
     AfterMarking,
     AfterReferences,
     AfterSweeping,
@@ -70,6 +77,7 @@ impl fmt::Display for Point {
         f.write_str(match self {
             Self::Before => "Before GC",
             Self::AfterCopying => "During GC (after copying)",
+            Self::AfterCounting => "During GC (after counting)",
             Self::AfterMarking => "During GC (after marking)",
             Self::AfterReferences => "During GC (after reference processing)",
             Self::AfterSweeping => "During GC (after sweeping)",
@@ -134,6 +142,8 @@ pub(crate) struct Verifier {
     intact: ObjectSet,
     /// Scratch for traversals.
     seen: ObjectSet,
+    /// `None` unless objects have counts, and they are checked.
+    recount: Option<Recount>,
     /// `None` unless the graph is compared.
     snapshot: Option<Snapshot>,
     largest_heap: Bytes,
@@ -143,7 +153,9 @@ impl Verifier {
     pub(crate) fn new(heap: Span, options: &HeapOptions) -> Result<Self, HeapError> {
         let compares =
             options.verify_before_gc && options.verify_after_gc && options.verify_subset.contains(Check::Graph);
+        let recounts = options.collector == CollectorKind::RefCount && options.verify_subset.contains(Check::Counts);
         Ok(Self {
+            recount: recounts.then(|| Recount::new(heap)).transpose()?,
             checks: options.verify_subset,
             report_limit: options.verify_report_limit,
             go_on: options.continue_after_verify_failure,
@@ -168,6 +180,11 @@ impl Verifier {
         }
         let damaged = self.take_census(subject, &mut findings);
         references::check(subject, &self.intact, &damaged, &mut self.classes, &mut findings);
+        if let Some((recount, ledger)) =
+            self.recount.as_mut().zip(subject.spaces.ledger).filter(|_| findings.is_empty())
+        {
+            recount.check(ledger, &self.intact, &mut findings);
+        }
         if let Some(snapshot) = self.snapshot.as_mut().filter(|_| findings.is_empty()) {
             match subject.point {
                 Point::Before => snapshot.take(subject, &self.intact),
@@ -215,7 +232,8 @@ impl Verifier {
     pub(crate) fn memory(&self) -> Bytes {
         let bitmap = self.largest_heap / 64;
         let comparison = self.snapshot.as_ref().map_or(Bytes::ZERO, |snapshot| snapshot.memory() + bitmap * 2);
-        Classes::MEMORY + bitmap + comparison
+        let recount = self.recount.as_ref().map_or(Bytes::ZERO, |_| self.largest_heap / OBJECT_ALIGNMENT.get());
+        Classes::MEMORY + bitmap + comparison + recount
     }
 }
 

@@ -33,6 +33,10 @@ fn link<'a, const STATIC: bool, const WRITE: bool>(cx: &mut Context, m: Machine<
     }
     m.patch_immediate(field.offset);
     let handler = match (WRITE, field.is_volatile()) {
+        (false, _) if field.is_referent() => handler!(|m| match m.is_marking() {
+            true => m.leave(load_referent),
+            false => load::<false, u32, u32>(m),
+        }),
         // On x86-64 a volatile load is a plain one.
         (false, _) => read::<STATIC>(field.kind),
         (true, false) => write::<STATIC, false>(field.kind),
@@ -64,14 +68,21 @@ pub(super) fn read_root() -> Handler {
     read::<true>(BasicType::Reference)
 }
 
-fn read<const STATIC: bool>(kind: BasicType) -> Handler {
-    #[inline(always)]
-    fn load<const STATIC: bool, T: Plain, Wide: Plain + From<T>>(m: Machine<'_>) -> Exit {
-        match place::<STATIC>(m) {
-            Some(place) => m.produce(Wide::from(place.read::<T>())),
-            None => m.leave(null_pointer),
-        }
+#[inline(always)]
+fn load<const STATIC: bool, T: Plain, Wide: Plain + From<T>>(m: Machine<'_>) -> Exit {
+    match place::<STATIC>(m) {
+        Some(place) => m.produce(Wide::from(place.read::<T>())),
+        None => m.leave(null_pointer),
     }
+}
+
+fn load_referent<'a>(cx: &mut Context, m: Machine<'a>) -> Result<Resume<'a>> {
+    let Some(place) = place::<false>(m) else { return null_pointer(cx, m) };
+    m.set(m.a(), cx.load(place.slot()).map_or(0, |referent| referent.raw().bits()));
+    m.resume_after(SHORT)
+}
+
+fn read<const STATIC: bool>(kind: BasicType) -> Handler {
     match kind {
         BasicType::Boolean | BasicType::Byte => handler!(|m| load::<STATIC, i8, i32>(m)),
         BasicType::Char => handler!(|m| load::<STATIC, u16, i32>(m)),
@@ -96,8 +107,12 @@ fn write<const STATIC: bool, const VOLATILE: bool>(kind: BasicType) -> Handler {
         BasicType::Byte => handler!(|m| store::<STATIC, VOLATILE>(m, m.get::<i32>(m.a()) as i8)),
         BasicType::Char | BasicType::Short => handler!(|m| store::<STATIC, VOLATILE>(m, m.get::<i32>(m.a()) as i16)),
         BasicType::Long | BasicType::Double => handler!(|m| store::<STATIC, VOLATILE>(m, m.get::<u64>(m.a()))),
-        // A static field is a root, and needs no barrier.
-        BasicType::Reference if !STATIC => handler!(|m| {
+        // A static field is a root, and only a snapshot needs a barrier for it.
+        BasicType::Reference if STATIC => handler!(|m| match m.is_marking() {
+            true => m.leave(store_static_reference),
+            false => store::<STATIC, VOLATILE>(m, m.get::<u32>(m.a())),
+        }),
+        BasicType::Reference => handler!(|m| {
             let Some(holder) = m.object(m.b()) else { return m.leave(null_pointer) };
             if !m.try_store(holder, holder.field(m.immediate()), m.object(m.a())) {
                 return m.leave(store_reference);
@@ -114,6 +129,14 @@ fn write<const STATIC: bool, const VOLATILE: bool>(kind: BasicType) -> Handler {
 fn store_reference<'a>(cx: &mut Context, m: Machine<'a>) -> Result<Resume<'a>> {
     let Some(holder) = m.object(m.b()) else { return null_pointer(cx, m) };
     m.store(cx, holder, holder.field(m.immediate()), m.object(m.a()));
+    fence(SeqCst);
+    m.resume_after(SHORT)
+}
+
+fn store_static_reference<'a>(cx: &mut Context, m: Machine<'a>) -> Result<Resume<'a>> {
+    let place = m.place_at(m.immediate());
+    cx.mutator.keep_alive(place.slot().get());
+    place.write(m.get::<u32>(m.a()));
     fence(SeqCst);
     m.resume_after(SHORT)
 }

@@ -1,7 +1,7 @@
 //! The rare halves of inline operations. A routine neither collects nor throws: where it would have to, it returns 0,
 //! and the code leaves for the interpreter.
 
-use cortado_heap::ObjectRef;
+use cortado_heap::{ObjectRef, Slot};
 use cortado_runtime::{Class, ClassRef, JavaThread, monitor};
 
 use super::exchange;
@@ -51,6 +51,25 @@ pub(crate) extern "C" fn identity_hash(thread: &JavaThread, object: u32, _: u32)
         let cx = thread.shared_context();
         cx.identity_hash(cx.adopt(object)) as usize
     })
+}
+
+pub(crate) extern "C" fn keep_alive(thread: &JavaThread, object: u32, _: u32) -> usize {
+    thread.mutator.keep_alive(ObjectRef::from_bits(object));
+    0
+}
+
+pub(crate) extern "C" fn keep_constants_alive(thread: &JavaThread, first: u32, count: u32) -> usize {
+    // SAFETY: compiled code passes its own roots.
+    let roots = unsafe { std::slice::from_raw_parts(first as usize as *const Slot, count as usize) };
+    roots.iter().for_each(|root| thread.mutator.keep_alive(root.get()));
+    0
+}
+
+/// The slot's address comes in two halves.
+pub(crate) extern "C" fn log_slot(thread: &JavaThread, high: u32, low: u32) -> usize {
+    // SAFETY: compiled code passes a slot of an object that it is about to store into.
+    unsafe { thread.mutator.log_slot(&*(((high as usize) << u32::BITS | low as usize) as *const Slot)) };
+    0
 }
 
 pub(crate) extern "C" fn is_subtype(_: &JavaThread, class: u32, target: u32) -> usize {

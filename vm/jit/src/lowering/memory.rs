@@ -1,9 +1,9 @@
-//! Loads, stores, atomic operations, and the write barrier that the collector declares.
+//! Loads, stores and atomic operations.
 
 use std::mem::offset_of;
 
 use cortado_classfile::{BasicType, Kind};
-use cortado_heap::{ARRAY_LENGTH_OFFSET, Barrier, CARD_SHIFT, DIRTY_CARD, MarkingBarrier, Mutator, array_base};
+use cortado_heap::{ARRAY_LENGTH_OFFSET, array_base};
 use cortado_runtime::{Class, JavaThread, RawAccess};
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::{self as clif, AtomicRmwOp, InstBuilder, types};
@@ -16,7 +16,7 @@ use crate::ir::{Access, Op, Place, Value};
 
 /// An address as a register and a displacement.
 #[derive(Clone, Copy)]
-struct Address(clif::Value, i32);
+pub(super) struct Address(pub(super) clif::Value, pub(super) i32);
 
 impl Lowerer<'_> {
     fn place(&mut self, access: Access, inputs: &[Value]) -> Address {
@@ -53,22 +53,30 @@ impl Lowerer<'_> {
     /// On x86-64 a volatile load is a plain one, and Cranelift moves no load across another access.
     pub(super) fn load_place(&mut self, access: Access, inputs: &[Value]) -> clif::Value {
         let address = self.place(access, inputs);
-        self.load_as(access.kind, address)
+        let value = self.load_as(access.kind, address);
+        if access.kind == BasicType::Reference {
+            self.barrier_after_load(access.place, value);
+        }
+        value
     }
 
     pub(super) fn store_place(&mut self, access: Access, inputs: &[Value]) {
         let (address, stored) = (self.place(access, inputs), inputs[inputs.len() - 1]);
         let (Address(base, offset), value) = (address, self.register(stored));
+        let holder = (!matches!(access.place, Place::Static(_))).then_some(inputs[0]);
+        if access.kind == BasicType::Reference {
+            self.barrier_before_store(holder, address);
+        }
         match access.kind.size_log2() {
             0 => self.ins().istore8(TRUSTED, value, base, offset),
             1 => self.ins().istore16(TRUSTED, value, base, offset),
             _ => self.ins().store(TRUSTED, value, base, offset),
         };
         if access.kind == BasicType::Reference
-            && !matches!(access.place, Place::Static(_))
+            && let Some(holder) = holder
             && self.graph.bits_of(stored).is_none()
         {
-            self.barrier_after(inputs[0], address, value);
+            self.barrier_after_store(holder, address, value);
         }
         if access.is_volatile {
             self.full_fence();
@@ -87,56 +95,6 @@ impl Lowerer<'_> {
         self.call_function(CallConv::SystemV, libc::memmove as *const () as usize, &[to, from, bytes], &[]);
     }
 
-    /// What must follow a store of the reference `value` at `address` in `holder`.
-    fn barrier_after(&mut self, holder: Value, Address(base, offset): Address, value: clif::Value) {
-        match self.target.barrier {
-            Barrier::None => {}
-            Barrier::CardMark { .. } if self.is_certainly_young(holder) => {}
-            Barrier::CardMark { young, cards, marking } => {
-                // Without a branch: where no card needs marking, the mark goes to a word of the thread's.
-                let slot = self.add(base, offset.into());
-                let index = self.shift_right(slot, CARD_SHIFT, false);
-                let (card, thread) = (self.add(index, cards as i64), self.thread());
-                let (spare, is_young) = (
-                    self.add(thread, exchange::offset(exchange::SPARE) as i64),
-                    self.compare_with(IntCC::UnsignedGreaterThanOrEqual, value, young.into()),
-                );
-                let (target, dirty) =
-                    (self.ins().select(is_young, card, spare), self.int(types::I8, DIRTY_CARD.into()));
-                self.store(dirty, target, 0);
-                if let Some(marking) = marking {
-                    self.barrier_for_marker(marking, index, value);
-                }
-            }
-        }
-    }
-
-    /// While a marker runs, dirties its card `index` if `value` is an old object that is not marked.
-    fn barrier_for_marker(
-        &mut self,
-        MarkingBarrier { marks, cards }: MarkingBarrier,
-        index: clif::Value,
-        value: clif::Value,
-    ) {
-        let limit = self.load_from_thread(types::I32, offset_of!(JavaThread, mutator) + Mutator::MARKING_LIMIT_OFFSET);
-        let (one, rare) = (self.int(types::I32, 1), self.new_block(true));
-        let below = self.ins().isub(value, one);
-        let is_exempt = self.ins().icmp(IntCC::UnsignedGreaterThanOrEqual, below, limit);
-        self.continue_if(is_exempt, rare);
-        self.join_rare(None, rare, |this| {
-            let bits = this.widen(value);
-            let (offset, bit) = (this.shift_right(bits, 3, false), this.and(value, 7));
-            let address = this.add(offset, marks as i64);
-            let byte = this.ins().uload8(types::I32, TRUSTED, address, 0);
-            let shifted = this.ins().ushr(byte, bit);
-            let (is_marked, card, thread) = (this.and(shifted, 1), this.add(index, cards as i64), this.thread());
-            let spare = this.add(thread, exchange::offset(exchange::SPARE) as i64);
-            let (target, dirty) = (this.ins().select(is_marked, spare, card), this.int(types::I8, DIRTY_CARD.into()));
-            this.store(dirty, target, 0);
-            None
-        });
-    }
-
     /// An atomic update orders all accesses, and takes a fraction of the time of `mfence`.
     pub(super) fn full_fence(&mut self) {
         let (thread, zero) = (self.thread(), self.int(types::I32, 0));
@@ -149,13 +107,16 @@ impl Lowerer<'_> {
         let (address, first, new) =
             (self.add(place.0, place.1.into()), self.register(inputs[2]), self.register(inputs[inputs.len() - 1]));
         let value_type = self.type_of_value(new);
+        if kind == BasicType::Reference {
+            self.barrier_before_store(Some(inputs[0]), place);
+        }
         let witness = match access {
             RawAccess::GetAndAdd => self.ins().atomic_rmw(value_type, TRUSTED, AtomicRmwOp::Add, address, new),
             RawAccess::GetAndSet => self.ins().atomic_rmw(value_type, TRUSTED, AtomicRmwOp::Xchg, address, new),
             _ => self.ins().atomic_cas(TRUSTED, address, first, new),
         };
         if kind == BasicType::Reference {
-            self.barrier_after(inputs[0], place, new);
+            self.barrier_after_store(inputs[0], place, new);
         }
         if access != RawAccess::CompareAndSet {
             return witness;

@@ -8,6 +8,7 @@
 //! where deoptimisation finds its values.
 
 mod arithmetic;
+mod barriers;
 mod calls;
 mod emitter;
 mod homes;
@@ -56,8 +57,9 @@ pub(crate) struct Lowered {
 /// What the code is to run against.
 pub(crate) struct Target {
     pub(crate) barrier: Barrier,
-    /// The address of the first root of the code's constant objects.
+    /// The address of the first root of the code's constant objects, and their number. A spare word follows them.
     pub(crate) objects: u32,
+    pub(crate) object_count: u32,
     /// How many slots of arguments the code takes; `None` if it takes the address of an interpreter's frame.
     pub(crate) argument_slots: Option<u16>,
     pub(crate) result: Option<Kind>,
@@ -210,6 +212,7 @@ impl<'a> Lowerer<'a> {
         for parameter in self.function.signature.params.clone() {
             self.function.dfg.append_block_param(self.block, parameter.value_type);
         }
+        self.barrier_on_entry();
         for block in std::mem::take(&mut self.liveness.order) {
             if block != Graph::ENTRY {
                 self.begin_block(block);

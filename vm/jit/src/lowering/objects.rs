@@ -22,7 +22,7 @@ const STATUS_OFFSET: usize = 4;
 
 impl Lowerer<'_> {
     /// Calls a routine, which keeps all registers and cannot collect.
-    fn call_routine(&mut self, routine: Routine, arguments: &[clif::Value]) -> clif::Value {
+    pub(super) fn call_routine(&mut self, routine: Routine, arguments: &[clif::Value]) -> clif::Value {
         let function = self.int(types::I64, routine as usize as i64);
         self.call_function(
             CallConv::PreserveAll,

@@ -50,6 +50,11 @@ impl Field {
         self.access & access::VOLATILE != 0
     }
 
+    /// Whether this is where a `java.lang.ref.Reference` holds its referent.
+    pub fn is_referent(&self) -> bool {
+        self.class().vm.referent.get().is_some_and(|&referent| std::ptr::eq(referent, self))
+    }
+
     /// Whether not even reflection may write the field.
     pub fn is_trusted_final(&self) -> bool {
         self.is_final() && (self.is_static() || self.class().is_hidden || self.class().is_record())

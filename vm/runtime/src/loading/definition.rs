@@ -277,13 +277,14 @@ fn describe(
             .map(|field| field.offset),
     );
     if let Some((strength, referent, next)) = vm.library.reference_kind(name).filter(|_| loader.is_boot()) {
-        let offset = |name: &str| {
+        let field = |name: &str| {
             let mut fields = superclass.into_iter().flat_map(Class::ancestry).flat_map(Class::fields);
-            fields.find(|field| field.name == name.as_bytes()).map(|field| field.offset)
+            fields.find(|field| field.name == name.as_bytes())
         };
-        if let (Some(referent), Some(next)) = (offset(referent), offset(next)) {
-            shape = Shape::Reference { strength, referent, next };
-            offsets.retain(|&offset| offset != referent);
+        if let (Some(referent), Some(next)) = (field(referent), field(next)) {
+            shape = Shape::Reference { strength, referent: referent.offset, next: next.offset };
+            offsets.retain(|&offset| offset != referent.offset);
+            vm.referent.get_or_init(|| referent);
         }
     }
     offsets.sort_unstable();

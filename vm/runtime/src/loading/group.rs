@@ -192,8 +192,9 @@ impl Classes {
         }
     }
 
+    /// Adds the roots of all groups, or of those that are permanent or that the current trace has taken in.
     pub(crate) fn scan_roots(&self, roots: &mut Roots, all: bool) {
-        for group in self.groups.lock().iter().filter(|group| all || group.is_permanent) {
+        for group in self.groups.lock().iter().filter(|group| all || group.scanned.load(Relaxed)) {
             group.scan(roots);
         }
     }

@@ -1,5 +1,6 @@
 //! Java threads: each is an OS thread with a Java stack, local handles and an allocation buffer.
 
+mod handshake;
 mod parking;
 mod safepoint;
 mod stack;

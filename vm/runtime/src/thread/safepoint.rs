@@ -1,17 +1,17 @@
 //! The list of threads, and stopping them.
 //!
 //! A thread either runs, and may touch the heap, or is stopped: at a poll, in native code or blocked. To stop the
-//! world, a thread sets a request in every other's poll word and waits until all are stopped. A thread that wants
-//! to run again first says so and then looks at its poll word. Both sides write before they read, with sequential
-//! consistency, so at least one of them sees the other.
+//! world, a thread goes through a [`Handshake`] with every other.
 
 use std::sync::Arc;
-use std::sync::atomic::Ordering::{Relaxed, Release, SeqCst};
+use std::sync::atomic::Ordering::{Relaxed, SeqCst};
+use std::sync::atomic::{AtomicBool, AtomicUsize};
 use std::time::{Duration, Instant};
 
 use cortado_heap::Safepoint;
 use parking_lot::{Condvar, Mutex};
 
+use super::handshake::Handshake;
 use crate::{Context, Handle, JavaThread, Result, Vm};
 
 const SAFEPOINT: usize = 1 << 60;
@@ -52,7 +52,7 @@ impl Threads {
     }
 
     pub(super) fn remove(&self, thread: &JavaThread) {
-        thread.stopped.store(true, Release);
+        thread.leave_vm();
         let mut list = self.list.lock();
         self.resumed.wait_while(&mut list, |list| list.world_stopped);
         let id = thread.id;
@@ -70,7 +70,7 @@ impl Threads {
 
     /// Returns with every other thread stopped. Until then `current` counts as stopped itself.
     pub(crate) fn stop_others(&self, current: &JavaThread) -> Safepoint {
-        current.stopped.store(true, Release);
+        current.leave_vm();
         let mut list = self.list.lock();
         self.resumed.wait_while(&mut list, |list| list.world_stopped);
         list.world_stopped = true;
@@ -78,11 +78,11 @@ impl Threads {
         current.stopped.store(false, Relaxed);
         let others: Vec<_> = list.by_id.iter().flatten().filter(|thread| thread.id != current.id).cloned().collect();
         for thread in &others {
-            thread.poll.fetch_or(SAFEPOINT, SeqCst);
+            thread.handshake().request(SAFEPOINT);
         }
         drop(list);
         for thread in others {
-            for attempt in (0u32..).take_while(|_| !thread.stopped.load(SeqCst)) {
+            for attempt in (0u32..).take_while(|_| !thread.handshake().has_stopped()) {
                 safepoint.slowest_thread = Some(thread.id);
                 match attempt {
                     0..100 => std::hint::spin_loop(),
@@ -117,24 +117,28 @@ impl Vm {
 }
 
 impl JavaThread {
+    #[inline(always)]
+    fn handshake(&self) -> Handshake<'_, AtomicBool, AtomicUsize> {
+        Handshake { stopped: &self.stopped, poll: &self.poll }
+    }
+
     /// From now on the current thread, which this is, counts as stopped and must not touch the heap.
     #[inline]
     pub fn leave_vm(&self) {
-        self.stopped.store(true, Release);
+        self.handshake().stop();
     }
 
     /// Lets the current thread, which this is, touch the heap again, as soon as no safepoint is under way.
     #[inline]
     pub fn enter_vm(&self) {
-        self.stopped.store(false, SeqCst);
-        if self.poll.load(SeqCst) & (SAFEPOINT | SUSPEND) != 0 {
+        if !self.handshake().try_to_run(SAFEPOINT | SUSPEND) {
             self.stand_still();
         }
     }
 
     #[cold]
     fn stand_still(&self) {
-        self.stopped.store(true, Release);
+        self.handshake().stop();
         let threads = &self.vm.threads;
         let mut list = threads.list.lock();
         threads.resumed.wait_while(&mut list, |_| self.poll.load(SeqCst) & (SAFEPOINT | SUSPEND) != 0);

@@ -18,7 +18,7 @@ use crate::space::old::compaction::Moves;
 use crate::space::{Allocation, Spaces};
 use crate::trace::scavenger::{Destinations, Scavenger};
 use crate::trace::{cards, marker};
-use crate::{Barrier, Bytes, ClassRoots, HeapError, HeapOptions, Slot, Span, Usage, trace};
+use crate::{Barrier, Bytes, ClassRoots, HeapError, HeapOptions, Span, Usage, trace};
 use sizing::Sizing;
 
 const EDEN: usize = 1;
@@ -64,8 +64,7 @@ impl Generational {
     }
 
     /// Moves the live young objects: to the empty survivor space, or to the old generation from `tenuring_age` on.
-    /// `remembered` gets the old slots that led to young objects.
-    fn scavenge(&mut self, pause: &mut Pause<'_>, tenuring_age: u32, remembered: Option<&mut Vec<&'static Slot>>) {
+    fn scavenge(&mut self, pause: &mut Pause<'_>, tenuring_age: u32) {
         // With nothing to be copied into it, the other survivor space can be evacuated too.
         let condemned = match (tenuring_age, self.to) {
             (0, _) => 0..3,
@@ -86,9 +85,9 @@ impl Generational {
         };
         let mut scavenger = Scavenger::new(from, into, pause);
         if pause.heap.options.gc_threads > 1 {
-            scavenger.trace_in_parallel(&runs, pause.heap.options.gc_threads, remembered, pause);
+            scavenger.trace_in_parallel(&runs, pause.heap.options.gc_threads, pause);
         } else {
-            pause.phase("cards", |_| scavenger.trace_cards(&runs, remembered));
+            pause.phase("cards", |_| scavenger.trace_cards(&runs));
             trace::trace_roots(&mut scavenger, pause, ClassRoots::All);
         }
         trace::finish(&mut scavenger, pause);
@@ -217,7 +216,7 @@ impl Collector for Generational {
         let wanted = pause.request.wanted;
         match pause.request.scope {
             Scope::Young => {
-                self.scavenge(pause, self.sizing.tenuring_age(), None);
+                self.scavenge(pause, self.sizing.tenuring_age());
                 self.sizing.after_scavenge(&pause.event, self.old.used());
             }
             Scope::Full => {
@@ -227,7 +226,7 @@ impl Collector for Generational {
                 }
                 // The young generation is about to be empty, so the old one may take its share.
                 self.old.pools_mut().set_limits(self.sizing.old_limit(Bytes::ZERO), self.sizing.old_limit(Bytes::ZERO));
-                self.scavenge(pause, 0, None);
+                self.scavenge(pause, 0);
                 self.is_fragmented = self.promotion_failed;
                 self.sizing.after_full_collection(self.old.used(), wanted);
             }

@@ -87,6 +87,11 @@ impl FreeList {
         self.index.insert(pools, Block(free.start));
     }
 
+    /// The memory of the object at `payload`, up to the end of its block.
+    pub(crate) fn cell(pools: &Pools, payload: Address) -> Span {
+        Span::sized(payload, Block(payload - BLOCK_HEADER).size(pools) - BLOCK_HEADER)
+    }
+
     /// Frees the object at `payload`. Immediate coalescing merges its block with each neighbour that is free.
     pub(crate) fn free(&mut self, pools: &mut Pools, payload: Address) {
         let block = Block(payload - BLOCK_HEADER);
@@ -154,7 +159,7 @@ impl FreeList {
         own(pools).into_iter().for_each(|pool| self.release_if_empty(pools, pool));
     }
 
-    fn release_if_empty(&mut self, pools: &mut Pools, pool: Span) {
+    pub(crate) fn release_if_empty(&mut self, pools: &mut Pools, pool: Span) {
         if pools.starts.first_in(pool).is_none() {
             blocks(pools, pool).collect::<Vec<_>>().into_iter().for_each(|block| self.index.remove(pools, block));
             self.index.remove_pool(pool);

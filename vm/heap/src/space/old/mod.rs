@@ -1,12 +1,14 @@
 //! The old generation: three allocators, chosen by size, over shared pools. Objects stay where they are, unless a
-//! collector asks for `compaction`.
+//! collector asks for `compaction`. For reference counting, arenas take the place of the run-of-slots allocator.
 
 pub(crate) mod compaction;
+mod counted;
 mod sweep;
 
 use std::sync::Arc;
 
 use super::allocation_trace::Recorder;
+use super::arena::Arenas;
 use super::free_list::{Block, FreeList, LARGEST_PAYLOAD, Tag};
 use super::humongous::Humongous;
 use super::pools::{PAGE, Pool, PoolKind, Pools};
@@ -20,6 +22,8 @@ pub(crate) struct OldSpace {
     pools: Pools,
     /// For the whole heap. They are clear, except from the start of a marking until their pool has been swept.
     marks: Arc<Bitmap>,
+    /// During a concurrent marking, whatever enters the space is marked at once.
+    marks_new_objects: bool,
     /// The pages that the sweep has yet to pass.
     unswept: Span,
     /// An estimate of what it will free there.
@@ -29,6 +33,7 @@ pub(crate) struct OldSpace {
     slots: RunOfSlots,
     free_list: FreeList,
     humongous: Humongous,
+    arenas: Option<Arenas>,
     largest_slot: Bytes,
     /// Zero while a trace must see every allocation.
     largest_unrecorded_slot: Bytes,
@@ -41,12 +46,14 @@ impl OldSpace {
         Ok(Self {
             pools: Pools::new(region, options.zap_unused_heap_area)?,
             marks: Arc::new(Bitmap::new(heap)?),
+            marks_new_objects: false,
             unswept: Span::default(),
             garbage: Bytes::ZERO,
             freed: Bytes::ZERO,
             slots: RunOfSlots::new(),
             free_list: FreeList::new(options.free_list),
             humongous: Humongous::new(),
+            arenas: None,
             largest_slot: options.largest_slot,
             largest_unrecorded_slot: if recorder.is_some() { Bytes::ZERO } else { options.largest_slot },
             recorder,
@@ -67,6 +74,10 @@ impl OldSpace {
         &self.marks
     }
 
+    pub(crate) fn mark_new_objects(&mut self, is_on: bool) {
+        self.marks_new_objects = is_on;
+    }
+
     /// The size of the slots, blocks and pools that hold objects, without those that only wait for their sweep.
     pub(crate) fn used(&self) -> Bytes {
         self.allocated().saturating_sub(self.garbage)
@@ -78,14 +89,19 @@ impl OldSpace {
     }
 
     fn allocated(&self) -> Bytes {
-        self.slots.used() + self.free_list.used() + self.humongous.used()
+        let in_arenas = self.arenas.as_ref().map_or(Bytes::ZERO, Arenas::used);
+        self.slots.used() + self.free_list.used() + self.humongous.used() + in_arenas
     }
 
-    /// Room for an object that the caller fills at once.
+    /// Room for an object that the caller fills at once, in a pause.
     #[inline(always)]
     pub(crate) fn allocate_for_copy(&mut self, size: Bytes) -> Option<Address> {
         if size <= self.largest_unrecorded_slot && self.slots.has_run(size) {
-            self.slots.allocate(&mut self.pools, size)
+            let start = self.slots.allocate(&mut self.pools, size)?;
+            if self.marks_new_objects {
+                self.marks.set(start);
+            }
+            Some(start)
         } else {
             Some(self.allocate(size)?.span.start)
         }
@@ -104,8 +120,8 @@ impl OldSpace {
             }
         })?;
         // The free blocks of an unswept pool stay in their lists.
-        if self.pools.is_unswept(allocation.span.start) {
-            self.marks.set(allocation.span.start);
+        if self.marks_new_objects || self.pools.is_unswept(allocation.span.start) {
+            self.marks.bit(allocation.span.start).claim();
         }
         self.recorder.iter_mut().for_each(|recorder| recorder.allocated(allocation.span));
         Some(allocation)
@@ -118,17 +134,25 @@ impl OldSpace {
 
     /// Adjacent slots for objects of `size`. They count as objects, until [`Self::free_run`] takes back the unused ones.
     pub(crate) fn allocate_run(&mut self, size: Bytes, wanted: Bytes) -> Option<Span> {
-        self.sweeping_as_needed(size, |this| this.slots.allocate_run(&mut this.pools, size, wanted))
+        let run = self.sweeping_as_needed(size, |this| this.slots.allocate_run(&mut this.pools, size, wanted))?;
+        if self.marks_new_objects {
+            let slots = (run.start.get()..run.end.get()).step_by(SizeClass::of(size).slot_size().get());
+            slots.for_each(|slot| _ = self.marks.set(Address::new(slot)));
+        }
+        Some(run)
     }
 
     pub(crate) fn free_run(&mut self, run: Span) {
+        if self.marks_new_objects {
+            self.marks.clear_range(run);
+        }
         self.slots.free_run(&mut self.pools, run);
     }
 
     /// The objects of a pool.
     #[inline]
     pub(crate) fn objects(&self, pool: Span) -> impl Iterator<Item = Address> {
-        let live = if self.pools.is_unswept(pool.start) { &*self.marks } else { &self.pools.starts };
+        let live = if self.pools.is_unswept(pool.start) { &*self.marks } else { &*self.pools.starts };
         live.iter(pool)
     }
 
@@ -138,12 +162,16 @@ impl OldSpace {
         RunOfSlots::contains(pools, address)
             || FreeList::contains(pools, address)
             || Humongous::contains(pools, address)
+            || Arenas::contains(pools, address)
     }
 
     #[inline]
     pub(crate) fn is_live(&self, address: Address) -> bool {
         let pools = &self.pools;
-        (RunOfSlots::is_live(pools, address) || FreeList::is_live(pools, address) || Humongous::is_live(pools, address))
+        (RunOfSlots::is_live(pools, address)
+            || FreeList::is_live(pools, address)
+            || Humongous::is_live(pools, address)
+            || Arenas::is_live(pools, address))
             && (!pools.is_unswept(address) || self.marks.get(address))
     }
 
@@ -162,6 +190,7 @@ impl OldSpace {
             PoolKind::FreeList if start == pool.span.start => false,
             PoolKind::FreeList => self.free_list.block_fits(&self.pools, start, size),
             PoolKind::Humongous => size.round_up(PAGE) == pool.span.size(),
+            PoolKind::Arena => self.cell(start).size() == size,
         }
     }
 
@@ -170,19 +199,27 @@ impl OldSpace {
         self.free_list.any_free_block(&mut self.pools)
     }
 
-    /// The three allocators, and the pages that they share.
-    pub(crate) fn occupancy(&self) -> [Occupancy; 4] {
-        let (all, slots, humongous) = (self.pools.footprint(), self.pools.footprint_of_slots(), self.humongous.used());
-        [
-            ("run of slots", self.slots.used(), slots),
-            ("free list", self.free_list.used(), all - slots - humongous),
+    /// The allocators, and the pages that they share.
+    pub(crate) fn occupancy(&self) -> Vec<Occupancy> {
+        let (all, humongous) = (self.pools.footprint(), self.humongous.used());
+        let small = match &self.arenas {
+            Some(arenas) => arenas.occupancy().to_vec(),
+            None => vec![("run of slots", self.slots.used(), self.pools.footprint_of_slots())],
+        };
+        let larger = [
+            ("free list", self.free_list.used(), all - small.iter().map(|&(.., size)| size).sum::<Bytes>() - humongous),
             ("humongous", humongous, humongous),
             ("pages", all, self.pools.high_water()),
-        ]
-        .map(|(allocator, used, size)| {
+        ];
+        let describe = |(allocator, used, size): (_, Bytes, Bytes)| {
             let fragmentation = (size - used).get() as f64 / size.get().max(1) as f64;
-            Occupancy { space: "the old generation", allocator, used, size, fragmentation }
-        })
+            Occupancy { space: self.name(), allocator, used, size, fragmentation }
+        };
+        small.into_iter().chain(larger).map(describe).collect()
+    }
+
+    pub(crate) fn name(&self) -> &'static str {
+        if self.arenas.is_some() { "the heap" } else { "the old generation" }
     }
 
     /// Writes out what the allocation trace still holds back.
@@ -201,5 +238,6 @@ impl OldSpace {
         self.slots.check(&self.pools, complain);
         self.free_list.check(&self.pools, complain);
         self.humongous.check(&self.pools, complain);
+        self.arenas.iter().for_each(|arenas| arenas.check(&self.pools, complain));
     }
 }

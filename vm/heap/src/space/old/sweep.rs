@@ -101,6 +101,7 @@ impl OldSpace {
             PoolKind::RunOfSlots(class) => self.slots.sweep(&mut self.pools, span, class, &self.marks),
             PoolKind::FreeList => self.free_list.sweep(&mut self.pools, span, &self.marks),
             PoolKind::Humongous => self.humongous.sweep(&mut self.pools, span, &self.marks),
+            PoolKind::Arena => unreachable!("counted objects are freed one by one"),
         }
         self.marks.clear_all(if kind == PoolKind::Humongous { span.split(PAGE).0 } else { span });
         let freed = before - self.allocated();

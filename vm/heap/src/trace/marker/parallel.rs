@@ -25,7 +25,7 @@ impl Part for Worker<'_> {
 
     #[inline(always)]
     fn perform(&mut self, object: ObjectRef, stack: &mut Vec<ObjectRef>) {
-        let mut mark = |slot: &Slot| stack.extend(slot.get().filter(|target| self.marks.claim(target.address())));
+        let mut mark = |slot: &Slot| stack.extend(slot.get().filter(|target| self.marks.bit(target.address()).claim()));
         // SAFETY: only objects are marked.
         unsafe {
             object.descriptor().note_instance();

@@ -133,13 +133,12 @@ impl<'a> Scavenger<'a> {
         }
     }
 
-    /// Traces the old generation's slots in these runs of dirty cards, and adds those with young targets to `remembered`.
-    pub(crate) fn trace_cards(&mut self, runs: &[Span], mut remembered: Option<&mut Vec<&'static Slot>>) {
+    /// Traces the old generation's slots in these runs of dirty cards.
+    pub(crate) fn trace_cards(&mut self, runs: &[Span]) {
         let mut slots = Vec::new();
         for &run in runs {
             // Promotion changes the old generation, so a run's slots are found before any is traced.
             cards::find_young_targets(self.into.old, self.into.cards, run, &mut slots);
-            remembered.iter_mut().for_each(|remembered| remembered.extend(&slots));
             slots.drain(..).for_each(|slot| self.queue_field(slot));
         }
     }

@@ -11,11 +11,11 @@ use super::{AgeTable, Scavenger};
 use crate::barrier::CardTable;
 use crate::bitmap::Bitmap;
 use crate::pause::{Pause, Point};
+use crate::protocols::{Claim, Header};
 use crate::sites::SiteTable;
 use crate::space::bump::{self, BumpSpace};
 use crate::space::old::OldSpace;
 use crate::space::run_of_slots::{CLASSES, SizeClass};
-use crate::trace::protocols::{Claim, Header};
 use crate::trace::references::Discovered;
 use crate::trace::stealing::{self, Part};
 use crate::trace::{self, cards};
@@ -167,20 +167,13 @@ impl Part for Worker<'_, '_> {
 
 impl Scavenger<'_> {
     /// Moves all that the cards in `runs` and the roots keep alive. The references are left to one thread.
-    pub(crate) fn trace_in_parallel(
-        &mut self,
-        runs: &[Span],
-        threads: usize,
-        remembered: Option<&mut Vec<&'static Slot>>,
-        pause: &mut Pause<'_>,
-    ) {
+    pub(crate) fn trace_in_parallel(&mut self, runs: &[Span], threads: usize, pause: &mut Pause<'_>) {
         let (old, cards, from) = (&*self.into.old, self.into.cards, self.from);
         let (mut slots, finders_cpu) = pause.phase("cards", |_| {
             workers::gather(runs, threads, RUNS_FOR_A_THREAD, |&run, found| {
                 cards::find_young_targets(old, cards, run, found)
             })
         });
-        remembered.into_iter().for_each(|remembered| remembered.extend(&slots));
         trace::visit_roots(pause, ClassRoots::All, Point::AfterCopying, |slot| {
             if slot.get().is_some_and(|target| from.contains(target.address())) {
                 // SAFETY: a root stays where it is until the pause ends, and the tasks are done before that.

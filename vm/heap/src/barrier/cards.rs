@@ -1,7 +1,8 @@
-//! Write barriers, and the card table that the generational one marks.
+//! The card table, which the generational barrier marks.
 
 use std::sync::atomic::{AtomicU8, AtomicU64, Ordering::Relaxed};
 
+use super::{Barrier, SnapshotBarrier};
 use crate::memory::Mapping;
 use crate::{Address, Bytes, HeapError, ObjectRef, Span};
 
@@ -10,28 +11,6 @@ pub const CARD_SHIFT: u32 = 9;
 pub const DIRTY_CARD: u8 = 1;
 const CLEAN_CARD: u8 = 0;
 const CARD: Bytes = Bytes::new(1 << CARD_SHIFT);
-
-/// What must accompany a store of a reference into an object. A collector declares it, and every writer obeys.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Barrier {
-    None,
-    /// If the stored reference's bits are at least `young`, write [`DIRTY_CARD`] to the byte at
-    /// `cards + (the slot's address >> CARD_SHIFT)`. A young holder needs no barrier at all.
-    CardMark {
-        young: u32,
-        cards: usize,
-        marking: Option<MarkingBarrier>,
-    },
-}
-
-/// What a store needs besides, while a marker runs beside the program. If the stored reference's bits less one are below
-/// the word at [`Mutator::MARKING_LIMIT_OFFSET`](crate::Mutator), and bit `bits % 8` of the byte at `marks + bits / 8` is
-/// clear, write [`DIRTY_CARD`] to the slot's card in this second table.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct MarkingBarrier {
-    pub marks: usize,
-    pub cards: usize,
-}
 
 /// Remembers where the old generation may refer to the young one, which lies above it.
 pub(crate) struct CardTable {
@@ -46,12 +25,12 @@ impl CardTable {
     }
 
     /// Where the card for address zero would be.
-    pub(crate) fn biased_base(&self) -> usize {
+    fn biased_base(&self) -> usize {
         self.table.span().start.get().wrapping_sub(self.heap.start.get() >> CARD_SHIFT)
     }
 
-    pub(crate) fn barrier(&self, marking: Option<MarkingBarrier>) -> Barrier {
-        Barrier::CardMark { young: self.young.bits(), cards: self.biased_base(), marking }
+    pub(crate) fn barrier(&self, snapshot: Option<SnapshotBarrier>) -> Barrier {
+        Barrier::CardMark { young: self.young.bits(), cards: self.biased_base(), snapshot }
     }
 
     #[inline]

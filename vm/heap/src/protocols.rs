@@ -1,12 +1,13 @@
-//! The two lock-free protocols of a parallel trace. They are written against [`Word`], so that the tests can run this
-//! very code under `loom`, in every interleaving and with every reordering that the memory model allows.
+//! The heap's lock-free protocols: forwarding, termination, and the two barriers that fill buffers. They are written
+//! against [`Word`] and [`Bits`], so that the tests can run this very code under `loom`, in every interleaving and with
+//! every reordering that the memory model allows.
 
 use std::sync::atomic::Ordering::{self, AcqRel, Acquire, Relaxed, Release};
 
 use crate::status;
 
 /// An atomic word of 32 bits.
-pub(super) trait Word {
+pub(crate) trait Word {
     fn load(&self, order: Ordering) -> u32;
     fn store(&self, value: u32, order: Ordering);
     fn replace_if(&self, expected: u32, value: u32) -> bool;
@@ -47,16 +48,69 @@ word!(std::sync::atomic::AtomicU32, std::thread::yield_now);
 #[cfg(all(test, feature = "loom"))]
 word!(loom::sync::atomic::AtomicU32, loom::thread::yield_now);
 
+/// An atomic word of a bitmap.
+pub(crate) trait Bits {
+    fn get(&self) -> u64;
+    /// These two return the bits that the word had.
+    fn set(&self, mask: u64) -> u64;
+    fn clear(&self, mask: u64) -> u64;
+}
+
+macro_rules! bits {
+    ($atomic:ty) => {
+        impl Bits for $atomic {
+            #[inline(always)]
+            fn get(&self) -> u64 {
+                self.load(Acquire)
+            }
+
+            #[inline(always)]
+            fn set(&self, mask: u64) -> u64 {
+                self.fetch_or(mask, Relaxed)
+            }
+
+            #[inline(always)]
+            fn clear(&self, mask: u64) -> u64 {
+                self.fetch_and(!mask, AcqRel)
+            }
+        }
+    };
+}
+bits!(std::sync::atomic::AtomicU64);
+#[cfg(all(test, feature = "loom"))]
+bits!(loom::sync::atomic::AtomicU64);
+
+pub(crate) struct Bit<'a, B> {
+    pub(crate) word: &'a B,
+    pub(crate) mask: u64,
+}
+
+impl<B: Bits> Bit<'_, B> {
+    /// Sets a mark. Of all markers and barriers that try, exactly one succeeds, and must have the object scanned.
+    #[inline(always)]
+    pub(crate) fn claim(&self) -> bool {
+        self.word.get() & self.mask == 0 && self.word.set(self.mask) & self.mask == 0
+    }
+
+    /// Disarms a slot before a store. Of all writers exactly one succeeds, and gets what the slot held when it was
+    /// armed: it reads that first, and no writer stores before it has seen the bit clear.
+    #[inline(always)]
+    pub(crate) fn disarm(&self, slot: &impl Word) -> Option<u32> {
+        let old = (self.word.get() & self.mask != 0).then(|| slot.load(Relaxed))?;
+        (self.word.clear(self.mask) & self.mask != 0).then_some(old)
+    }
+}
+
 /// The status word of an object that a worker is copying. Its class word is still intact.
 const CLAIMED: u32 = status::FORWARDED | 1 << status::AGE_SHIFT;
 
 /// The two words of a header in from-space.
-pub(super) struct Header<'a, W> {
-    pub(super) class: &'a W,
-    pub(super) status: &'a W,
+pub(crate) struct Header<'a, W> {
+    pub(crate) class: &'a W,
+    pub(crate) status: &'a W,
 }
 
-pub(super) enum Claim {
+pub(crate) enum Claim {
     /// The caller alone may copy the object, which had this status word.
     Won(u32),
     /// The bits of the reference to the copy.
@@ -65,7 +119,7 @@ pub(super) enum Claim {
 
 impl<W: Word> Header<'_, W> {
     #[inline(always)]
-    pub(super) fn claim(&self) -> Claim {
+    pub(crate) fn claim(&self) -> Claim {
         loop {
             match self.status.load(Acquire) {
                 status::FORWARDED => return Claim::Forwarded(self.class.load(Relaxed)),
@@ -78,30 +132,30 @@ impl<W: Word> Header<'_, W> {
 
     /// Ends a claim, with a copy that is complete.
     #[inline(always)]
-    pub(super) fn forward_to(&self, copy: u32) {
+    pub(crate) fn forward_to(&self, copy: u32) {
         self.class.store(copy, Relaxed);
         self.status.store(status::FORWARDED, Release);
     }
 
     /// Ends a claim, and leaves the object where it is.
-    pub(super) fn release(&self, word: u32) {
+    pub(crate) fn release(&self, word: u32) {
         self.status.store(word, Release);
     }
 }
 
 /// Counts the packets of work that are waiting or being worked on. Only a worker with a packet makes new ones, so once
 /// the count is zero it stays so.
-pub(super) struct Termination<W>(pub(super) W);
+pub(crate) struct Termination<W>(pub(crate) W);
 
 impl<W: Word> Termination<W> {
     /// Makes a packet visible to the other workers.
-    pub(super) fn publish(&self, push: impl FnOnce()) {
+    pub(crate) fn publish(&self, push: impl FnOnce()) {
         self.0.add(1);
         push();
     }
 
     /// Works on what `take` finds, until no packet is left anywhere.
-    pub(super) fn work<P>(&self, take: impl Fn() -> Option<P>, mut process: impl FnMut(P)) {
+    pub(crate) fn work<P>(&self, take: impl Fn() -> Option<P>, mut process: impl FnMut(P)) {
         while self.0.load(Acquire) != 0 {
             match take() {
                 Some(packet) => {
@@ -117,7 +171,7 @@ impl<W: Word> Termination<W> {
 #[cfg(all(test, feature = "loom"))]
 mod tests {
     use loom::sync::Arc;
-    use loom::sync::atomic::AtomicU32;
+    use loom::sync::atomic::{AtomicU32, AtomicU64};
 
     use super::*;
 
@@ -186,5 +240,42 @@ mod tests {
             done.load(Relaxed)
         };
         race(start, work, |_, seen| assert_eq!(seen, [2, 2]));
+    }
+
+    #[test]
+    fn of_two_writers_one_logs_a_slot_and_logs_what_it_held_when_it_was_armed() {
+        const OLD: u32 = 9;
+        let write = |(armed, slot): &(AtomicU64, AtomicU32), writer: u32| {
+            let logged = Bit { word: armed, mask: 1 }.disarm(slot);
+            slot.store(1 + writer, Release);
+            logged.unwrap_or(0)
+        };
+        race(
+            || (AtomicU64::new(0b11), AtomicU32::new(OLD)),
+            write,
+            |(armed, _), logged| {
+                assert!(logged == [OLD, 0] || logged == [0, OLD]);
+                assert_eq!(armed.load(Relaxed), 0b10);
+            },
+        );
+    }
+
+    #[test]
+    fn a_reference_that_is_overwritten_under_the_marker_is_queued_exactly_once() {
+        // The slot refers to the object whose mark is bit 0. Thread 0 scans the slot, and thread 1 clears it.
+        let visit = |(marks, slot): &(AtomicU64, AtomicU32), thread: u32| {
+            let is_queued = slot.load(Acquire) != 0 && Bit { word: marks, mask: 1 }.claim();
+            if thread == 1 {
+                slot.store(0, Release);
+            } else {
+                assert!(Bit { word: marks, mask: 2 }.claim());
+            }
+            u32::from(is_queued)
+        };
+        race(
+            || (AtomicU64::new(0), AtomicU32::new(1)),
+            visit,
+            |(marks, _), [marker, barrier]| assert_eq!((marker + barrier, marks.load(Relaxed)), (1, 0b11)),
+        );
     }
 }

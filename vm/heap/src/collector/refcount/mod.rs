@@ -1,0 +1,318 @@
+//! `-XX:GC=refcount`: deferred, coalesced reference counts over arenas. No object ever moves.
+//!
+//! A pause ends each epoch. It does the increments, for the roots and the logged slots, and queues the decrements. Those
+//! are done in small steps by the threads that allocate. Cycles, and objects whose counts are stuck, are found by a
+//! marking that runs beside the program. Nothing that it might visit is freed until it has ended.
+
+mod frees;
+mod roots;
+
+use std::sync::Arc;
+
+use super::{Collector, Errand};
+use crate::barrier::{FieldLog, Snapshot};
+use crate::memory::Reservation;
+use crate::pause::{Pause, Point, Scope};
+use crate::space::arena::LARGEST_IN_ARENA;
+use crate::space::old::OldSpace;
+use crate::space::{Allocation, Ledger, Spaces};
+use crate::trace::counter::Counter;
+use crate::trace::snapshot::SnapshotMarker;
+use crate::trace::{self, Tracer, marker};
+use crate::{Address, Barrier, Bytes, Cause, ClassRoots, HeapError, HeapOptions, ObjectRef, Slot, Span, Usage, memory};
+use frees::Frees;
+use roots::HeldRoots;
+
+/// An epoch allocates so much for each millisecond of the pause goal. That holds even if all of it survives.
+const ALLOCATION_PER_MILLISECOND: Bytes = Bytes::kilobytes(800);
+/// A logged slot costs a pause about as much as this many bytes that survive.
+const LOG_ENTRY_COST: Bytes = Bytes::new(32);
+/// Allocating this much pays for one unit of freeing, which is less than any object or slot takes.
+const BYTES_PER_UNIT: Bytes = Bytes::new(4);
+/// The units in a step of freeing.
+const STEP: usize = 2_048;
+/// No marking starts for the sake of a heap that is smaller than this.
+const SMALLEST_THRESHOLD: Bytes = Bytes::megabytes(4);
+
+pub(super) struct RefCount {
+    marker: SnapshotMarker,
+    space: OldSpace,
+    log: Arc<FieldLog>,
+    frees: Frees,
+    /// The strong roots, the weak ones, and the references that went to the VM's queue.
+    held: [HeldRoots; 3],
+    /// The fresh objects outside the arenas.
+    large: Vec<Address>,
+    /// What an epoch may allocate, what this one has, and how much of that has not paid for a step yet.
+    epoch: Bytes,
+    allocated: Bytes,
+    unpaid: Bytes,
+    /// The heap's use that starts a marking.
+    threshold: Bytes,
+    growth_percent: usize,
+    /// How many markings have begun, and how many must have for the threads that wait for one.
+    markings: u64,
+    requested: u64,
+    sizes: (Bytes, Bytes),
+    reservation: Reservation,
+}
+
+impl RefCount {
+    pub(super) fn new(options: &HeapOptions) -> Result<Self, HeapError> {
+        let max = options.max_heap_size();
+        let (reservation, region) = memory::reserve_for_pools(max)?;
+        let space = OldSpace::new(region, reservation.span(), options)?.with_arenas()?;
+        let for_goal = ALLOCATION_PER_MILLISECOND * options.pause_goal.as_millis() as usize;
+        let mut collector = Self {
+            marker: SnapshotMarker::new(&space, options)?,
+            space,
+            log: Arc::new(FieldLog::new(reservation.span())?),
+            frees: Frees::default(),
+            held: Default::default(),
+            large: Vec::new(),
+            epoch: options.young_size.map_or(for_goal.min(max / 8), |young| young.min(max / 2)),
+            allocated: Bytes::ZERO,
+            unpaid: Bytes::ZERO,
+            threshold: max,
+            growth_percent: options.cycle_growth_percent as usize,
+            markings: 0,
+            requested: 0,
+            sizes: (options.initial_heap.unwrap_or_default(), max),
+            reservation,
+        };
+        collector.resize(Bytes::ZERO);
+        Ok(collector)
+    }
+
+    /// Plans the next marking: after the set growth, but while half of the free memory is left for it to run in.
+    fn resize(&mut self, live: Bytes) {
+        let (initial, max) = self.sizes;
+        let grown = (live + live * self.growth_percent / 100).max(SMALLEST_THRESHOLD).max(initial / 2);
+        self.threshold = grown.min(live + max.saturating_sub(live) / 2);
+        self.space.pools_mut().set_limits(max, (self.threshold * 2 + self.epoch * 2).max(initial));
+    }
+
+    /// Frees a little, and tells whether there was anything to do.
+    fn step(&mut self) -> bool {
+        let can_work = self.frees.has_work() && !self.marker.is_marking();
+        if can_work {
+            self.frees.step(&mut self.space, &self.log, STEP);
+        }
+        can_work
+    }
+
+    /// Allocates unless a pause is due. Each allocation pays its share of freeing, and more if memory has run out.
+    fn allocate<T>(&mut self, allocate: impl Fn(&mut OldSpace) -> Option<T>, size: fn(&T) -> Bytes) -> Option<T> {
+        // The allocation that has waited for a pause must not ask for another.
+        if self.allocated > Bytes::ZERO && (self.allocated >= self.epoch || self.marker.wants_pause()) {
+            return None;
+        }
+        if self.unpaid >= BYTES_PER_UNIT * STEP {
+            self.unpaid -= BYTES_PER_UNIT * STEP;
+            if self.allocated + LOG_ENTRY_COST * self.log.entries.capacity() >= self.epoch * 2 {
+                return None;
+            }
+            if !self.step() {
+                self.unpaid = Bytes::ZERO;
+            }
+        }
+        loop {
+            if let Some(allocation) = allocate(&mut self.space) {
+                self.allocated += size(&allocation);
+                self.unpaid += size(&allocation);
+                return Some(allocation);
+            }
+            if !self.step() {
+                return None;
+            }
+        }
+    }
+
+    /// Brings the counts up to date but for the queued decrements, and frees the fresh objects that got none.
+    fn count(&mut self, pause: &mut Pause<'_>) {
+        let (mut counter, decrements) = (Counter::new(&mut self.space, &self.log), &mut self.frees.decrements);
+        let [strong, weak, enqueued] = &mut self.held;
+        pause.phase("log", |_| counter.take_log(decrements));
+        trace::visit_roots(pause, ClassRoots::All, Point::AfterCounting, |_| ());
+        strong.replace(pause.roots.record().map(|(_, root)| root), &mut counter.increments, decrements);
+        trace::finish(&mut counter, pause);
+        weak.replace(pause.weak_roots.slots().filter_map(Slot::get), &mut counter.increments, decrements);
+        enqueued.replace(pause.cleared.iter().filter_map(Slot::get), &mut counter.increments, decrements);
+        counter.drain();
+        pause.event.promoted = counter.adopted;
+        pause.phase("release", |_| {
+            // SAFETY: each is an object until it is freed here.
+            let dead = self.large.drain(..).filter(|&start| unsafe { ObjectRef::at(start).count() } == 0);
+            dead.for_each(|start| self.space.free(self.space.cell(start)));
+            self.space.end_epoch();
+        });
+        self.allocated = Bytes::ZERO;
+        pause.checkpoint(Point::AfterCounting, || Some(self.spaces()));
+    }
+
+    fn wants_marking(&self, pause: &Pause<'_>) -> bool {
+        let is_stressed = pause.request.cause == Cause::Stress && pause.event.id.is_multiple_of(4);
+        let is_due = is_stressed || self.requested > self.markings || self.space.used() > self.threshold;
+        is_due && !self.marker.is_marking() && !self.frees.is_sweeping()
+    }
+
+    fn finish_marking(&mut self, pause: &mut Pause<'_>) {
+        let already_enqueued = pause.cleared.len();
+        let Some(outcome) = self.marker.try_to_finish(&mut self.space, pause) else { return };
+        let mut counter = Counter::new(&mut self.space, &self.log);
+        for [old, new] in outcome.overwritten {
+            self.frees.decrements.extend(old);
+            counter.increments.extend(new);
+        }
+        for reference in pause.cleared[already_enqueued..].iter().filter_map(Slot::get) {
+            self.held[2].push(reference);
+            counter.increments.push(reference);
+        }
+        counter.drain();
+        self.begin_sweep(outcome.live, pause);
+        pause.checkpoint(Point::AfterSweeping, || Some(self.spaces()));
+    }
+
+    fn begin_sweep(&mut self, live: Bytes, pause: &mut Pause<'_>) {
+        pause.phase("sweep", |_| {
+            self.held.iter_mut().for_each(|held| held.retain(|root| self.space.marks().get(root.address())));
+            self.frees.begin_sweep(&mut self.space);
+        });
+        pause.phase("unload classes", |pause| pause.vm.unload_classes());
+        self.resize(live);
+    }
+
+    /// Marks and frees with the world stopped, and counts every reference anew.
+    fn collect_all(&mut self, pause: &mut Pause<'_>) {
+        if pause.request.cause == Cause::AllocationFailure {
+            pause.event.cause = Cause::ConcurrentModeFailure;
+        }
+        self.marker.abort(&mut self.space, pause);
+        self.count(pause);
+        pause.phase("decrements", |_| while self.step() {});
+        self.markings += 1;
+        let live = marker::mark(Spaces::only_old(&self.space), self.space.marks(), pause);
+        self.begin_sweep(live, pause);
+        pause.phase("free", |_| while self.step() {});
+        pause.phase("recount", |pause| self.recount(pause));
+        pause.checkpoint(Point::AfterSweeping, || Some(self.spaces()));
+    }
+
+    fn recount(&mut self, pause: &Pause<'_>) {
+        self.held[2] = HeldRoots::default();
+        pause.cleared.iter().filter_map(Slot::get).for_each(|reference| self.held[2].push(reference));
+        let objects = || self.space.pools().starts.iter(self.space.pools().extent()).map(ObjectRef::at);
+        // SAFETY: all garbage has been freed, so these are objects, and so are their targets. The world is stopped.
+        unsafe {
+            objects().for_each(|object| object.set_count(0));
+            let in_objects = objects().flat_map(|object| object.slots()).filter_map(Slot::get);
+            let targets = in_objects.chain(self.held.iter().flat_map(HeldRoots::iter));
+            targets.for_each(|target| target.set_count(target.count() + 1));
+        }
+    }
+}
+
+impl Ledger for RefCount {
+    fn log(&self) -> &FieldLog {
+        &self.log
+    }
+
+    fn for_each_pending(&self, visit: &mut dyn FnMut(ObjectRef)) {
+        self.held.iter().flat_map(HeldRoots::iter).for_each(&mut *visit);
+        self.frees.for_each_pending(&self.space, &self.log, visit);
+    }
+}
+
+impl Collector for RefCount {
+    fn reserved(&self) -> Span {
+        self.reservation.span()
+    }
+
+    fn barrier(&self) -> Barrier {
+        Barrier::FieldLog { armed: self.log.armed.biased_base(), snapshot: self.marker.snapshot().barrier() }
+    }
+
+    fn snapshot(&self) -> Option<Arc<Snapshot>> {
+        Some(Arc::clone(self.marker.snapshot()))
+    }
+
+    fn field_log(&self) -> Option<Arc<FieldLog>> {
+        Some(Arc::clone(&self.log))
+    }
+
+    fn allocate_buffer(&mut self, least: Bytes, wanted: Bytes) -> Option<Span> {
+        self.allocate(|space| space.allocate_in_arena(least, wanted), |span| span.size())
+    }
+
+    fn allocate_object(&mut self, size: Bytes) -> Option<Allocation> {
+        if size <= LARGEST_IN_ARENA {
+            return self.allocate_buffer(size, size).map(Allocation::dirty);
+        }
+        let allocation = self.allocate(|space| space.allocate(size), |allocation| allocation.span.size())?;
+        self.large.push(allocation.span.start);
+        Some(allocation)
+    }
+
+    fn scope_for(&self, _size: Bytes) -> Scope {
+        Scope::Young
+    }
+
+    fn collect(&mut self, pause: &mut Pause<'_>) {
+        if pause.request.scope == Scope::Full {
+            return self.collect_all(pause);
+        }
+        self.count(pause);
+        if self.marker.wants_pause() {
+            self.finish_marking(pause);
+        } else if self.wants_marking(pause) {
+            self.markings += 1;
+            self.marker.start(&mut self.space, pause);
+        }
+    }
+
+    fn serve_request(&mut self, ticket: &mut Option<u64>) -> Errand {
+        let marking = *ticket.get_or_insert(self.markings + 1);
+        self.requested = self.requested.max(marking);
+        if self.markings > marking {
+            Errand::Done
+        } else if self.marker.is_marking() {
+            if self.marker.wants_pause() { Errand::Pause } else { Errand::Wait }
+        } else if self.frees.is_sweeping() && self.step() {
+            Errand::AskAgain
+        } else if self.markings < marking {
+            Errand::Pause
+        } else {
+            Errand::Done
+        }
+    }
+
+    fn suspend(&mut self) {
+        self.marker.suspend();
+    }
+
+    fn resume(&mut self) {
+        self.marker.resume();
+    }
+
+    fn is_marking(&self) -> bool {
+        self.marker.is_marking()
+    }
+
+    fn spaces(&self) -> Spaces<'_> {
+        Spaces { ledger: Some(self), ..Spaces::only_old(&self.space) }
+    }
+
+    fn old_space(&mut self) -> Option<&mut OldSpace> {
+        Some(&mut self.space)
+    }
+
+    fn pools(&self) -> Vec<(&'static str, Usage)> {
+        let (initial, max) = self.sizes;
+        let committed = (self.threshold + self.epoch).max(initial).min(max).max(self.space.pools().footprint());
+        vec![("Arenas", Usage { used: self.space.used(), committed, max })]
+    }
+
+    fn names(&self) -> &'static [(Scope, &'static str)] {
+        &[(Scope::Young, "RefCount"), (Scope::Full, "MarkSweep")]
+    }
+}

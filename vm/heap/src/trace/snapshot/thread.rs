@@ -1,0 +1,78 @@
+//! The thread that marks between pauses.
+
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
+use std::thread::JoinHandle;
+
+use parking_lot::{Condvar, Mutex, MutexGuard};
+
+use super::marking::Marking;
+use crate::HeapError;
+
+struct Shared {
+    /// The thread holds it while it works.
+    marking: Mutex<Marking>,
+    wake_up: Condvar,
+    is_suspended: AtomicBool,
+    has_run_dry: AtomicBool,
+    must_quit: AtomicBool,
+}
+
+impl Shared {
+    fn run(&self) {
+        let mut marking = self.marking.lock();
+        while !self.must_quit.load(Relaxed) {
+            if !self.is_suspended.load(Relaxed) {
+                marking.work(|| !self.is_suspended.load(Relaxed));
+                self.has_run_dry.store(!self.is_suspended.load(Relaxed), Relaxed);
+            }
+            self.wake_up.wait(&mut marking);
+        }
+    }
+}
+
+pub(super) struct MarkerThread {
+    shared: Arc<Shared>,
+    thread: Option<JoinHandle<()>>,
+}
+
+impl MarkerThread {
+    pub(super) fn start(marking: Marking) -> Result<Self, HeapError> {
+        let (wake_up, is_suspended, has_run_dry, must_quit) = Default::default();
+        let shared = Arc::new(Shared { marking: Mutex::new(marking), wake_up, is_suspended, has_run_dry, must_quit });
+        let theirs = Arc::clone(&shared);
+        let thread = std::thread::Builder::new().name("GC Marker".to_owned()).spawn(move || theirs.run());
+        Ok(Self { shared, thread: Some(thread.map_err(HeapError::Thread)?) })
+    }
+
+    /// Whether the thread has done all the work that the last pause left it.
+    pub(super) fn has_run_dry(&self) -> bool {
+        self.shared.has_run_dry.load(Relaxed)
+    }
+
+    /// Waits until the thread stands still, as it then does until [`Self::resume`].
+    pub(super) fn suspend(&self) -> MutexGuard<'_, Marking> {
+        self.shared.is_suspended.store(true, Relaxed);
+        self.shared.marking.lock()
+    }
+
+    pub(super) fn resume(&self) {
+        let marking = self.shared.marking.lock();
+        let has_work = marking.has_work();
+        self.shared.has_run_dry.store(!has_work, Relaxed);
+        self.shared.is_suspended.store(false, Relaxed);
+        if has_work {
+            self.shared.wake_up.notify_one();
+        }
+    }
+}
+
+impl Drop for MarkerThread {
+    fn drop(&mut self) {
+        self.shared.must_quit.store(true, Relaxed);
+        drop(self.suspend());
+        self.shared.wake_up.notify_one();
+        self.thread.take().map(JoinHandle::join);
+    }
+}
