@@ -1,5 +1,6 @@
 //! Cortado as its users meet it. See `README.md` in this folder.
 
+mod fuzzing;
 mod harness;
 
 mod cases {
@@ -7,14 +8,18 @@ mod cases {
     mod collectors;
     mod command_line;
     mod compiler;
+    mod containers;
+    mod crashes;
     mod endings;
     mod examples;
     mod experiments;
     mod gc_log;
     mod heap_dumps;
     mod image;
+    mod installation;
     mod jars;
     mod launching;
+    mod limits;
     mod pauses;
     mod programs;
     mod refmaps;

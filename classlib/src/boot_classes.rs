@@ -2,20 +2,16 @@
 
 use std::borrow::Cow;
 use std::fs::File;
-use std::io::Read;
 use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 
-use cortado_classfile::{Image, mutf8};
+use cortado_classfile::{ClassFile, Image, mutf8};
 use cortado_runtime::{BootClass, Context, Package, Result, throwable};
 use memmap2::Mmap;
 use parking_lot::Mutex;
 use zip::ZipArchive;
 
 use crate::options::VmOptions;
-
-/// A jar's entry that claims to be larger than this is taken for damaged.
-const MAX_CLASS_BYTES: u64 = 1 << 30;
 
 /// A folder or a jar. As with `java`, one that cannot be read has no classes.
 struct PathEntry {
@@ -31,12 +27,8 @@ impl PathEntry {
     fn read(&self, file_name: &str) -> Option<BootClass> {
         let open = || Some(Mutex::new(ZipArchive::new(File::open(&self.path).ok()?).ok()?));
         let bytes = match self.jar.get_or_init(|| self.path.is_file().then(open).flatten()) {
-            Some(jar) => {
-                let mut bytes = Vec::new();
-                jar.lock().by_name(file_name).ok()?.take(MAX_CLASS_BYTES).read_to_end(&mut bytes).ok()?;
-                bytes
-            }
-            None => std::fs::read(self.path.join(file_name)).ok()?,
+            Some(jar) => ClassFile::read_bytes(jar.lock().by_name(file_name).ok()?).ok()?,
+            None => File::open(self.path.join(file_name)).and_then(ClassFile::read_bytes).ok()?,
         };
         Some(BootClass { bytes: bytes.into(), source: self.path.display().to_string().into(), is_stock: false })
     }

@@ -12,7 +12,7 @@ use crate::{boot, crash, mirrors, strings, threads};
 
 /// Runs a VM to its end, and returns the exit status. `System.exit` and fatal errors end the process instead.
 pub fn run(options: VmOptions, launch: Launch) -> i32 {
-    crash::install();
+    crash::install(&options);
     // The process's first thread has a stack of the shell's choosing, so `main` gets one of its own.
     let thread = std::thread::Builder::new().stack_size(Vm::native_stack_size(options.stack_size));
     match thread.spawn(move || run_main_thread(options, &launch)) {

@@ -9,12 +9,14 @@
 //! | `natives`, `intrinsics` | the methods that the VM implements itself |
 //! | `invoke`, `reflection` | method handles and `java.lang.reflect` |
 //! | `management`, `thread_dump` | `java.lang.management`, and what SIGQUIT prints |
+//! | `signals`, `crash` | signals for the program, and the report of a fatal one or a panic |
 
 mod backtrace;
 mod boot;
 mod boot_classes;
 mod boxing;
 mod crash;
+mod headroom;
 mod heap_dump;
 mod intrinsics;
 mod invoke;

@@ -5,11 +5,10 @@
 
 use std::cell::Cell;
 use std::ffi::{c_int, c_void};
-use std::ptr::null_mut;
 
 use cortado_runtime::{Context, Thrown, throwable};
 
-use crate::threads;
+use crate::{crash, threads};
 
 const PAGE: usize = 4096;
 
@@ -47,7 +46,7 @@ fn displace(address: *mut c_void) -> Option<Displaced> {
     }
 }
 
-extern "C" fn on_bus_error(signal: c_int, info: &libc::siginfo_t, _: *mut c_void) {
+extern "C" fn on_bus_error(signal: c_int, info: &libc::siginfo_t, context: &libc::ucontext_t) {
     // A stopped thread runs C code, whose faults end the process.
     let thread = threads::current().filter(|thread| !thread.is_stopped() && info.si_code == libc::BUS_ADRERR);
     // SAFETY: a signal with that code has an address.
@@ -58,22 +57,12 @@ extern "C" fn on_bus_error(signal: c_int, info: &libc::siginfo_t, _: *mut c_void
             DISPLACED.set([second, third, newest, Some(page)]);
             thread.note_memory_fault();
         }
-        // SAFETY: both functions may be called in a handler.
-        None => unsafe {
-            libc::signal(signal, libc::SIG_DFL);
-            libc::raise(signal);
-        },
+        None => crash::on_signal(signal, info, context),
     }
 }
 
 pub(crate) fn install() {
-    // SAFETY: all zeros is a valid `sigaction`, and the handler makes nothing but system calls.
-    unsafe {
-        let mut action: libc::sigaction = std::mem::zeroed();
-        action.sa_sigaction = on_bus_error as *const () as usize;
-        action.sa_flags = libc::SA_SIGINFO;
-        libc::sigaction(libc::SIGBUS, &action, null_mut());
-    }
+    crash::handle(libc::SIGBUS, on_bus_error);
 }
 
 /// Throws the error for the faults since the current thread's last poll.

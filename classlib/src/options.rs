@@ -48,7 +48,12 @@ pub struct VmOptions {
     pub disable_explicit_gc: bool,
     /// `-Xrs`: leave SIGINT, SIGTERM, SIGHUP and SIGQUIT alone.
     pub reduce_signal_usage: bool,
-    pub active_processor_count: Option<usize>,
+    /// How many processors the process may use.
+    pub processors: usize,
+    /// Whether the limits of a container count.
+    pub container_support: bool,
+    /// Where a crash report goes; `%p` stands for the process's id.
+    pub error_file: Option<String>,
     /// The most bytes that class metadata may take.
     pub max_metaspace: Option<usize>,
     pub class_unloading: bool,

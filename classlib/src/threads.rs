@@ -12,7 +12,7 @@ use parking_lot::{Condvar, Mutex};
 
 use crate::layout::{self, JdkClass, Thread, ThreadFields, ThreadGroup};
 use crate::library::library;
-use crate::{jni, strings, throwables};
+use crate::{headroom, jni, strings, throwables};
 
 /// The bits of `Thread.threadStatus`, which are JVMTI's.
 pub(crate) mod status {
@@ -172,7 +172,9 @@ pub(crate) fn start(cx: &mut Context, object: Handle) -> Result<()> {
         detach(cx);
     };
     let builder = std::thread::Builder::new().name(name).stack_size(Vm::native_stack_size(stack_size));
-    if cx.blocking(|| builder.spawn(body).is_ok() && has_started.recv().is_ok()) {
+    let live = CENSUS.lock().live;
+    let has_room = || headroom::check(2 * Vm::native_stack_size(stack_size), live).is_ok();
+    if cx.blocking(|| has_room() && builder.spawn(body).is_ok() && has_started.recv().is_ok()) {
         return Ok(());
     }
     let message = "unable to create native thread: possibly out of memory or process/resource limits reached";

@@ -60,6 +60,15 @@ impl Scratch {
         command
     }
 
+    /// `inner` under limits that the shell's `ulimit` sets, such as `-v 4000000`.
+    pub fn capped(&self, limits: &[&str], inner: &Command) -> Command {
+        let mut shell = self.command("sh", "-c");
+        let script = String::from_iter(limits.iter().map(|limit| format!("ulimit {limit} && "))) + "exec \"$@\"";
+        shell.arg(script).arg("sh").arg(inner.get_program()).args(inner.get_args());
+        shell.envs(inner.get_envs().filter_map(|(name, value)| Some((name, value?))));
+        shell
+    }
+
     /// Runs one of the stock JDK's tools, to prepare a test.
     pub fn stock(&self, tool: &str, arguments: &str) -> Finished {
         self.command(JDK.home.join("bin").join(tool), arguments).run().succeeds()

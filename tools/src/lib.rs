@@ -6,3 +6,4 @@ pub mod image;
 pub mod launcher;
 pub mod refmaps;
 pub mod replay;
+pub mod share;

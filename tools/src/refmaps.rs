@@ -1,15 +1,12 @@
 //! Prints bytecode with the reference map at each safepoint.
 
 use std::fs::{self, File};
-use std::io::{BufReader, Read};
+use std::io::BufReader;
 use std::path::Path;
 
-use anyhow::{Context, Result, anyhow, ensure};
+use anyhow::{Context, Result, anyhow};
 use cortado_classfile::{Checks, ClassFile, Image, mutf8, reference_map_listing};
 use cortado_classlib::jdk::{Jdk, JdkError};
-
-/// Far above any real class; keeps a small jar from unpacking to all of memory.
-const MAX_CLASS_BYTES: u64 = 64 << 20;
 
 /// Maps depend on the bytecode alone, so a class may be of any version.
 const CHECKS: Checks = Checks::Full { max_major: u16::MAX, preview: true };
@@ -32,10 +29,9 @@ pub fn listing(options: &Options, jdk: impl FnOnce() -> Result<Jdk, JdkError>) -
             from_jar(Path::new(source), class).with_context(|| format!("cannot read {class} from {source}"))?
         }
         None if source.ends_with(".jar") => return Err(anyhow!("name a class after the jar {source}")),
-        None if source.ends_with(".class") => File::open(source)
-            .map_err(Into::into)
-            .and_then(read_class)
-            .with_context(|| format!("cannot read {source}"))?,
+        None if source.ends_with(".class") => {
+            File::open(source).and_then(ClassFile::read_bytes).with_context(|| format!("cannot read {source}"))?
+        }
         None => from_jdk(&jdk()?, source)?,
     };
     let class = ClassFile::parse(&bytes, None, CHECKS).with_context(|| format!("{source} holds no valid class"))?;
@@ -61,16 +57,9 @@ fn internal_name(class: &str) -> String {
     class.trim_end_matches(".class").replace('.', "/")
 }
 
-fn read_class(input: impl Read) -> Result<Vec<u8>> {
-    let mut bytes = Vec::new();
-    input.take(MAX_CLASS_BYTES + 1).read_to_end(&mut bytes)?;
-    ensure!(bytes.len() as u64 <= MAX_CLASS_BYTES, "it is larger than {} MB", MAX_CLASS_BYTES >> 20);
-    Ok(bytes)
-}
-
 fn from_jar(jar: &Path, class: &str) -> Result<Vec<u8>> {
     let mut archive = zip::ZipArchive::new(BufReader::new(File::open(jar)?))?;
-    read_class(archive.by_name(&(internal_name(class) + ".class"))?)
+    Ok(ClassFile::read_bytes(archive.by_name(&(internal_name(class) + ".class"))?)?)
 }
 
 fn from_jdk(jdk: &Jdk, class: &str) -> Result<Vec<u8>> {

@@ -1,7 +1,7 @@
 //! `cortado-lab replay`: an allocation trace under each policy of the free-list allocator.
 
 use std::fs::File;
-use std::io::{self, BufReader};
+use std::io::{BufReader, Write};
 use std::path::PathBuf;
 
 use anyhow::{Context, Result, ensure};
@@ -52,13 +52,13 @@ fn size(text: &str) -> Result<Bytes, &'static str> {
 impl Options {
     fn line(&self, cells: [String; COLUMNS.len()]) -> String {
         if self.csv {
-            return cells.join(",") + "\n";
+            return cells.join(",");
         }
         let padded = cells.iter().zip(COLUMNS).enumerate().map(|(column, (cell, (_, width)))| match column {
             0..4 => format!("{cell:<width$}"),
             _ => format!("{cell:>width$}"),
         });
-        padded.collect::<Vec<_>>().join("  ") + "\n"
+        padded.collect::<Vec<_>>().join("  ")
     }
 }
 
@@ -80,7 +80,7 @@ fn cells(trace: &Trace, policy: FreeListPolicy, outcome: Outcome) -> [String; CO
 }
 
 /// Prints each policy's row as soon as it is known, since a bad policy can take minutes.
-pub fn run(options: &Options, print: impl Fn(&str) -> io::Result<()>) -> Result<()> {
+pub fn run(options: &Options, mut console: impl Write) -> Result<()> {
     let name = options.trace.display();
     let smallest = options.smallest.unwrap_or(HeapOptions::default().largest_slot + Bytes::new(1));
     let read = |file| Trace::read(BufReader::new(file), smallest, options.limit.unwrap_or(u32::MAX));
@@ -94,15 +94,16 @@ pub fn run(options: &Options, print: impl Fn(&str) -> io::Result<()>) -> Result<
         "{name} has no allocation of {smallest} to 128K, and {left_out} of other sizes; try --smallest 0"
     );
     if !options.csv {
-        print(&format!(
-            "{allocations} allocations and {frees} frees; {left_out} allocations of other sizes are left out\n"
-        ))?;
+        writeln!(
+            console,
+            "{allocations} allocations and {frees} frees; {left_out} allocations of other sizes are left out"
+        )?;
     }
-    print(&options.line(COLUMNS.map(|(heading, _)| heading.to_owned())))?;
+    writeln!(console, "{}", options.line(COLUMNS.map(|(heading, _)| heading.to_owned())))?;
     let policies = options.remainder.iter().flat_map(|&remainder| FreeListPolicy::all(remainder));
     for policy in policies.filter(|policy| options.index.is_empty() || options.index.contains(&policy.index)) {
         let outcome = trace.replay(policy).with_context(|| format!("could not replay {name}"))?;
-        print(&options.line(cells(&trace, policy, outcome)))?;
+        writeln!(console, "{}", options.line(cells(&trace, policy, outcome)))?;
     }
     Ok(())
 }

@@ -121,8 +121,6 @@ pub(super) extern "C" fn describe_exception(env: Env) {
     });
 }
 
-pub(super) extern "C" fn fatal_error(env: Env, message: Chars) {
-    eprintln!("FATAL ERROR in native method: {}", String::from_utf8_lossy(message.bytes()));
-    env.enter(|cx| cx.frames().for_each(|frame| eprintln!("\tat {frame}")));
-    std::process::abort();
+pub(super) extern "C" fn fatal_error(_: Env, message: Chars) {
+    crate::crash::fail(format_args!("FATAL ERROR in native method: {}", String::from_utf8_lossy(message.bytes())))
 }

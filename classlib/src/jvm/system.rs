@@ -160,14 +160,12 @@ extern "C" fn JVM_MaxMemory() -> i64 {
 
 #[unsafe(no_mangle)]
 extern "C" fn JVM_ActiveProcessorCount() -> i32 {
-    static AVAILABLE: std::sync::LazyLock<usize> =
-        std::sync::LazyLock::new(|| std::thread::available_parallelism().map_or(1, usize::from));
-    library().options.active_processor_count.unwrap_or_else(|| *AVAILABLE) as i32
+    library().options.processors as i32
 }
 
 #[unsafe(no_mangle)]
 extern "C" fn JVM_IsUseContainerSupport() -> bool {
-    true
+    library().options.container_support
 }
 
 /// Whether a `long` can be compared and swapped without a lock.

@@ -63,7 +63,7 @@ pub(crate) fn pause_begins(vm: &Vm) {
 
 /// Records the collections of the pause that is ending. If there were several, they share its times and figures.
 pub(crate) fn pause_ends(vm: &Vm) {
-    let Some(cause) = vm.heap.last_pause().map(|pause| pause.cause) else { return };
+    let Some(cause) = vm.heap.last_pause().inspect(crate::crash::note_pause).map(|pause| pause.cause) else { return };
     let (after, end, history) = (sample(vm), vm.log.uptime(), &mut *HISTORY.lock());
     for (collector, totals) in vm.heap.collectors().into_iter().enumerate() {
         let known = history.last.iter().find(|last| last.collector == collector).map_or(0, |last| last.count);

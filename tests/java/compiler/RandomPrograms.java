@@ -25,6 +25,11 @@ public class RandomPrograms {
                 return defineClass(name, classes.get(name), 0, classes.get(name).length);
             }
         };
+        return checksum(loader, seed);
+    }
+
+    /** Runs the `Main` of a loader on inputs made from the seed. */
+    static long checksum(ClassLoader loader, long seed) throws Exception {
         var program = (LongUnaryOperator) loader.loadClass("Main").getConstructor().newInstance();
         Random inputs = new Random(seed);
         long sum = 0;

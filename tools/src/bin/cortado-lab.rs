@@ -4,8 +4,8 @@ use std::io::{self, Write};
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
-use cortado::{conformance, image, launcher, refmaps, replay};
+use clap::{CommandFactory, Parser, Subcommand};
+use cortado::{conformance, image, launcher, refmaps, replay, share};
 use cortado_classlib::jdk::Jdk;
 use cortado_profiler::pauses;
 use cortado_profiler::sweep::{self, Cortado, minheap};
@@ -45,20 +45,25 @@ enum Command {
     Refmaps(refmaps::Options),
     /// Print the manual of the launcher's options and flags, in Markdown
     Flags,
+    /// Write the man pages, and the completions for bash, zsh and fish
+    Share {
+        /// A folder in which they are looked for, such as ~/.local/share
+        dir: PathBuf,
+    },
 }
 
 fn run(lab: Lab) -> anyhow::Result<ExitCode> {
     let jdk = || Jdk::find(lab.jdk.as_deref(), &|name| std::env::var_os(name));
     let cortado = || image::installed_launcher().map(|launcher| Cortado { launcher, jdk: lab.jdk.clone() });
     match lab.command {
-        Command::Pauses(options) => pauses::run(&options)?,
+        Command::Pauses(options) => pauses::run(&options, Console, |note| eprintln!("note: {note}"))?,
         Command::Sweep(options) => {
             if !sweep::run(&options, &cortado()?)? {
                 return Ok(ExitCode::FAILURE);
             }
         }
         Command::Minheap(options) => minheap::run(&options, &cortado()?)?,
-        Command::Replay(options) => replay::run(&options, print)?,
+        Command::Replay(options) => replay::run(&options, Console)?,
         Command::Image { dir } => {
             image::create(&dir, &jdk()?, &image::installed_launcher()?)?;
             println!("Made the image. To use it, set JAVA_HOME to {}", dir.canonicalize()?.display());
@@ -68,18 +73,28 @@ fn run(lab: Lab) -> anyhow::Result<ExitCode> {
                 return Ok(ExitCode::FAILURE);
             }
         }
-        Command::Refmaps(options) => print(&refmaps::listing(&options, jdk)?)?,
-        Command::Flags => print(&launcher::help::manual())?,
+        Command::Refmaps(options) => write!(Console, "{}", refmaps::listing(&options, jdk)?)?,
+        Command::Flags => write!(Console, "{}", launcher::help::manual())?,
+        Command::Share { dir } => share::write(&dir, Lab::command())?,
     }
     Ok(ExitCode::SUCCESS)
 }
 
-/// A reader that stops early, as `head` does, is no error.
-fn print(text: &str) -> io::Result<()> {
-    io::stdout().write_all(text.as_bytes()).or_else(|error| match error.kind() {
-        io::ErrorKind::BrokenPipe => Ok(()),
-        _ => Err(error),
-    })
+/// Standard output, where a reader that stops early, as `head` does, is no error.
+struct Console;
+
+fn unless_unread<T>(result: io::Result<T>, pretended: T) -> io::Result<T> {
+    result.or_else(|error| if error.kind() == io::ErrorKind::BrokenPipe { Ok(pretended) } else { Err(error) })
+}
+
+impl Write for Console {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        unless_unread(io::stdout().write(bytes), bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        unless_unread(io::stdout().flush(), ())
+    }
 }
 
 fn main() -> ExitCode {

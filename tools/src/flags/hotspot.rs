@@ -21,7 +21,7 @@ const TUNING: &str = "AggressiveHeap AllowRedefinitionToAddDeleteMethods AlwaysA
     AlwaysIncrementalInline AlwaysPreTouch AutoBoxCacheMax CheckJNICalls \
     CompilationMode CompressedClassSpaceSize ControlIntrinsic CrashOnOutOfMemoryError \
     CreateCoredumpOnCrash DebugNonSafepoints DisableAttachMechanism DisableIntrinsic DisplayVMOutputToStderr \
-    DisplayVMOutputToStdout DoEscapeAnalysis EliminateAllocations EliminateAutoBox EliminateLocks ErrorFile \
+    DisplayVMOutputToStdout DoEscapeAnalysis EliminateAllocations EliminateAutoBox EliminateLocks \
     ExplicitGCInvokesConcurrent FreqInlineSize GCHeapFreeLimit GCPauseIntervalMillis GCTimeLimit GCTimeRatio \
     GuaranteedSafepointInterval HeapBaseMinAddress InitialCodeCacheSize InitialSurvivorRatio \
     InitialTenuringThreshold Inline InlineSmallCode LargePageSizeInBytes \

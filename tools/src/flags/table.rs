@@ -65,7 +65,7 @@ flags! {
             "Without `-Xmx`, the heap's share of the memory. Left alone, it gives at most 8g.";
         InitialRAMPercentage: Kind::Percent(0.0), "Without `-Xms`, the initial heap's share of the memory.";
         MaxRAM: size(MB, ANY), "The memory to take those shares of, in place of the machine's or the container's.";
-        UseContainerSupport: ON, "Take a container's memory limit for the size of the memory.";
+        UseContainerSupport: ON, "Take a container's limits for the size of the memory and the number of processors.";
         NewSize: size(64 * KB, LARGEST_HEAP), "The size of the young generation (`-Xmn`), which otherwise adapts.";
         MaxNewSize: size(64 * KB, LARGEST_HEAP), "The same as `NewSize`; given both, this one counts.";
         SurvivorRatio: count(heap().survivor_ratio.into(), 1, 1 << 16),
@@ -148,7 +148,8 @@ flags! {
     "Runtime" {
         ThreadStackSize: count(KB, 0, MB), "A thread's stack in kilobytes (`-Xss`); 0 for the default.";
         MaxDirectMemorySize: size(1, i64::MAX as u64), "The most memory in direct buffers; by default, `-Xmx`.";
-        ActiveProcessorCount: count(0, 0, 1 << 16), "The number of processors to report; 0 for the true one.";
+        ActiveProcessorCount: count(0, 0, 1 << 16), "The number of processors to use and report; 0 for the machine's or the container's.";
+        ErrorFile: Kind::Text("PATH"), "Where the report of a crash goes, in place of `hs_err_pid%p.log`. `%p` is the process's id.";
         MaxJavaStackTraceDepth: count(1024, 0, 1 << 30), "The most frames in a stack trace; 0 for all.";
         ShowCodeDetailsInExceptionMessages: ON, "Make a `NullPointerException` say what was null.";
         ShowHiddenFrames: OFF, "Keep the frames of lambda proxies and method handles in stack traces.";

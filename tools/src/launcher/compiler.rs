@@ -24,6 +24,7 @@ pub fn options(flags: &Flags, commands: Vec<CompileCommand>) -> Option<JitOption
         threshold: flags.number(Flag::CompileThreshold) as u32,
         is_eager,
         in_background: flags.is_on(Flag::BackgroundCompilation) && !is_eager,
+        processors: flags.number(Flag::ActiveProcessorCount) as usize,
         code_cache_size: flags.number(Flag::ReservedCodeCacheSize) as usize,
         commands,
         prints_compilation: flags.is_on(Flag::PrintCompilation),

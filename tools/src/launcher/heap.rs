@@ -6,7 +6,8 @@ use std::time::Duration;
 
 use cortado_heap::{Bytes, FreeListPolicy, HeapOptions};
 
-use super::{LaunchError, memory};
+use super::LaunchError;
+use super::machine::{self, Machine};
 use crate::flags::{Flag, Flags, GB, LARGEST_HEAP, MB, Origin, Value};
 
 /// A quarter of a large machine is more than a program that names no size will need, and address space that
@@ -16,16 +17,19 @@ const LARGEST_DEFAULT_HEAP: u64 = 8 * GB;
 /// On a small machine the heap may take up to half of the memory to reach this size.
 const SMALL_HEAP: u64 = 128 * MB;
 
-/// Assumed if the system does not tell.
-const FALLBACK_MEMORY: u64 = GB;
+/// The address space that the metaspace, the code cache and the first threads take.
+const OTHER_ADDRESSES: u64 = 2560 * MB;
+
+/// A heap reserves up to three times its size, and leaves as much as its size to threads.
+const ADDRESSES_PER_BYTE: u64 = 4;
 
 /// More workers than this only get in each other's way in a pause of a few milliseconds.
 const MOST_DEFAULT_GC_THREADS: u64 = 8;
 
 const GROWTH_VARIABLE: &str = "CORTADO_CYCLE_GROWTH_PERCENT";
 
-pub fn options(flags: &mut Flags) -> Result<HeapOptions, LaunchError> {
-    choose_sizes(flags);
+pub fn options(flags: &mut Flags, machine: &Machine) -> Result<HeapOptions, LaunchError> {
+    choose_sizes(flags, machine);
     choose_threads(flags);
     read_growth_variable(flags)?;
     let defaults = HeapOptions::default();
@@ -108,9 +112,7 @@ fn read_growth_variable(flags: &mut Flags) -> Result<(), LaunchError> {
 /// Half of the processors are left to the compiler and to other programs: a worker without one holds up the pause.
 fn choose_threads(flags: &mut Flags) {
     if flags.nonzero(Flag::ParallelGCThreads).is_none() {
-        let available = || std::thread::available_parallelism().map_or(1, |count| count.get() as u64);
-        let threads =
-            (flags.nonzero(Flag::ActiveProcessorCount).unwrap_or_else(available) / 2).clamp(1, MOST_DEFAULT_GC_THREADS);
+        let threads = (flags.number(Flag::ActiveProcessorCount) / 2).clamp(1, MOST_DEFAULT_GC_THREADS);
         flags.set(Flag::ParallelGCThreads, Value::Number(threads), Origin::Ergonomics);
     }
     if flags.nonzero(Flag::ConcGCThreads).is_none() {
@@ -119,21 +121,20 @@ fn choose_threads(flags: &mut Flags) {
     }
 }
 
-fn choose_sizes(flags: &mut Flags) {
+fn choose_sizes(flags: &mut Flags, machine: &Machine) {
     let needs_initial = flags.is_given(Flag::InitialRAMPercentage) && flags.nonzero(Flag::InitialHeapSize).is_none();
     if flags.nonzero(Flag::MaxHeapSize).is_some() && !needs_initial {
         return;
     }
-    let memory = flags.nonzero(Flag::MaxRAM).unwrap_or_else(|| {
-        let limit = flags.is_on(Flag::UseContainerSupport).then(memory::container_limit).flatten();
-        memory::physical().into_iter().chain(limit).min().unwrap_or(FALLBACK_MEMORY)
-    });
+    let memory = flags.nonzero(Flag::MaxRAM).unwrap_or_else(|| machine.memory());
     if flags.nonzero(Flag::MaxHeapSize).is_none() {
         let share = flags.share_of(Flag::MaxRAMPercentage, memory);
         let size = match flags.is_given(Flag::MaxRAMPercentage) {
             true => share.min(LARGEST_HEAP - 4 * GB),
             false => share.clamp(SMALL_HEAP.min(memory / 2), LARGEST_DEFAULT_HEAP),
         };
+        let reservable = |limit: u64| (limit.saturating_sub(OTHER_ADDRESSES) / ADDRESSES_PER_BYTE).max(SMALL_HEAP / 4);
+        let size = size.min(machine::address_space().map_or(size, reservable));
         let size = (size - size % (2 * MB)).max(2 * MB).max(flags.number(Flag::InitialHeapSize));
         flags.set(Flag::MaxHeapSize, Value::Number(size), Origin::Ergonomics);
     }

@@ -1,10 +1,10 @@
-//! `--help`, and the page of the manual that says the same.
+//! `--help` and `docs/flags.md`, and the tables that they share with the man page and the completions.
 
 use cortado_heap::{Check, FaultKind};
 
-use crate::flags::Flag;
+use crate::flags::{Flag, Kind};
 
-const SYNOPSIS: &str = "\
+pub(crate) const SYNOPSIS: &str = "\
 Usage: cortado [options] CLASS [arguments]
        cortado [options] -jar JAR [arguments]
        cortado [options] -m MODULE[/CLASS] [arguments]
@@ -12,7 +12,7 @@ Usage: cortado [options] CLASS [arguments]
 ";
 
 /// The options other than `-XX`: spellings, separated by commas, and meaning.
-const OPTIONS: &[(&str, &str)] = &[
+pub(crate) const OPTIONS: &[(&str, &str)] = &[
     ("-jar JAR", "Run the main class of a jar."),
     ("-m, --module MODULE[/CLASS]", "Run the main class of a module."),
     ("--source RELEASE", "Run a source file written for this release."),
@@ -52,41 +52,50 @@ This page is made from the tables in `tools/src/flags/table.rs` and `tools/src/l
 `cortado-lab flags > docs/flags.md`.
 ";
 
+pub(crate) const VARIABLES: &[(&str, &str)] = &[
+    ("`CORTADO_JDK`", "The JDK, unless `--jdk` names one."),
+    ("`CORTADO_CYCLE_GROWTH_PERCENT`", "`-XX:CycleGrowthPercent`, unless that is given."),
+    (
+        "`JAVA_HOME`, `PATH`",
+        "Otherwise the first supported JDK here, or in `/usr/lib/jvm` and the other usual folders.",
+    ),
+    ("`CLASSPATH`", "The class path, unless an option sets it."),
+    ("`JDK_JAVA_OPTIONS`", "Options and argument files to put before the command line's."),
+    ("`JAVA_TOOL_OPTIONS`", "VM options to put before those. The tools of an image read it too."),
+    ("`_JAVA_OPTIONS`", "VM options to put after the command line's."),
+];
+
+pub(crate) const STATUSES: &[(&str, &str)] = &[
+    ("0", "The program ended normally."),
+    ("1", "It could not be started, or `main` threw."),
+    ("70", "A verification of the heap failed."),
+    ("134", "The VM or native code crashed, and there is a report."),
+    ("other", "The argument of `System.exit`, or 128 plus the number of a signal."),
+];
+
 const MANUAL_RULES: &str = "\
-## Environment
-
-| Variable | Meaning |
-|---|---|
-| `CORTADO_JDK` | The JDK, unless `--jdk` names one. |
-| `CORTADO_CYCLE_GROWTH_PERCENT` | `-XX:CycleGrowthPercent`, unless that is given. |
-| `JAVA_HOME`, `PATH` | Otherwise the first supported JDK here, or in `/usr/lib/jvm` and the other usual folders. |
-| `CLASSPATH` | The class path, unless an option sets it. |
-| `JDK_JAVA_OPTIONS` | Options and argument files to put before the command line's. |
-| `JAVA_TOOL_OPTIONS` | VM options to put before those. The tools of an image read it too. |
-| `_JAVA_OPTIONS` | VM options to put after the command line's. |
-
 An argument file follows `java`'s rules for quotes, comments and continued lines. It may also start with a
-byte-order mark, and then be UTF-16. Its limit is 64 MB. `-XX:VMOptionsFile=FILE` reads VM options from one.
+byte-order mark, and then be UTF-16. `-XX:VMOptionsFile=FILE` reads VM options from one.
 
 ## HotSpot's other options
 
 | Option | What Cortado does |
 |---|---|
 | `-XX:+UseG1GC` and the other collectors | Uses its nearest collector, with a warning. |
-| Tuning flags, `-Xcomp`, `-Xbatch`, `-Xmixed`, `-Xcheck:jni` | Ignores them, with one warning for all. |
+| Tuning flags, `-Xcheck:jni` | Ignores them, with one warning for all. |
 | `-XX:+Unlock…`, `-server`, `-Xshare:off`, `-Xshare:auto` | Accepts them silently. |
 | `-javaagent`, `-agentlib`, `-agentpath`, Flight Recorder, JVMCI | Refuses to start, and names the feature. |
 | Anything else | Refuses to start, and suggests a spelling. |
-
-## Exit status
-
-| Status | Meaning |
-|---|---|
-| 0 | The program ended normally. |
-| 1 | It could not be started, or `main` threw. |
-| 70 | A verification of the heap failed. |
-| other | The argument of `System.exit`, or 128 plus the number of a signal. |
 ";
+
+/// What is typed as it stands in an option's spelling: `-Xlog:` in `-Xlog:WHAT`.
+pub(crate) fn literal_start(spelling: &str) -> &str {
+    let is_placeholder = |index: &usize| {
+        let rest = &spelling.as_bytes()[*index..];
+        rest[0] == b' ' || (*index > 1 && rest.len() > 1 && rest[..2].iter().all(u8::is_ascii_uppercase))
+    };
+    &spelling[..(0..spelling.len()).find(is_placeholder).unwrap_or(spelling.len())]
+}
 
 /// The names of the options, to suggest one for a misspelt one.
 pub(super) fn names() -> impl Iterator<Item = &'static str> {
@@ -101,12 +110,15 @@ pub(super) fn usage() -> String {
     format!("{SYNOPSIS}\nOptions:\n{}", options.collect::<String>())
 }
 
+/// A flag's meaning, values and default, in sentences.
+pub(crate) fn description(flag: Flag) -> String {
+    let facts = [("Takes", values(flag)), ("Default:", flag.kind().default_text())];
+    let facts = facts.iter().filter(|(_, fact)| !fact.is_empty()).map(|(label, fact)| format!(" {label} {fact}."));
+    flag.help().to_owned() + &facts.collect::<String>()
+}
+
 pub(super) fn flags() -> String {
-    let flag_entry = |&flag: &Flag| {
-        let facts = [("Takes", values(flag)), ("Default:", flag.kind().default_text())];
-        let facts = facts.iter().filter(|(_, fact)| !fact.is_empty()).map(|(label, fact)| format!(" {label} {fact}."));
-        entry(&flag.usage(), &(flag.help().to_owned() + &facts.collect::<String>()))
-    };
+    let flag_entry = |&flag: &Flag| entry(&flag.usage(), &description(flag));
     let groups = Flag::GROUPS.iter();
     groups
         .map(|(title, flags)| format!("{title} flags:\n{}\n", flags.iter().map(flag_entry).collect::<String>()))
@@ -130,13 +142,23 @@ fn entry(name: &str, meaning: &str) -> String {
     text + "\n"
 }
 
-/// The heap defines the words that these flags take, and parses them.
-fn values(flag: Flag) -> String {
-    match flag {
-        Flag::VerifySubSet => Check::NAMES.join(", "),
-        Flag::InjectHeapFault => FaultKind::NAMES.join(", "),
-        _ => flag.kind().range(),
+/// The words that a flag takes, if there is a list of them. Those of the first two are the heap's to parse.
+pub(crate) fn choices(flag: Flag) -> &'static [&'static str] {
+    match (flag, flag.kind()) {
+        (Flag::VerifySubSet, _) => Check::NAMES,
+        (Flag::InjectHeapFault, _) => FaultKind::NAMES,
+        (_, Kind::Choice(words)) => words,
+        _ => &[],
     }
+}
+
+fn values(flag: Flag) -> String {
+    if choices(flag).is_empty() { flag.kind().range() } else { choices(flag).join(", ") }
+}
+
+fn section(title: &str, heading: &str, rows: &[(&str, &str)]) -> String {
+    let rows: String = rows.iter().map(|(term, meaning)| format!("| {term} | {meaning} |\n")).collect();
+    format!("\n## {title}\n\n| {heading} | Meaning |\n|---|---|\n{rows}")
 }
 
 /// The text of `docs/flags.md`.
@@ -160,5 +182,8 @@ pub fn manual() -> String {
             );
         }
     }
-    page + "\n" + MANUAL_RULES
+    page + &section("Environment", "Variable", VARIABLES)
+        + "\n"
+        + MANUAL_RULES
+        + &section("Exit status", "Status", STATUSES)
 }

@@ -5,6 +5,7 @@
 //! | if started as `javac` or another tool of an image, rewrite its arguments | `jdk_tools` |
 //! | read argument files, and find what to run | `command_line` |
 //! | read the VM's options, from the environment too | `settings` |
+//! | find the memory and the processors, a container's if there is one | `machine` |
 //! | size the heap | `heap` |
 
 mod class_path;
@@ -14,7 +15,7 @@ mod heap;
 pub mod help;
 mod jar;
 mod jdk_tools;
-mod memory;
+mod machine;
 mod modules;
 mod settings;
 mod words;
@@ -30,8 +31,9 @@ use cortado_classlib::options::{Action, Launch, Mode, VersionStyle, VmOptions};
 
 use self::command_line::{CommandLine, Question};
 pub use self::jdk_tools::{JDK_TOOLS, JdkTool};
+use self::machine::Machine;
 use self::settings::Settings;
-use crate::flags::Flag;
+use crate::flags::{Flag, Origin, Value};
 
 /// `java`'s status for a program that could not be started.
 const FAILURE: i32 = 1;
@@ -68,6 +70,8 @@ pub struct Environment<'a> {
     image: Option<PathBuf>,
     /// The tool that the executable's name stands for there.
     tool: Option<&'static JdkTool>,
+    /// The folder that has `proc` and `sys`.
+    pub system_root: &'a Path,
 }
 
 impl<'a> Environment<'a> {
@@ -78,7 +82,7 @@ impl<'a> Environment<'a> {
             .parent()
             .and_then(Path::parent)
             .filter(|folder| (tool.is_some() || executable.ends_with("java")) && Jdk::behind_image(folder).is_some());
-        Environment { variable, tool: image.and(tool), image: image.map(Path::to_owned) }
+        Environment { variable, tool: image.and(tool), image: image.map(Path::to_owned), system_root: Path::new("/") }
     }
 }
 
@@ -174,7 +178,11 @@ fn understand(
 
     line.launch_source_with(find_jdk)?;
     let mut settings = Settings::read(&line, environment, notes)?;
-    let mut heap = heap::options(&mut settings.flags)?;
+    let machine = Machine::new(environment.system_root, &settings.flags);
+    if settings.flags.nonzero(Flag::ActiveProcessorCount).is_none() {
+        settings.flags.set(Flag::ActiveProcessorCount, Value::Number(machine.processors() as u64), Origin::Ergonomics);
+    }
+    let mut heap = heap::options(&mut settings.flags, &machine)?;
     let mut messages = Vec::from_iter(settings.warning().map(|warning| (Stream::Error, warning)));
     if settings.flags.is_on(Flag::PrintFlagsFinal) {
         messages.push((Stream::Output, settings.flags.listing()));

@@ -12,12 +12,15 @@ use super::command_line::CommandLine;
 use super::compiler;
 use super::modules::{self, ModuleOptions};
 use super::xx::{self, Meaning};
-use super::{Environment, LaunchError, class_path, help, words};
+use super::{Environment, LaunchError, class_path, words};
 use crate::flags::hotspot::Treatment;
 use crate::flags::{Flag, Flags, GB, KB, MB, Origin, Value, parse_size};
 
 /// Room for the VM's own frames and a few of the program's.
 const SMALLEST_STACK: u64 = 136 * KB;
+
+const OPTIONS_FILE: &str = "-XX:VMOptionsFile=";
+const MAX_OPTIONS_FILES: usize = 16;
 
 #[derive(Default)]
 pub struct Settings {
@@ -37,7 +40,8 @@ pub struct Settings {
     /// The last option that asked for one of HotSpot's collectors, and ours that is nearest.
     foreign_collector: Option<(String, &'static str)>,
     /// The first unknown option. Whether it matters is known only at the end.
-    unrecognized: Option<LaunchError>,
+    unrecognized: Option<String>,
+    options_files: usize,
 }
 
 impl Settings {
@@ -67,7 +71,7 @@ impl Settings {
             settings.flags.set(Flag::GC, Value::Text((*collector).into()), Origin::Ergonomics);
         }
         match settings.unrecognized.take() {
-            Some(error) if !settings.flags.is_on(Flag::IgnoreUnrecognizedVMOptions) => Err(error),
+            Some(option) if !settings.flags.is_on(Flag::IgnoreUnrecognizedVMOptions) => Err(xx::unrecognized(&option)),
             _ => Ok(settings),
         }
     }
@@ -84,12 +88,21 @@ impl Settings {
         options.iter().try_for_each(|option| self.apply_or_include(&option.to_string_lossy()))
     }
 
-    /// A file of options cannot name another.
     fn apply_or_include(&mut self, option: &str) -> Result<(), LaunchError> {
-        match option.strip_prefix("-XX:VMOptionsFile=") {
-            Some(file) => words::read_file(Path::new(file))?.iter().try_for_each(|o| self.apply(&o.to_string_lossy())),
-            None => self.apply(option),
+        let Some(file) = option.strip_prefix(OPTIONS_FILE) else { return self.apply(option) };
+        self.options_files += 1;
+        if self.options_files > MAX_OPTIONS_FILES {
+            let cause = format!("There are more than {MAX_OPTIONS_FILES} files of VM options.");
+            return Err(LaunchError::new(cause, "Join some of them."));
         }
+        for option in words::read_file(Path::new(file))?.iter().map(|option| option.to_string_lossy()) {
+            if option.starts_with(OPTIONS_FILE) {
+                let cause = format!("The file of VM options {file} names another: {option}");
+                return Err(LaunchError::new(cause, "Name both on the command line."));
+            }
+            self.apply(&option)?;
+        }
+        Ok(())
     }
 
     fn apply(&mut self, option: &str) -> Result<(), LaunchError> {
@@ -152,12 +165,7 @@ impl Settings {
                 let cause = format!("{name} is no longer a supported option.");
                 return Err(LaunchError::new(cause, "Use -Xbootclasspath/a or --patch-module."));
             }
-            _ => {
-                let stem = option.split(['=', ':']).next().unwrap_or(option);
-                let error =
-                    xx::unrecognized(format!("Unrecognized option: {option}"), xx::closest(stem, help::names()));
-                self.unrecognized.get_or_insert(error);
-            }
+            _ => _ = self.unrecognized.get_or_insert_with(|| option.to_owned()),
         }
         Ok(())
     }
@@ -185,7 +193,7 @@ impl Settings {
             Meaning::HotSpot(Treatment::Tuning) => self.ignored.push(option.to_owned()),
             Meaning::HotSpot(Treatment::Collector(ours)) => self.foreign_collector = Some((option.to_owned(), ours)),
             Meaning::HotSpot(Treatment::Refused(feature)) => return Err(refusal(option, feature)),
-            Meaning::Unknown(error) => self.unrecognized = self.unrecognized.take().or(Some(error)),
+            Meaning::Unknown => _ = self.unrecognized.get_or_insert_with(|| option.to_owned()),
         }
         Ok(())
     }
@@ -300,7 +308,9 @@ impl Settings {
             max_stack_trace_depth: flags.number(Flag::MaxJavaStackTraceDepth) as usize,
             disable_explicit_gc: flags.is_on(Flag::DisableExplicitGC),
             reduce_signal_usage: flags.is_on(Flag::ReduceSignalUsage),
-            active_processor_count: flags.nonzero(Flag::ActiveProcessorCount).map(|count| count as usize),
+            processors: flags.number(Flag::ActiveProcessorCount) as usize,
+            container_support: flags.is_on(Flag::UseContainerSupport),
+            error_file: flags.text(Flag::ErrorFile),
             max_metaspace: flags.nonzero(Flag::MaxMetaspaceSize).map(|bytes| bytes as usize),
             class_unloading: flags.is_on(Flag::ClassUnloading),
             exit_on_out_of_memory: flags.is_on(Flag::ExitOnOutOfMemoryError),

@@ -11,6 +11,7 @@ use super::LaunchError;
 
 /// Far above the longest class path; keeps `@/dev/zero` from filling the memory.
 const MAX_FILE_BYTES: u64 = 64 << 20;
+const MAX_FILE_WORDS: usize = 1_000_000;
 
 /// The arguments in the file at `path`.
 pub fn read_file(path: &Path) -> Result<Vec<OsString>, LaunchError> {
@@ -23,10 +24,13 @@ pub fn read_file(path: &Path) -> Result<Vec<OsString>, LaunchError> {
         let cause = format!("The argument file {name} is larger than {} MB.", MAX_FILE_BYTES >> 20);
         return Err(LaunchError::new(cause, "Check that it is the file that you meant."));
     }
-    match decode(bytes) {
-        Some(text) => Ok(split_file(&text)),
-        None => Err(LaunchError::new(format!("The argument file {name} is not plain text."), "Save it as UTF-8.")),
+    let not_text = || LaunchError::new(format!("The argument file {name} is not plain text."), "Save it as UTF-8.");
+    let words = split_file(&decode(bytes).ok_or_else(not_text)?);
+    if words.len() > MAX_FILE_WORDS {
+        let cause = format!("The argument file {name} has more than {MAX_FILE_WORDS} arguments.");
+        return Err(LaunchError::new(cause, "Check that it is the file that you meant."));
     }
+    Ok(words)
 }
 
 /// Drops a byte-order mark, and turns the UTF-16 that one announces into UTF-8. Other bytes stay as they are.
@@ -48,12 +52,13 @@ fn is_line_end(byte: &u8) -> bool {
     matches!(byte, b'\n' | b'\r')
 }
 
-/// White space separates arguments, and `#` starts a comment, except between quotes.
+/// White space separates arguments, and `#` starts a comment, except between quotes. It stops once there are
+/// too many.
 fn split_file(text: &[u8]) -> Vec<OsString> {
     let mut words = Vec::new();
     let mut word: Option<Vec<u8>> = None;
     let mut bytes = text.iter().copied().peekable();
-    while let Some(byte) = bytes.next() {
+    while let Some(byte) = bytes.next().filter(|_| words.len() <= MAX_FILE_WORDS) {
         match byte {
             b'#' => {
                 // As in `java`, a comment takes with it the argument that it touches.

@@ -1,6 +1,6 @@
 //! Reads one `-XX` option, and explains a bad one.
 
-use super::LaunchError;
+use super::{LaunchError, help};
 use crate::flags::hotspot::{self, Treatment};
 use crate::flags::{Flag, Kind, Value};
 
@@ -10,7 +10,7 @@ const LIKENESS: f64 = 0.6;
 pub enum Meaning {
     Set(Flag, Value),
     HotSpot(Treatment),
-    Unknown(LaunchError),
+    Unknown,
 }
 
 /// `text` follows `-XX:`.
@@ -27,10 +27,7 @@ pub fn read(text: &str) -> Result<Meaning, LaunchError> {
                 Meaning::HotSpot(Treatment::Silent)
             }
             Some(treatment) => Meaning::HotSpot(treatment),
-            None => {
-                let suggestion = closest(name, Flag::all().map(Flag::name)).and_then(Flag::named).map(Flag::usage);
-                Meaning::Unknown(unrecognized(format!("Unrecognized VM option '{rest}'"), suggestion.as_deref()))
-            }
+            None => Meaning::Unknown,
         });
     };
     let cause = match (flag.kind(), sign, value) {
@@ -50,13 +47,26 @@ pub fn read(text: &str) -> Result<Meaning, LaunchError> {
     Err(LaunchError::new(format!("{cause} '{rest}'"), remedy))
 }
 
-pub fn unrecognized(cause: String, suggestion: Option<&str>) -> LaunchError {
+/// The error for an unknown option, `-XX` or not.
+pub fn unrecognized(option: &str) -> LaunchError {
+    let (cause, suggestion) = match option.strip_prefix("-XX:") {
+        Some(text) => {
+            let text = text.strip_prefix(['+', '-']).unwrap_or(text);
+            let closest = closest(text.split('=').next().unwrap_or(text), Flag::all().map(Flag::name));
+            (format!("Unrecognized VM option '{text}'"), closest.and_then(Flag::named).map(Flag::usage))
+        }
+        None => {
+            let closest = closest(option.split(['=', ':']).next().unwrap_or(option), help::names());
+            (format!("Unrecognized option: {option}"), closest.map(str::to_owned))
+        }
+    };
     let question = suggestion.map(|option| format!("Did you mean {option}? ")).unwrap_or_default();
     LaunchError::new(cause, question + "`cortado --help` lists the options.")
 }
 
 /// The candidate most like `word`, if any is much like it.
-pub fn closest<'a>(word: &str, candidates: impl Iterator<Item = &'a str>) -> Option<&'a str> {
+fn closest<'a>(word: &str, candidates: impl Iterator<Item = &'a str>) -> Option<&'a str> {
+    let candidates = candidates.filter(|name| name.len() as f64 >= word.chars().count() as f64 * LIKENESS);
     let word = word.to_lowercase();
     let scored = candidates.map(|name| (strsim::normalized_damerau_levenshtein(&word, &name.to_lowercase()), name));
     scored.filter(|(score, _)| *score >= LIKENESS).max_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, name)| name)

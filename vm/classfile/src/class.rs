@@ -1,5 +1,6 @@
 //! The `ClassFile` structure (JVMS 4.1).
 
+use std::io::{self, Read};
 use std::sync::OnceLock;
 
 use crate::pool::PoolError;
@@ -74,12 +75,22 @@ fn read_members<'a>(reader: &mut Reader<'a>, assigned_flags: u16) -> Result<Box<
 }
 
 impl<'a> ClassFile<'a> {
+    /// Far above any real class.
+    pub const MAX_BYTES: usize = 64 << 20;
+
+    /// Reads no more than it takes for [`ClassFile::parse`] to refuse a class as too large, so that a small jar cannot
+    /// unpack to all of memory.
+    pub fn read_bytes(input: impl Read) -> io::Result<Vec<u8>> {
+        let mut bytes = Vec::new();
+        input.take(Self::MAX_BYTES as u64 + 1).read_to_end(&mut bytes).map(|_| bytes)
+    }
+
     /// Parses a class file. `expected_name` serves only to name it in messages.
     pub fn parse(bytes: &'a [u8], expected_name: Option<&[u8]>, checks: Checks) -> Result<Self, ClassError> {
         let name = expected_name.unwrap_or(b"<Unknown>");
         let malformed = |what: String| ClassError::format(format!("{what} in class file {}", mutf8::to_string(name)));
-        if u32::try_from(bytes.len()).is_err() {
-            return Err(malformed("More than 4 GB".into()));
+        if bytes.len() > Self::MAX_BYTES {
+            return Err(malformed(format!("More than {} MB", Self::MAX_BYTES >> 20)));
         }
         let mut reader = Reader::new(bytes);
         let (magic, minor, major) = (reader.u32()?, reader.u16()?, reader.u16()?);

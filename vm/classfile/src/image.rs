@@ -5,6 +5,8 @@
 
 use std::borrow::Cow;
 
+use crate::ClassFile;
+
 /// Why an image, or a resource in it, cannot be read.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum ImageError {
@@ -162,7 +164,7 @@ impl<'a> Image<'a> {
             return Err(error);
         }
         let deflated = stored.get(COMPRESSED_HEADER_SIZE..).ok_or(ImageError::Damaged)?;
-        match miniz_oxide::inflate::decompress_to_vec_zlib_with_limit(deflated, size) {
+        match miniz_oxide::inflate::decompress_to_vec_zlib_with_limit(deflated, size.min(ClassFile::MAX_BYTES)) {
             Ok(bytes) if bytes.len() == size => Ok(bytes),
             // Another method may have been applied before this one.
             Ok(bytes) => Err(refusal(&bytes).unwrap_or(ImageError::Damaged)),

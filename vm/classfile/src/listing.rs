@@ -31,7 +31,7 @@ pub fn reference_map_listing(class: &ClassFile<'_>, method: &Member<'_>) -> Resu
         };
         let has_implied_operand = name.ends_with(|last: char| last.is_ascii_digit());
         let operands = if has_implied_operand { String::new() } else { operands(&body, pool, instruction) };
-        let roots = match maps.before(&body, pool, index) {
+        let roots = match maps.before(&body, index) {
             None => "unreachable".into(),
             Some(map) if is_safepoint(&body, index, instruction) => roots(&map),
             Some(_) => String::new(),

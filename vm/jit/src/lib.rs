@@ -78,6 +78,11 @@ impl Jit {
         Ok(JIT.get_or_init(|| Jit { options, interpreter, cache, policy, registry, pipeline, started: Instant::now() }))
     }
 
+    /// The method for which the code at `address` was compiled, if there is such code.
+    pub fn method_at(address: usize) -> Option<MethodRef> {
+        Some(JIT.get()?.cache.code_at(address)?.task.method)
+    }
+
     /// How long the process's compiler has worked; `None` if there is none.
     pub fn time_spent() -> Option<Duration> {
         JIT.get().map(|jit| jit.pipeline.time_spent())

@@ -10,6 +10,8 @@ pub struct JitOptions {
     pub is_eager: bool,
     /// Whether the program goes on while a method is compiled; `-Xbatch` says no.
     pub in_background: bool,
+    /// How many processors the process may use.
+    pub processors: usize,
     pub code_cache_size: usize,
     /// The `-XX:CompileCommand`s, in order.
     pub commands: Vec<CompileCommand>,
@@ -24,9 +26,10 @@ pub struct JitOptions {
 impl Default for JitOptions {
     fn default() -> JitOptions {
         JitOptions {
-            threshold: 1500,
+            threshold: JitOptions::DEFAULT_THRESHOLD,
             is_eager: false,
             in_background: true,
+            processors: 1,
             code_cache_size: 240 << 20,
             commands: Vec::new(),
             prints_compilation: false,
@@ -102,6 +105,8 @@ impl std::str::FromStr for CompileCommand {
 }
 
 impl JitOptions {
+    pub(crate) const DEFAULT_THRESHOLD: u32 = 1500;
+
     fn commands(&self, verb: Verb) -> impl Iterator<Item = &CompileCommand> {
         self.commands.iter().filter(move |command| command.verb == verb)
     }

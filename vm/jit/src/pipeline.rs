@@ -39,7 +39,7 @@ impl Jit {
     /// Starts one thread for every two processors, unless that has been done. Returns whether there is any.
     pub(crate) fn start_threads(&self, vm: &'static Vm) -> bool {
         *self.pipeline.has_threads.get_or_init(|| {
-            let count = (std::thread::available_parallelism().map_or(1, usize::from) / 2).clamp(1, MAX_THREADS);
+            let count = (self.options.processors / 2).clamp(1, MAX_THREADS);
             let start = |_| {
                 std::thread::Builder::new()
                     .name("Compiler".into())

@@ -12,7 +12,7 @@ use rustc_hash::FxHashMap;
 
 use crate::code::{Code, Site};
 use crate::ir::Reason;
-use crate::{Jit, LoopEntry, Task};
+use crate::{Jit, JitOptions, LoopEntry, Task};
 
 /// How many iterations of a loop count as one call.
 const ITERATIONS_PER_CALL: u64 = 16;
@@ -108,6 +108,12 @@ impl Policy {
         record.entry.replace(new).map(|(old, _)| old)
     }
 
+    /// The code that takes over a running loop, if it expects the locks that the frame holds.
+    fn loop_code(&self, task: Task) -> Option<usize> {
+        let (code, locks) = self.books.lock().record(task).entry?;
+        (locks == task.loop_entry?.locks).then_some(code)
+    }
+
     /// No loop is to enter `code` any more.
     pub(crate) fn withdraw(&self, code: &Code) {
         if let Some((_, record)) = self.books.lock().records.get_mut(&code.task.key()) {
@@ -171,33 +177,26 @@ impl Jit {
     pub(crate) fn consider_loop(&self, cx: &mut Context, method: MethodRef, instruction: u32) -> Option<usize> {
         let locks = cx.locks_of(cx.top_frame()) as u16;
         let task = Task { method, loop_entry: Some(LoopEntry { instruction, locks }), is_cautious: false };
-        let entry = || {
-            self.policy
-                .books
-                .lock()
-                .record(task)
-                .entry
-                .filter(|&(_, expected)| expected == locks)
-                .map(|(entry, _)| entry)
-        };
+        let entry = self.policy.loop_code(task);
         // A loop's code is second best, since an entry into an inner loop merges it with those around it.
         let is_compiled = crate::code::size_of_compiled(method) > 0;
         if !is_compiled && Profile::of(method).is_some_and(|profile| profile.calls() > 1) {
-            self.consider_method(cx, method, entry().is_some());
+            self.consider_method(cx, method, entry.is_some());
         }
-        entry().or_else(|| {
+        if entry.is_none() {
             let is_long =
                 |profile: Profile| profile.block(instruction).unwrap_or(0) / profile.calls().max(1) >= LONG_LOOP;
-            let reports =
-                if self.options.is_eager { 1 } else { (LOOP_REPORTS * self.options.threshold).div_ceil(1500) };
+            let scaled = (LOOP_REPORTS * self.options.threshold).div_ceil(JitOptions::DEFAULT_THRESHOLD);
+            let reports = if self.options.is_eager { 1 } else { scaled };
             self.report_and_wait(cx, task, |record| {
                 let reports = reports << record.compilations.min(16);
                 record.entry.is_none()
                     && record.heat >= reports
                     && (is_compiled || record.heat >= 8 * reports || Profile::of(method).is_some_and(is_long))
             });
-            entry()
-        })
+        }
+        // During a wait for the compiler, code may have been made or freed.
+        if self.options.in_background { entry } else { self.policy.loop_code(task) }
     }
 
     /// `code` has left for the interpreter at `site`, because of something that it was not compiled for.

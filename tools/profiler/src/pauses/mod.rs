@@ -5,7 +5,7 @@ mod export;
 mod tables;
 mod trace;
 
-use std::io::{self, BufWriter, ErrorKind, Write};
+use std::io::{BufWriter, Write};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
@@ -71,27 +71,12 @@ fn label(path: &Path, all: &[PathBuf]) -> String {
     path.file_name().filter(|_| !is_ambiguous).unwrap_or(path.as_os_str()).to_string_lossy().into_owned()
 }
 
-/// Standard output, where a reader that stops early, as `head` does, is no error.
-struct Console(io::Stdout);
-
-impl Write for Console {
-    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.0
-            .write(bytes)
-            .or_else(|error| if error.kind() == ErrorKind::BrokenPipe { Ok(bytes.len()) } else { Err(error) })
-    }
-
-    fn flush(&mut self) -> io::Result<()> {
-        self.0.flush().or_else(|error| if error.kind() == ErrorKind::BrokenPipe { Ok(()) } else { Err(error) })
-    }
-}
-
 /// Reads the files, and meanwhile writes the outputs that have an entry for each event.
-fn read(options: &Options) -> Result<Vec<Column>> {
+fn read(options: &Options, console: impl Write, warn: impl Fn(&str)) -> Result<Vec<Column>> {
     let Options { from, to, stalls, longest, .. } = *options;
     ensure!(from.zip(to).is_none_or(|(from, to)| from < to), "--from must be less than --to");
     let selection = Selection { from, to, logged_stalls: stalls, longest: longest.into() };
-    let mut rows = options.csv.then(|| Rows::new(Console(io::stdout())));
+    let mut rows = options.csv.then(|| Rows::new(console));
     let mut trace = options.trace.as_deref().map(Trace::create).transpose()?;
     let mut columns = Vec::new();
     for file in &options.files {
@@ -104,7 +89,7 @@ fn read(options: &Options) -> Result<Vec<Column>> {
             })
         });
         let profile = profile.with_context(|| format!("cannot profile {}", printable(&path)))?;
-        profile.run.notes.iter().for_each(|note| eprintln!("note: {}: {note}", printable(&path)));
+        profile.run.notes.iter().for_each(|note| warn(&format!("{}: {note}", printable(&path))));
         columns.push(Column { label, path, profile });
     }
     rows.map_or(Ok(()), Rows::finish)?;
@@ -121,15 +106,16 @@ fn page(columns: &[Column]) -> Result<Page> {
     Ok(Page { title: "Garbage collection pauses", remarks: remarks.collect(), tables, charts })
 }
 
-pub fn run(options: &Options) -> Result<()> {
+/// `warn` gets what the user should know before trusting the figures.
+pub fn run(options: &Options, mut console: impl Write, warn: impl Fn(&str)) -> Result<()> {
     let html = options.html.as_deref().map(Output::create).transpose()?;
-    let columns = read(options)?;
+    let columns = read(options, &mut console, warn)?;
     if html.is_some() || options.svg.is_some() {
         let page = page(&columns)?;
         html.map_or(Ok(()), |html| html.finish(page.html()?.as_bytes()))?;
         options.svg.iter().try_for_each(|folder| page.save_figures(folder))?;
     }
-    let mut console = BufWriter::new(Console(io::stdout()));
+    let mut console = BufWriter::new(console);
     if options.json {
         writeln!(console, "{}", export::json(&columns)?)?;
     } else if !options.csv {

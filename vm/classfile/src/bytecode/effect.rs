@@ -11,6 +11,10 @@ pub(crate) enum Effect {
     Shuffle(u16, &'static [u8]),
 }
 
+/// What [`Instruction::Duplicate`] pushes, for one and two slots at each depth.
+const AFTER_DUPLICATION: [[&[u8]; 3]; 2] =
+    [[&[0, 0], &[1, 0, 1], &[2, 0, 1, 2]], [&[0, 1, 0, 1], &[1, 2, 0, 1, 2], &[2, 3, 0, 1, 2, 3]]];
+
 impl Effect {
     #[inline]
     pub fn popped(self) -> u16 {
@@ -67,12 +71,9 @@ impl Instruction {
             ArrayLength | InstanceOf(_) => Compute(1, Some(Kind::Int)),
             Pop => Shuffle(1, &[]),
             Pop2 => Shuffle(2, &[]),
-            Dup => Shuffle(1, &[0, 0]),
-            DupX1 => Shuffle(2, &[1, 0, 1]),
-            DupX2 => Shuffle(3, &[2, 0, 1, 2]),
-            Dup2 => Shuffle(2, &[0, 1, 0, 1]),
-            Dup2X1 => Shuffle(3, &[1, 2, 0, 1, 2]),
-            Dup2X2 => Shuffle(4, &[2, 3, 0, 1, 2, 3]),
+            Duplicate { slots, depth } => {
+                Shuffle((slots + depth).into(), AFTER_DUPLICATION[usize::from(slots - 1)][usize::from(depth)])
+            }
             Swap => Shuffle(2, &[1, 0]),
             Binary(kind, operation) => Compute(kind.slots() + operation.right_kind(kind).slots(), Some(kind)),
             Negate(kind) => Compute(kind.slots(), Some(kind)),

@@ -96,12 +96,11 @@ pub enum Instruction {
     ArrayLength,
     Pop,
     Pop2,
-    Dup,
-    DupX1,
-    DupX2,
-    Dup2,
-    Dup2X1,
-    Dup2X2,
+    /// The six forms of `dup`: a copy of the top `slots` goes under the `depth` slots below them.
+    Duplicate {
+        slots: u8,
+        depth: u8,
+    },
     Swap,
     Binary(Kind, BinaryOp),
     Negate(Kind),

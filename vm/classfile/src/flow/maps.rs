@@ -52,7 +52,7 @@ impl ReferenceMaps {
     }
 
     /// The roots before an instruction of the `body` that was analysed; `None` if it is never reached.
-    pub fn before(&self, body: &Body, _pool: &ConstantPool<'_>, instruction: u32) -> Option<FrameMap> {
+    pub fn before(&self, body: &Body, instruction: u32) -> Option<FrameMap> {
         let mut shape = (*self.stacks.get(instruction as usize)?)?;
         let mut stack: Vec<bool> = std::iter::from_fn(|| self.shapes.pop(&mut shape)).collect();
         stack.reverse();

@@ -46,7 +46,7 @@ impl Machine<'_, '_> {
                 self.pop_array(None)?;
                 self.push(Type::Int)?;
             }
-            Pop | Pop2 | Dup | DupX1 | DupX2 | Dup2 | Dup2X1 | Dup2X2 | Swap => {
+            Pop | Pop2 | Duplicate { .. } | Swap => {
                 if let Some(Effect::Shuffle(count, order)) = instruction.fixed_effect() {
                     self.shuffle(count.into(), order)?;
                 }

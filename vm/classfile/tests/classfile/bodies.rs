@@ -18,7 +18,7 @@ fn maps(descriptor: &str, code: Code) -> Vec<Option<(Vec<u16>, Vec<bool>)>> {
     let class = with_method(49, descriptor, |_| code);
     let body = body_of(&class);
     let maps = ReferenceMaps::compute(&body, &class.pool, descriptor.as_bytes(), true).unwrap();
-    let before = |index| maps.before(&body, &class.pool, index).map(|map| (map.locals, map.stack));
+    let before = |index| maps.before(&body, index).map(|map| (map.locals, map.stack));
     (0..body.instructions.len() as u32).map(before).collect()
 }
 

@@ -171,7 +171,7 @@ fn reference_maps_agree_with_stack_maps() {
             let Some(table) = code.attributes.find(pool, "StackMapTable") else { continue };
             for (bci, locals, stack) in declared_frames(pool, method, table) {
                 let index = body.bcis.binary_search(&bci).unwrap();
-                let map = maps.before(&body, pool, index as u32).unwrap();
+                let map = maps.before(&body, index as u32).unwrap();
                 assert_eq!(map.stack, stack);
                 assert_eq!(depths[index], Some(stack.len() as u16));
                 assert!(map.locals.iter().all(|&local| locals[usize::from(local)]));

@@ -7,7 +7,6 @@ mod hierarchy;
 mod image;
 mod java_base;
 mod jdk;
-mod mutation;
 mod names;
 mod null_pointers;
 mod verification;

@@ -33,12 +33,7 @@ impl Translator<'_> {
             }
             Pop => self.pop(1),
             Pop2 => self.pop(2),
-            Dup => self.duplicate(1, 0),
-            DupX1 => self.duplicate(1, 1),
-            DupX2 => self.duplicate(1, 2),
-            Dup2 => self.duplicate(2, 0),
-            Dup2X1 => self.duplicate(2, 1),
-            Dup2X2 => self.duplicate(2, 2),
+            Duplicate { slots, depth } => self.duplicate(slots.into(), depth.into()),
             Swap => {
                 self.duplicate(1, 1);
                 self.pop(1);

@@ -35,7 +35,7 @@ impl Translator<'_> {
     /// stack says in which slots those operands are.
     pub(super) fn record_map(&mut self, arguments: usize) {
         let Recording::Maps(bytecode_maps, site_maps) = &mut self.recording else { return };
-        let map = bytecode_maps.before(self.body, self.method.class().pool(), self.at as u32);
+        let map = bytecode_maps.before(self.body, self.at as u32);
         let map = map.expect("only reachable instructions are translated");
         let (mut slots, mut kept) = (map.locals, None);
         for (position, (operand, is_reference)) in self.stack.iter().zip(map.stack).enumerate() {

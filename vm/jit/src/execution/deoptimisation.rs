@@ -51,7 +51,7 @@ impl Standing {
     /// The frame is about to be popped.
     pub(super) fn forget_patch(self, cx: &Context) {
         if self.is_invalid {
-            cx.patched_returns.borrow_mut().retain(|(base, _)| *base != self.base);
+            cx.patched_returns.borrow_mut().remove(&self.base);
         }
     }
 }

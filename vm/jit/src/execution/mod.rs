@@ -60,7 +60,7 @@ impl Standing {
         let Link { caller: base, mut return_address } = unsafe { (callee as *const Link).read() };
         let is_invalid = return_address == stubs::return_to_invalid as *const () as usize;
         if is_invalid {
-            return_address = thread.patched_returns.borrow().iter().find(|(frame, _)| *frame == base)?.1;
+            return_address = *thread.patched_returns.borrow().get(&base)?;
         }
         let code = jit().cache.code_at(return_address)?;
         Some(Standing { base, code, site: code.site(return_address), is_invalid })
@@ -95,7 +95,7 @@ fn invalidate_run(thread: &JavaThread, mut callee: usize, is_invalid: impl Fn(&C
             // SAFETY: the thread stands further up its stack, and reads the link only when it returns.
             let link = unsafe { &mut *(callee as *mut Link) };
             let original = std::mem::replace(&mut link.return_address, stubs::return_to_invalid as *const () as usize);
-            thread.patched_returns.borrow_mut().push((frame.base, original));
+            thread.patched_returns.borrow_mut().insert(frame.base, original);
         }
         callee = frame.base;
     }

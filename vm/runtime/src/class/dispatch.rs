@@ -125,9 +125,11 @@ impl Context {
     pub(crate) fn note_overriding(&mut self, class: ClassRef) {
         let Some(compiler) = self.vm.compiler.filter(|_| !class.is_interface()) else { return };
         for method in class.methods().iter().filter(|method| !method.is_static() && !method.is_private()) {
-            let same = class.ancestry().skip(1).flat_map(Class::methods).filter(|other| other.key == method.key);
-            for inherited in same.filter(|other| other.vtable_index().is_some() && other.name() == method.name()) {
-                if inherited.descriptor() == method.descriptor() && inherited.note_override() {
+            let ancestors = class.ancestry().skip(1);
+            for inherited in
+                ancestors.filter_map(|ancestor| ancestor.declared_method(method.name(), method.descriptor()))
+            {
+                if inherited.vtable_index().is_some() && inherited.note_override() {
                     compiler.on_override(self, inherited);
                     inherited.forget_assumption();
                 }

@@ -29,6 +29,8 @@ pub type ClassRef = &'static Class;
 
 /// How many of its superclasses a class lists by depth, for a subtype test in one comparison.
 const DISPLAY_DEPTH: usize = 8;
+/// With more methods, searching them one by one for each method of a subclass would take seconds.
+const MOST_METHODS_TO_SCAN: usize = 1024;
 
 /// The states of JVMS 5.4 and 5.5, in order.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Debug)]
@@ -97,6 +99,8 @@ pub struct Class {
     pub(crate) statics: Option<Block>,
     pub(crate) static_references: u32,
     pub(crate) methods: Option<Block>,
+    /// In a class with very many methods: their indices, in the order of their names and descriptors.
+    sorted_methods: OnceLock<Box<[u16]>>,
     pub(crate) vtable_length: u32,
     pub(crate) initializing_thread: AtomicU32,
     /// The root that holds the cause of a failed initialisation or verification.
@@ -140,14 +144,11 @@ impl Class {
         if let Some(entry) = display.get_mut(depth) {
             *entry = word;
         }
-        let mut secondary: Vec<ClassRef> = Vec::new();
+        let (mut secondary, mut known) = (Vec::<ClassRef>::new(), rustc_hash::FxHashSet::default());
         for &supertype in parts.interfaces.iter().chain(&parts.superclass) {
             let own = (usize::from(supertype.depth) == DISPLAY_DEPTH).then_some(supertype);
-            for inherited in own.into_iter().chain(supertype.secondary.iter().copied()) {
-                if !secondary.contains(&inherited) {
-                    secondary.push(inherited);
-                }
-            }
+            let inherited = own.into_iter().chain(supertype.secondary.iter().copied());
+            secondary.extend(inherited.filter(|inherited| known.insert(inherited.word())));
         }
 
         let class = Class {
@@ -183,6 +184,7 @@ impl Class {
             statics: None,
             static_references: 0,
             methods: None,
+            sorted_methods: OnceLock::new(),
             vtable_length: parts.vtable_length,
             initializing_thread: AtomicU32::new(0),
             failure: OnceLock::new(),
@@ -441,6 +443,20 @@ impl Class {
     }
 
     pub fn declared_method(&self, name: &[u8], descriptor: &[u8]) -> Option<MethodRef> {
+        if self.methods().len() > MOST_METHODS_TO_SCAN {
+            let signature = |&index: &u16| {
+                (self.methods()[usize::from(index)].name(), self.methods()[usize::from(index)].descriptor())
+            };
+            let sorted = self.sorted_methods.get_or_init(|| {
+                let mut indices = Box::from_iter(0..self.methods().len() as u16);
+                indices.sort_by_key(signature);
+                indices
+            });
+            let first = sorted.get(sorted.partition_point(|index| signature(index) < (name, descriptor)));
+            return first
+                .filter(|index| signature(index) == (name, descriptor))
+                .map(|&index| &self.methods()[usize::from(index)]);
+        }
         let key = Method::key_of(name, descriptor);
         self.methods()
             .iter()

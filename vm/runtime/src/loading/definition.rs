@@ -12,6 +12,9 @@ use crate::metaspace::Block;
 use crate::resolution::overrides;
 use crate::{Class, ClassGroup, ClassRef, Context, Field, Handle, LoaderRef, Method, Result, Vm, throwable};
 
+/// Each class lists its supertypes, so a hierarchy takes memory by the square of its depth.
+const MAX_SUPERTYPES: usize = 4096;
+
 /// A request to define a class.
 pub struct Definition<'a> {
     pub loader: LoaderRef,
@@ -134,6 +137,10 @@ impl Context {
             return Ok(());
         }
         let name = class.java_name();
+        if class.ancestry().skip(1).chain(class.all_interfaces()).count() > MAX_SUPERTYPES {
+            let message = format!("class {name} has more than {MAX_SUPERTYPES} superclasses and superinterfaces");
+            return Err(self.throw(throwable::LINKAGE, message));
+        }
         let superclass = class.superclass.map(|superclass| (superclass, false));
         for (supertype, as_interface) in superclass.into_iter().chain(class.interfaces.iter().map(|&i| (i, true))) {
             let other = supertype.java_name();

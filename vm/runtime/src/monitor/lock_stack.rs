@@ -85,10 +85,24 @@ impl LockStack {
         lock.object.get().filter(|_| lock.frame.get() == frame)
     }
 
-    pub(super) fn remove_newest(&self, select: impl Fn(ObjectRef, *const Frame) -> bool) -> Option<ObjectRef> {
+    /// The places of the locks that `frame` took, the newest first. Older frames have higher addresses, so the
+    /// search ends at the first lock of one of those.
+    pub(super) fn places_of(&self, frame: *const Frame) -> impl Iterator<Item = usize> {
+        let newer = self.locks().iter().enumerate().rev().take_while(move |(_, lock)| lock.frame.get() <= frame);
+        newer.filter(move |(_, lock)| lock.frame.get() == frame).map(|(place, _)| place)
+    }
+
+    pub(super) fn remove_newest_of(&self, frame: *const Frame) -> Option<ObjectRef> {
+        let place = self.places_of(frame).next()?;
+        self.remove(place)
+    }
+
+    pub(super) fn remove_newest(&self, select: impl Fn(ObjectRef) -> bool) -> Option<ObjectRef> {
+        self.remove(self.locks().iter().rposition(|lock| lock.object.get().is_some_and(&select))?)
+    }
+
+    fn remove(&self, index: usize) -> Option<ObjectRef> {
         let locks = self.locks();
-        let index =
-            locks.iter().rposition(|lock| lock.object.get().is_some_and(|object| select(object, lock.frame.get())))?;
         let object = locks[index].object.get();
         for pair in locks[index..].windows(2) {
             pair[0].object.set(pair[1].object.get());

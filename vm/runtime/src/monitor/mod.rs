@@ -178,7 +178,7 @@ impl Context {
     /// Unlocks `object`, which this thread must have locked.
     pub fn monitor_exit(&mut self, object: Handle) -> Result<()> {
         let raw = self.obj(object).raw();
-        match self.locks.remove_newest(|locked, _| locked == raw) {
+        match self.locks.remove_newest(|locked| locked == raw) {
             Some(_) => {
                 self.unlock(self.obj(object));
                 Ok(())
@@ -197,17 +197,17 @@ impl Context {
 
     /// Releases the locks that `frame` still holds, and returns their number.
     pub fn release_monitors_of(&self, frame: *const Frame) -> usize {
-        self.release_monitors(|holder| holder == frame)
+        self.release_monitors(|| self.locks.remove_newest_of(frame))
     }
 
     /// How many locks `frame` holds.
     pub fn locks_of(&self, frame: *const Frame) -> usize {
-        self.locks.to_vec().iter().filter(|(_, holder)| *holder == frame).count()
+        self.locks.places_of(frame).count()
     }
 
     /// Releases the newest lock that `frame` holds.
     pub fn release_newest_monitor_of(&self, frame: *const Frame) {
-        if let Some(object) = self.locks.remove_newest(|_, holder| holder == frame) {
+        if let Some(object) = self.locks.remove_newest_of(frame) {
             // SAFETY: a locked object is a root.
             self.unlock(unsafe { self.adopt(object) });
         }
@@ -220,11 +220,11 @@ impl Context {
 
     /// Releases every lock that the thread holds.
     pub fn release_all_monitors(&mut self) {
-        self.release_monitors(|_| true);
+        self.release_monitors(|| self.locks.remove_newest(|_| true));
     }
 
-    fn release_monitors(&self, select: impl Fn(*const Frame) -> bool) -> usize {
-        let locks = std::iter::from_fn(|| self.locks.remove_newest(|_, holder| select(holder)));
+    fn release_monitors(&self, remove_next: impl FnMut() -> Option<ObjectRef>) -> usize {
+        let locks = std::iter::from_fn(remove_next);
         // SAFETY: a locked object is a root.
         locks.map(|object| self.unlock(unsafe { self.adopt(object) })).count()
     }

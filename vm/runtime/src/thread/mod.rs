@@ -88,7 +88,7 @@ pub struct JavaThread {
     pub statistics: ThreadStatistics,
     /// The return addresses that have been replaced because their code is no longer valid, by the frame pointers of
     /// the frames that they return to.
-    pub patched_returns: std::cell::RefCell<Vec<(usize, usize)>>,
+    pub patched_returns: std::cell::RefCell<rustc_hash::FxHashMap<usize, usize>>,
     /// Where compiled code and the compiler's routines leave values for each other.
     pub exchange: [Cell<u64>; JavaThread::EXCHANGE_WORDS],
     /// The operating system's number for the thread.
