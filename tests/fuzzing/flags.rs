@@ -76,7 +76,8 @@ fn parse_damaged_options(campaign: &mut Campaign) {
     let random = &mut campaign.random;
     let [original, donor] = [(); 2].map(|()| valid_options(random) + &one_of(random, LAST_OPTIONS));
     let (bytes, way) = (damaged(random, &original, &donor), random.u32(..4));
-    let variable = one_of(random, "JDK_JAVA_OPTIONS JAVA_TOOL_OPTIONS _JAVA_OPTIONS CLASSPATH");
+    let variable =
+        one_of(random, "JDK_JAVA_OPTIONS JAVA_TOOL_OPTIONS _JAVA_OPTIONS CLASSPATH CORTADO_CYCLE_GROWTH_PERCENT");
     campaign.attempt(&bytes, |bytes| match way {
         0 => parse(bytes, None),
         1 => parse(b"Main", Some((&variable, bytes))),

@@ -1,4 +1,14 @@
 //! Cortado's commands: the launcher `cortado`, and the instruments of `cortado-lab`.
+//!
+//! | Module | Job |
+//! |---|---|
+//! | `flags` | the one table of `-XX` flags |
+//! | `launcher` | from a command line to a running VM |
+//! | `conformance`, `image`, `refmaps`, `replay`, `share` | the commands of `cortado-lab` with these names |
+//!
+//! Its other commands are in the crate `cortado-profiler`.
+
+#![forbid(unsafe_code)]
 
 pub mod conformance;
 pub mod flags;

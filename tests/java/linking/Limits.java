@@ -79,6 +79,15 @@ public class Limits {
         raises(ClassFormatError.class, () -> define(new Loader(), "class Deep | field f " + "[".repeat(256) + "I"));
     }
 
+    /** Any one of the methods would pass. */
+    public static void classThatTakesTooManyStepsToVerifyIsRefused() {
+        String body = " ()V" + " | catch any start end end".repeat(10_000);
+        StringBuilder code = new StringBuilder("class Costly | version 49");
+        for (int k = 0; k < 12; k++) code.append(" | method static m" + k + body + " | start:" + " | nop".repeat(10_000) + " | return | end: | athrow");
+        Loader loader = new Loader(code.toString());
+        contains("too complex", raises(VerifyError.class, () -> loader.initialize("Costly")).getMessage());
+    }
+
     /** Each calls the next twice, so that inlining them would make 2 to the 40th copies. */
     public static void nestedSubroutinesAreRefused() {
         StringBuilder code = new StringBuilder("class Nested | version 49 | method static run ()V | jsr s0 | return");

@@ -8,10 +8,9 @@ use std::process::{Command, Stdio};
 
 use anyhow::{Context, Result, ensure};
 
-use super::Options;
-use super::mirror::{self, Extras};
 use super::result::TestResult;
 use super::suite::{Root, file_of};
+use super::{Options, compiled_classes};
 
 /// jtreg's exit statuses up to this one tell how the tests went; higher ones, that it could not run them.
 const LAST_ORDERLY_STATUS: i32 = 3;
@@ -55,9 +54,7 @@ impl Jtreg<'_> {
     ) -> Result<()> {
         let jobs = self.options.jobs.or(std::thread::available_parallelism().ok()).map_or(1, NonZero::get);
         let folder = self.folder(root).join("work");
-        let classes = folder.join("classes");
-        forget_cleaned_classes(&root.folder, tests, &classes)
-            .and_then(|()| share_classes(&classes, jobs))
+        compiled_classes::reuse(&folder.join("classes"), &root.folder, tests, jobs)
             .context("cannot reuse the compiled classes")?;
         let options = [
             (if self.options.othervm { "-othervm" } else { "-agentvm" }).to_owned(),
@@ -120,55 +117,5 @@ impl Jtreg<'_> {
         let is_orderly = status.code().is_some_and(|code| code <= LAST_ORDERLY_STATUS);
         ensure!(is_orderly, "jtreg failed ({status}):\n{}", String::from_utf8_lossy(&fs::read(errors)?).trim());
         Ok(())
-    }
-}
-
-/// With several jobs, jtreg keeps each job's classes in a numbered folder, and deals the tests out anew in
-/// every run. A test is compiled only once if each job starts with the classes of all.
-fn share_classes(classes: &Path, jobs: usize) -> std::io::Result<()> {
-    let first = classes.join("0");
-    if jobs > 1 && first.is_dir() {
-        let others = || (1..).map(|job: usize| classes.join(job.to_string()));
-        for other in others().take_while(|other| other.is_dir()) {
-            mirror::synchronize(&other, &first, Extras::Keep)?;
-        }
-        for other in others().take(jobs - 1) {
-            mirror::synchronize(&first, &other, Extras::Keep)?;
-        }
-    }
-    Ok(())
-}
-
-/// A test that deletes some of its classes with `@clean` would look compiled in the next run, and then miss them.
-fn forget_cleaned_classes(sources: &Path, tests: &[String], classes: &Path) -> std::io::Result<()> {
-    let jobs = (0..).map(|job: usize| classes.join(job.to_string())).take_while(|job| job.is_dir());
-    let places: Vec<_> = jobs.chain([classes.to_owned()]).collect();
-    for file in tests.iter().map(|test| Path::new(file_of(test))) {
-        if String::from_utf8_lossy(&fs::read(sources.join(file))?).contains("@clean") {
-            let folders = places.iter().map(|place| place.join(file.parent().unwrap_or(Path::new(""))));
-            folders.filter(|folder| folder.is_dir()).try_for_each(fs::remove_dir_all)?;
-        }
-    }
-    Ok(())
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn only_a_test_that_cleans_loses_its_classes() {
-        let work = tempfile::tempdir().unwrap();
-        let at = |path: &str| work.path().join(path);
-        for (name, text) in [("cleans", "@clean Other"), ("keeps", "@run main T")] {
-            for folder in ["src", "classes/0", "classes/1"] {
-                fs::create_dir_all(at(folder).join(name)).unwrap();
-            }
-            fs::write(at("src").join(name).join("T.java"), text).unwrap();
-        }
-        forget_cleaned_classes(&at("src"), &["cleans/T.java#id0".into(), "keeps/T.java".into()], &at("classes"))
-            .unwrap();
-        let left = ["0/cleans", "1/cleans", "0/keeps", "1/keeps"].map(|folder| at("classes").join(folder).is_dir());
-        assert_eq!(left, [false, false, true, true]);
     }
 }

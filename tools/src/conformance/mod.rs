@@ -1,5 +1,7 @@
 //! Runs jtreg suites on Cortado, and reports what passes.
 
+mod compiled_classes;
+mod copying;
 mod journal;
 mod jtreg;
 mod known;

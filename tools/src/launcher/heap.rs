@@ -6,8 +6,8 @@ use std::time::Duration;
 
 use cortado_heap::{Bytes, FreeListPolicy, HeapOptions};
 
-use super::LaunchError;
 use super::machine::{self, Machine};
+use super::{Environment, LaunchError};
 use crate::flags::{Flag, Flags, GB, LARGEST_HEAP, MB, Origin, Value};
 
 /// A quarter of a large machine is more than a program that names no size will need, and address space that
@@ -28,10 +28,10 @@ const MOST_DEFAULT_GC_THREADS: u64 = 8;
 
 const GROWTH_VARIABLE: &str = "CORTADO_CYCLE_GROWTH_PERCENT";
 
-pub fn options(flags: &mut Flags, machine: &Machine) -> Result<HeapOptions, LaunchError> {
+pub fn options(flags: &mut Flags, machine: &Machine, environment: &Environment) -> Result<HeapOptions, LaunchError> {
     choose_sizes(flags, machine);
     choose_threads(flags);
-    read_growth_variable(flags)?;
+    read_growth_variable(flags, environment)?;
     let defaults = HeapOptions::default();
     let bytes = |flag| flags.nonzero(flag).map(|size| Bytes::new(size as usize));
     let options = HeapOptions {
@@ -97,9 +97,10 @@ fn parsed<T: FromStr<Err: Display>>(flags: &Flags, flag: Flag) -> Result<Option<
     flags.text(flag).map(parse).transpose()
 }
 
-fn read_growth_variable(flags: &mut Flags) -> Result<(), LaunchError> {
+fn read_growth_variable(flags: &mut Flags, environment: &Environment) -> Result<(), LaunchError> {
     let flag = Flag::CycleGrowthPercent;
-    if let Some(text) = std::env::var_os(GROWTH_VARIABLE).filter(|text| !text.is_empty() && !flags.is_given(flag)) {
+    if let Some(text) = (environment.variable)(GROWTH_VARIABLE).filter(|text| !text.is_empty() && !flags.is_given(flag))
+    {
         let text = text.to_string_lossy();
         let refusal = || {
             LaunchError::new(format!("Improperly specified {GROWTH_VARIABLE}={text}"), "Give a number from 1 to 10000.")

@@ -182,7 +182,7 @@ fn understand(
     if settings.flags.nonzero(Flag::ActiveProcessorCount).is_none() {
         settings.flags.set(Flag::ActiveProcessorCount, Value::Number(machine.processors() as u64), Origin::Ergonomics);
     }
-    let mut heap = heap::options(&mut settings.flags, &machine)?;
+    let mut heap = heap::options(&mut settings.flags, &machine, environment)?;
     let mut messages = Vec::from_iter(settings.warning().map(|warning| (Stream::Error, warning)));
     if settings.flags.is_on(Flag::PrintFlagsFinal) {
         messages.push((Stream::Output, settings.flags.listing()));

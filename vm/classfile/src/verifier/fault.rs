@@ -63,14 +63,18 @@ impl From<ClassError> for Box<Fault> {
     }
 }
 
-/// Bounds the time and memory that one method may cost: both grow with products of its sizes.
+/// Bounds the time that a class may cost, and the memory that a method may: both grow with products of a method's sizes.
 pub(super) struct Budget {
     steps: usize,
     stored_types: usize,
 }
 
 impl Budget {
-    pub const FULL: Self = Self { steps: 1 << 29, stored_types: 1 << 24 };
+    pub const FULL: Self = Self { steps: 1 << 30, stored_types: 1 << 24 };
+
+    pub fn begin_method(&mut self) {
+        self.stored_types = Self::FULL.stored_types;
+    }
 
     #[inline]
     pub fn spend(&mut self, steps: usize) -> Verified {

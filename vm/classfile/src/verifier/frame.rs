@@ -1,6 +1,6 @@
 //! The types in a frame, and the machine that moves them as instructions move values.
 
-use super::fault::{Budget, Fault, Verified};
+use super::fault::{Fault, Verified};
 use super::types::{Type, Types};
 use crate::{Code, ConstantPool, Kind, Member};
 
@@ -42,7 +42,7 @@ impl<'a, 't> Machine<'a, 't> {
     pub fn new(types: &'t mut Types<'a>, method: &'a Member<'a>, code: Code<'a>, mut frame: Frame) -> Self {
         let pool = &types.class.pool;
         let signature = types.signature(method.descriptor_index);
-        types.budget = Budget::FULL;
+        types.budget.begin_method();
         frame.stack.clear();
         frame.locals.clear();
         frame.is_this_uninitialized = method.name(pool) == b"<init>" && types.this != Type::OBJECT;
