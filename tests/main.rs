@@ -23,5 +23,6 @@ mod cases {
     mod pauses;
     mod programs;
     mod refmaps;
+    mod releases;
     mod sweep;
 }

@@ -1,6 +1,6 @@
 //! Finds the installed JDK whose classes and native libraries Cortado runs on.
 
-use std::ffi::{OsStr, OsString};
+use std::ffi::OsString;
 use std::os::unix::ffi::OsStringExt;
 use std::path::{Path, PathBuf};
 use std::{env, fs};
@@ -50,15 +50,21 @@ impl Jdk {
         if let Some(folder) = named {
             return Jdk::at(folder);
         }
-        let variable = |name: &str| variable(name).filter(|value| !value.is_empty());
-        if let Some(folder) = variable("CORTADO_JDK") {
-            return Jdk::at(Path::new(&folder));
+        match variable("CORTADO_JDK").filter(|value| !value.is_empty()) {
+            Some(folder) => Jdk::at(Path::new(&folder)),
+            None => first_supported(Jdk::usual_folders(variable)),
         }
-        let path = variable("PATH").unwrap_or_default();
+    }
+
+    /// The folders that may hold a JDK, in the order in which [`Jdk::find`] tries them.
+    pub fn usual_folders(variable: &dyn Fn(&str) -> Option<OsString>) -> impl Iterator<Item = PathBuf> + use<> {
+        let variable = |name: &str| variable(name).filter(|value| !value.is_empty());
+        let path: Vec<_> = env::split_paths(&variable("PATH").unwrap_or_default()).collect();
         let user_home = variable("HOME").map(PathBuf::from);
-        let user_folders = user_home.iter().flat_map(|home| USER_FOLDERS.iter().map(|folder| home.join(folder)));
+        let user_folders =
+            user_home.into_iter().flat_map(|home| USER_FOLDERS.iter().map(move |folder| home.join(folder)));
         let installed = SYSTEM_FOLDERS.iter().map(PathBuf::from).chain(user_folders).flat_map(sorted_entries);
-        first_supported(variable("JAVA_HOME").map(PathBuf::from).into_iter().chain(homes_on(&path)).chain(installed))
+        variable("JAVA_HOME").map(PathBuf::from).into_iter().chain(homes_on(path)).chain(installed)
     }
 
     /// The JDK in `folder`, or the one behind it if it is a Cortado image.
@@ -98,8 +104,8 @@ fn first_supported(candidates: impl Iterator<Item = PathBuf>) -> Result<Jdk, Jdk
     Err(unsupported.unwrap_or(JdkError::NotFound))
 }
 
-fn homes_on(path: &OsStr) -> impl Iterator<Item = PathBuf> {
-    env::split_paths(path)
+fn homes_on(path: Vec<PathBuf>) -> impl Iterator<Item = PathBuf> {
+    path.into_iter()
         .map(|folder| folder.join("java"))
         .filter(|java| java.is_file())
         .filter_map(|java| Some(fs::canonicalize(java).ok()?.parent()?.parent()?.to_owned()))
@@ -170,6 +176,12 @@ mod tests {
         let old = install("11.0.2");
         let message = find_with(&[("CORTADO_JDK", old.path())]).unwrap_err().to_string();
         assert!(message.contains("is JDK 11.0.2") && message.contains("--jdk=DIR"), "{message}");
+    }
+
+    #[test]
+    fn only_the_long_term_releases_from_17_to_25_are_supported() {
+        let supported = (8..30).filter(|release| Jdk::at(install(&format!("{release}.0.1")).path()).is_ok());
+        assert_eq!(supported.collect::<Vec<_>>(), [17, 21, 25]);
     }
 
     #[test]

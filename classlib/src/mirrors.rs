@@ -49,7 +49,7 @@ pub(crate) fn name(cx: &mut Context, class: ClassRef) -> Result<Handle> {
 }
 
 pub(crate) fn protection_domain<'a>(cx: &'a Context, class: &Class) -> Option<Obj<'a>> {
-    cx.load(class.innermost().mirror_slot)?.reference(Mirror::get().domain)
+    cx.load(class.mirror_slot)?.reference(Mirror::get().domain)
 }
 
 /// The runtime's loader for a `java.lang.ClassLoader`, or for null.

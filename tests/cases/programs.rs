@@ -2,12 +2,12 @@
 
 use crate::harness::{INTERNALS, NATIVE_LIBRARIES, Run, Scratch};
 
-const VERIFIED: &str = "-XX:+VerifyBeforeGC -XX:+VerifyAfterGC";
+pub const VERIFIED: &str = "-XX:+VerifyBeforeGC -XX:+VerifyAfterGC";
 
 /// Collects often enough to catch a reference that the VM holds across an allocation.
-const STRESSED: &str = "-XX:GCStressInterval=256k";
+pub const STRESSED: &str = "-XX:GCStressInterval=256k";
 
-fn passes(class: &str, flags: &str) {
+pub fn passes(class: &str, flags: &str) {
     let scratch = Scratch::create();
     let mut vm = scratch.program(&format!("-Xmx64m {flags} {INTERNALS} support.Run {class}"));
     if class.starts_with("jni.") {

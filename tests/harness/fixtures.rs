@@ -1,12 +1,13 @@
 //! The compiled programs. They stay in Cargo's folder for tests until a source changes.
 
+use std::ffi::OsString;
 use std::fs;
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::sync::LazyLock;
 
-use super::{JDK, Run, command, repository};
+use super::{JDK, RUNTIME, Run, command, repository};
 
 /// Opens the JDK's copy of ASM to `support.Assembler`.
 pub const INTERNALS: &str = "--add-exports=java.base/jdk.internal.org.objectweb.asm=ALL-UNNAMED";
@@ -20,6 +21,20 @@ pub static CLASSES: LazyLock<PathBuf> = LazyLock::new(|| {
     })
 });
 
+/// The class path of those programs. JDK 25 has no copy of ASM, so there they bring JDK 17's.
+pub fn class_path() -> OsString {
+    static ASM: LazyLock<PathBuf> = LazyLock::new(|| {
+        build("asm", "", |output| {
+            let mut jimage = command(JDK.home.join("bin/jimage"));
+            jimage.args(["extract", "--include", "regex:/java.base/jdk/internal/org/objectweb/asm/.*", "--dir"]);
+            jimage.arg(output).arg(JDK.home.join("lib/modules"));
+            jimage
+        })
+    });
+    let asm = (RUNTIME.release >= 25).then(|| ASM.join("java.base"));
+    std::env::join_paths([CLASSES.clone()].into_iter().chain(asm)).unwrap()
+}
+
 /// The folder with the library made of `tests/native`.
 pub static NATIVE_LIBRARIES: LazyLock<PathBuf> = LazyLock::new(|| {
     build("native", "c", |output| {
@@ -32,7 +47,8 @@ pub static NATIVE_LIBRARIES: LazyLock<PathBuf> = LazyLock::new(|| {
 
 /// Gives the files of `tests/FOLDER` with this extension to the compiler, which writes to the folder that it is told.
 fn build(folder: &str, extension: &str, compiler: fn(&Path) -> Command) -> PathBuf {
-    let files = files_below(&repository("tests").join(folder));
+    let mut files = files_below(&repository("tests").join(folder));
+    files.retain(|file| file.exists());
     let mut hasher = DefaultHasher::new();
     (&JDK.home, &files, files.iter().map(|file| fs::read(file).unwrap()).collect::<Vec<_>>()).hash(&mut hasher);
     let stamp = hasher.finish().to_string();

@@ -14,8 +14,19 @@ use tempfile::TempDir;
 pub use self::fixtures::{CLASSES, INTERNALS, NATIVE_LIBRARIES};
 pub use self::process::{Finished, Run, Running};
 
-pub static JDK: LazyLock<Jdk> =
-    LazyLock::new(|| Jdk::find(None, &|name| std::env::var_os(name)).unwrap_or_else(|error| panic!("{error}")));
+/// The JDK 17 whose tools build the programs.
+pub static JDK: LazyLock<Jdk> = LazyLock::new(|| {
+    let named = std::env::var_os("CORTADO_JDK").map(PathBuf::from);
+    let folders = named.into_iter().chain(Jdk::usual_folders(&|name| std::env::var_os(name)));
+    let mut installed = folders.filter_map(|folder| Jdk::at(&folder).ok());
+    installed.find(|jdk| jdk.release == 17).expect("the tests need a JDK 17; name one with CORTADO_JDK")
+});
+
+/// The class library that the programs run on: the one in `CORTADO_TEST_JDK`, or else [`JDK`].
+pub static RUNTIME: LazyLock<Jdk> = LazyLock::new(|| match std::env::var_os("CORTADO_TEST_JDK") {
+    Some(folder) => Jdk::at(&repository("").join(folder)).unwrap_or_else(|error| panic!("{error}")),
+    None => JDK.clone(),
+});
 
 /// A path below the top of the repository.
 pub fn repository(path: &str) -> PathBuf {
@@ -28,7 +39,7 @@ pub fn command(program: impl AsRef<Path>) -> Command {
     for name in ["CLASSPATH", "JAVA_TOOL_OPTIONS", "JDK_JAVA_OPTIONS", "_JAVA_OPTIONS", "JDK_JAVAC_OPTIONS"] {
         command.env_remove(name);
     }
-    command.env("CORTADO_JDK", &JDK.home).env("LC_ALL", "C.UTF-8");
+    command.env("CORTADO_JDK", &RUNTIME.home).env("LC_ALL", "C.UTF-8");
     command
 }
 
@@ -82,7 +93,7 @@ impl Scratch {
     pub fn vm(&self, arguments: &str) -> Command {
         if std::env::var_os("CORTADO_TEST_REFERENCE").is_some() {
             let lenient = "-XX:+IgnoreUnrecognizedVMOptions -XX:+UnlockDiagnosticVMOptions -XX:+UseSerialGC -Xint";
-            return self.command(JDK.home.join("bin/java"), &format!("{lenient} {arguments}"));
+            return self.command(RUNTIME.home.join("bin/java"), &format!("{lenient} {arguments}"));
         }
         self.command(Path::new(env!("CARGO_BIN_EXE_cortado-lab")).with_file_name("cortado"), arguments)
     }
@@ -90,7 +101,7 @@ impl Scratch {
     /// The VM with the programs of `tests/java` on its class path.
     pub fn program(&self, arguments: &str) -> Command {
         let mut command = self.vm(arguments);
-        command.env("CLASSPATH", &*CLASSES);
+        command.env("CLASSPATH", fixtures::class_path());
         command
     }
 }

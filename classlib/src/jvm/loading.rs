@@ -112,7 +112,8 @@ extern "C" fn JVM_LookupDefineClass(
             ..Definition::new(lookup.loader, name.get(), class_bytes(bytes, length))
         };
         let class = cx.define_class(definition)?;
-        if !class.is_in_package_of(lookup) {
+        // The JDK defines the hidden classes of its proxies in packages of their own, and checks all others itself.
+        if !class.is_hidden && !class.is_in_package_of(lookup) {
             return Err(
                 cx.throw(throwable::ILLEGAL_ARGUMENT, "Lookup class and defined class are in different packages")
             );

@@ -60,7 +60,7 @@ impl LauncherHelper {
     pub(crate) fn main_form(&self, cx: &Context) -> MainForm {
         let read = |field: Option<_>| field.map(|field| cx.read_field(None, field).int());
         match (read(self.main_type), read(self.is_static_main), read(self.is_main_without_arguments)) {
-            (Some(bits), ..) => MainForm { is_static: bits & 1 == 0, takes_arguments: bits & 2 == 0 },
+            (Some(bits), ..) => MainForm { is_static: bits & 2 == 0, takes_arguments: bits & 1 == 0 },
             (_, is_static, is_bare) => {
                 MainForm { is_static: is_static != Some(0), takes_arguments: is_bare != Some(1) }
             }

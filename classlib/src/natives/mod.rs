@@ -6,7 +6,10 @@ mod unsafe_runtime;
 
 use std::time::Duration;
 
-use cortado_runtime::{ClassRef, Context, Handle, MethodRef, Native, Result, Thrown, native, throwable};
+use cortado_classfile::mutf8;
+use cortado_runtime::{
+    Arguments, ClassRef, Context, Handle, MethodRef, Native, Result, Thrown, Value, native, throwable,
+};
 
 use crate::layout::{Cloneable, JdkClass};
 use crate::{invoke, strings};
@@ -39,14 +42,12 @@ pub(crate) fn find(method: MethodRef) -> Option<Native> {
     found.or((name == b"registerNatives").then_some(native!(|_cx| Ok(()))))
 }
 
-fn called_reflectively(
-    cx: &mut Context,
-    method: MethodRef,
-    _: cortado_runtime::Arguments<'_>,
-) -> Result<cortado_runtime::Value> {
-    let class = method.class().java_name();
-    let name = method.qualified_name().replace(&class, class.rsplit('.').next().unwrap_or(&class));
-    Err(cx.throw(throwable::UNSUPPORTED_OPERATION, format!("cannot reflectively invoke {name}")))
+fn called_reflectively(cx: &mut Context, method: MethodRef, _: Arguments<'_>) -> Result<Value> {
+    let what = match method.class().name() {
+        b"java/lang/invoke/VarHandle" => "VarHandle access mode methods".to_owned(),
+        _ => format!("MethodHandle.{}", mutf8::to_string(method.name())),
+    };
+    Err(cx.throw(throwable::UNSUPPORTED_OPERATION, format!("{what} cannot be invoked reflectively")))
 }
 
 pub(crate) fn refuse_foreign_call(cx: &mut Context) -> Thrown {

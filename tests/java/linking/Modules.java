@@ -15,11 +15,11 @@ public class Modules {
         same(Object.class.getModule(), ModuleLayer.boot().findModule("java.base").orElseThrow());
         raises(InaccessibleObjectException.class, () -> String.class.getDeclaredField("value").setAccessible(true));
         equal(0xCA, Object.class.getResourceAsStream("Object.class").read());
-        equal("17", String.class.getModule().getDescriptor().rawVersion().orElseThrow().substring(0, 2));
+        equal("" + Runtime.version().feature(), String.class.getModule().getDescriptor().rawVersion().orElseThrow().substring(0, 2));
     }
 
     public static void servicesAreFoundAcrossModules() {
-        that(java.util.spi.ToolProvider.findFirst("jar").isPresent());
+        that(java.nio.file.spi.FileSystemProvider.installedProviders().stream().anyMatch(provider -> provider.getScheme().equals("jar")));
     }
 
     static ModuleFinder finder(ModuleDescriptor... descriptors) {

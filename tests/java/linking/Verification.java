@@ -106,8 +106,15 @@ public class Verification {
         that(rejected > whole.length);
     }
 
-    public static void futureAndPreviewVersionsAreRefused() {
-        contains("class file version 99.0", raises(UnsupportedClassVersionError.class, () -> new Loader("class A | version 99").initialize("A")).getMessage());
-        contains("--enable-preview", raises(UnsupportedClassVersionError.class, () -> new Loader("class A | noframes | version " + (61 | 0xFFFF0000)).initialize("A")).getMessage());
+    public static void futureAndPreviewVersionsAreRefused() throws Throwable {
+        int newest = 44 + Runtime.version().feature(), preview = 0xFFFF0000;
+        new Loader("class A | noframes | version " + newest).initialize("A");
+        contains("versions up to " + newest + ".0", versionRefusal(newest + 1));
+        contains("--enable-preview", versionRefusal(newest | preview));
+        contains("preview features that are unsupported", versionRefusal(newest - 1 | preview));
+    }
+
+    static String versionRefusal(int version) {
+        return raises(UnsupportedClassVersionError.class, () -> new Loader("class A | noframes | version " + version).initialize("A")).getMessage();
     }
 }

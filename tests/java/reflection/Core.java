@@ -5,7 +5,6 @@ import static support.Check.*;
 import java.io.*;
 import java.lang.annotation.*;
 import java.lang.reflect.*;
-import java.security.*;
 import java.util.*;
 
 /** `java.lang.reflect`, and the other services that rest on the VM's knowledge of classes. */
@@ -148,22 +147,13 @@ public class Core {
         equal(3, ((Comparable<String>) copy.get(2)).compareTo("abc"));
     }
 
+    public static void arrayClassHasNoCodeSource() {
+        that(Core.class.getProtectionDomain().getCodeSource() != null);
+        same(null, Core[].class.getProtectionDomain().getCodeSource());
+    }
+
     public static void cloneNeedsTheMarker() {
         class Plain { Object copy() throws Exception { return clone(); } }
         raises(CloneNotSupportedException.class, Plain.class.getName(), new Plain()::copy);
-    }
-
-    public static void privilegedFrameEndsTheAccessControlContext() {
-        Permission exit = new RuntimePermission("exitVM.0"), write = new FilePermission("/", "write");
-        AccessController.checkPermission(exit);
-        raises(AccessControlException.class, () -> AccessController.checkPermission(write));
-        AccessControlContext powerless = new AccessControlContext(new ProtectionDomain[] {new ProtectionDomain(null, new Permissions())});
-        AccessController.doPrivileged((PrivilegedAction<Void>) () -> {
-            raises(AccessControlException.class, () -> AccessController.checkPermission(exit));
-            return AccessController.doPrivileged((PrivilegedAction<Void>) () -> {
-                AccessController.checkPermission(exit);
-                return null;
-            });
-        }, powerless);
     }
 }

@@ -106,6 +106,16 @@ public class Handles {
         raises(WrongMethodTypeException.class, () -> count.set(box, "text"));
     }
 
+    public static void handleStandsInForAnInterface() {
+        equal("c", MethodHandleProxies.asInterfaceInstance(java.util.function.Supplier.class, constant(Object.class, "c")).get());
+    }
+
+    public static void reflectionCannotInvokeAHandle() {
+        Throwable refusal = raises(java.lang.reflect.InvocationTargetException.class,
+                () -> MethodHandle.class.getMethod("invoke", Object[].class).invoke(constant(int.class, 1), (Object) new Object[0]));
+        equal("java.lang.UnsupportedOperationException: MethodHandle.invoke cannot be invoked reflectively", refusal.getCause().toString());
+    }
+
     public static void variableHandlesCheckArraysAndAlignment() {
         VarHandle element = arrayElementVarHandle(Object[].class), longs = byteArrayViewVarHandle(long[].class, ByteOrder.BIG_ENDIAN);
         raises(ArrayStoreException.class, () -> element.setVolatile(new String[1], 0, 1));
@@ -113,8 +123,8 @@ public class Handles {
         byte[] bytes = new byte[9];
         longs.set(bytes, 1, 0x0102030405060708L);
         equal(new byte[] {0, 1, 2, 3, 4, 5, 6, 7, 8}, bytes);
-        raises(IllegalStateException.class, () -> longs.getVolatile(bytes, 1));
         ByteBuffer direct = ByteBuffer.allocateDirect(8);
+        raises(IllegalStateException.class, () -> byteBufferViewVarHandle(int[].class, ByteOrder.BIG_ENDIAN).getVolatile(direct, 1));
         that(byteBufferViewVarHandle(int[].class, ByteOrder.LITTLE_ENDIAN).compareAndSet(direct, 4, 0, 0x7F));
         equal(0x7F, direct.get(4));
     }

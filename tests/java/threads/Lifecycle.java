@@ -15,7 +15,7 @@ import support.Worker;
 public class Lifecycle {
     public static void mainThreadIsSetUp() {
         Thread main = Thread.currentThread();
-        equal("Thread[main,5,main]", main.toString());
+        equal("Thread[main,5,main]", main.toString().replaceFirst("#\\d+,", ""));
         equal("system", main.getThreadGroup().getParent().getName());
         that(main.isAlive() && !main.isDaemon() && main.getState() == RUNNABLE);
         same(ClassLoader.getSystemClassLoader(), main.getContextClassLoader());
@@ -122,12 +122,6 @@ public class Lifecycle {
         System.gc();
         spinning = false;
         spinner.finish();
-    }
-
-    public static void stopThrowsInTheOtherThread() throws Exception {
-        Worker victim = Worker.start(() -> raises(ThreadDeath.class, () -> Thread.sleep(Long.MAX_VALUE))).await(TIMED_WAITING);
-        victim.stop();
-        victim.finish();
     }
 
     public static void poolsShareWork() throws Exception {

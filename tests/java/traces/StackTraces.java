@@ -40,7 +40,7 @@ public class StackTraces {
 
     public static void framesNameModuleNativeAndUnknownSource() throws Throwable {
         StackTraceElement jdk = raises(NumberFormatException.class, () -> Integer.parseInt("x")).getStackTrace()[1];
-        that(jdk.toString().startsWith("java.base/java.lang.Integer.parseInt(Integer.java:"));
+        that(jdk.toString().startsWith("java.base/java.lang.Integer.parseInt(" + (jdk.getFileName() == null ? "Unknown Source" : "Integer.java:")));
         StackTraceElement copy = raises(NullPointerException.class, () -> System.arraycopy(null, 0, null, 0, 0)).getStackTrace()[0];
         equal("java.base/java.lang.System.arraycopy(Native Method)", copy.toString());
         equal("Main.run(Unknown Source)", raises(NullPointerException.class, () -> Loader.run("()V", "aconst_null | athrow")).getStackTrace()[0].toString());
@@ -74,8 +74,8 @@ public class StackTraces {
 
     public static void otherThreadsTraceShowsWhereItWaits() throws Exception {
         Worker sleeper = Worker.start(() -> raises(InterruptedException.class, () -> Thread.sleep(1_000_000))).await(Thread.State.TIMED_WAITING);
-        equal("java.base/java.lang.Thread.sleep(Native Method)", sleeper.getStackTrace()[0].toString().replaceAll("@[^/]*", ""));
-        equal("sleep", Thread.getAllStackTraces().get(sleeper)[0].getMethodName());
+        that(sleeper.getStackTrace()[0].toString().replaceAll("@[^/]*", "").matches("java.base/java.lang.Thread.sleep\\w*\\(Native Method\\)"));
+        contains("sleep", Thread.getAllStackTraces().get(sleeper)[0].getMethodName());
         sleeper.interrupt();
         sleeper.finish();
         equal(0, sleeper.getStackTrace().length);

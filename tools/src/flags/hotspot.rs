@@ -14,8 +14,8 @@ pub enum Treatment {
 }
 
 /// Families of tuning flags, by the start of their names.
-const TUNING_PREFIXES: &str = "AllocatePrefetch BiasedLocking C1 CI CMS Compile G1 Shenandoah Tier ZAllocation \
-    ZCollection ZFragmentation ZProactive ZUncommit";
+const TUNING_PREFIXES: &str = "AOT AllocatePrefetch BiasedLocking C1 CI CMS Compile G1 Shenandoah Tier ZAllocation \
+    ZCollection ZFragmentation ZGenerational ZProactive ZUncommit";
 
 const TUNING: &str = "AggressiveHeap AllowRedefinitionToAddDeleteMethods AlwaysActAsServerClassMachine \
     AlwaysIncrementalInline AlwaysPreTouch AutoBoxCacheMax CheckJNICalls \
@@ -36,7 +36,9 @@ const TUNING: &str = "AggressiveHeap AllowRedefinitionToAddDeleteMethods AlwaysA
     TargetSurvivorRatio ThreadPriorityPolicy TypeProfileLevel UseAVX UseAdaptiveSizePolicy UseBiasedLocking \
     UseCodeCacheFlushing UseCompressedClassPointers UseCompressedOops UseCondCardMark UseCountedLoopSafepoints \
     UseDynamicNumberOfGCThreads UseGCOverheadLimit UseLargePages UseNUMA UseOnStackReplacement UsePerfData UseSSE \
-    UseSharedSpaces UseStringDeduplication UseSuperWord UseTLAB UseThreadPriorities UseTransparentHugePages";
+    UseSharedSpaces UseStringDeduplication UseSuperWord UseTLAB UseThreadPriorities UseTransparentHugePages \
+    AutoCreateSharedArchive EnableDynamicAgentLoading LockingMode TrimNativeHeapInterval UseCompactObjectHeaders \
+    VMContinuations";
 
 /// How to treat the `-XX` flag `name`, if it is known as one of HotSpot's.
 pub fn treatment(name: &str) -> Option<Treatment> {

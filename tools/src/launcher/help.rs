@@ -29,6 +29,12 @@ pub(crate) const OPTIONS: &[(&str, &str)] = &[
     ("-DNAME=VALUE", "Set a system property."),
     ("-ea, -da, -esa, -dsa", "Turn assertions on or off; `-ea:CLASS` and `-ea:PACKAGE...` narrow it."),
     ("--enable-preview", "Allow classes that use preview features."),
+    (
+        "--enable-native-access, --illegal-native-access=MODE",
+        "Say which modules may call native code, and what happens to the others.",
+    ),
+    ("--sun-misc-unsafe-memory-access=MODE", "On JDK 25: `allow`, `warn`, `debug` or `deny`."),
+    ("--finalization=disabled", "Run no `finalize` methods."),
     ("-Xms, -Xmx, -Xmn, -Xss SIZE", "Initial heap, largest heap, young generation, thread stack: `-Xmx2g`."),
     ("-Xlog:WHAT[:OUTPUT[:DECORATORS]]", "Log, as in `-Xlog:gc` or `-Xlog:gc*:file=gc.log`."),
     ("-verbose:class, -verbose:gc", "Log loaded classes, or collections."),
