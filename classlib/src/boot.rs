@@ -14,7 +14,7 @@ use crate::jni::NativeLibrary;
 use crate::layout::{self, Finalizer, JavaString, JdkClass, Mirror, System, UnsafeConstants};
 use crate::library::{LIBRARY, Library, library};
 use crate::options::VmOptions;
-use crate::{invoke, management, mapping_faults, mirrors, signals, threads, throwables};
+use crate::{invoke, management, mapping_faults, mirrors, os, signals, threads, throwables};
 
 static CAN_THROW: AtomicBool = AtomicBool::new(false);
 
@@ -118,10 +118,8 @@ fn initialize_jdk(cx: &mut Context) -> Result<()> {
 
 fn describe_machine(cx: &mut Context) -> Result<()> {
     let constants = UnsafeConstants::initialized(cx)?;
-    // SAFETY: `sysconf` has no preconditions.
-    let page_size = unsafe { libc::sysconf(libc::_SC_PAGESIZE) };
     cx.write_field(None, constants.address_size, (size_of::<usize>() as i32).into());
-    cx.write_field(None, constants.page_size, (page_size as i32).into());
+    cx.write_field(None, constants.page_size, (os::page_size() as i32).into());
     cx.write_field(None, constants.unaligned_access, true.into());
     Ok(())
 }

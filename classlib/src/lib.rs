@@ -31,6 +31,7 @@ mod mapping_faults;
 mod mirrors;
 mod natives;
 pub mod options;
+mod os;
 mod reflection;
 mod signals;
 mod strings;

@@ -4,7 +4,6 @@ use std::cell::Cell;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 use std::sync::atomic::{AtomicI64, fence};
 use std::sync::{Arc, OnceLock, mpsc};
-use std::time::Duration;
 
 use cortado_heap::Slot;
 use cortado_runtime::{Context, Handle, JavaThread, Obj, Result, Vm, Waiting};
@@ -28,11 +27,12 @@ pub(crate) mod status {
     pub(crate) const BLOCKED: i32 = 0x400;
 }
 
-/// How many platform threads there are and have been.
+/// How many threads there are and have been. Virtual ones count only as such.
 #[derive(Clone, Copy)]
 pub(crate) struct Census {
     pub(crate) live: usize,
     pub(crate) daemons: usize,
+    live_virtual: usize,
     pub(crate) peak: usize,
     pub(crate) started: u64,
     /// The bytes that the threads which have ended allocated.
@@ -40,7 +40,7 @@ pub(crate) struct Census {
 }
 
 pub(crate) static CENSUS: Mutex<Census> =
-    Mutex::new(Census { live: 0, daemons: 0, peak: 0, started: 0, allocated_by_ended: 0 });
+    Mutex::new(Census { live: 0, daemons: 0, live_virtual: 0, peak: 0, started: 0, allocated_by_ended: 0 });
 /// The next `Thread.threadId`, for the releases that keep it in the VM.
 pub(crate) static NEXT_ID: AtomicI64 = AtomicI64::new(0);
 static THREAD_ENDED: Condvar = Condvar::new();
@@ -100,10 +100,11 @@ fn adopt(cx: &Context, object: Obj<'_>) {
     cx.object.set(Some(object.raw()));
     object.set(Thread::get().vm_thread, i64::from(cx.id));
     publish_status(cx);
+    let mut census = CENSUS.lock();
     if is_virtual(object) {
+        census.live_virtual += 1;
         return;
     }
-    let mut census = CENSUS.lock();
     census.live += 1;
     census.daemons += usize::from(is_daemon(object));
     census.peak = census.peak.max(census.live);
@@ -172,8 +173,8 @@ pub(crate) fn start(cx: &mut Context, object: Handle) -> Result<()> {
         detach(cx);
     };
     let builder = std::thread::Builder::new().name(name).stack_size(Vm::native_stack_size(stack_size));
-    let live = CENSUS.lock().live;
-    let has_room = || headroom::check(2 * Vm::native_stack_size(stack_size), live).is_ok();
+    let Census { live, live_virtual, .. } = *CENSUS.lock();
+    let has_room = || headroom::check(2 * Vm::native_stack_size(stack_size), live + live_virtual).is_ok();
     if cx.blocking(|| has_room() && builder.spawn(body).is_ok() && has_started.recv().is_ok()) {
         return Ok(());
     }
@@ -200,7 +201,9 @@ pub(crate) fn finish(cx: &mut Context, outcome: Result<()>) {
         let _cannot_fail = cx.synchronized(object, |cx| {
             let mut census = CENSUS.lock();
             census.allocated_by_ended += cx.mutator.allocated_bytes();
-            if !is_virtual(cx.obj(object)) {
+            if is_virtual(cx.obj(object)) {
+                census.live_virtual -= 1;
+            } else {
                 census.live -= 1;
                 census.daemons -= usize::from(is_daemon(cx.obj(object)));
             }
@@ -246,22 +249,6 @@ pub(crate) fn start_service(cx: &mut Context, name: &'static str, body: fn(&mut 
 pub(crate) fn name(cx: &Context, thread: &JavaThread) -> String {
     let name = cx.load(&thread.object).and_then(|object| object.reference(Thread::get().name));
     name.map_or_else(|| format!("#{}", thread.id), strings::to_string)
-}
-
-/// The processor time that `thread` has used; `None` once it has ended.
-pub(crate) fn cpu_time(thread: &JavaThread) -> Option<Duration> {
-    // Linux derives the number of a thread's clock from the thread's.
-    let (clock, mut time) = (!thread.os_id << 3 | 6, libc::timespec { tv_sec: 0, tv_nsec: 0 });
-    // SAFETY: `time` is a place for the result.
-    let succeeded = unsafe { libc::clock_gettime(clock, &mut time) } == 0;
-    succeeded.then(|| Duration::new(time.tv_sec as u64, time.tv_nsec as u32))
-}
-
-/// The part of [`cpu_time`] outside the kernel, which Linux reports in hundredths of a second.
-pub(crate) fn user_time(thread: &JavaThread) -> Option<Duration> {
-    let record = std::fs::read(format!("/proc/self/task/{}/stat", thread.os_id)).ok()?;
-    let ticks: u64 = String::from_utf8_lossy(&record).rsplit_once(") ")?.1.split(' ').nth(11)?.parse().ok()?;
-    Some(Duration::from_millis(10 * ticks).min(cpu_time(thread)?))
 }
 
 /// `Thread.threadStatus` of a thread that is alive.

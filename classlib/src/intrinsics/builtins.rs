@@ -2,7 +2,7 @@
 
 use cortado_runtime::{Builtin, FieldRef, MathFunction, MethodRef};
 
-use crate::jvm::scoped_values;
+use crate::layout::frames;
 use crate::natives::unsafe_memory;
 
 fn math(class: &[u8], name: &[u8]) -> Option<MathFunction> {
@@ -32,16 +32,16 @@ pub(crate) fn builtin(method: MethodRef) -> Option<Builtin> {
     let (class, name) = (method.class().name(), method.name());
     Some(match (class.strip_prefix(b"java/lang/").unwrap_or(class), name) {
         _ if !method.class().loader.is_boot() => return None,
-        (b"java/security/AccessController", b"executePrivileged") => Builtin::Interpreted,
+        _ if frames::is_privileged(method) || frames::binds_scoped_values(method) => Builtin::Interpreted,
         (b"jdk/internal/misc/Unsafe", b"allocateInstance") => Builtin::AllocateInstance,
         (b"jdk/internal/misc/Unsafe", _) => unsafe_memory::builtin(name, method.descriptor())?,
         _ if !method.class().is_stock && !method.is_native() => return None,
-        _ if scoped_values::binds(method) => Builtin::Interpreted,
         (b"Class", _) if !method.is_native() => return None,
         (b"Object", b"getClass") => Builtin::GetClass,
         (b"Object", b"hashCode") | (b"System", b"identityHashCode") => Builtin::IdentityHash,
         (b"System", b"arraycopy") => Builtin::ArrayCopy,
         (b"Thread", b"currentThread" | b"currentCarrierThread") => Builtin::CurrentThread,
+        (b"jdk/internal/reflect/Reflection", b"getCallerClass") => Builtin::CallerClass,
         (b"Class", b"isInstance") => Builtin::IsInstance,
         (b"reflect/Array", b"newArray") => Builtin::NewArray,
         (b"ref/Reference", b"reachabilityFence") => Builtin::KeepAlive,
@@ -56,6 +56,7 @@ pub(crate) fn builtin(method: MethodRef) -> Option<Builtin> {
         (b"StringUTF16", b"getChar") => Builtin::CharPair { is_write: false },
         (b"StringUTF16", b"putChar") => Builtin::CharPair { is_write: true },
         (b"StringLatin1", b"equals" | b"hashCode" | b"compareTo" | b"indexOf" | b"indexOfChar")
+        | (b"StringUTF16", b"hashCode")
         | (b"StringCoding", b"hasNegatives" | b"countPositives")
         | (b"Thread", b"scopedValueCache")
         | (b"ref/Reference", b"get0")

@@ -21,7 +21,9 @@ pub(crate) fn find(method: MethodRef) -> Option<Intrinsic> {
                 .filter(|class| class.is_initialized() && class.is_instantiable())
                 .and_then(|class| cx.try_new_object(class))
         })),
-        b"jdk/internal/misc/Unsafe" => unsafe_memory::intrinsic(name, descriptor),
+        b"jdk/internal/misc/Unsafe" => {
+            unsafe_memory::bulk_intrinsic(name).or_else(|| unsafe_memory::intrinsic(name, descriptor))
+        }
         // A patched class may mean something else by the same name.
         _ if !method.class().is_stock && !method.is_native() => None,
         // Where a question about a class has bytecode, that only reads a field of the mirror.

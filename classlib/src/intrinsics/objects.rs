@@ -2,15 +2,15 @@
 
 use cortado_runtime::{Intrinsic, Obj, intrinsic};
 
-use crate::jvm::{class, scoped_values, system};
+use crate::jvm::{class, scoped_values};
 use crate::layout::{JavaReference, JdkClass};
 use crate::mirrors::class_of;
-use crate::{natives, strings};
+use crate::{natives, os, strings};
 
 pub(super) fn find(class: &[u8], name: &[u8], _: &[u8]) -> Option<Intrinsic> {
     Some(match (class.strip_prefix(b"java/lang/").unwrap_or(class), name) {
         (b"Object", b"clone") => {
-            intrinsic!(|cx, this: Obj| natives::is_cloneable(this.class()).then(|| cx.try_clone(this))?)
+            intrinsic!(|cx, this: Obj| natives::object::is_cloneable(this.class()).then(|| cx.try_clone(this))?)
         }
         (b"jdk/internal/reflect/Reflection", b"getClassAccessFlags") => {
             intrinsic!(|_cx, class: Obj| Some(class::access_flags(class_of(class))))
@@ -24,8 +24,8 @@ pub(super) fn find(class: &[u8], name: &[u8], _: &[u8]) -> Option<Intrinsic> {
         (b"Object", b"hashCode") | (b"System", b"identityHashCode") => {
             intrinsic!(|cx, this: Obj| Some(cx.identity_hash(this)))
         }
-        (b"System", b"nanoTime") => intrinsic!(|_cx| Some(system::nano_time())),
-        (b"System", b"currentTimeMillis") => intrinsic!(|_cx| Some(system::current_time_millis())),
+        (b"System", b"nanoTime") => intrinsic!(|_cx| Some(os::nano_time())),
+        (b"System", b"currentTimeMillis") => intrinsic!(|_cx| Some(os::current_time_millis())),
         (b"Thread", b"currentThread" | b"currentCarrierThread") => intrinsic!(|cx| cx.load(&cx.object)),
         (b"Thread", b"scopedValueCache") => intrinsic!(|cx| Some(scoped_values::cache(cx))),
         (b"Thread", b"setScopedValueCache") => intrinsic!(|cx, cache: Option<Obj>| {

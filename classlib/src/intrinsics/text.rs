@@ -28,9 +28,9 @@ fn are_equal(a: &[u8], b: &[u8]) -> bool {
 }
 
 /// Four characters a step, so that only one multiplication has to wait for the step before.
-fn hash(bytes: &[u8]) -> i32 {
-    let step = |hash: i32, &byte: &u8| hash.wrapping_mul(31).wrapping_add(i32::from(byte));
-    let (fours, rest) = bytes.as_chunks::<4>();
+fn hash<T>(characters: &[T], code: impl Fn(&T) -> u16) -> i32 {
+    let step = |hash: i32, character: &T| hash.wrapping_mul(31).wrapping_add(code(character).into());
+    let (fours, rest) = characters.as_chunks::<4>();
     let hash =
         fours.iter().fold(0, |hash: i32, four| hash.wrapping_mul(31i32.pow(4)).wrapping_add(four.iter().fold(0, step)));
     rest.iter().fold(hash, step)
@@ -78,7 +78,7 @@ fn string(name: &[u8], descriptor: &[u8]) -> Option<Intrinsic> {
 fn latin1(name: &[u8], descriptor: &[u8]) -> Option<Intrinsic> {
     Some(match (name, descriptor) {
         (b"equals", b"([B[B)Z") => intrinsic!(|_cx, a: Obj, b: Obj| Some(are_equal(a.slice(), b.slice()))),
-        (b"hashCode", b"([B)I") => intrinsic!(|_cx, bytes: Obj| Some(hash(bytes.slice()))),
+        (b"hashCode", b"([B)I") => intrinsic!(|_cx, bytes: Obj| Some(hash(bytes.slice::<u8>(), |&byte| byte.into()))),
         (b"compareTo", b"([B[B)I") => intrinsic!(|_cx, a: Obj, b: Obj| Some(compare(a.slice(), b.slice()))),
         (b"indexOf", b"([BII)I") => intrinsic!(|_cx, bytes: Obj, wanted: i32, start: i32| {
             let rest = bytes.slice::<u8>().get(usize::try_from(start).ok()?..)?;
@@ -120,9 +120,14 @@ pub(super) fn find(class: &[u8], name: &[u8], descriptor: &[u8]) -> Option<Intri
         (b"UTF16", b"compress", b"([CI[BII)I") => {
             intrinsic!(|_cx, from: Obj, start: i32, to: Obj, to_start: i32, length: i32| {
                 let units = Some(part(from.slice::<u16>(), start, length)?)
-                    .filter(|units| units.iter().all(|&unit| unit <= 0xFF))?;
+                    .filter(|units| units.iter().fold(0, |bits, unit| bits | unit) <= 0xFF)?;
                 write(to, to_start, units.iter().map(|&unit| unit as u8)).map(|()| length)
             })
+        }
+        (b"UTF16", b"hashCode", b"([B)I") => {
+            intrinsic!(|_cx, bytes: Obj| Some(hash(bytes.slice::<u8>().as_chunks().0, |&pair| u16::from_ne_bytes(
+                pair
+            ))))
         }
         (b"UTF16", b"getChar", b"([BI)C") => intrinsic!(|_cx, bytes: Obj, index: i32| {
             bytes.slice::<u8>().as_chunks().0.get(index as usize).map(|&pair| u16::from_ne_bytes(pair))

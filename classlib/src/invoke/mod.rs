@@ -151,7 +151,7 @@ pub(crate) fn link_polymorphic(
         b"linkToStatic" => Linkage::StaticMember,
         b"linkToSpecial" => Linkage::ExactMember,
         b"linkToVirtual" | b"linkToInterface" => Linkage::SelectedMember,
-        b"linkToNative" => return Err(crate::natives::refuse_foreign_call(cx)),
+        b"linkToNative" => return Err(crate::natives::foreign::refuse_call(cx)),
         name => {
             let (call_type, name) = (method_type(cx, caller, descriptor)?, strings::intern_mutf8(cx, name)?);
             let holder = method.class().mirror();

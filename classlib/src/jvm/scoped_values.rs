@@ -1,16 +1,9 @@
 //! `ScopedValue`. A thread has a chain of bindings and a cache of their values, which the JDK keeps up to date.
 
-use cortado_runtime::{Context, MethodRef, Obj};
+use cortado_runtime::{Context, Obj};
 
 use crate::jni::{Env, Local, Ref};
-use crate::layout::{JdkClass, Thread};
-
-/// Whether the first parameter of `method` is the bindings with which its callee runs. The JDK keeps that argument
-/// alive for the VM to find.
-pub(crate) fn binds(method: MethodRef) -> bool {
-    method.name() == b"runWith"
-        && matches!(method.class().name(), b"java/lang/Thread" | b"java/lang/ScopedValue$Carrier")
-}
+use crate::layout::{JdkClass, Thread, frames};
 
 #[inline]
 pub(crate) fn cache(cx: &Context) -> Option<Obj<'_>> {
@@ -48,9 +41,8 @@ extern "C" fn JVM_SetScopedValueCache(env: Env, _: Ref, cache: Ref) {
 #[unsafe(no_mangle)]
 extern "C" fn JVM_FindScopedValueBindings(env: Env) -> Local {
     env.call(|cx| {
-        let binders = cx.frames().filter(|frame| binds(frame.method));
-        let mut bindings = binders.filter_map(|frame| cx.load(frame.references().find(|&(slot, _)| slot == 1)?.1));
-        Ok(bindings.next().map(Obj::handle))
+        let binder = cx.frames().find(|frame| frames::binds_scoped_values(frame.method));
+        Ok(binder.and_then(|frame| frames::argument(cx, &frame, 1)).map(Obj::handle))
     })
 }
 

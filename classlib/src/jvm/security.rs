@@ -1,20 +1,11 @@
 //! Questions about who is calling.
 
-use cortado_runtime::{Context, Handle, JavaFrame, LoaderKind, MethodRef, Obj, Result, throwable};
+use cortado_runtime::{Context, Handle, LoaderKind, Obj, Result, throwable};
 
 use crate::jni::{Env, Local};
+use crate::layout::frames::{self, is_transparent};
 use crate::layout::{AccessControlContext, JdkClass, Thread};
 use crate::mirrors;
-
-/// Whether `method` is part of the machinery of reflection or of method handles, which hides no caller.
-fn is_transparent(method: MethodRef) -> bool {
-    let class = method.class();
-    method.is_lambda_form()
-        || (class.name() == b"java/lang/reflect/Method" && method.name() == b"invoke")
-        || class
-            .ancestry()
-            .any(|class| class.loader.is_boot() && class.name() == b"jdk/internal/reflect/MethodAccessorImpl")
-}
 
 /// The caller of the method that called `Reflection.getCallerClass`.
 #[unsafe(no_mangle)]
@@ -55,14 +46,6 @@ extern "C" fn JVM_GetInheritedAccessControlContext(env: Env) -> Local {
     })
 }
 
-/// If `frame` is that of a `doPrivileged`: the context that limits it, and the mirror of its caller. The JDK keeps
-/// these two arguments alive for the VM to find.
-fn privilege<'a>(cx: &'a Context, frame: &JavaFrame<'_>) -> Option<[Option<Obj<'a>>; 2]> {
-    let is_privileged =
-        frame.method.class().name() == b"java/security/AccessController" && frame.method.name() == b"executePrivileged";
-    is_privileged.then(|| [1, 2].map(|slot| cx.load(frame.references().find(|&(number, _)| number == slot)?.1)))
-}
-
 fn new_context(cx: &mut Context, domains: Vec<Handle>, privileged: Option<Option<Handle>>) -> Result<Handle> {
     let (layout, domain_class) =
         (AccessControlContext::initialized(cx)?, cx.boot_class("java/security/ProtectionDomain")?);
@@ -83,7 +66,8 @@ extern "C" fn JVM_GetStackAccessControlContext(env: Env) -> Local {
     env.call(|cx| {
         let (mut domains, mut privileged) = (Vec::new(), None);
         for frame in cx.frames() {
-            let privilege = privilege(cx, &frame);
+            let privilege =
+                frames::is_privileged(frame.method).then(|| [1, 2].map(|slot| frames::argument(cx, &frame, slot)));
             let class = privilege.and_then(|[_, caller]| caller).map_or(frame.method.class(), mirrors::class_of);
             domains.extend(mirrors::protection_domain(cx, class).filter(|domain| !domains.contains(domain)));
             if let Some([context, _]) = privilege {

@@ -1,27 +1,14 @@
-//! `System` and `Runtime`: time, properties, memory figures and the end of the process.
+//! `System` and `Runtime`: time, memory figures and the end of the process.
 
-use std::time::{Duration, SystemTime};
+use std::sync::atomic::AtomicI64;
+use std::sync::atomic::Ordering::Relaxed;
 
 use cortado_heap::Cause;
 
 use crate::jni::{Env, Local, Ref};
 use crate::library::{library, vm};
+use crate::os::{self, current_time_millis, nano_time, since_epoch};
 use crate::{launch, strings};
-
-pub(crate) fn nano_time() -> i64 {
-    let mut now = libc::timespec { tv_sec: 0, tv_nsec: 0 };
-    // SAFETY: `now` is a place for the result.
-    unsafe { libc::clock_gettime(libc::CLOCK_MONOTONIC, &mut now) };
-    now.tv_sec * 1_000_000_000 + now.tv_nsec
-}
-
-fn since_epoch() -> Duration {
-    SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default()
-}
-
-pub(crate) fn current_time_millis() -> i64 {
-    since_epoch().as_millis() as i64
-}
 
 #[unsafe(no_mangle)]
 extern "C" fn JVM_NanoTime() -> i64 {
@@ -51,67 +38,6 @@ extern "C" fn JVM_InternString(env: Env, string: Ref) -> Local {
     env.call(|cx| Ok(string.get(cx).map(|string| strings::intern(cx, string))))
 }
 
-/// The properties that a VM defines, and then those of the command line.
-fn properties() -> Vec<(String, String)> {
-    let options = &library().options;
-    let search_path = std::env::var("LD_LIBRARY_PATH").map_or_else(|_| String::new(), |path| path + ":");
-    let mode = options
-        .compiler
-        .as_ref()
-        .map_or("interpreted mode", |jit| if jit.is_eager { "compiled mode" } else { "mixed mode" });
-    let compiler = options.compiler.as_ref().map(|_| ("sun.management.compiler", "Cortado JIT".to_owned()));
-    let fixed = [
-        ("java.vm.specification.name", "Java Virtual Machine Specification".to_owned()),
-        ("java.vm.specification.vendor", "Oracle Corporation".to_owned()),
-        ("java.vm.specification.version", options.jdk.release.to_string()),
-        ("java.vm.name", "Cortado 64-Bit VM".to_owned()),
-        ("java.vm.vendor", "The Cortado project".to_owned()),
-        ("java.vm.version", env!("CARGO_PKG_VERSION").to_owned()),
-        ("java.vm.info", mode.to_owned()),
-        ("jdk.debug", "release".to_owned()),
-    ];
-    let defaults = [
-        ("java.home", options.java_home.display().to_string()),
-        ("sun.boot.library.path", options.jdk.home.join("lib").display().to_string()),
-        ("java.library.path", search_path + SYSTEM_LIBRARY_PATH),
-    ];
-    let owned = |(name, value): (&str, String)| (name.to_owned(), value);
-    // The JDK keeps the last value of a name, and the command line cannot change what the VM is.
-    defaults
-        .into_iter()
-        .chain(compiler)
-        .map(owned)
-        .chain(options.properties.iter().cloned())
-        .chain(fixed.map(owned))
-        .collect()
-}
-
-/// Where Linux distributions keep JNI libraries.
-const SYSTEM_LIBRARY_PATH: &str = "/usr/java/packages/lib:/usr/lib/x86_64-linux-gnu/jni:/lib/x86_64-linux-gnu:\
-                                   /usr/lib/x86_64-linux-gnu:/usr/lib/jni:/usr/lib64:/lib64:/lib:/usr/lib";
-
-#[unsafe(no_mangle)]
-extern "C" fn JVM_GetProperties(env: Env) -> Local {
-    let texts: Vec<String> = properties().into_iter().flat_map(|(name, value)| [name, value]).collect();
-    env.object(|cx| strings::array(cx, texts))
-}
-
-#[unsafe(no_mangle)]
-extern "C" fn JVM_GetVmArguments(env: Env) -> Local {
-    env.object(|cx| strings::array(cx, &library().options.vm_arguments))
-}
-
-/// There are no agents, so there is nothing to add.
-#[unsafe(no_mangle)]
-extern "C" fn JVM_InitAgentProperties(env: Env, properties: Ref) -> Local {
-    env.call(|cx| Ok(properties.get(cx)))
-}
-
-#[unsafe(no_mangle)]
-extern "C" fn JVM_GetTemporaryDirectory(env: Env) -> Local {
-    env.object(|cx| strings::from_str(cx, "/tmp"))
-}
-
 #[unsafe(no_mangle)]
 extern "C" fn JVM_BeforeHalt() {
     launch::before_exit();
@@ -123,7 +49,7 @@ extern "C" fn JVM_Halt(status: i32) {
 }
 
 /// When `System.gc` last ran, by [`nano_time`].
-static LAST_EXPLICIT_COLLECTION: std::sync::atomic::AtomicI64 = std::sync::atomic::AtomicI64::new(0);
+static LAST_EXPLICIT_COLLECTION: AtomicI64 = AtomicI64::new(0);
 
 #[unsafe(no_mangle)]
 extern "C" fn JVM_GC() {
@@ -132,14 +58,14 @@ extern "C" fn JVM_GC() {
             cx.vm.heap.collect(cx, Cause::SystemGc);
             Ok(())
         });
-        LAST_EXPLICIT_COLLECTION.store(nano_time(), std::sync::atomic::Ordering::Relaxed);
+        LAST_EXPLICIT_COLLECTION.store(nano_time(), Relaxed);
     }
 }
 
 /// An upper bound on the milliseconds since the whole heap was last traced.
 #[unsafe(no_mangle)]
 extern "C" fn JVM_MaxObjectInspectionAge() -> i64 {
-    (nano_time() - LAST_EXPLICIT_COLLECTION.load(std::sync::atomic::Ordering::Relaxed)) / 1_000_000
+    (nano_time() - LAST_EXPLICIT_COLLECTION.load(Relaxed)) / 1_000_000
 }
 
 #[unsafe(no_mangle)]
@@ -174,21 +100,7 @@ extern "C" fn JVM_SupportsCX8() -> bool {
     true
 }
 
-/// Container runtimes mount the control groups read-only.
 #[unsafe(no_mangle)]
 extern "C" fn JVM_IsContainerized() -> bool {
-    let mounts = std::fs::read_to_string("/proc/self/mounts").unwrap_or_default();
-    let mut mounts = mounts.lines().map(|line| line.split([' ', ',']).skip(2).take(2).collect::<Vec<_>>());
-    mounts.any(|mount| matches!(mount[..], ["cgroup" | "cgroup2", "ro"]))
-}
-
-#[unsafe(no_mangle)]
-extern "C" fn JVM_IsPreviewEnabled() -> bool {
-    library().options.enable_preview
-}
-
-/// The JDK then asks for the stub of each foreign call, and is told there that Cortado has none.
-#[unsafe(no_mangle)]
-extern "C" fn JVM_IsForeignLinkerSupported() -> bool {
-    true
+    library().options.container_support && os::is_in_container()
 }

@@ -7,7 +7,7 @@ use cortado_runtime::{Context, JavaThread, Obj, Waiting, World, throwable};
 use crate::backtrace::{self, TracedFrame};
 use crate::jni::{Env, Local, Ref};
 use crate::layout::{JdkClass, StackTraceElement, Thread, ThreadFields, ThreadSnapshot, ThreadSnapshotLock};
-use crate::{strings, thread_dump, threads};
+use crate::{os, strings, thread_dump, threads};
 
 /// Runs `action` on the thread behind `object`, if it is alive.
 fn if_alive(env: Env, object: Ref, action: impl FnOnce(&Context, &JavaThread)) {
@@ -66,10 +66,7 @@ extern "C" fn JVM_SetThreadPriority(env: Env, object: Ref, priority: i32) {
 extern "C" fn JVM_SetNativeThreadName(env: Env, object: Ref, name: Ref) {
     env.call(|cx| {
         if let Some(name) = name.obj(cx).filter(|_| object.obj(cx) == cx.load(&cx.object)) {
-            let mut name = strings::to_mutf8(name);
-            name.push(0);
-            // SAFETY: the name is a C string, of which the kernel takes the first 15 bytes.
-            unsafe { libc::prctl(libc::PR_SET_NAME, name.as_ptr()) };
+            os::name_current_thread(&strings::to_mutf8(name));
         }
         Ok(())
     })

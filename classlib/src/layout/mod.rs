@@ -4,10 +4,12 @@
 //! |---|---|
 //! | `classes` | a struct for each class whose members the VM knows by name, looked up when it is first needed |
 //! | `conventions` | what the releases do in different ways, behind one function each |
+//! | `frames` | the methods that a walk of the stack looks for |
 //! | `signatures` | the `JVM_*` functions whose parameters differ between releases |
 
 mod classes;
 mod conventions;
+pub(crate) mod frames;
 mod signatures;
 
 use std::sync::OnceLock;

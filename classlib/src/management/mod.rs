@@ -14,8 +14,8 @@ use cortado_log::Level;
 use cortado_runtime::{Context, Result, Vm, throwable};
 
 use crate::jni::{Boolean, Env, Ref};
-use crate::jvm::system::current_time_millis;
 use crate::library::library;
+use crate::os::current_time_millis;
 use crate::threads::CENSUS;
 use crate::{heap_dump, layout, strings};
 

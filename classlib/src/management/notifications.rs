@@ -11,8 +11,8 @@ use parking_lot::{Condvar, Mutex};
 use super::history::{self, Collection};
 use super::memory::{self, Beans};
 use crate::jni::{Boolean, Env, Ref};
-use crate::jvm::system::current_time_millis;
 use crate::layout::{ExtendedCollector, GcInfo, JdkClass, Object, Sensor};
+use crate::os::current_time_millis;
 use crate::{boxing, strings, threads, throwables};
 
 /// How often the pools are sampled between collections, while a usage threshold is set.

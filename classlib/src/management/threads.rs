@@ -10,7 +10,7 @@ use rustc_hash::FxHashMap;
 use crate::jni::{Boolean, Env, Local, Ref};
 use crate::layout::{JdkClass, Object, Thread, ThreadInfo};
 use crate::thread_dump::{self, Detail, Snapshot, deadlock};
-use crate::{backtrace, threads};
+use crate::{backtrace, os, threads};
 
 // The bits that the interface adds to a thread's status.
 const SUSPENDED: i32 = 0x10_0000;
@@ -45,7 +45,7 @@ fn fill(env: Env, ids: Ref, results: Ref, measure: impl FnOnce(&mut Context, &[i
 }
 
 fn cpu_times(cx: &Context, ids: &[i64], with_system: Boolean) -> Vec<i64> {
-    let clock = if with_system.get() { threads::cpu_time } else { threads::user_time };
+    let clock = if with_system.get() { os::cpu_time } else { os::user_time };
     measure_each(cx, ids, |thread| clock(thread).map(|time| time.as_nanos() as u64))
 }
 

@@ -2,7 +2,7 @@
 
 use cortado_runtime::{Context, Handle, Native, Result, native, throwable};
 
-use crate::{jni, jvm};
+use crate::{jni, os};
 
 fn counter(cx: &mut Context, bytes: Vec<u8>) -> Result<Handle> {
     let bytes = bytes.leak();
@@ -19,7 +19,7 @@ pub(super) fn native(name: &[u8]) -> Option<Native> {
             bytes.resize(cx.array_length(length)?, 0);
             counter(cx, bytes)
         }),
-        b"highResCounter" => native!(|_cx| Ok(jvm::system::nano_time())),
+        b"highResCounter" => native!(|_cx| Ok(os::nano_time())),
         b"highResFrequency" => native!(|_cx| Ok(1_000_000_000i64)),
         b"attach" | b"attach0" | b"detach" => {
             native!(|cx| Err::<(), _>(cx.throw(throwable::ILLEGAL_ARGUMENT, "Cortado shares no performance counters")))

@@ -194,6 +194,23 @@ pub(crate) fn intrinsic(name: &[u8], descriptor: &[u8]) -> Option<Intrinsic> {
     })
 }
 
+/// The methods that fill and copy memory. They never decline.
+pub(crate) fn bulk_intrinsic(name: &[u8]) -> Option<Intrinsic> {
+    Some(match name {
+        b"setMemory0" => intrinsic!(|_cx, _: Obj, base: Ref, at: i64, size: i64, value: i8| {
+            // SAFETY: by the caller's promise.
+            unsafe { address::<u8>(base, at).write_bytes(value as u8, size as usize) };
+            Some(())
+        }),
+        b"copyMemory0" => intrinsic!(|_cx, _: Obj, from: Ref, from_at: i64, to: Ref, to_at: i64, size: i64| {
+            // SAFETY: by the caller's promise.
+            unsafe { address::<u8>(to, to_at).copy_from(address(from, from_at), size as usize) };
+            Some(())
+        }),
+        _ => return None,
+    })
+}
+
 /// A base and an offset as a native method gets them.
 fn bytes_at(cx: &Context, base: Option<Handle>, offset: i64) -> *mut u8 {
     address(base.map(|base| cx.obj(base)), offset)
@@ -217,16 +234,6 @@ pub(super) fn native(name: &[u8]) -> Option<Native> {
         b"freeMemory0" => native!(|_cx, _: Handle, block: i64| {
             // SAFETY: by the caller's promise, the block came from here.
             unsafe { libc::free(block as *mut _) };
-            Ok(())
-        }),
-        b"setMemory0" => native!(|cx, _: Handle, base: Base, at: i64, size: i64, value: i8| {
-            // SAFETY: by the caller's promise.
-            unsafe { bytes_at(cx, base, at).write_bytes(value as u8, size as usize) };
-            Ok(())
-        }),
-        b"copyMemory0" => native!(|cx, _: Handle, from: Base, from_at: i64, to: Base, to_at: i64, size: i64| {
-            // SAFETY: by the caller's promise.
-            unsafe { bytes_at(cx, to, to_at).copy_from(bytes_at(cx, from, from_at), size as usize) };
             Ok(())
         }),
         b"copySwapMemory0" => {

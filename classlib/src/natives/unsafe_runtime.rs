@@ -1,12 +1,12 @@
 //! The methods of `Unsafe` that concern classes and threads.
 
-use std::time::{Duration, SystemTime};
+use std::time::Duration;
 
 use cortado_heap::array_base;
 use cortado_runtime::{ClassRef, Context, Definition, FieldRef, Handle, Native, Result, native, throwable};
 
 use super::unsafe_memory::offset_of;
-use crate::{mirrors, reflection, strings, threads};
+use crate::{mirrors, os, reflection, strings, threads};
 
 fn class(cx: &Context, mirror: Handle) -> ClassRef {
     mirrors::class_of(cx.obj(mirror))
@@ -28,9 +28,7 @@ fn park(cx: &mut Context, is_absolute: bool, time: i64) {
     cx.park(match (is_absolute, time) {
         (false, 0) => None,
         (false, _) => Some(Duration::from_nanos(amount)),
-        (true, _) => {
-            Some(Duration::from_millis(amount).saturating_sub(SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default()))
-        }
+        (true, _) => Some(Duration::from_millis(amount).saturating_sub(os::since_epoch())),
     });
 }
 
@@ -95,11 +93,11 @@ pub(super) fn native(name: &[u8]) -> Option<Native> {
             native!(|cx, _: Handle, mirror: Handle| element_log2(cx, mirror).map(|log2| 1i32 << log2))
         }
         b"getLoadAverage0" => native!(|cx, _: Handle, averages: Handle, count: i32| {
-            let mut values = [0.0; 3];
-            // SAFETY: the array has room for the three values that there are at most.
-            let count = unsafe { libc::getloadavg(values.as_mut_ptr(), count.clamp(0, 3)) };
-            cx.obj(averages).write_elements(0, &values[..count.max(0) as usize]);
-            Ok(count)
+            Ok(os::load_averages().map_or(-1, |mut values| {
+                values.truncate(count.max(0) as usize);
+                cx.obj(averages).write_elements(0, &values);
+                values.len() as i32
+            }))
         }),
         _ => return None,
     })

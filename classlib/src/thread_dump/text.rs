@@ -8,7 +8,7 @@ use cortado_runtime::{Context, Handle, Result, Waiting};
 use super::{Detail, Snapshot, deadlock};
 use crate::backtrace;
 use crate::layout::{JdkClass, Mirror, Thread, ThreadFields};
-use crate::{mirrors, threads};
+use crate::{mirrors, os, threads};
 
 /// Prints all threads and their deadlocks to standard output.
 pub(crate) fn print(cx: &mut Context) -> Result<()> {
@@ -74,7 +74,7 @@ impl Dump<'_> {
             object.get(layout.id),
             if ThreadFields::of(object).get(ThreadFields::get().daemon) { " daemon" } else { "" },
             ThreadFields::of(object).get(ThreadFields::get().priority),
-            threads::cpu_time(thread).unwrap_or_default().as_secs_f64() * 1e3,
+            os::cpu_time(thread).unwrap_or_default().as_secs_f64() * 1e3,
             std::sync::Arc::as_ptr(thread) as usize,
             thread.os_id,
         )

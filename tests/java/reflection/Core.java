@@ -152,6 +152,19 @@ public class Core {
         same(null, Core[].class.getProtectionDomain().getCodeSource());
     }
 
+    static class Asker {
+        static Class<?> direct() { return java.lang.invoke.MethodHandles.lookup().lookupClass(); }
+        static Class<?> reflective(Method lookup) throws Exception { return ((java.lang.invoke.MethodHandles.Lookup) lookup.invoke(null)).lookupClass(); }
+    }
+
+    public static void hotCodeKeepsItsCaller() throws Exception {
+        Method lookup = java.lang.invoke.MethodHandles.class.getMethod("lookup");
+        for (int i = 0; i < 30_000; i++) {
+            same(Asker.class, Asker.direct());
+            same(Asker.class, Asker.reflective(lookup));
+        }
+    }
+
     public static void cloneNeedsTheMarker() {
         class Plain { Object copy() throws Exception { return clone(); } }
         raises(CloneNotSupportedException.class, Plain.class.getName(), new Plain()::copy);

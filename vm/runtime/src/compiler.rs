@@ -70,6 +70,8 @@ pub enum Builtin {
     Inlined,
     GetClass,
     CurrentThread,
+    /// `Reflection.getCallerClass`.
+    CallerClass,
     /// Reads or writes the `char` with an index in a `byte[]`, which its callers have checked.
     CharPair {
         is_write: bool,

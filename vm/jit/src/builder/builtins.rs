@@ -70,6 +70,13 @@ impl Builder<'_> {
                     None => self.non_null(Op::Mirror, &[class]),
                 }
             }
+            (Builtin::CallerClass, _) => {
+                let [.., caller, asker] = &self.activations[..] else { return None };
+                // A walk of the stack would skip the frames of reflection, all of which are the JDK's.
+                let class = caller.method.class();
+                let is_known = asker.method.is_caller_sensitive() && !class.loader.is_boot() && !class.is_unchecked;
+                self.object(is_known.then(|| class.mirror())?)
+            }
             (Builtin::CurrentThread, _) => self.non_null(Op::CurrentThread, &[]),
             (Builtin::IsInstance, &[mirror, object]) => {
                 let comparison =

@@ -1,0 +1,62 @@
+//! Clocks, and other small questions to Linux, behind safe functions.
+
+use std::time::{Duration, SystemTime};
+
+use cortado_runtime::JavaThread;
+
+fn read_clock(clock: libc::clockid_t) -> Option<Duration> {
+    let mut time = libc::timespec { tv_sec: 0, tv_nsec: 0 };
+    // SAFETY: `time` is a place for the result.
+    let succeeded = unsafe { libc::clock_gettime(clock, &mut time) } == 0;
+    succeeded.then(|| Duration::new(time.tv_sec as u64, time.tv_nsec as u32))
+}
+
+pub(crate) fn nano_time() -> i64 {
+    read_clock(libc::CLOCK_MONOTONIC).unwrap_or_default().as_nanos() as i64
+}
+
+pub(crate) fn since_epoch() -> Duration {
+    SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default()
+}
+
+pub(crate) fn current_time_millis() -> i64 {
+    since_epoch().as_millis() as i64
+}
+
+/// The processor time that `thread` has used; `None` once it has ended.
+pub(crate) fn cpu_time(thread: &JavaThread) -> Option<Duration> {
+    // Linux derives the number of a thread's clock from the thread's.
+    read_clock(!thread.os_id << 3 | 6)
+}
+
+/// The part of [`cpu_time`] outside the kernel, which Linux reports in hundredths of a second.
+pub(crate) fn user_time(thread: &JavaThread) -> Option<Duration> {
+    let record = std::fs::read(format!("/proc/self/task/{}/stat", thread.os_id)).ok()?;
+    let ticks: u64 = String::from_utf8_lossy(&record).rsplit_once(") ")?.1.split(' ').nth(11)?.parse().ok()?;
+    Some(Duration::from_millis(10 * ticks).min(cpu_time(thread)?))
+}
+
+/// The averages over 1, 5 and 15 minutes, as far as they are known.
+pub(crate) fn load_averages() -> Option<Vec<f64>> {
+    let mut values = [0.0; 3];
+    // SAFETY: the array has room for three values.
+    let count = unsafe { libc::getloadavg(values.as_mut_ptr(), 3) };
+    Some(values[..usize::try_from(count).ok()?].to_vec())
+}
+
+pub(crate) fn page_size() -> usize {
+    // SAFETY: `sysconf` has no preconditions.
+    unsafe { libc::sysconf(libc::_SC_PAGESIZE) as usize }
+}
+
+pub(crate) fn name_current_thread(name: &[u8]) {
+    // SAFETY: the name is a C string, of which the kernel takes the first 15 bytes.
+    unsafe { libc::prctl(libc::PR_SET_NAME, [name, &[0]].concat().as_ptr()) };
+}
+
+/// Container runtimes mount the control groups read-only.
+pub(crate) fn is_in_container() -> bool {
+    let mounts = std::fs::read_to_string("/proc/self/mounts").unwrap_or_default();
+    let mut mounts = mounts.lines().map(|line| line.split([' ', ',']).skip(2).take(2).collect::<Vec<_>>());
+    mounts.any(|mount| matches!(mount[..], ["cgroup" | "cgroup2", "ro"]))
+}
