@@ -25,8 +25,8 @@ fn instance_main_methods_run_where_the_release_has_them() {
     let source = r#"
         class Instance { String made = "made "; void main(String[] args) { System.out.print(made + args[0]); } }
         class Bare { static void main() { System.out.print("bare"); } }
-        interface Greeting { default void main() { System.out.print(getClass().getName()); } }
-        class Inherited implements Greeting {}"#;
+        class Greeting { void main() { System.out.print(getClass().getName()); } }
+        class Inherited extends Greeting {}"#;
     scratch.write("Mains.java", source);
     scratch.stock("javac", "Mains.java");
     let options = if RUNTIME.release == 21 { "--enable-preview" } else { "" };

@@ -4,6 +4,7 @@ import static support.Check.*;
 
 import java.io.*;
 import java.lang.annotation.*;
+import java.lang.invoke.MethodHandles;
 import java.lang.reflect.*;
 import java.util.*;
 
@@ -152,13 +153,12 @@ public class Core {
         same(null, Core[].class.getProtectionDomain().getCodeSource());
     }
 
-    static class Asker {
-        static Class<?> direct() { return java.lang.invoke.MethodHandles.lookup().lookupClass(); }
-        static Class<?> reflective(Method lookup) throws Exception { return ((java.lang.invoke.MethodHandles.Lookup) lookup.invoke(null)).lookupClass(); }
-    }
-
     public static void hotCodeKeepsItsCaller() throws Exception {
-        Method lookup = java.lang.invoke.MethodHandles.class.getMethod("lookup");
+        class Asker {
+            static Class<?> direct() { return MethodHandles.lookup().lookupClass(); }
+            static Class<?> reflective(Method lookup) throws Exception { return ((MethodHandles.Lookup) lookup.invoke(null)).lookupClass(); }
+        }
+        Method lookup = MethodHandles.class.getMethod("lookup");
         for (int i = 0; i < 30_000; i++) {
             same(Asker.class, Asker.direct());
             same(Asker.class, Asker.reflective(lookup));
