@@ -25,7 +25,7 @@ pub(crate) fn can_throw() -> bool {
 
 /// Ends a VM that could not start.
 pub(crate) fn fail(reason: &str) -> ! {
-    eprintln!("Error occurred during initialization of VM\n{reason}");
+    cortado_log::tell!("Error occurred during initialization of VM\n{reason}");
     std::process::exit(1)
 }
 
@@ -35,7 +35,9 @@ fn create_engine(options: &VmOptions) -> (&'static dyn Engine, Option<&'static d
         let profiler = interpreter(if settings.is_eager { Mode::Eager } else { Mode::Profiled });
         match Jit::start(settings.clone(), profiler) {
             Ok(jit) => return (profiler, Some(jit)),
-            Err(error) => eprintln!("Warning: there is no memory for compiled code ({error}), so all is interpreted."),
+            Err(error) => {
+                cortado_log::tell!("Warning: there is no memory for compiled code ({error}), so all is interpreted.")
+            }
         }
     }
     (interpreter(if options.verify_stack_maps { Mode::Tracked } else { Mode::Plain }), None)

@@ -2,6 +2,7 @@
 
 use std::borrow::Cow;
 use std::fs::File;
+use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 
@@ -54,7 +55,11 @@ impl BootClasses {
     pub(crate) fn open(options: &VmOptions) -> std::result::Result<BootClasses, String> {
         let path = options.jdk.home.join("lib/modules");
         let image = open_image(&path).map_err(|error| {
-            format!("Could not read {}: {error}. Reinstall that JDK, or name another with --jdk=DIR.", path.display())
+            let remedy = match error.downcast_ref().map(io::Error::kind) {
+                Some(io::ErrorKind::OutOfMemory) => "Raise `ulimit -v`",
+                _ => "Reinstall that JDK, or name another with --jdk=DIR",
+            };
+            format!("Could not read {}: {error}. {remedy}.", path.display())
         })?;
         let patches = options.patch_modules.iter().map(|(module, paths)| (module.clone(), PathEntry::list(paths)));
         Ok(BootClasses { image, patches: patches.collect(), appended: PathEntry::list(&options.boot_class_path) })

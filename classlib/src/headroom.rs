@@ -7,11 +7,21 @@ use std::io;
 use std::ptr::null_mut;
 
 const PAGE: usize = 4096;
-/// An arena of `malloc`'s for the thread, and half as much again for the rest of the process.
-const SPARE_BYTES: usize = 96 << 20;
+const SPARE_BYTES: usize = 32 << 20;
 const SPARE_MAPPINGS: usize = 32;
 /// Fewer threads than this are far from Linux's limit on the number of mappings.
 const MANY_THREADS: usize = 2000;
+
+/// Under `ulimit -v`, keeps `malloc` from taking 64 MB of addresses for each of the first threads.
+pub(crate) fn economise() {
+    let mut limit = libc::rlimit { rlim_cur: libc::RLIM_INFINITY, rlim_max: 0 };
+    // SAFETY: `limit` is a place for the result, and `mallopt` has no preconditions.
+    unsafe {
+        if libc::getrlimit(libc::RLIMIT_AS, &mut limit) == 0 && limit.rlim_cur != libc::RLIM_INFINITY {
+            libc::mallopt(libc::M_ARENA_MAX, 1);
+        }
+    }
+}
 
 /// Tries to map `stack_bytes` and the spare room, and gives them back.
 pub(crate) fn check(stack_bytes: usize, live_threads: usize) -> io::Result<()> {

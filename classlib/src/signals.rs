@@ -68,7 +68,7 @@ fn dispatch(cx: &mut Context) {
             };
             if let Err(thrown) = outcome {
                 let exception = throwables::describe(cx.obj(cx.catch(thrown)));
-                eprintln!("Warning: the handler of signal {} failed: {exception}", signal[0]);
+                cortado_log::tell!("Warning: the handler of signal {} failed: {exception}", signal[0]);
             }
         });
     }

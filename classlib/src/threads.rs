@@ -191,7 +191,10 @@ pub(crate) fn finish(cx: &mut Context, outcome: Result<()>) {
             uncaught.map(|exception| cx.call(layout.dispatch_uncaught, &[object.into(), exception.into()]))
         {
             let class = cx.obj(cx.catch(thrown)).class().java_name();
-            eprintln!("\nException: {class} thrown from the UncaughtExceptionHandler in thread \"{}\"", name(cx, cx));
+            cortado_log::tell!(
+                "\nException: {class} thrown from the UncaughtExceptionHandler in thread \"{}\"",
+                name(cx, cx)
+            );
         }
         if ThreadFields::of(cx.obj(object)).reference(ThreadFields::get().group).is_some() {
             // Nobody is left to tell of an exception here.
@@ -233,7 +236,7 @@ pub(crate) fn start_service(cx: &mut Context, name: &'static str, body: fn(&mut 
         match outcome {
             Ok(()) => body(&mut cx),
             Err(thrown) => {
-                eprintln!("Warning: no thread \"{name}\": {}", throwables::describe(cx.obj(cx.catch(thrown))))
+                cortado_log::tell!("Warning: no thread \"{name}\": {}", throwables::describe(cx.obj(cx.catch(thrown))))
             }
         }
         detach(cx);
@@ -241,7 +244,7 @@ pub(crate) fn start_service(cx: &mut Context, name: &'static str, body: fn(&mut 
     if let Err(error) =
         std::thread::Builder::new().name(name.into()).stack_size(Vm::native_stack_size(stack_size)).spawn(run)
     {
-        eprintln!("Warning: no thread \"{name}\": {error}");
+        cortado_log::tell!("Warning: no thread \"{name}\": {error}");
     }
     let _sender_only_hangs_up = cx.blocking(|| has_started.recv());
 }

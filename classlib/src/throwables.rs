@@ -1,6 +1,7 @@
 //! Making exceptions, the errors for exhausted memory and stack among them.
 
 use std::cell::Cell;
+use std::io::Write;
 
 use cortado_runtime::{ClassRef, Context, Handle, Obj, Result, Thrown, Value, throwable};
 
@@ -67,7 +68,7 @@ pub(crate) fn throw_exhausted(cx: &mut Context, class: &str, message: Option<&st
 fn on_out_of_memory(cx: &mut Context, reason: &str) {
     crate::heap_dump::on_out_of_memory(cx, reason);
     if library().options.exit_on_out_of_memory {
-        println!("Terminating due to java.lang.OutOfMemoryError: {reason}");
+        let _nobody_reads = writeln!(std::io::stdout(), "Terminating due to java.lang.OutOfMemoryError: {reason}");
         std::process::exit(3);
     }
 }

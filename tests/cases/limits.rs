@@ -112,3 +112,28 @@ fn deep_stack_of_locks_unwinds_within_the_cap() {
         capped(&scratch, vm).succeeds().mentions("all passed\n");
     }
 }
+
+#[test]
+fn method_with_thousands_of_nested_loops_stays_interpreted() {
+    let scratch = Scratch::create();
+    let flags = format!("-Xcomp -XX:CompileCommand=compileonly,Main::run -XX:+PrintCompilation {INTERNALS}");
+    for (loops, is_refused) in [(200, false), (4000, true)] {
+        let run = capped(&scratch, scratch.program(&format!("{flags} linking.Loops {loops}")));
+        let output = run.succeeds().mentions(&format!("{loops}\n")).stdout;
+        assert_eq!(output.contains("too many loops"), is_refused, "{output}");
+    }
+}
+
+#[test]
+fn messages_that_cannot_be_written_change_no_status() {
+    let scratch = Scratch::create();
+    for (flags, status) in [
+        ("-Xcomp -XX:ReservedCodeCacheSize=4k process.Echo", 0),
+        ("-Xmx16m -XX:+ExitOnOutOfMemoryError process.Ending exhaust", 3),
+        ("-Xmx8g process.Echo", 1),
+    ] {
+        let full = || File::options().write(true).open("/dev/full").unwrap();
+        let ended = scratch.capped(CAPS, &scratch.program(flags)).stdout(full()).stderr(full()).status().unwrap();
+        assert_eq!(ended.code(), Some(status), "{flags}");
+    }
+}

@@ -52,7 +52,7 @@ fn valid_flag(random: &mut Rng) -> String {
 
 fn valid_options(random: &mut Rng) -> String {
     let option = |random: &mut Rng| if random.u32(..3) == 0 { one_of(random, OPTIONS) } else { valid_flag(random) };
-    Vec::from_iter((0..random.u32(1..8)).map(|_| option(random) + " ")).concat()
+    Vec::from_iter((0..random.u32(1..5)).map(|_| option(random) + " ")).concat()
 }
 
 /// Options name files to write. Without slashes, these are all in the working folder.

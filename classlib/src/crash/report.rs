@@ -96,7 +96,7 @@ pub(super) fn note_compiled_method(method: MethodRef) {
 
 /// Says what has happened, on standard error and in a new file.
 pub(super) fn begin(cause: fmt::Arguments<'_>) {
-    let _nobody_reads = writeln!(io::stderr(), "{HEADING}: {cause}");
+    cortado_log::tell!("{HEADING}: {cause}");
     let Some(setting) = SETTING.get() else { return };
     let named = setting.named_file.iter().map(|path| (path, File::create(path)));
     let usual = setting.usual_files.iter().map(|path| (path, File::create_new(path)));
@@ -104,7 +104,7 @@ pub(super) fn begin(cause: fmt::Arguments<'_>) {
     if let Some((path, file)) =
         named.chain(usual).find_map(|(path, file)| Some((path, file.and_then(write_heading).ok()?)))
     {
-        let _nobody_reads = writeln!(io::stderr(), "The report is in {}", path.display());
+        cortado_log::tell!("The report is in {}", path.display());
         FILE.get_or_init(|| file);
     }
 }

@@ -99,7 +99,9 @@ fn dump_array(census: &Census, array: Intact, kind: BasicType, hprof: &mut Hprof
     let length = (elements.len() >> log2).min(Hprof::most_elements(kind));
     if length << log2 < elements.len() {
         let (name, all) = (array.class().type_name(), elements.len() >> log2);
-        eprintln!("Warning: HPROF cannot hold a {name} of length {all}; the dump has its first {length} elements");
+        cortado_log::tell!(
+            "Warning: HPROF cannot hold a {name} of length {all}; the dump has its first {length} elements"
+        );
     }
     if kind == BasicType::Reference {
         let class = census.class_id(array.class());

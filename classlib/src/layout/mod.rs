@@ -60,12 +60,12 @@ impl<T: Member> Name<T> for &str {
     fn member_of(self, class: ClassRef) -> T {
         T::find(class, self).unwrap_or_else(|| {
             let (class, jdk) = (class.java_name(), &library().options.jdk);
-            eprintln!(
+            cortado_log::tell!(
                 "Error: the JDK in {} (version {}) has no {class}.{self}, which Cortado needs.",
                 jdk.home.display(),
                 jdk.version
             );
-            eprintln!("Name a stock OpenJDK with --jdk=DIR.");
+            cortado_log::tell!("Name a stock OpenJDK with --jdk=DIR.");
             std::process::exit(1)
         })
     }

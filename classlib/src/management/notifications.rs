@@ -132,7 +132,7 @@ fn deliver_forever(cx: &mut Context) {
             cx.scope(|cx| {
                 if let Err(thrown) = deliver(cx, event) {
                     let exception = throwables::describe(cx.obj(cx.catch(thrown)));
-                    eprintln!("Warning: a memory notification failed: {exception}");
+                    cortado_log::tell!("Warning: a memory notification failed: {exception}");
                 }
             });
         }

@@ -97,7 +97,7 @@ impl Jit {
         code.roots().iter().zip(&built.objects).for_each(|(root, object)| root.set(object.slot().get()));
         let installed = self.install(code, &machine_code).inspect_err(|_| {
             if !self.pipeline.has_warned.swap(true, Relaxed) {
-                eprintln!("Warning: the code cache is full, so some methods stay interpreted. Raise -XX:ReservedCodeCacheSize.");
+                cortado_log::tell!("Warning: the code cache is full, so some methods stay interpreted. Raise -XX:ReservedCodeCacheSize.");
             }
         })?;
         Ok(installed.inspect(|code| self.add_to_perf_map(code)).map(|code| code.range.len()))
@@ -108,7 +108,9 @@ impl Jit {
             let path = format!("/tmp/perf-{}.map", std::process::id());
             // A file that is left over is replaced, never written through: it could be a link.
             let _may_not_exist = std::fs::remove_file(&path);
-            File::create_new(&path).inspect_err(|error| eprintln!("Warning: could not write {path}: {error}")).ok()
+            File::create_new(&path)
+                .inspect_err(|error| cortado_log::tell!("Warning: could not write {path}: {error}"))
+                .ok()
         };
         if let Some(mut file) =
             self.options.writes_perf_map.then(|| self.pipeline.perf_map.get_or_init(create).as_ref()).flatten()

@@ -17,6 +17,15 @@ use parking_lot::RwLock;
 pub use selection::Level;
 use selection::Selection;
 
+/// A line on standard error. Unlike `eprintln!`, it does not panic if that is full or has no reader.
+#[macro_export]
+macro_rules! tell {
+    ($($message:tt)+) => {{
+        use std::io::Write as _;
+        let _nobody_reads = writeln!(std::io::stderr(), $($message)+);
+    }};
+}
+
 /// Why an `-Xlog` option was refused.
 #[derive(Debug, thiserror::Error)]
 pub enum LogError {

@@ -166,7 +166,7 @@ impl Output {
         if let Err(error) = writer.sink.write(line.as_bytes())
             && !std::mem::replace(&mut writer.warned, true)
         {
-            let _ = writeln!(io::stderr(), "Warning: could not write to the log '{}': {error}", writer.sink.name());
+            crate::tell!("Warning: could not write to the log '{}': {error}", writer.sink.name());
         }
     }
 }

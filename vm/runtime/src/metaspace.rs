@@ -78,7 +78,7 @@ impl Block {
         }
         let address = blocks.top;
         if size > END - address {
-            eprintln!("Error: out of memory for class metadata and code ({} MB)", (END - START) >> 20);
+            cortado_log::tell!("Error: out of memory for class metadata and code ({} MB)", (END - START) >> 20);
             std::process::exit(1);
         }
         blocks.top += size;

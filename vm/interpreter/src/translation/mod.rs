@@ -70,7 +70,11 @@ pub(crate) fn translate(method: MethodRef, mode: Mode) -> Result<Code, ClassErro
 fn record(method: MethodRef, mode: Mode, start: impl FnOnce(&Body) -> Result<Recording, ClassError>) -> Recording {
     let run = || decode(method)?.map(|body| Translator::run(method, &body, mode, start(&body)?)).transpose();
     let recorded = run().unwrap_or_else(|error: ClassError| {
-        eprintln!("Error: {} was not verified, and has no reference maps: {}", method.signature(), error.message);
+        cortado_log::tell!(
+            "Error: {} was not verified, and has no reference maps: {}",
+            method.signature(),
+            error.message
+        );
         std::process::exit(1)
     });
     recorded.map_or(Recording::Nothing, |(_, recording)| recording)

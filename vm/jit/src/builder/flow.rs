@@ -3,6 +3,7 @@
 use cortado_classfile::{Body, Instruction};
 use cortado_interpreter::Profile;
 use cortado_runtime::MethodRef;
+use rustc_hash::FxHashSet;
 use smallvec::SmallVec;
 
 use super::liveness::Liveness;
@@ -37,6 +38,16 @@ pub(super) struct Flow {
 }
 
 const UNREACHED: usize = usize::MAX;
+/// A collection has to wait for the analyses, so they may not take long.
+const MAX_STEPS: usize = 1 << 31;
+
+/// What liveness and the search for loops can cost at worst, which is when all loops nest.
+fn worst_steps(body: &Body, blocks: usize) -> usize {
+    let backward = |(index, &instruction)| body.branch_targets(instruction).filter(move |&target| target <= index);
+    let loops = (0..).zip(&body.instructions).flat_map(backward).collect::<FxHashSet<u32>>().len();
+    let pass = body.instructions.len() * usize::from(body.max_locals).div_ceil(64) * (body.handlers.len() + 1);
+    (loops + 1).saturating_mul(pass).saturating_add(loops * blocks * blocks)
+}
 
 impl Flow {
     /// The flow from the instruction `entry` on. Unless it `prunes`, every branch counts as taken.
@@ -62,6 +73,9 @@ impl Flow {
         body.handlers.iter().for_each(|handler| starts[handler.target as usize] = true);
         (starts[0], starts[length]) = (true, true);
         let bounds: Vec<u32> = (0..=length as u32).filter(|&index| starts[index as usize]).collect();
+        if worst_steps(&body, bounds.len()) > MAX_STEPS {
+            return None;
+        }
         let new_block = |pair: &[u32]| Basic {
             start: pair[0],
             end: pair[1],

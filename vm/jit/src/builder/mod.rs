@@ -85,7 +85,7 @@ pub(crate) fn build(cx: &mut Context, options: &JitOptions, task: Task) -> Resul
         scopes: FxHashMap::default(),
         failure: None,
     };
-    builder.build_root().ok_or(Failure("it has no bytecode"))?;
+    builder.build_root().ok_or(Failure("it has no bytecode, or too many loops and handlers"))?;
     let Builder { graph, objects, assumptions, failure, .. } = builder;
     failure.map_or(Ok(Built { graph, objects, assumptions }), Err)
 }
