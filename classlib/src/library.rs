@@ -156,6 +156,10 @@ impl ClassLibrary for Library {
         intrinsics::builtins::is_constant(field)
     }
 
+    fn changes_at_safepoints(&self, field: cortado_runtime::FieldRef) -> bool {
+        (field.class().name(), field.name) == layout::MEMORY_SESSION_STATE
+    }
+
     fn class_of_mirror(&self, object: Obj<'_>) -> Option<ClassRef> {
         (object.class() == layout::Mirror::get().class).then(|| mirrors::class_of(object))
     }

@@ -4,6 +4,7 @@ use std::cell::Cell;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 use std::sync::atomic::{AtomicI64, fence};
 use std::sync::{Arc, OnceLock, mpsc};
+use std::time::{Duration, Instant};
 
 use cortado_heap::Slot;
 use cortado_runtime::{Context, Handle, JavaThread, Obj, Result, Vm, Waiting};
@@ -26,6 +27,9 @@ pub(crate) mod status {
     pub(crate) const PARKED: i32 = 0x200;
     pub(crate) const BLOCKED: i32 = 0x400;
 }
+
+/// How long a virtual thread waits for room to start.
+const VIRTUAL_START_PATIENCE: Duration = Duration::from_secs(15);
 
 /// How many threads there are and have been. Virtual ones count only as such.
 #[derive(Clone, Copy)]
@@ -155,8 +159,21 @@ fn construct(cx: &mut Context, name: Option<&str>, group: Option<Handle>, is_dae
     Ok(object)
 }
 
-/// `Thread.start`.
+/// `Thread.start`. Programs start more virtual threads than the system has room for, so one waits for others to end.
 pub(crate) fn start(cx: &mut Context, object: Handle) -> Result<()> {
+    let (is_virtual, since) = (is_virtual(cx.obj(object)), Instant::now());
+    while !try_start(cx, object) {
+        if !is_virtual || since.elapsed() > VIRTUAL_START_PATIENCE {
+            let message = "unable to create native thread: possibly out of memory or process/resource limits reached";
+            return Err(cx.throw(cortado_runtime::throwable::OUT_OF_MEMORY, message));
+        }
+        cx.blocking(|| std::thread::sleep(Duration::from_millis(1)));
+    }
+    Ok(())
+}
+
+/// Returns whether the system had room for the thread.
+fn try_start(cx: &mut Context, object: Handle) -> bool {
     let (vm, layout, thread) = (cx.vm, Thread::get(), cx.obj(object));
     let requested =
         usize::try_from(ThreadFields::of(thread).get(ThreadFields::get().stack_size)).ok().filter(|&size| size > 0);
@@ -175,11 +192,7 @@ pub(crate) fn start(cx: &mut Context, object: Handle) -> Result<()> {
     let builder = std::thread::Builder::new().name(name).stack_size(Vm::native_stack_size(stack_size));
     let Census { live, live_virtual, .. } = *CENSUS.lock();
     let has_room = || headroom::check(2 * Vm::native_stack_size(stack_size), live + live_virtual).is_ok();
-    if cx.blocking(|| has_room() && builder.spawn(body).is_ok() && has_started.recv().is_ok()) {
-        return Ok(());
-    }
-    let message = "unable to create native thread: possibly out of memory or process/resource limits reached";
-    Err(cx.throw(cortado_runtime::throwable::OUT_OF_MEMORY, message))
+    cx.blocking(|| has_room() && builder.spawn(body).is_ok() && has_started.recv().is_ok())
 }
 
 /// Ends the current thread's `java.lang.Thread`, whose code had this `outcome`.

@@ -41,6 +41,14 @@ fn instance_main_methods_run_where_the_release_has_them() {
 }
 
 #[test]
+fn tasks_wait_for_room_when_there_are_more_than_threads_fit() {
+    let scratch = Scratch::create();
+    // Addresses for some dozens of such stacks.
+    let vm = scratch.program("-Xmx32m -Xss16m releases.Sleepers");
+    scratch.capped(&["-v 7000000"], &vm).run().succeeds().prints("1000\n");
+}
+
+#[test]
 fn finalization_can_be_turned_off() {
     let scratch = Scratch::create();
     scratch.program("--finalization=enabled releases.Finalized 60000").run().succeeds().prints("true\n");

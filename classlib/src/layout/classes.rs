@@ -45,6 +45,8 @@ pub(crate) fn reference_kind(class: &[u8]) -> Option<(Strength, &'static str, &'
 pub(crate) const UNCHECKED_ACCESSOR: &[u8] = b"jdk/internal/reflect/MagicAccessorImpl";
 /// The virtual threads of a VM without continuations, each of which has a thread of its own.
 pub(crate) const VIRTUAL_THREAD: &[u8] = b"java/lang/ThreadBuilders$BoundVirtualThread";
+/// The field that says whether an arena is closed. Each access to its memory reads it, and closing frees that memory.
+pub(crate) const MEMORY_SESSION_STATE: (&[u8], &[u8]) = (b"jdk/internal/foreign/MemorySessionImpl", b"state");
 pub(crate) const PLATFORM_LOADER: &[u8] = b"jdk/internal/loader/ClassLoaders$PlatformClassLoader";
 pub(crate) const APPLICATION_LOADER: &[u8] = b"jdk/internal/loader/ClassLoaders$AppClassLoader";
 

@@ -108,6 +108,8 @@ pub trait ClassLibrary: Sync {
     fn builtin(&self, method: MethodRef) -> Option<Builtin>;
     /// Whether a compiler may rely on `field` keeping its value once its class or object is initialised.
     fn is_constant(&self, field: FieldRef) -> bool;
+    /// Whether a thread must see a store to `field` after its next safepoint, although the field is not volatile.
+    fn changes_at_safepoints(&self, field: FieldRef) -> bool;
     /// The class that `object` stands for, if it is a `java.lang.Class`.
     fn class_of_mirror(&self, object: Obj<'_>) -> Option<ClassRef>;
     fn thread_name(&self, cx: &Context, thread: &JavaThread) -> String;

@@ -104,7 +104,11 @@ impl Builder<'_> {
                 Place::Static(field.offset)
             }
         };
-        Access { place, kind: field.kind, is_volatile: field.is_volatile() }
+        Access {
+            place,
+            kind: field.kind,
+            is_volatile: field.is_volatile() || field.class().vm.library.changes_at_safepoints(field),
+        }
     }
 
     /// The value of a field that will not change again.
