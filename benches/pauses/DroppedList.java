@@ -27,7 +27,7 @@ public class DroppedList {
             long before = megabytesInUse();
             garbage = null;
             // Survivors that die a little later make the heap grow, as a program's would.
-            Object[] recent = new Object[50_000];
+            Object[] recent = new Object[200_000];
             for (int i = 0; i < 20_000_000; i++) {
                 Node node = new Node();
                 node.next = cyclic ? node : null;

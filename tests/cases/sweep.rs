@@ -69,6 +69,16 @@ fn program_finishes_in_the_minimum_heap_and_not_in_less() {
 }
 
 #[test]
+fn minimum_heap_of_hotspot_is_the_one_that_it_really_had() {
+    let scratch = Scratch::create();
+    let mut lab = scratch.lab("minheap --precision 0 --without-cortado --jvm");
+    lab.arg(format!("{} -XX:+UseSerialGC", JDK.home.join("bin/java").display()));
+    let found = lab.args(["--", "dumps.Hoard", "churn"]).env("CLASSPATH", &*CLASSES).run().succeeds();
+    let megabytes: u32 = found.stdout.strip_suffix("m\n").unwrap().parse().unwrap();
+    assert_eq!(megabytes % 2, 0, "{}", found.stderr);
+}
+
+#[test]
 fn mistakes_show_before_the_first_measurement() {
     let scratch = with_cache_jar();
     for (arguments, message) in [

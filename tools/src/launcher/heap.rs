@@ -23,6 +23,9 @@ const OTHER_ADDRESSES: u64 = 2560 * MB;
 /// A heap reserves up to three times its size, and leaves as much as its size to threads.
 const ADDRESSES_PER_BYTE: u64 = 4;
 
+const TINY_HEAP: u64 = 16 * MB;
+const LARGEST_SLOT_IN_TINY_HEAP: u64 = 128;
+
 /// More workers than this only get in each other's way in a pause of a few milliseconds.
 const MOST_DEFAULT_GC_THREADS: u64 = 8;
 
@@ -30,6 +33,7 @@ const GROWTH_VARIABLE: &str = "CORTADO_CYCLE_GROWTH_PERCENT";
 
 pub fn options(flags: &mut Flags, machine: &Machine, environment: &Environment) -> Result<HeapOptions, LaunchError> {
     choose_sizes(flags, machine);
+    choose_size_classes(flags);
     choose_threads(flags);
     read_growth_variable(flags, environment)?;
     let defaults = HeapOptions::default();
@@ -95,6 +99,13 @@ fn parsed<T: FromStr<Err: Display>>(flags: &Flags, flag: Flag) -> Result<Option<
         text.parse().map_err(|reason| LaunchError::new(cause, format!("{reason}.")))
     };
     flags.text(flag).map(parse).transpose()
+}
+
+/// Each size class has a page that is partly empty, and in a tiny heap all of them together would be a tenth of it.
+fn choose_size_classes(flags: &mut Flags) {
+    if flags.number(Flag::MaxHeapSize) <= TINY_HEAP && !flags.is_given(Flag::LargestSlotSize) {
+        flags.set(Flag::LargestSlotSize, Value::Number(LARGEST_SLOT_IN_TINY_HEAP), Origin::Ergonomics);
+    }
 }
 
 fn read_growth_variable(flags: &mut Flags, environment: &Environment) -> Result<(), LaunchError> {

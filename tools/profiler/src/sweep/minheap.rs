@@ -66,7 +66,7 @@ impl Search {
             Ok(true)
         };
         match least(self.max_heap, self.precision, fits)? {
-            Some(heap) => Ok(heap),
+            Some(heap) => Ok(Trial { configuration, heap, repeat: 0, arguments, timeout }.granted_heap(&journal.logs)),
             None => bail!(
                 "{} does not finish in {}; raise --max-heap or --timeout",
                 configuration.label,

@@ -2,7 +2,7 @@
 
 use std::ffi::OsString;
 use std::fs::{self, File};
-use std::io::{Read, Seek, SeekFrom};
+use std::io::{BufRead, BufReader, Read, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 use std::sync::mpsc::{self, RecvTimeoutError};
@@ -13,7 +13,7 @@ use rustix::process::{Pid, Signal, kill_process};
 use serde::{Deserialize, Serialize};
 use wait4::{ResUse, Wait4};
 
-use super::setup::{Configuration, show_size};
+use super::setup::{Configuration, parse_size, show_size};
 use crate::profile::{Profile, Selection};
 use crate::record::{self, Record};
 use crate::table::printable;
@@ -22,6 +22,9 @@ use crate::{megabytes, milliseconds};
 /// What VMs say when the heap is too small for the program, or even for their own start.
 const EXHAUSTION: [&str; 4] =
     ["outofmemoryerror", "too small", "gc triggered before vm initialization", "failed to allocate initial java heap"];
+
+/// A log has described the heap within so many lines.
+const LINES_AT_START: usize = 100;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
@@ -134,13 +137,20 @@ impl Trial<'_> {
         folder.join(format!("{label}-{}-{}.out", show_size(self.heap), self.repeat + 1))
     }
 
+    /// The heap that the VM really had, by its log. HotSpot rounds `-Xmx` up, to 2 MB or more.
+    pub(super) fn granted_heap(&self, folder: &Path) -> u64 {
+        let log = File::open(self.output(folder).with_extension("log")).into_iter();
+        let mut start = log.flat_map(|file| BufReader::new(file).lines().map_while(Result::ok)).take(LINES_AT_START);
+        start.find_map(|line| parse_size(line.split_once("Heap Max Capacity: ")?.1).ok()).unwrap_or(self.heap)
+    }
+
     pub(super) fn run(&self, folder: &Path) -> Result<Measurement> {
         let (configuration, size, output) = (self.configuration, show_size(self.heap), self.output(folder));
         let record = output.with_extension(if configuration.writes_events { "jsonl" } else { "log" });
         let recording = if configuration.writes_events {
             event_file_option(&record)
         } else {
-            format!("-Xlog:gc,gc+phases,gc+cpu:file=\"{}\"::filecount=0", record.display())
+            format!("-Xlog:gc,gc+init,gc+phases,gc+cpu:file=\"{}\"::filecount=0", record.display())
         };
         let _ = fs::remove_file(&record);
         let file = File::create(&output).with_context(|| format!("cannot write {}", output.display()))?;

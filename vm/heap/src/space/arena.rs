@@ -18,11 +18,13 @@ const ARENA: Bytes = PAGE;
 /// A larger object gets into an arena only by fitting into a TLAB.
 pub(crate) const LARGEST_IN_ARENA: Bytes = Bytes::kilobytes(4);
 /// A smaller hole is not worth a thread's trip to the allocator, until memory is short.
-const SMALLEST_HOLE: Bytes = Bytes::new(96);
+const SMALLEST_HOLE: Bytes = Bytes::new(128);
 /// A larger object that does not fit the next hole goes to an arena for its like, so that the hole is not wasted.
-const LARGEST_SMALL: Bytes = Bytes::new(192);
+const LARGEST_SMALL: Bytes = Bytes::new(256);
 /// One request looks into no more arenas than this before it takes an empty one.
 const ARENAS_PER_REQUEST: usize = 4;
+/// An arena whose holes gave an epoch less than this is not searched again until half of its objects have died.
+const WORTHWHILE_YIELD: Bytes = Bytes::kilobytes(4);
 /// An arena is promoted if at least this percentage of it is live at the end of an epoch.
 const SURVIVAL_PERCENT: usize = 75;
 
@@ -46,7 +48,6 @@ impl Generation {
     }
 
     /// An arena's holes are used once less than this is live in it.
-    #[inline]
     fn reusable_below(self) -> Bytes {
         ARENA * [SURVIVAL_PERCENT, 55, 40][self as usize] / 100
     }
@@ -66,6 +67,10 @@ enum State {
 struct Arena {
     /// The size of its adopted objects.
     live: u16,
+    /// What the epoch that last opened it has allocated in it.
+    yielded: u16,
+    /// Its holes are used once less than this is live.
+    reusable_below: u16,
     generation: Generation,
     state: State,
 }
@@ -140,6 +145,7 @@ impl Arenas {
     pub(crate) fn allocate(&mut self, pools: &mut Pools, least: Bytes, wanted: Bytes) -> Option<Span> {
         let span = self.find_room(pools, least, wanted.max(least))?;
         self.fresh_bytes += span.size();
+        self.arenas[pools.page_number(span.start)].yielded += span.size().get() as u16;
         match self.fresh.last_mut() {
             Some(last) if last.end == span.start => last.end = span.end,
             _ => self.fresh.push(span),
@@ -218,7 +224,8 @@ impl Arenas {
     }
 
     fn open(&mut self, pools: &Pools, start: Address) -> Span {
-        self.arenas[pools.page_number(start)].state = State::Open;
+        let arena = &mut self.arenas[pools.page_number(start)];
+        (arena.state, arena.yielded) = (State::Open, 0);
         self.open.push(start);
         Span::sized(start, ARENA)
     }
@@ -254,6 +261,9 @@ impl Arenas {
                 let (count, live) = &mut self.totals[arena.generation as usize];
                 (*count, *live) = (*count + 1, *live + arena.live());
             }
+            let is_riddled = Bytes::new(arena.yielded.into()) < WORTHWHILE_YIELD && arena.live() > ARENA / 8;
+            arena.reusable_below =
+                if is_riddled { arena.live / 2 } else { arena.generation.reusable_below().get() as u16 };
             self.reconsider(pools, start);
         }
     }
@@ -273,7 +283,7 @@ impl Arenas {
         let arena = &mut self.arenas[page];
         arena.live -= cell.size().get() as u16;
         self.totals[arena.generation as usize].1 -= cell.size();
-        if arena.live == 0 || arena.state == State::Idle {
+        if arena.live == 0 || arena.live < arena.reusable_below && arena.state == State::Idle {
             self.reconsider(pools, pools.extent().start + PAGE * page);
         }
     }
@@ -285,7 +295,7 @@ impl Arenas {
         if arena.live == 0 && arena.state != State::Open {
             self.totals[std::mem::take(arena).generation as usize].0 -= 1;
             pools.give_back(Span::sized(start, ARENA));
-        } else if arena.state == State::Idle && arena.live() < arena.generation.reusable_below() {
+        } else if arena.state == State::Idle && arena.live < arena.reusable_below {
             arena.state = State::Queued;
             self.queues[arena.generation as usize].push_back(start);
         }

@@ -27,10 +27,10 @@ use roots::HeldRoots;
 const ALLOCATION_PER_MILLISECOND: Bytes = Bytes::kilobytes(800);
 /// A logged slot costs a pause about as much as this many bytes that survive.
 const LOG_ENTRY_COST: Bytes = Bytes::new(32);
-/// Allocating this much pays for one unit of freeing, which is less than any object or slot takes.
+/// Allocating this much pays for one unit of freeing. Most objects take fewer units to free than they have paid for.
 const BYTES_PER_UNIT: Bytes = Bytes::new(4);
 /// The units in a step of freeing.
-const STEP: usize = 2_048;
+const STEP: usize = 4_096;
 /// No marking starts for the sake of a heap that is smaller than this.
 const SMALLEST_THRESHOLD: Bytes = Bytes::megabytes(4);
 
