@@ -173,7 +173,7 @@ fn runtime_options_reach_the_vm() {
 #[test]
 fn hotspot_tuning_gets_one_warning_and_unlocking_none() {
     let line = "-XX:+UnlockDiagnosticVMOptions -Xint -server -XX:+UseG1GC -XX:GCTimeRatio=5 -Xbatch Main";
-    let warning = "Cortado VM warning: using -XX:GC=generational for -XX:+UseG1GC; ignoring -XX:GCTimeRatio=5";
+    let warning = "Cortado VM warning: using -XX:GC=concurrent for -XX:+UseG1GC; ignoring -XX:GCTimeRatio=5";
     assert_eq!(parse(line, &[]).unwrap().messages, [(Stream::Error, warning.to_owned())]);
     assert_eq!(parse("-XX:+Odd -Xodd --odd -XX:+IgnoreUnrecognizedVMOptions Main", &[]).unwrap().messages, []);
 }

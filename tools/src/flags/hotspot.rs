@@ -44,9 +44,8 @@ const TUNING: &str = "AggressiveHeap AllowRedefinitionToAddDeleteMethods AlwaysA
 pub fn treatment(name: &str) -> Option<Treatment> {
     Some(match name {
         "UnlockDiagnosticVMOptions" | "UnlockExperimentalVMOptions" | "UnlockCommercialFeatures" => Treatment::Silent,
-        "UseSerialGC" | "UseParallelGC" | "UseG1GC" | "UseZGC" | "UseShenandoahGC" => {
-            Treatment::Collector("generational")
-        }
+        "UseSerialGC" | "UseParallelGC" => Treatment::Collector("generational"),
+        "UseG1GC" | "UseZGC" | "UseShenandoahGC" => Treatment::Collector("concurrent"),
         "UseEpsilonGC" => Treatment::Collector("none"),
         "FlightRecorder" | "FlightRecorderOptions" | "StartFlightRecording" => {
             Treatment::Refused("Java Flight Recorder")

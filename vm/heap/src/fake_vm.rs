@@ -15,6 +15,7 @@ use crate::{
 
 /// The index of a root.
 pub type Register = usize;
+/// How many registers are strong roots.
 pub const REGISTERS: Register = 64;
 /// A root of phantom strength.
 pub const WEAK_REGISTER: Register = REGISTERS;
@@ -70,6 +71,7 @@ impl Class {
 /// What unwinds out of a fatal verification, in place of an exit with status 70.
 pub struct Exit;
 
+/// A heap with one thread. Its methods take and put objects in registers, so that the objects can move.
 pub struct FakeVm {
     pub heap: Arc<Heap>,
     pub mutator: Mutator,
@@ -87,10 +89,12 @@ pub struct FakeVm {
 }
 
 impl FakeVm {
+    /// Panics if the heap refuses the options.
     pub fn new(options: HeapOptions) -> Self {
         Self::with_log(options, Log::new())
     }
 
+    /// The same, with a log that is not silent.
     pub fn with_log(options: HeapOptions, log: Log) -> Self {
         let heap = Heap::new(options, Arc::new(log)).expect("the options are valid");
         let low = Span::new(Address::new(1 << 28), Address::new(1 << 31));
@@ -114,6 +118,7 @@ impl FakeVm {
         }
     }
 
+    /// The address of the class's descriptor.
     #[inline]
     pub fn class_word(&self, class: Class) -> u32 {
         let index = CLASSES.iter().position(|&known| known == class).expect("every class is listed");
@@ -147,6 +152,7 @@ impl FakeVm {
         Ok(())
     }
 
+    /// As [`Self::try_new`], and panics if the heap is full.
     #[inline]
     pub fn new_object(&self, into: Register, class: Class, length: u32) {
         self.try_new(into, class, length).expect("the heap has room");
@@ -162,6 +168,7 @@ impl FakeVm {
         }
     }
 
+    /// The reference in a register. It is good until the next allocation.
     #[inline]
     pub fn get(&self, register: Register) -> Option<ObjectRef> {
         self.registers[register].get()
@@ -186,11 +193,13 @@ impl FakeVm {
         self.registers[register].set(value);
     }
 
+    /// Sets a register to null.
     #[inline]
     pub fn clear(&self, register: Register) {
         self.assign(register, None);
     }
 
+    /// Copies a reference between registers.
     #[inline]
     pub fn copy(&self, into: Register, from: Register) {
         if from == WEAK_REGISTER {
@@ -199,6 +208,7 @@ impl FakeVm {
         self.assign(into, self.get(from));
     }
 
+    /// The class of the object in a register.
     pub fn class_of(&self, register: Register) -> Class {
         // SAFETY: a register holds an object.
         self.class_of_word(unsafe { self.object(register).class_word() }).expect("the class is loaded")
@@ -219,6 +229,7 @@ impl FakeVm {
         }
     }
 
+    /// Stores a register's reference in one of the holder's [`Self::slots`], with the barrier.
     #[inline]
     pub fn store(&self, holder: Register, index: usize, value: Register) {
         // SAFETY: registers hold objects, and the slot is the holder's.
@@ -247,6 +258,7 @@ impl FakeVm {
         unsafe { self.mutator.copy_body(self, self.object(from), self.object(into)) };
     }
 
+    /// Loads one of the holder's [`Self::slots`] into a register.
     #[inline]
     pub fn load(&self, into: Register, holder: Register, index: usize) {
         let value = self.slots(holder)[index].get();
@@ -256,7 +268,6 @@ impl FakeVm {
         self.assign(into, value);
     }
 
-    /// The `int` of an instance, or the first four bytes of a primitive array.
     fn value_word(&self, register: Register) -> &std::sync::atomic::AtomicU32 {
         let object = self.object(register);
         // SAFETY: a register holds an object, and the word is checked to be a primitive within it.
@@ -267,14 +278,17 @@ impl FakeVm {
         }
     }
 
+    /// The `int` of an instance, or the first four bytes of a primitive array.
     pub fn value(&self, register: Register) -> u32 {
         self.value_word(register).load(Relaxed)
     }
 
+    /// Writes what [`Self::value`] reads.
     pub fn set_value(&self, register: Register, value: u32) {
         self.value_word(register).store(value, Relaxed);
     }
 
+    /// The object's identity hash, or 0.
     pub fn hash(&self, register: Register) -> u32 {
         // SAFETY: a register holds an object.
         unsafe { self.object(register).status() }.load(Relaxed) >> status::PAYLOAD_SHIFT
@@ -286,6 +300,7 @@ impl FakeVm {
         unsafe { self.object(register).status() }.fetch_or(hash << status::PAYLOAD_SHIFT, Relaxed);
     }
 
+    /// Collects at least `scope`, and returns what the pause did.
     pub fn collect(&self, scope: Scope) -> PauseEvent {
         self.heap.collect_scope(self, Cause::SystemGc, scope);
         self.heap.last_pause().expect("a collection has just happened")
@@ -296,6 +311,7 @@ impl FakeVm {
         self.queue.take().iter().filter_map(Slot::get).collect()
     }
 
+    /// False once a collection has unloaded [`Class::Plugin`].
     pub fn plugin_is_loaded(&self) -> bool {
         self.plugin_loaded.get()
     }

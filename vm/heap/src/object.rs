@@ -16,7 +16,9 @@ use std::sync::atomic::{AtomicBool, AtomicU32, Ordering::Relaxed};
 
 use crate::{Address, Bytes, Span};
 
+/// The class word and the status word.
 pub const HEADER_BYTES: u32 = 8;
+/// Where an array's length lies, as 32 bits.
 pub const ARRAY_LENGTH_OFFSET: u32 = 8;
 /// Every object's address and size is a multiple of this.
 pub const OBJECT_ALIGNMENT: Bytes = Bytes::new(1 << REFERENCE_SHIFT);
@@ -29,7 +31,9 @@ pub mod status {
     pub const TAG_MASK: u32 = 0b11;
     /// The payload is the identity hash, or 0.
     pub const UNLOCKED: u32 = 0;
+    /// The payload names the thread that has locked the object.
     pub const THIN: u32 = 1;
+    /// The payload names a monitor, which has the hash.
     pub const INFLATED: u32 = 2;
     /// Only during a collection: the class word holds a reference to the copy.
     pub const FORWARDED: u32 = 3;
@@ -46,6 +50,7 @@ pub const fn array_base(element_log2: u8) -> u32 {
     if element_log2 == 3 { 16 } else { 12 }
 }
 
+/// The size of a whole array, header included.
 #[inline]
 pub const fn array_size(element_log2: u8, length: u32) -> Bytes {
     // Rounding up also supplies the gap before 8-byte elements.
@@ -55,9 +60,13 @@ pub const fn array_size(element_log2: u8, length: u32) -> Bytes {
 /// How firmly a `java.lang.ref.Reference` holds its referent, firmest first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Strength {
+    /// Cleared only when memory is short.
     Soft,
+    /// Cleared as soon as the referent is not strongly reachable.
     Weak,
+    /// Enqueued then, and the referent lives on for its finalizer.
     Final,
+    /// Cleared once not even a finalizer can reach the referent.
     Phantom,
 }
 
@@ -101,6 +110,7 @@ impl Descriptor {
         self.shape
     }
 
+    /// The size of an instance, header included.
     #[inline]
     pub fn instance_size(&self) -> u32 {
         self.instance_size
@@ -150,6 +160,7 @@ impl Descriptor {
 pub struct ObjectRef(NonZeroU32);
 
 impl ObjectRef {
+    /// `None` for 0, which is null.
     #[inline]
     pub const fn from_bits(bits: u32) -> Option<Self> {
         match NonZeroU32::new(bits) {
@@ -158,6 +169,7 @@ impl ObjectRef {
         }
     }
 
+    /// What a slot holds for it.
     #[inline]
     pub const fn bits(self) -> u32 {
         self.0.get()
@@ -361,6 +373,7 @@ impl Slot {
         Self(AtomicU32::new(bits_of(value)))
     }
 
+    /// Loads without a barrier.
     #[inline]
     pub fn get(&self) -> Option<ObjectRef> {
         ObjectRef::from_bits(self.0.load(Relaxed))
@@ -372,6 +385,7 @@ impl Slot {
         self.0.store(bits_of(value), Relaxed);
     }
 
+    /// For accesses with a stronger order.
     #[inline]
     pub fn atomic(&self) -> &AtomicU32 {
         &self.0

@@ -71,6 +71,7 @@ fn share(part: Bytes, whole: Bytes) -> f64 {
 }
 
 impl Outcome {
+    /// The highest sum of live payloads, over the most that the pools took.
     pub fn peak_utilisation(&self) -> f64 {
         share(self.peak_payload, self.pools)
     }
@@ -143,6 +144,7 @@ impl Trace {
         Ok(())
     }
 
+    /// Runs the trace through a free-list allocator with this policy.
     pub fn replay(&self, policy: FreeListPolicy) -> Result<Outcome, ReplayError> {
         let (_reservation, [region]) = Reservation::new([ADDRESSES]).ok_or(HeapError::Reserve(ADDRESSES))?;
         let (mut pools, mut allocator) = (Pools::new(region, false)?, FreeList::new(policy));

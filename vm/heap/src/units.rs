@@ -19,6 +19,7 @@ impl Address {
         self.0
     }
 
+    /// A pointer with whatever provenance has been exposed for the address.
     #[inline]
     pub const fn as_ptr<T>(self) -> *mut T {
         std::ptr::with_exposed_provenance_mut(self.0)
@@ -188,6 +189,7 @@ impl Span {
         self.end <= self.start
     }
 
+    /// The end is not included.
     #[inline]
     pub fn contains(self, address: Address) -> bool {
         address.0.wrapping_sub(self.start.0) < self.end.0 - self.start.0

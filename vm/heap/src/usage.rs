@@ -5,6 +5,7 @@ use std::time::Duration;
 use crate::collector::Collector;
 use crate::{Bytes, PauseEvent, Scope};
 
+/// How full a heap or a pool is.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Usage {
     /// A TLAB counts as used from the moment that it is handed out.

@@ -37,6 +37,7 @@ pub trait Vm {
     /// A safepoint: the calling thread counts as stopped for `time`, and until any pause has ended.
     fn wait(&self, time: Duration);
 
+    /// Visits every thread's mutator. The world is stopped.
     fn for_each_mutator(&self, visit: &mut dyn FnMut(&Mutator));
 
     /// The name of the thread with this number while the world is stopped, or else of the calling thread.
@@ -66,6 +67,7 @@ pub trait Vm {
     /// Whether this is the class word of a loaded class. It takes constant time, and any value.
     fn is_class(&self, class_word: u32) -> bool;
 
+    /// This and the other names are for reports. They are asked for only of loaded classes.
     fn class_name(&self, class_word: u32) -> String;
 
     fn field_name(&self, class_word: u32, offset: u32) -> String;
@@ -80,6 +82,7 @@ pub trait Vm {
     /// A number, never 0, for the method and line or the native that this thread is running.
     fn current_site(&self) -> u32;
 
+    /// What [`Self::current_site`] meant by a number.
     fn describe_site(&self, site: u32) -> String;
 
     /// Called once a report is printed. The VM dumps the heap if it was asked to, and exits with 70 if `fatal`.

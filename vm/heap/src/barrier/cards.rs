@@ -8,6 +8,7 @@ use crate::{Address, Bytes, HeapError, ObjectRef, Span};
 
 /// A card stands for `1 << CARD_SHIFT` bytes of the heap.
 pub const CARD_SHIFT: u32 = 9;
+/// What a barrier writes to a card.
 pub const DIRTY_CARD: u8 = 1;
 const CLEAN_CARD: u8 = 0;
 const CARD: Bytes = Bytes::new(1 << CARD_SHIFT);

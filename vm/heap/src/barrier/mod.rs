@@ -15,20 +15,14 @@ pub(crate) use snapshot::Snapshot;
 /// from the thread's TLAB needs none until the next safepoint.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Barrier {
+    /// A plain store will do.
     None,
     /// If the stored reference's bits are at least `young`, write [`DIRTY_CARD`] to the byte at
     /// `cards + (the slot's address >> CARD_SHIFT)`. With a `snapshot`, first keep alive what the slot held.
-    CardMark {
-        young: u32,
-        cards: usize,
-        snapshot: Option<SnapshotBarrier>,
-    },
+    CardMark { young: u32, cards: usize, snapshot: Option<SnapshotBarrier> },
     /// Before the store, if bit `address / 4 % 8` of the byte at `armed + address / 32` is set for the slot's address,
     /// call [`Mutator::log_slot`](crate::Mutator::log_slot). That also keeps alive what the slot held.
-    FieldLog {
-        armed: usize,
-        snapshot: SnapshotBarrier,
-    },
+    FieldLog { armed: usize, snapshot: SnapshotBarrier },
 }
 
 /// What a marking needs that runs beside the program: no object of its snapshot may slip out of its sight. So these go
@@ -39,10 +33,12 @@ pub enum Barrier {
 /// [`Mutator::MARKING_LIMIT_OFFSET`](crate::Mutator), and bit `bits % 8` of the byte at `marks + bits / 8` is clear.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct SnapshotBarrier {
+    /// Where the byte of marks for address zero would be.
     pub marks: usize,
 }
 
 impl Barrier {
+    /// The snapshot barrier, if the collector ever marks beside the program.
     pub fn snapshot(self) -> Option<SnapshotBarrier> {
         match self {
             Self::None => None,

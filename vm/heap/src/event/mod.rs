@@ -14,7 +14,9 @@ use crate::{Bytes, Retention, Usage};
 /// Why a collection happens.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Cause {
+    /// A thread needs memory, and the collector wants a pause first.
     AllocationFailure,
+    /// The program has asked for it.
     SystemGc,
     /// Classes take enough memory that unloading some is worth a try.
     MetadataThreshold,
@@ -39,15 +41,18 @@ impl fmt::Display for Cause {
 /// How much of the heap a collection covers.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Scope {
+    /// The objects allocated recently. A collector with one generation takes this as `Full`.
     Young,
+    /// Every object, with the world stopped throughout.
     Full,
 }
 
 /// What a young collection does for a concurrent marking.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Stage {
+    /// It took the snapshot.
     ConcurrentStart,
-    /// It traced from the roots again, and left the rest to the marker's thread.
+    /// It tried to complete the marking, and left the rest to the marker's thread.
     Preclean,
     /// It completed the marking.
     Remark,
@@ -123,7 +128,7 @@ pub struct PauseEvent {
     pub ages: [Bytes; 16],
     /// Bytes moved to a to-space.
     pub copied: Bytes,
-    /// Bytes moved to the old generation.
+    /// Bytes moved to the old generation or, under `refcount`, new objects that were given a count.
     pub promoted: Bytes,
     pub promotion_failed: bool,
     /// The memory under dirty cards.
@@ -177,6 +182,7 @@ impl PauseEvent {
         format!("Pause {} ({})", self.kind(), self.cause)
     }
 
+    /// As in `Young` or `Remark`.
     pub fn kind(&self) -> &'static str {
         match (self.scope, self.stage) {
             (Scope::Full, _) => "Full",
@@ -199,6 +205,7 @@ impl PauseEvent {
         }
     }
 
+    /// By how much the heap's use has fallen.
     pub fn freed(&self) -> Bytes {
         self.before.used.saturating_sub(self.after.used)
     }

@@ -30,6 +30,7 @@ const RUN: Bytes = Bytes::kilobytes(4);
 /// How a mutator gets memory from its heap.
 type Source<'a> = &'a dyn Fn(Need) -> Result<Allocation, OutOfMemory>;
 
+/// What one thread allocates with and stores through. It comes from [`Heap::new_mutator`].
 #[repr(C)]
 pub struct Mutator {
     top: Cell<Address>,
@@ -60,6 +61,7 @@ impl Mutator {
     /// For compiled code: the offsets of the address of the next object in the TLAB, and of the limit for its end.
     pub const TOP_OFFSET: usize = std::mem::offset_of!(Self, top);
     pub const LIMIT_OFFSET: usize = std::mem::offset_of!(Self, inline_end);
+    /// The offset of the word that the [`SnapshotBarrier`](crate::SnapshotBarrier) compares with.
     pub const MARKING_LIMIT_OFFSET: usize = std::mem::offset_of!(Self, marking_limit);
     /// The offset of a word that changes whenever a concurrent marking begins.
     pub const MARKING_NUMBER_OFFSET: usize = std::mem::offset_of!(Self, marking_number);
@@ -227,6 +229,7 @@ impl Mutator {
         unsafe { bump::fill(Span::new(self.top.take(), self.tlab.take().end)) };
     }
 
+    /// The size of all objects that this thread has allocated.
     pub fn allocated_bytes(&self) -> u64 {
         self.allocated.get() + self.top.get().get().saturating_sub(self.tlab.get().start.get()) as u64
     }

@@ -17,6 +17,7 @@ pub(super) enum Outcome {
     BeyondRepair,
 }
 
+/// What one failed verification found. It prints as the text that goes to standard error.
 #[derive(Clone, Debug)]
 pub struct Report {
     /// The collection's number; outside a pause, that of the next one.
@@ -47,6 +48,7 @@ pub struct Problem {
     pub detail: Option<String>,
     /// The steps from a root to the holder; none if it is unreachable.
     pub path: Vec<String>,
+    /// This and the next need `-XX:+TrackHeapWrites`.
     pub allocated_at: Option<String>,
     pub last_store: Option<String>,
 }
@@ -76,6 +78,7 @@ impl Report {
         self.outcome != Outcome::GoOn
     }
 
+    /// The form that `-XX:VerifyReportFile` has.
     pub fn to_json(&self) -> Value {
         json!({
             "format": FORMAT,

@@ -1,12 +1,18 @@
 //! What can be set when a heap is made. Each field names the flag that sets it.
 
-use std::fmt;
+mod free_list;
+mod names;
+mod verification;
+
 use std::path::PathBuf;
-use std::str::FromStr;
 use std::time::Duration;
 
 use crate::Bytes;
 use crate::space::run_of_slots::LARGEST_SLOT;
+pub use free_list::{Coalescing, FreeListIndex, FreeListPolicy, Insertion, Placement};
+pub use names::UnknownValue;
+use names::named_values;
+pub use verification::{Check, Checks, Fault, FaultKind};
 
 /// The settings of one heap.
 #[derive(Clone, Debug)]
@@ -187,51 +193,6 @@ pub enum HeapError {
     File { purpose: &'static str, path: PathBuf, source: std::io::Error },
 }
 
-/// A flag's value that is none of those it can take.
-#[derive(Debug, thiserror::Error)]
-#[error("'{given}' is not {expected}")]
-pub struct UnknownValue {
-    given: String,
-    expected: String,
-}
-
-/// Defines an enum whose variants are spelled out on the command line.
-macro_rules! named_values {
-    ($(#[$doc:meta])* $kind:ident { $($(#[$variant_doc:meta])* $variant:ident = $name:literal,)* }) => {
-        $(#[$doc])*
-        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-        pub enum $kind {
-            $($(#[$variant_doc])* $variant,)*
-        }
-
-        impl $kind {
-            pub const ALL: &[Self] = &[$(Self::$variant,)*];
-            pub const NAMES: &[&str] = &[$($name,)*];
-
-            pub const fn name(self) -> &'static str {
-                Self::NAMES[self as usize]
-            }
-        }
-
-        impl FromStr for $kind {
-            type Err = UnknownValue;
-
-            fn from_str(text: &str) -> Result<Self, UnknownValue> {
-                Self::ALL.iter().copied().find(|value| value.name() == text).ok_or_else(|| UnknownValue {
-                    given: text.to_owned(),
-                    expected: format!("one of {}", Self::NAMES.join(", ")),
-                })
-            }
-        }
-
-        impl fmt::Display for $kind {
-            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-                f.write_str(self.name())
-            }
-        }
-    };
-}
-
 named_values! {
     /// The values of `-XX:GC`.
     CollectorKind {
@@ -258,6 +219,7 @@ impl CollectorKind {
         Self::ALL.iter().copied().filter(|&kind| kind != Self::None)
     }
 
+    /// Whether it keeps its old objects in slots, free lists and humongous pools, and sweeps them.
     pub fn has_old_allocators(self) -> bool {
         matches!(self, Self::Generational | Self::Concurrent | Self::MarkSweep)
     }
@@ -270,205 +232,5 @@ named_values! {
         DepthFirst = "depth-first",
         /// The work list is a queue.
         BreadthFirst = "breadth-first",
-    }
-}
-
-named_values! {
-    /// How the free-list allocator finds its free blocks.
-    FreeListIndex {
-        /// A list for each range of sizes.
-        Segregated = "segregated",
-        /// No list: a search walks all blocks.
-        Implicit = "implicit",
-        /// One list.
-        Explicit = "explicit",
-        /// A tree by size, in which the first fit is the best one.
-        Tree = "tree",
-    }
-}
-
-named_values! {
-    /// Which of the blocks that fit a request it gets.
-    Placement {
-        /// The first in the list.
-        First = "first-fit",
-        /// The first from where the last search ended.
-        Next = "next-fit",
-        /// The smallest.
-        Best = "best-fit",
-    }
-}
-
-named_values! {
-    /// Where a freed block enters its list, or stands among the blocks of its size in the tree.
-    Insertion {
-        /// At the front.
-        Lifo = "lifo",
-        /// In the order of addresses.
-        Address = "address",
-    }
-}
-
-named_values! {
-    /// When adjacent free blocks become one.
-    Coalescing {
-        /// As a block is freed.
-        Immediate = "immediate",
-        /// When a request finds no block.
-        Deferred = "deferred",
-    }
-}
-
-/// The choices of the free-list allocator.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct FreeListPolicy {
-    /// `-XX:FreeListIndex`.
-    pub index: FreeListIndex,
-    /// `-XX:FreeListPlacement`.
-    pub placement: Placement,
-    /// `-XX:FreeListInsertion`.
-    pub insertion: Insertion,
-    /// `-XX:FreeListCoalescing`.
-    pub coalescing: Coalescing,
-    /// `-XX:FreeListSmallestRemainder`: a block is split only if this much is left, and 16 bytes in any case.
-    pub smallest_remainder: Bytes,
-}
-
-impl Default for FreeListPolicy {
-    fn default() -> Self {
-        Self {
-            index: FreeListIndex::Segregated,
-            placement: Placement::First,
-            insertion: Insertion::Lifo,
-            coalescing: Coalescing::Immediate,
-            smallest_remainder: Bytes::new(32),
-        }
-    }
-}
-
-impl FreeListPolicy {
-    /// Every policy with this remainder that behaves in a way of its own: a tree always gives the best fit, and an
-    /// implicit list is always in the order of addresses.
-    pub fn all(smallest_remainder: Bytes) -> Vec<Self> {
-        let mut all = Vec::new();
-        for &index in FreeListIndex::ALL {
-            for &placement in Placement::ALL.iter().filter(|&&it| index != FreeListIndex::Tree || it == Placement::Best)
-            {
-                for &insertion in
-                    Insertion::ALL.iter().filter(|&&it| index != FreeListIndex::Implicit || it == Insertion::Address)
-                {
-                    let policy = |&coalescing| Self { index, placement, insertion, coalescing, smallest_remainder };
-                    all.extend(Coalescing::ALL.iter().map(policy));
-                }
-            }
-        }
-        all
-    }
-}
-
-named_values! {
-    /// One of the verifier's checks.
-    Check {
-        /// Every root is null or the start of a live object.
-        Roots = "roots",
-        /// So is every reference in every object.
-        References = "references",
-        /// Every object has a class, a size that fits its place, and a sound status word.
-        Headers = "headers",
-        /// A target's class fits the declared class of the field or array.
-        Types = "types",
-        /// Each allocator's own structures agree with each other.
-        Allocators = "allocators",
-        /// Every old-to-young reference lies on a dirty card.
-        Cards = "cards",
-        /// Every reference count is stuck or what a recount gives, and no store has escaped the log.
-        Counts = "counts",
-        /// The graph after a collection is the one before it.
-        Graph = "graph",
-    }
-}
-
-named_values! {
-    /// The damage that `-XX:InjectHeapFault` can do.
-    FaultKind {
-        /// A field points into the middle of its target.
-        InteriorPointer = "interior-pointer",
-        /// A field points to freed memory.
-        DanglingPointer = "dangling-pointer",
-        /// A field points outside the heap.
-        WildPointer = "wild-pointer",
-        /// An object's class word is overwritten.
-        BadHeader = "bad-header",
-        /// An old-to-young store leaves its card clean, or its slot unlogged.
-        SkipBarrier = "skip-barrier",
-        /// The collector overlooks a root.
-        DropRoot = "drop-root",
-        /// A field keeps the address from which its target has moved.
-        SkipUpdate = "skip-update",
-        /// A copy differs from its original in one bit.
-        CorruptCopy = "corrupt-copy",
-        /// A free block's link is overwritten.
-        CorruptFreeList = "corrupt-free-list",
-        /// A reachable old object loses its mark.
-        DropMark = "drop-mark",
-        /// A reference count is one too high.
-        WrongCount = "wrong-count",
-    }
-}
-
-/// A set of checks. It parses from names separated by commas or spaces; `all`, or nothing, is every check.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Checks(u16);
-
-impl Checks {
-    pub const ALL: Self = Self((1 << Check::ALL.len()) - 1);
-
-    #[inline]
-    pub const fn contains(self, check: Check) -> bool {
-        self.0 & (1 << check as u8) != 0
-    }
-}
-
-impl FromStr for Checks {
-    type Err = UnknownValue;
-
-    fn from_str(text: &str) -> Result<Self, UnknownValue> {
-        let mut bits = 0;
-        for name in text.split([',', ' ']).filter(|name| !name.is_empty()) {
-            bits |= if name == "all" { Self::ALL.0 } else { 1 << name.parse::<Check>()? as u8 };
-        }
-        Ok(if bits == 0 { Self::ALL } else { Self(bits) })
-    }
-}
-
-impl fmt::Display for Checks {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let names: Vec<_> =
-            Check::ALL.iter().filter(|&&check| self.contains(check)).map(|check| check.name()).collect();
-        f.write_str(&names.join(","))
-    }
-}
-
-/// A fault to inject. It parses from `KIND` or `KIND:N`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Fault {
-    pub kind: FaultKind,
-    /// The damage is done at the first chance after this many collections.
-    pub after_collections: u64,
-}
-
-impl FromStr for Fault {
-    type Err = UnknownValue;
-
-    fn from_str(text: &str) -> Result<Self, UnknownValue> {
-        let (kind, count) = text.split_once(':').unwrap_or((text, "2"));
-        let not_a_count = |_| UnknownValue { given: count.to_owned(), expected: "a number of collections".to_owned() };
-        Ok(Self { kind: kind.parse()?, after_collections: count.parse().map_err(not_a_count)? })
-    }
-}
-
-impl fmt::Display for Fault {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}:{}", self.kind, self.after_collections)
     }
 }
