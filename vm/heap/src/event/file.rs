@@ -3,6 +3,7 @@
 //! Each line is one `write`, so a VM that is killed leaves whole lines.
 
 use std::path::Path;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::{Duration, SystemTime};
 
 use parking_lot::Mutex;
@@ -11,7 +12,11 @@ use serde::Serialize;
 use crate::output::OutputFile;
 use crate::{HeapError, HeapOptions, PauseEvent, memory};
 
-pub(crate) struct EventFile(Mutex<OutputFile>);
+pub(crate) struct EventFile {
+    file: Mutex<OutputFile>,
+    /// In nanoseconds: the waits that are too many and too short for a line each.
+    short_waits: AtomicU64,
+}
 
 #[derive(Serialize)]
 struct Header<'a> {
@@ -37,7 +42,7 @@ enum Line<'a> {
     Pause(&'a Pause<'a>),
     Stall { cause: &'a str, thread: &'a str, start_ms: f64, pause_ms: f64 },
     Concurrent { id: u64, kind: &'a str, start_ms: f64, ms: f64, cpu_ms: f64 },
-    Exit { start_ms: f64 },
+    Exit { start_ms: f64, short_waits_ms: f64 },
 }
 
 #[derive(Serialize)]
@@ -182,24 +187,29 @@ impl EventFile {
             start_unix_ms: SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().saturating_sub(uptime).as_millis(),
             machine: Machine { cpu: processor().unwrap_or_default(), cores: cores(), memory_bytes },
         }));
-        Ok(Self(Mutex::new(file)))
+        Ok(Self { file: Mutex::new(file), short_waits: AtomicU64::new(0) })
     }
 
     pub(crate) fn pause(&self, event: &PauseEvent) {
         if let Some(crate::ConcurrentPhase { kind, start, duration, cpu }) = event.concurrent {
             let line = Line::Concurrent { id: event.id, kind, start_ms: ms(start), ms: ms(duration), cpu_ms: ms(cpu) };
-            self.0.lock().write(&text(&line));
+            self.file.lock().write(&text(&line));
         }
-        self.0.lock().write(&text(&Line::Pause(&event.into())));
+        self.file.lock().write(&text(&Line::Pause(&event.into())));
     }
 
     pub(crate) fn stall(&self, cause: &str, thread: &str, start: Duration, length: Duration) {
-        self.0.lock().write(&text(&Line::Stall { cause, thread, start_ms: ms(start), pause_ms: ms(length) }));
+        self.file.lock().write(&text(&Line::Stall { cause, thread, start_ms: ms(start), pause_ms: ms(length) }));
+    }
+
+    pub(crate) fn add_short_wait(&self, length: Duration) {
+        self.short_waits.fetch_add(length.as_nanos() as u64, Relaxed);
     }
 
     pub(crate) fn exit(&self, uptime: Duration) {
-        let mut file = self.0.lock();
-        file.write(&text(&Line::Exit { start_ms: ms(uptime) }));
+        let mut file = self.file.lock();
+        let short_waits_ms = ms(Duration::from_nanos(self.short_waits.load(Relaxed)));
+        file.write(&text(&Line::Exit { start_ms: ms(uptime), short_waits_ms }));
         file.close();
     }
 }

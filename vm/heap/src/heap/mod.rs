@@ -162,11 +162,11 @@ impl Heap {
     pub(crate) fn allocate_at_once(&self, vm: &dyn Vm, need: Need) -> Option<Allocation> {
         let timed = self.events.as_ref().map(|events| (events, self.log.uptime()));
         let allocation = (need.least() <= self.max).then(|| self.state.lock().allocate(need))?;
-        if let Some((events, start)) = timed
-            && let length = self.log.uptime() - start
-            && length >= SHORTEST_STALL
-        {
-            events.stall("Slow Allocation", &vm.thread_name(None), start, length);
+        if let Some((events, start)) = timed {
+            match self.log.uptime() - start {
+                length if length < SHORTEST_STALL => events.add_short_wait(length),
+                length => events.stall("Slow Allocation", &vm.thread_name(None), start, length),
+            }
         }
         allocation
     }

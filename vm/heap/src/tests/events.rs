@@ -45,6 +45,7 @@ fn each_collection_is_in_the_event_file_as_soon_as_it_ends() {
     vm.heap.at_exit();
     vm.collect(Scope::Full);
     assert!(std::fs::read_to_string(&file).unwrap().lines().last().unwrap().starts_with(r#"{"event":"exit""#));
+    assert!(events(&file, "exit")[0]["short_waits_ms"].as_f64().unwrap() > 0.0);
 }
 
 #[test]

@@ -127,17 +127,48 @@ fn a_marking_starts_when_the_heap_has_grown_by_the_set_percentage() {
 }
 
 #[test]
-fn a_stuck_count_is_freed_by_a_marking_and_repaired_by_a_full_collection() {
+fn markings_free_stuck_garbage_and_repair_the_other_stuck_counts() {
     let vm = FakeVm::new(verified(RefCount));
-    vm.new_object(0, Class::ObjectArray, 40);
+    [0, 3].into_iter().for_each(|register| vm.new_object(register, Class::ObjectArray, 41));
     (1..3).for_each(|register| vm.new_object(register, Class::Leaf, 0));
     (0..40).for_each(|index| vm.store(0, index, 1 + index % 2));
+    (0..3).for_each(|index| vm.store(3, index, 1));
     vm.collect(Scope::Young);
     [0, 2].into_iter().for_each(|register| vm.clear(register));
     vm.heap.collect(&vm, Cause::SystemGc);
-    assert_eq!((vm.heap.usage().used, count(&vm, 1)), (Bytes::new(16), status::STUCK));
-    vm.collect(Scope::Full);
-    assert_eq!(count(&vm, 1), 1);
+    assert_eq!((vm.heap.usage().used, count(&vm, 1)), (Bytes::new(176 + 16), status::STUCK));
+    vm.heap.collect(&vm, Cause::SystemGc);
+    assert_eq!(count(&vm, 1), 4);
+    assert_eq!(vm.heap.collectors()[1].count, 0, "no collection was a full one");
+}
+
+/// Every pause recounts, so a repair that the stores around it have spoilt would be reported.
+#[test]
+fn counts_that_stick_and_are_repaired_while_the_program_stores_stay_exact() {
+    const HUBS: usize = 300;
+    let options =
+        HeapOptions { stress_interval: Some(Bytes::kilobytes(16)), concurrent_threads: 2, ..verified(RefCount) };
+    let (vm, mut random, mut repairs) = (FakeVm::new(options), fastrand::Rng::with_seed(5), 0);
+    vm.new_object(0, Class::ObjectArray, HUBS as u32);
+    vm.new_object(1, Class::ObjectArray, HUBS as u32 * 12);
+    for hub in 0..HUBS {
+        vm.new_object(2, Class::Leaf, 0);
+        vm.store(0, hub, 2);
+    }
+    let mut was_stuck = [false; HUBS];
+    for step in 0..40_000 {
+        vm.load(2, 0, random.usize(..HUBS));
+        vm.store(1, random.usize(..HUBS * 12), 2);
+        vm.new_object(3, Class::ByteArray, 2_000 * u32::from(step % 8 == 0));
+        let hub = step % HUBS;
+        vm.load(2, 0, hub);
+        let is_stuck = count(&vm, 2) == status::STUCK;
+        repairs += usize::from(std::mem::replace(&mut was_stuck[hub], is_stuck) && !is_stuck);
+        if step % 500 == 0 {
+            vm.heap.collect(&vm, Cause::SystemGc);
+        }
+    }
+    assert!(repairs > 0);
 }
 
 #[test]

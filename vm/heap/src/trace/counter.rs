@@ -8,7 +8,7 @@ use crate::pause::Point;
 use crate::prefetch::PrefetchQueue;
 use crate::space::Spaces;
 use crate::space::old::OldSpace;
-use crate::{Bytes, ObjectRef, Slot};
+use crate::{Bytes, ObjectRef, Slot, status};
 
 pub(crate) struct Counter<'a> {
     space: &'a mut OldSpace,
@@ -32,6 +32,8 @@ impl<'a> Counter<'a> {
             if slot.get() != old {
                 self.increments.extend(slot.get());
                 decrements.extend(old);
+            } else if let Some(old) = old {
+                self.log.unwatch(old);
             }
         }
     }
@@ -42,6 +44,9 @@ impl<'a> Counter<'a> {
         unsafe {
             let count = object.count();
             object.set_count(count + 1);
+            if count == status::STUCK {
+                self.log.unwatch(object);
+            }
             if count > 0 {
                 return;
             }

@@ -33,7 +33,7 @@ impl Concurrent {
     pub(crate) fn new(options: &HeapOptions) -> Result<Self, HeapError> {
         let heap = Generational::new(options)?;
         Ok(Self {
-            marker: SnapshotMarker::new(&heap.old, options)?,
+            marker: SnapshotMarker::new(&heap.old, None, options)?,
             heap,
             allocated_before: Bytes::ZERO,
             live: Bytes::ZERO,

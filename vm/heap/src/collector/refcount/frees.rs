@@ -5,6 +5,7 @@
 
 use std::sync::atomic::Ordering::Relaxed;
 
+use super::repair::Repair;
 use crate::barrier::FieldLog;
 use crate::prefetch::PrefetchQueue;
 use crate::space::arena::{Arenas, Generation};
@@ -46,6 +47,7 @@ pub(super) struct Frees {
     pub(super) decrements: Vec<ObjectRef>,
     remains: Vec<Remains>,
     sweep: Sweep,
+    pub(super) repair: Repair,
 }
 
 impl Frees {
@@ -96,7 +98,7 @@ impl Frees {
         // SAFETY: the count that is taken here has kept the object from being freed. Only the holder of the heap's lock
         // changes counts, but other threads may be locking the object.
         match unsafe { object.count() } {
-            status::STUCK => {}
+            status::STUCK => self.repair.doubt(object, log),
             1 => return self.bury(object.address(), Death::ByCount, space, log),
             // SAFETY: as above.
             _ => _ = unsafe { object.status() }.fetch_sub(1 << status::AGE_SHIFT, Relaxed),

@@ -5,6 +5,7 @@
 //! marking that runs beside the program. Nothing that it might visit is freed until it has ended.
 
 mod frees;
+mod repair;
 mod roots;
 
 use std::sync::Arc;
@@ -63,10 +64,11 @@ impl RefCount {
         let (reservation, region) = memory::reserve_for_pools(max)?;
         let space = OldSpace::new(region, reservation.span(), options)?.with_arenas()?;
         let for_goal = ALLOCATION_PER_MILLISECOND * options.pause_goal.as_millis() as usize;
+        let log = Arc::new(FieldLog::new(reservation.span())?);
         let mut collector = Self {
-            marker: SnapshotMarker::new(&space, options)?,
+            marker: SnapshotMarker::new(&space, Some(Arc::clone(&log)), options)?,
             space,
-            log: Arc::new(FieldLog::new(reservation.span())?),
+            log,
             frees: Frees::default(),
             held: Default::default(),
             large: Vec::new(),
@@ -96,7 +98,11 @@ impl RefCount {
     fn step(&mut self) -> bool {
         let can_work = self.frees.has_work() && !self.marker.is_marking();
         if can_work {
+            let was_sweeping = self.frees.is_sweeping();
             self.frees.step(&mut self.space, &self.log, STEP);
+            if was_sweeping && !self.frees.is_sweeping() {
+                self.frees.repair.finish(&self.log, self.held.iter().flat_map(HeldRoots::iter));
+            }
         }
         can_work
     }
@@ -169,13 +175,16 @@ impl RefCount {
             counter.increments.push(reference);
         }
         counter.drain();
+        self.frees.repair.tallies = outcome.tallies;
         self.begin_sweep(outcome.live, pause);
         pause.checkpoint(Point::AfterSweeping, || Some(self.spaces()));
     }
 
     fn begin_sweep(&mut self, live: Bytes, pause: &mut Pause<'_>) {
         pause.phase("sweep", |_| {
-            self.held.iter_mut().for_each(|held| held.retain(|root| self.space.marks().get(root.address())));
+            let is_live = |object: ObjectRef| self.space.marks().get(object.address());
+            self.held.iter_mut().for_each(|held| held.retain(is_live));
+            self.frees.repair.keep_watching(&self.log, is_live);
             self.frees.begin_sweep(&mut self.space);
         });
         pause.phase("unload classes", |pause| pause.vm.unload_classes());
@@ -188,6 +197,7 @@ impl RefCount {
             pause.event.cause = Cause::ConcurrentModeFailure;
         }
         self.marker.abort(&mut self.space, pause);
+        self.frees.repair.keep_watching(&self.log, |_| false);
         self.count(pause);
         pause.phase("decrements", |_| while self.step() {});
         self.markings += 1;
@@ -199,7 +209,7 @@ impl RefCount {
     }
 
     fn recount(&mut self, pause: &Pause<'_>) {
-        self.held[2] = HeldRoots::default();
+        (self.frees.repair, self.held[2]) = Default::default();
         pause.cleared.iter().filter_map(Slot::get).for_each(|reference| self.held[2].push(reference));
         let objects = || self.space.pools().starts.iter(self.space.pools().extent()).map(ObjectRef::at);
         // SAFETY: all garbage has been freed, so these are objects, and so are their targets. The world is stopped.
@@ -266,6 +276,7 @@ impl Collector for RefCount {
             self.finish_marking(pause);
         } else if self.wants_marking(pause) {
             self.markings += 1;
+            self.frees.repair.watch(&self.log);
             self.marker.start(&mut self.space, pause);
         }
     }

@@ -1,17 +1,21 @@
 //! The work of a concurrent marking, which any number of workers can share and drop at a moment's notice.
 
+use std::collections::HashMap;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Acquire;
 
-use crate::barrier::Snapshot;
+use crate::barrier::{FieldLog, Snapshot};
 use crate::bitmap::Bitmap;
 use crate::event::clock::CpuTime;
 use crate::trace::references::Discovered;
 use crate::trace::stealing::{self, Part};
-use crate::{Address, Bytes, ObjectRef, Shape, Slot};
+use crate::{Address, Bytes, ObjectRef, Shape, Slot, status};
 
 /// An array is scanned in pieces of so many elements, so that a pause never waits long for a worker.
 const PIECE: usize = 256;
+
+/// For watched objects, the number of references to each.
+pub(crate) type Tallies = HashMap<ObjectRef, u32>;
 
 /// A marked object that is still to be scanned; if it is an array, from this element on.
 #[derive(Clone, Copy)]
@@ -24,9 +28,24 @@ struct Worker {
     discovered: Discovered,
     /// The size of the objects that it has scanned.
     live: Bytes,
+    /// If objects have counts.
+    log: Option<Arc<FieldLog>>,
+    tallies: Tallies,
 }
 
 impl Worker {
+    #[inline(always)]
+    fn tally<'a>(&mut self, slots: impl Iterator<Item = &'a Slot>) {
+        let Some(log) = &self.log else { return };
+        for target in slots.filter_map(|slot| log.watched_target(slot)) {
+            let tally = self.tallies.entry(target).or_default();
+            *tally += 1;
+            if *tally == status::STUCK {
+                log.unwatch(target);
+            }
+        }
+    }
+
     /// The program may be writing the slot, and may just have made the object that it stores there.
     #[inline(always)]
     fn mark(&self, slot: &Slot, stack: &mut Vec<Task>) {
@@ -58,9 +77,11 @@ impl Part for Worker {
                 let rest = &object.elements()[first as usize..];
                 stack.extend((rest.len() > PIECE).then_some(Task(object, first + PIECE as u32)));
                 rest.iter().take(PIECE).for_each(|slot| self.mark(slot, stack));
+                self.tally(rest.iter().take(PIECE));
             } else {
                 object.strong_slots().for_each(|slot| self.mark(slot, stack));
                 self.discovered.discover(object).into_iter().for_each(|strong| self.mark(strong, stack));
+                self.tally(object.slots());
             }
         }
     }
@@ -75,9 +96,14 @@ pub(super) struct Marking {
 }
 
 impl Marking {
-    pub(super) fn new(snapshot: &Arc<Snapshot>, threads: usize) -> Self {
-        let worker =
-            |_| Worker { snapshot: Arc::clone(snapshot), discovered: Discovered::new(false), live: Bytes::ZERO };
+    pub(super) fn new(snapshot: &Arc<Snapshot>, log: Option<Arc<FieldLog>>, threads: usize) -> Self {
+        let worker = |_| Worker {
+            snapshot: Arc::clone(snapshot),
+            discovered: Discovered::new(false),
+            live: Bytes::ZERO,
+            log: log.clone(),
+            tallies: Tallies::new(),
+        };
         let workers = (0..threads).map(worker).collect();
         Self { snapshot: Arc::clone(snapshot), workers, stack: Vec::new(), cpu: CpuTime::default() }
     }
@@ -85,7 +111,7 @@ impl Marking {
     /// Forgets all work, and is ready for a new marking.
     pub(super) fn reset(&mut self, clear_soft: bool) {
         drop(self.snapshot.shaded.take_all());
-        *self = Self::new(&self.snapshot, self.workers.len());
+        *self = Self::new(&self.snapshot, self.workers[0].log.clone(), self.workers.len());
         self.workers.iter_mut().for_each(|worker| worker.discovered = Discovered::new(clear_soft));
     }
 
@@ -124,6 +150,14 @@ impl Marking {
 
     pub(super) fn live(&self) -> Bytes {
         self.workers.iter().map(|worker| worker.live).sum()
+    }
+
+    pub(super) fn tallies(&self) -> Tallies {
+        let mut sums = Tallies::new();
+        for (&object, tally) in self.workers.iter().flat_map(|worker| &worker.tallies) {
+            *sums.entry(object).or_default() += tally;
+        }
+        sums
     }
 
     /// The references that all workers have set aside.

@@ -15,13 +15,14 @@ use std::time::{Duration, Instant};
 
 use super::Tracer;
 use super::references::Discovered;
-use crate::barrier::Snapshot;
+use crate::barrier::{FieldLog, Snapshot};
 use crate::event::{ConcurrentPhase, Stage};
 use crate::pause::{Pause, Point};
 use crate::space::Spaces;
 use crate::space::old::OldSpace;
 use crate::{Bytes, ClassRoots, HeapError, HeapOptions, ObjectRef, Slot};
 use marking::Marking;
+pub(crate) use marking::Tallies;
 use thread::MarkerThread;
 
 /// After so many attempts to end a marking, the next takes as long as it needs.
@@ -36,6 +37,7 @@ struct Cycle {
 pub(crate) struct Outcome {
     /// The size of the snapshot's live objects.
     pub(crate) live: Bytes,
+    pub(crate) tallies: Tallies,
     /// What the fields that reference processing has changed held before, and hold now.
     pub(crate) overwritten: Vec<[Option<ObjectRef>; 2]>,
 }
@@ -48,9 +50,10 @@ pub(crate) struct SnapshotMarker {
 }
 
 impl SnapshotMarker {
-    pub(crate) fn new(old: &OldSpace, options: &HeapOptions) -> Result<Self, HeapError> {
+    /// With a `log`, each marking tallies the references to the objects that it watches.
+    pub(crate) fn new(old: &OldSpace, log: Option<Arc<FieldLog>>, options: &HeapOptions) -> Result<Self, HeapError> {
         let snapshot = Arc::new(Snapshot::new(old));
-        let thread = MarkerThread::start(Marking::new(&snapshot, options.concurrent_threads))?;
+        let thread = MarkerThread::start(Marking::new(&snapshot, log, options.concurrent_threads))?;
         Ok(Self { thread, snapshot, cycle: None })
     }
 
@@ -106,7 +109,7 @@ impl SnapshotMarker {
         pause.event.stage = Some(Stage::Remark);
         remarker.deadline = None;
         super::finish(&mut remarker, pause);
-        let outcome = Outcome { overwritten: remarker.overwritten, live: marking.live() };
+        let outcome = Outcome { overwritten: remarker.overwritten, live: marking.live(), tallies: marking.tallies() };
         pause.event.concurrent = Some(ConcurrentPhase::until(&pause.event, "Mark", cycle.started, marking.cpu));
         old.mark_new_objects(false);
         self.cycle = None;
