@@ -20,7 +20,7 @@ pub(super) struct Beans {
 
 /// Whether collections of `scope` clean the pool with this index, among `count` that include the metaspace.
 pub(super) fn collects(scope: Scope, pool: usize, count: usize) -> bool {
-    pool + if scope == Scope::Young { 2 } else { 1 } < count
+    pool == 0 || pool + if scope == Scope::Young { 2 } else { 1 } < count
 }
 
 impl Beans {

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use crate::collector::Collector;
-use crate::{Bytes, PauseEvent, Scope};
+use crate::{Bytes, PauseEvent, Scope, Stage};
 
 /// How full a heap or a pool is.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -77,8 +77,11 @@ impl Statistics {
         for pool in &mut self.pools {
             pool.after_last_gc = Usage { used: pool.used, committed: pool.committed, max: pool.max };
         }
-        for totals in self.collectors.iter_mut().filter(|totals| totals.scope == event.scope) {
-            totals.count += 1;
+        // The attempts to end a concurrent marking add up to one collection of the whole heap.
+        let is_preclean = event.stage == Some(Stage::Preclean);
+        let scope = if event.ends_marking() || is_preclean { Scope::Full } else { event.scope };
+        for totals in self.collectors.iter_mut().filter(|totals| totals.scope == scope) {
+            totals.count += u64::from(!is_preclean);
             totals.time += event.duration;
         }
         self.last_pause = Some(event);

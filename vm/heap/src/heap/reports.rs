@@ -33,7 +33,7 @@ impl Heap {
     /// Reports a root that the VM's own checks found wrong, and calls [`Vm::verification_failed`]. `value` is what the
     /// slot holds, and `problem` says what is wrong with it. It may be called at any time, from a scan of the roots too.
     pub fn report_root_failure(&self, vm: &dyn Vm, site: RootSite, value: u32, problem: &str) {
-        let collections = self.collectors().iter().map(|totals| totals.count).sum();
+        let collections = self.last_pause().map_or(0, |pause| pause.id + 1);
         let report =
             Report::of_stack_map(collections, site, value, problem, self.options.continue_after_verify_failure);
         // Inside a pause the objects are out of reach, and a heap dump must not wait for them.

@@ -109,7 +109,8 @@ fn overlapping_cycles_outlive_their_counts_and_a_requested_marking_frees_them() 
     vm.heap.collect(&vm, Cause::SystemGc);
     assert_eq!(vm.heap.last_pause().unwrap().stage, Some(Stage::Remark));
     assert_eq!((vm.heap.usage().used, count(&vm, 5)), (Bytes::new(16), 1));
-    assert_eq!(vm.heap.collectors()[1].count, 0, "no collection was a full one");
+    let counts: Vec<_> = vm.heap.collectors().iter().map(|totals| totals.count).collect();
+    assert_eq!(counts, [4, 1], "the request adds one collection of each kind");
 }
 
 #[test]
@@ -139,7 +140,7 @@ fn markings_free_stuck_garbage_and_repair_the_other_stuck_counts() {
     assert_eq!((vm.heap.usage().used, count(&vm, 1)), (Bytes::new(176 + 16), status::STUCK));
     vm.heap.collect(&vm, Cause::SystemGc);
     assert_eq!(count(&vm, 1), 4);
-    assert_eq!(vm.heap.collectors()[1].count, 0, "no collection was a full one");
+    assert_eq!(markings(&vm), 2, "both collections were concurrent");
 }
 
 /// Every pause recounts, so a repair that the stores around it have spoilt would be reported.
