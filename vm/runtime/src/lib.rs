@@ -3,6 +3,16 @@
 //! The runtime does not know how a method runs (an [`Engine`] does) nor what the JDK's classes look like inside (a
 //! [`ClassLibrary`] does). It is the heap's [`cortado_heap::Vm`].
 //!
+//! | Module | Holds |
+//! |---|---|
+//! | `vm` | the [`Vm`], and the traits for what lies above it |
+//! | `class`, `loading`, `resolution` | classes and their members; loaders, modules and unloading; the constant pool |
+//! | `thread`, `monitor` | threads, their stacks and safepoints; locks |
+//! | `object`, `handles`, `allocation` | raw references, those that survive a collection, and new objects |
+//! | `heap_binding`, `sites` | the roots, and the names in the verifier's reports |
+//! | `exceptions`, `native`, `value`, `compiler` | throwing; the kinds of natives; Java's values; the view of a compiler |
+//! | `metaspace` | the memory below 2 GB that classes and code live in |
+//!
 //! Two rules keep it safe beside a moving collector:
 //!
 //! - A raw reference, [`Obj`], borrows the thread's [`Context`], and whatever may collect takes the context mutably.

@@ -153,7 +153,7 @@ pub struct Vm {
     /// Weak, like `jni_weak_globals`.
     pub interned_strings: SlotPool,
     /// The one field that is weak, once a class that has it is loaded.
-    pub(crate) referent: std::sync::OnceLock<crate::FieldRef>,
+    pub(crate) referent: OnceLock<FieldRef>,
     pub(crate) classes: Classes,
     pub(crate) threads: Threads,
     pub(crate) monitors: Monitors,
@@ -185,7 +185,7 @@ impl Vm {
             roots: SlotPool::default(),
             jni_globals: SlotPool::default(),
             jni_weak_globals: SlotPool::default(),
-            referent: std::sync::OnceLock::new(),
+            referent: OnceLock::new(),
             interned_strings: SlotPool::default(),
             classes: Classes::new(),
             threads: Threads::default(),

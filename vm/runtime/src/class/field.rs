@@ -2,7 +2,7 @@
 
 use std::cmp::Reverse;
 
-use cortado_classfile::{BasicType, Member, access, descriptor, mutf8};
+use cortado_classfile::{BasicType, Member, access, mutf8};
 use cortado_heap::HEADER_BYTES;
 
 use crate::{Class, ClassRef, Obj};
@@ -77,11 +77,6 @@ impl Field {
     /// `pkg.Class.name`.
     pub fn qualified_name(&self) -> String {
         format!("{}.{}", self.class().java_name(), mutf8::to_string(self.name))
-    }
-
-    /// `int name`.
-    pub fn declaration(name: &[u8], field_descriptor: &[u8]) -> String {
-        format!("{} {}", descriptor::java_name(field_descriptor), mutf8::to_string(name))
     }
 
     pub(crate) fn address_in(&self, holder: Option<Obj<'_>>) -> usize {

@@ -4,7 +4,9 @@ mod dispatch;
 mod field;
 mod initialization;
 mod linking;
+mod members;
 mod method;
+mod names;
 mod subtyping;
 
 use std::borrow::Cow;
@@ -13,7 +15,7 @@ use std::sync::Arc;
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU8, AtomicU32, AtomicU64, Ordering};
 
-use cortado_classfile::{BasicType, ClassFile, ConstantPool, access, descriptor, mutf8};
+use cortado_classfile::{BasicType, ClassFile, ConstantPool, access};
 use cortado_heap::{Descriptor, Shape, Slot};
 
 pub(crate) use self::dispatch::InterfaceTable;
@@ -29,8 +31,6 @@ pub type ClassRef = &'static Class;
 
 /// How many of its superclasses a class lists by depth, for a subtype test in one comparison.
 const DISPLAY_DEPTH: usize = 8;
-/// With more methods, searching them one by one for each method of a subclass would take seconds.
-const MOST_METHODS_TO_SCAN: usize = 1024;
 
 /// The states of JVMS 5.4 and 5.5, in order.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Debug)]
@@ -243,39 +243,6 @@ impl Class {
         Handle::of_root(self.mirror_slot).expect("a class has its mirror before Java code can see it")
     }
 
-    /// The name in internal form: `java/lang/String`, `[I`, `int`.
-    pub fn name(&self) -> &[u8] {
-        &self.name
-    }
-
-    /// The name as `Class.getName` gives it, in modified UTF-8.
-    pub fn binary_name(&self) -> Vec<u8> {
-        let mut name: Vec<u8> = self.name.iter().map(|&byte| if byte == b'/' { b'.' } else { byte }).collect();
-        if let Some(plus) = name.iter().rposition(|&byte| byte == b'+').filter(|_| self.innermost().is_hidden) {
-            name[plus] = b'/';
-        }
-        name
-    }
-
-    /// The name as `Class.getName` gives it.
-    pub fn java_name(&self) -> String {
-        mutf8::to_string(&self.binary_name())
-    }
-
-    /// The name as source code writes it: `int[]`.
-    pub fn type_name(&self) -> String {
-        if self.is_array() { descriptor::java_name(&self.name) } else { self.java_name() }
-    }
-
-    /// The field descriptor of this type.
-    pub fn field_descriptor(&self) -> Vec<u8> {
-        match self.basic_type {
-            BasicType::Reference if self.is_array() => self.name.to_vec(),
-            BasicType::Reference => [b"L", self.name(), b";"].concat(),
-            primitive => vec![primitive.letter()],
-        }
-    }
-
     /// The class file; arrays and primitive types have none.
     #[inline]
     pub fn file(&self) -> Option<&ClassFile<'static>> {
@@ -373,25 +340,6 @@ impl Class {
         self.secondary.iter().copied().filter(|supertype| supertype.is_interface())
     }
 
-    /// Whether a value of this type can be assigned to `target` (JVMS 6.5, `checkcast`). It makes no call.
-    #[inline]
-    pub fn is_subtype_of(&self, target: &Class) -> bool {
-        let (mut source, mut target) = (self, target);
-        loop {
-            if source == target {
-                return true;
-            }
-            if let Some(&ancestor) = source.display.get(usize::from(target.depth)) {
-                return ancestor == target.word();
-            }
-            match (source.component, target.component) {
-                (_, None) => return source.secondary.iter().any(|supertype| **supertype == *target),
-                (Some(from), Some(to)) => (source, target) = (from, to),
-                (None, Some(_)) => return false,
-            }
-        }
-    }
-
     #[inline]
     pub fn state(&self) -> ClassState {
         use ClassState::*;
@@ -405,69 +353,6 @@ impl Class {
     #[inline]
     pub fn is_initialized(&self) -> bool {
         self.state.load(Ordering::Acquire) == ClassState::Initialized as u8
-    }
-
-    /// The fields that the class file declares, in its order.
-    pub fn fields(&self) -> &[Field] {
-        &self.fields[..self.file().map_or(0, |file| file.fields.len())]
-    }
-
-    /// A field that this class declares, or that the VM injects into it.
-    pub fn declared_field(&'static self, name: &[u8], descriptor: &[u8]) -> Option<FieldRef> {
-        self.fields.iter().find(|field| field.name == name && field.descriptor == descriptor)
-    }
-
-    /// The instance field, inherited or not, that starts at `offset`.
-    pub fn instance_field_at(&'static self, offset: u32) -> Option<FieldRef> {
-        self.ancestry().flat_map(|class| class.fields.iter()).find(|field| !field.is_static() && field.offset == offset)
-    }
-
-    /// All fields, the injected ones too.
-    pub fn all_declared_fields(&self) -> &[Field] {
-        &self.fields
-    }
-
-    /// The methods that the class file declares, in its order.
-    #[inline]
-    pub fn methods(&self) -> &'static [Method] {
-        match (&self.methods, self.file()) {
-            // SAFETY: the block holds one method for each of the file's, and lives as long as the class.
-            (Some(block), Some(file)) => unsafe { std::slice::from_raw_parts(block.as_ptr(), file.methods.len()) },
-            _ => &[],
-        }
-    }
-
-    /// Whether the class declares a method that is neither abstract nor static.
-    pub(crate) fn has_instance_code(&self) -> bool {
-        self.methods().iter().any(|method| !method.is_abstract() && !method.is_static())
-    }
-
-    pub fn declared_method(&self, name: &[u8], descriptor: &[u8]) -> Option<MethodRef> {
-        if self.methods().len() > MOST_METHODS_TO_SCAN {
-            let signature = |&index: &u16| {
-                (self.methods()[usize::from(index)].name(), self.methods()[usize::from(index)].descriptor())
-            };
-            let sorted = self.sorted_methods.get_or_init(|| {
-                let mut indices = Box::from_iter(0..self.methods().len() as u16);
-                indices.sort_by_key(signature);
-                indices
-            });
-            let first = sorted.get(sorted.partition_point(|index| signature(index) < (name, descriptor)));
-            return first
-                .filter(|index| signature(index) == (name, descriptor))
-                .map(|&index| &self.methods()[usize::from(index)]);
-        }
-        let key = Method::key_of(name, descriptor);
-        self.methods()
-            .iter()
-            .find(|method| method.key == key && method.name() == name && method.descriptor() == descriptor)
-    }
-
-    pub(crate) fn static_slots(&self) -> &[Slot] {
-        // SAFETY: the block starts with this many references.
-        let slots =
-            |block: &Block| unsafe { std::slice::from_raw_parts(block.as_ptr(), self.static_references as usize) };
-        self.statics.as_ref().map_or(&[], slots)
     }
 
     /// The same run-time package (JVMS 5.3).

@@ -1,4 +1,4 @@
-//! What compiled code needs to test types and to call through a class.
+//! Subtype tests, and what compiled code needs to make them inline and to call through a class.
 //!
 //! `S` is a subtype of `T` if the word at `T`'s check offset in `S` is `T`'s. For a `T` in the display that is all.
 //! For any other, the word is a cache: a miss asks [`Class::is_subtype_cached`], unless `S`'s filter rules `T` out.
@@ -28,6 +28,25 @@ pub(super) fn check_offset(word: u32, depth: usize) -> u32 {
 }
 
 impl Class {
+    /// Whether a value of this type can be assigned to `target` (JVMS 6.5, `checkcast`). It makes no call.
+    #[inline]
+    pub fn is_subtype_of(&self, target: &Class) -> bool {
+        let (mut source, mut target) = (self, target);
+        loop {
+            if source == target {
+                return true;
+            }
+            if let Some(&ancestor) = source.display.get(usize::from(target.depth)) {
+                return ancestor == target.word();
+            }
+            match (source.component, target.component) {
+                (_, None) => return source.secondary.iter().any(|supertype| **supertype == *target),
+                (Some(from), Some(to)) => (source, target) = (from, to),
+                (None, Some(_)) => return false,
+            }
+        }
+    }
+
     pub const CHECK_OFFSET_OFFSET: usize = offset_of!(Class, check_offset);
     pub const FILTER_OFFSET: usize = offset_of!(Class, supertype_filter);
     /// The address of the component type, or 0.
