@@ -37,6 +37,12 @@ extern "C" fn JVM_GetCDSConfigStatus() -> i32 {
     0
 }
 
+/// Returns whether a recording for an ahead-of-time cache was under way.
+#[unsafe(no_mangle)]
+extern "C" fn JVM_AOTEndRecording() -> bool {
+    false
+}
+
 /// Without continuations, the JDK runs each virtual thread on a thread of its own.
 #[unsafe(no_mangle)]
 extern "C" fn JVM_IsContinuationsSupported() -> bool {
