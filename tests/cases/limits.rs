@@ -105,9 +105,9 @@ fn program_goes_on_when_threads_and_native_memory_run_out() {
 }
 
 #[test]
-fn deep_stack_of_locks_unwinds_within_the_cap() {
+fn deep_stack_of_locks_is_verified_and_unwinds_within_the_cap() {
     let scratch = Scratch::create();
-    for flags in ["-Xint", "-Xbatch"] {
+    for flags in ["-Xint", "-Xbatch -XX:+VerifyBeforeGC -XX:+VerifyAfterGC"] {
         let vm = scratch.program(&format!("-Xmx64m {flags} support.Run memory.DeepStacks"));
         capped(&scratch, vm).succeeds().mentions("all passed\n");
     }

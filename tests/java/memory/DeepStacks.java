@@ -21,7 +21,10 @@ public class DeepStacks {
 
     static void descendLocked(int depth) {
         synchronized (new Object()) {
-            if (depth == 0) throw new IllegalStateException();
+            if (depth == 0) {
+                System.gc();
+                throw new IllegalStateException();
+            }
             descendLocked(depth - 1);
         }
     }

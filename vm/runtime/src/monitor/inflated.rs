@@ -11,6 +11,7 @@ use cortado_heap::{ObjectRef, Slot};
 use parking_lot::Mutex;
 use rustc_hash::FxHashMap;
 
+use super::lock_stack::LockIndex;
 use super::{RECURSION_BITS, Status, retagged};
 use crate::metaspace::{Block, GRANULE};
 use crate::thread::Threads;
@@ -172,9 +173,13 @@ impl Drop for Owned {
     }
 }
 
-/// All inflated monitors, by their payloads.
 #[derive(Default)]
-pub(crate) struct Monitors(Mutex<FxHashMap<u32, Owned>>);
+pub(crate) struct Monitors {
+    /// All inflated monitors, by their payloads.
+    inflated: Mutex<FxHashMap<u32, Owned>>,
+    /// For the verifier, while the world is stopped: the threads' locks by the threads' ids.
+    held: Mutex<FxHashMap<u32, LockIndex>>,
+}
 
 impl Monitors {
     /// The monitor of `object`, which takes over a thin lock or a hash if it is new.
@@ -196,7 +201,7 @@ impl Monitors {
             });
             let payload = owned.get().payload();
             if object.status().compare_exchange(word, retagged(word, INFLATED, payload), AcqRel, Relaxed).is_ok() {
-                let mut monitors = self.0.lock();
+                let mut monitors = self.inflated.lock();
                 monitors.insert(payload, owned);
                 if monitors.len().is_multiple_of(DEFLATION_STEP) {
                     thread.request_deflation();
@@ -205,9 +210,14 @@ impl Monitors {
         }
     }
 
+    /// The threads have run since the world was last stopped.
+    pub(crate) fn forget_held_locks(&self) {
+        self.held.lock().clear();
+    }
+
     /// With the world stopped, frees the monitors that nobody owns or waits for.
     pub(crate) fn deflate_idle(&self) {
-        self.0.lock().retain(|&payload, owned| {
+        self.inflated.lock().retain(|&payload, owned| {
             let monitor = owned.get();
             let idle = monitor.lock.load(Relaxed) == 0 && monitor.users.load(Relaxed) == 0;
             let Some(object) = monitor.object.get().filter(|_| idle) else { return true };
@@ -224,17 +234,17 @@ impl Monitors {
     }
 
     pub(crate) fn for_each_object(&self, mut visit: impl FnMut(&Slot)) {
-        self.0.lock().values().for_each(|owned| visit(&owned.get().object));
+        self.inflated.lock().values().for_each(|owned| visit(&owned.get().object));
     }
 
     /// Whether a thin or inflated status word agrees with the threads' locks and the monitors. It trusts no bit of it.
     pub(crate) fn is_valid_status(&self, threads: &Threads, object: ObjectRef, word: u32) -> bool {
         let payload = word >> PAYLOAD_SHIFT;
         if word & TAG_MASK == INFLATED {
-            return self.0.lock().get(&payload).is_some_and(|owned| owned.get().object.get() == Some(object));
+            return self.inflated.lock().get(&payload).is_some_and(|owned| owned.get().object.get() == Some(object));
         }
         threads.get(payload >> RECURSION_BITS).is_some_and(|owner| {
-            let held = owner.locks.to_vec().iter().filter(|(locked, _)| *locked == object).count();
+            let held = self.held.lock().entry(owner.id).or_default().count(&owner.locks, object);
             held == (payload & super::RECURSION_MASK) as usize + 1
         })
     }

@@ -3,6 +3,7 @@
 use std::cell::{Cell, RefCell};
 
 use cortado_heap::{ObjectRef, Slot};
+use rustc_hash::FxHashMap;
 
 use crate::Frame;
 
@@ -124,6 +125,24 @@ impl LockStack {
 
     pub(crate) fn for_each(&self, mut visit: impl FnMut(&Slot)) {
         self.locks().iter().for_each(|lock| visit(&lock.object));
+    }
+}
+
+/// For each object on a lock stack that stands still: its first place there, and how many it has.
+#[derive(Default)]
+pub(super) struct LockIndex(FxHashMap<ObjectRef, (usize, usize)>);
+
+impl LockIndex {
+    /// How often `object` is on the stack. The index is made anew when a collection has moved the objects.
+    pub(super) fn count(&mut self, stack: &LockStack, object: ObjectRef) -> usize {
+        let object_at = |place: usize| stack.locks()[place].object.get();
+        if self.0.get(&object).is_none_or(|&(first, _)| object_at(first) != Some(object)) {
+            self.0.clear();
+            for (place, locked) in (0..stack.locks().len()).filter_map(|place| Some((place, object_at(place)?))) {
+                self.0.entry(locked).or_insert((place, 0)).1 += 1;
+            }
+        }
+        self.0.get(&object).map_or(0, |&(_, count)| count)
     }
 }
 

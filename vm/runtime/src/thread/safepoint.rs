@@ -91,6 +91,7 @@ impl Threads {
                 }
             }
         }
+        current.vm.monitors.forget_held_locks();
         safepoint
     }
 
