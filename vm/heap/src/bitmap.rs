@@ -3,6 +3,7 @@
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use crate::memory::Mapping;
+use crate::prefetch::prefetch;
 use crate::protocols::Bit;
 use crate::{Address, Bytes, HeapError, OBJECT_ALIGNMENT, Span};
 
@@ -46,6 +47,11 @@ impl<const GRAIN: usize> Bitmap<GRAIN> {
     #[inline]
     fn address(&self, word: usize, bit: u32) -> Address {
         self.base + Self::STEP * (word * WORD_BITS + bit as usize)
+    }
+
+    #[inline]
+    pub(crate) fn prefetch(&self, address: Address) {
+        self.words().get(self.position(address).0).into_iter().for_each(|word| prefetch(Address::of(word)));
     }
 
     /// False for any address that the bitmap does not cover.

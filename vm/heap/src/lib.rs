@@ -81,6 +81,7 @@ mod options;
 mod output;
 mod pause;
 mod prefetch;
+mod pretouch;
 mod protocols;
 pub mod replay;
 mod roots;

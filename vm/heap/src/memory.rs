@@ -75,6 +75,16 @@ fn prefer_huge_pages(span: Span) {
     unsafe { libc::madvise(span.start.as_ptr(), span.size().get(), libc::MADV_HUGEPAGE) };
 }
 
+/// Has the system supply the pages of an accessible range, one huge page at a time so that other calls need not wait long.
+pub(crate) fn populate(mut rest: Span) {
+    while !rest.is_empty() {
+        let piece;
+        (piece, rest) = rest.split(rest.size().min(HUGE_PAGE));
+        // SAFETY: the advice changes no contents. Where it is refused, the pages come at their first touch.
+        unsafe { libc::madvise(piece.start.as_ptr(), piece.size().get(), libc::MADV_POPULATE_WRITE) };
+    }
+}
+
 /// A heap's address range. Whoever holds its regions must hold the reservation for as long.
 pub(crate) struct Reservation(Mapping);
 

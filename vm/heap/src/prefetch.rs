@@ -1,6 +1,8 @@
 //! Hiding the latency of memory in a traversal.
 
-use crate::{Address, Bytes};
+use crate::{Address, Bytes, Span};
+
+pub(crate) const CACHE_LINE: Bytes = Bytes::new(64);
 
 /// How many items are in flight: enough to cover a miss in the last-level cache.
 const DISTANCE: usize = 16;
@@ -53,8 +55,14 @@ pub(crate) fn prefetch_object(address: Address) {
     prefetch(Address::new(address.get().wrapping_add(31)));
 }
 
+/// Fetches every cache line of a short range.
 #[inline(always)]
-fn prefetch(address: Address) {
+pub(crate) fn prefetch_all(span: Span) {
+    (span.start.get()..span.end.get()).step_by(CACHE_LINE.get()).for_each(|line| prefetch(Address::new(line)));
+}
+
+#[inline(always)]
+pub(crate) fn prefetch(address: Address) {
     use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
     // SAFETY: a prefetch never faults, whatever the address.
     unsafe { _mm_prefetch::<_MM_HINT_T0>(address.as_ptr::<i8>()) };

@@ -1,8 +1,19 @@
-//! The threads of a parallel phase. They live only as long as the phase.
+//! The collectors' threads. Those of a parallel phase live only as long as the phase.
 
-use std::thread;
+use std::thread::{self, JoinHandle};
 
+use crate::HeapError;
 use crate::event::clock::CpuTime;
+
+/// Starts a thread that works beside the program. A pause wakes it, so it must never take the waker's processor.
+pub(crate) fn spawn_background(name: &str, work: impl FnOnce() + Send + 'static) -> Result<JoinHandle<()>, HeapError> {
+    let run = || {
+        // SAFETY: the parameter outlives the call. Where the policy is refused, the usual one serves.
+        unsafe { libc::sched_setscheduler(0, libc::SCHED_BATCH, &libc::sched_param { sched_priority: 0 }) };
+        work();
+    };
+    thread::Builder::new().name(name.to_owned()).spawn(run).map_err(HeapError::Thread)
+}
 
 /// Runs `job` on the first of `parts` in this thread, and on each other part in a thread of its own. A part whose
 /// thread the system refuses is skipped, so the parts must be able to take over each other's work. Returns the

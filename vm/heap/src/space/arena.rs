@@ -17,10 +17,12 @@ use crate::{Address, Bytes, HeapError, OBJECT_ALIGNMENT, Span};
 const ARENA: Bytes = PAGE;
 /// A larger object gets into an arena only by fitting into a TLAB.
 pub(crate) const LARGEST_IN_ARENA: Bytes = Bytes::kilobytes(4);
-/// A smaller hole is not worth a thread's trip to the allocator, until memory is short.
-const SMALLEST_HOLE: Bytes = Bytes::new(128);
-/// A larger object that does not fit the next hole goes to an arena for its like, so that the hole is not wasted.
-const LARGEST_SMALL: Bytes = Bytes::new(256);
+/// A hole below the first size is not worth a thread's trip to the allocator. An object above the second that does not fit
+/// the next hole goes to an arena for its like, so that the hole is not wasted.
+const HOLES: (Bytes, Bytes) = (Bytes::new(128), Bytes::new(256));
+/// The same, once so much of the heap is in pools that the remaining pages are saved for large objects.
+const HOLES_WHEN_TIGHT: (Bytes, Bytes) = (Bytes::new(24), Bytes::new(48));
+const TIGHT_PERCENT: usize = 70;
 /// One request looks into no more arenas than this before it takes an empty one.
 const ARENAS_PER_REQUEST: usize = 4;
 /// An arena whose holes gave an epoch less than this is not searched again until half of its objects have died.
@@ -95,8 +97,9 @@ pub(crate) struct Arenas {
     /// What is left of the arena that serves small objects, and of the one that serves the others.
     rest: Span,
     overflow: Span,
-    /// When memory is short, every arena is tried in turn, once in an epoch. This is the page to go on from.
+    /// When memory is short, every arena is tried in turn: the page to go on from, and how many this epoch has passed.
     next_spare: usize,
+    spares_tried: usize,
     fresh: Vec<Span>,
     fresh_bytes: Bytes,
 }
@@ -104,8 +107,21 @@ pub(crate) struct Arenas {
 impl Arenas {
     pub(crate) fn new(pools: &Pools) -> Result<Self, HeapError> {
         let occupied = Bitmap::new(pools.region.reserved())?;
-        let (arenas, queues, totals, open, rest, overflow, next_spare, fresh, fresh_bytes) = Default::default();
-        Ok(Self { arenas, occupied, queues, totals, open, rest, overflow, next_spare, fresh, fresh_bytes })
+        let (arenas, queues, totals, open, rest, overflow, next_spare, spares_tried, fresh, fresh_bytes) =
+            Default::default();
+        Ok(Self {
+            arenas,
+            occupied,
+            queues,
+            totals,
+            open,
+            rest,
+            overflow,
+            next_spare,
+            spares_tried,
+            fresh,
+            fresh_bytes,
+        })
     }
 
     pub(crate) fn used(&self) -> Bytes {
@@ -154,7 +170,9 @@ impl Arenas {
     }
 
     fn find_room(&mut self, pools: &mut Pools, least: Bytes, wanted: Bytes) -> Option<Span> {
-        let (mut worthwhile, mut tried) = (least.clamp(SMALLEST_HOLE, LARGEST_SMALL), 0);
+        let is_tight = pools.footprint() > pools.limit() / 100 * TIGHT_PERCENT;
+        let (smallest_hole, largest_small) = if is_tight { HOLES_WHEN_TIGHT } else { HOLES };
+        let (mut worthwhile, mut tried) = (least.clamp(smallest_hole, largest_small), 0);
         loop {
             match self.next_hole(worthwhile) {
                 Some(hole) if hole.size() >= least => {
@@ -168,8 +186,10 @@ impl Arenas {
                 },
                 None => {
                     tried += 1;
-                    let queued = (tried <= ARENAS_PER_REQUEST).then(|| self.dequeue(pools)).flatten();
-                    let arena = queued.or_else(|| self.new_arena(pools)).or_else(|| {
+                    let reuse =
+                        || self.dequeue(pools).or_else(|| is_tight.then(|| self.spare_arena(pools, ARENA / 16))?);
+                    let used = (tried <= ARENAS_PER_REQUEST).then(reuse).flatten();
+                    let arena = used.or_else(|| self.new_arena(pools)).or_else(|| {
                         worthwhile = least;
                         self.spare_arena(pools, least)
                     })?;
@@ -215,12 +235,17 @@ impl Arenas {
         Some(start)
     }
 
-    fn spare_arena(&mut self, pools: &Pools, least: Bytes) -> Option<Address> {
-        let has_room = |arena: &Arena| arena.state != State::Open && arena.live > 0 && arena.live() + least <= ARENA;
-        let found = self.arenas[self.next_spare..].iter().position(has_room);
-        let page = self.next_spare + found?;
-        self.next_spare = page + 1;
-        Some(pools.extent().start + PAGE * page)
+    /// The next arena in turn that has `room` bytes free, in whatever pieces.
+    fn spare_arena(&mut self, pools: &Pools, room: Bytes) -> Option<Address> {
+        while self.spares_tried < self.arenas.len() {
+            let page = self.next_spare % self.arenas.len();
+            (self.next_spare, self.spares_tried) = (page + 1, self.spares_tried + 1);
+            let arena = self.arenas[page];
+            if arena.state != State::Open && arena.live > 0 && arena.live() + room <= ARENA {
+                return Some(pools.extent().start + PAGE * page);
+            }
+        }
+        None
     }
 
     fn open(&mut self, pools: &Pools, start: Address) -> Span {
@@ -250,7 +275,7 @@ impl Arenas {
                 self.rest.start = dead.end;
             }
         }
-        (self.rest, self.overflow, self.next_spare, self.fresh_bytes) = Default::default();
+        (self.rest, self.overflow, self.spares_tried, self.fresh_bytes) = Default::default();
         for start in std::mem::take(&mut self.open) {
             let arena = &mut self.arenas[pools.page_number(start)];
             arena.state = State::Idle;

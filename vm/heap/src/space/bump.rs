@@ -27,6 +27,8 @@ pub(crate) struct BumpSpace {
     region: Region,
     top: Address,
     limit: Address,
+    /// The end of the pages that may have been touched.
+    backed: Address,
     zap: bool,
 }
 
@@ -34,7 +36,7 @@ impl BumpSpace {
     /// A space with no capacity yet.
     pub(crate) fn new(name: &'static str, region: Region, zap: bool) -> Self {
         let start = region.reserved().start;
-        Self { name, region, top: start, limit: start, zap }
+        Self { name, region, top: start, limit: start, backed: start, zap }
     }
 
     pub(crate) fn name(&self) -> &'static str {
@@ -68,11 +70,13 @@ impl BumpSpace {
     pub(crate) fn set_capacity(&mut self, capacity: Bytes) {
         let capacity = capacity.max(self.used().size()).round_up(OS_PAGE).min(self.reserved().size());
         let limit = self.reserved().start + capacity;
-        if limit < self.limit {
-            self.region.release(Span::new(limit, self.limit));
+        // A size that wavers must not give back the same pages, and fetch them again, at every pause.
+        if limit + capacity / 2 < self.backed {
+            self.region.release(Span::new(limit, self.backed));
+            self.backed = limit;
         }
         if self.region.commit(capacity) {
-            self.limit = limit;
+            (self.limit, self.backed) = (limit, self.backed.max(limit));
         }
     }
 

@@ -168,6 +168,17 @@ impl Pools {
         Some((self.span_of(first, count), self.span_of(first, dirty_pages)))
     }
 
+    /// Those of the next `size` bytes of pools that the process does not have yet. They are accessible from now on.
+    pub(crate) fn unbacked_ahead(&mut self, size: Bytes) -> Vec<Span> {
+        let count = size.min(self.limit.saturating_sub(self.in_pools)).get() / PAGE.get();
+        let next = self.free.iter().flat_map(|(&first, &run)| first..first + run).take(count);
+        let unbacked: Vec<_> = next.filter(|&page| self.pages.get(page).is_none_or(|page| !page.backed)).collect();
+        let is_accessible =
+            unbacked.last().is_some_and(|last| self.region.commit((PAGE * (last + 1)).round_up(HUGE_PAGE)));
+        let rows = unbacked.chunk_by(|a, b| a + 1 == *b).filter(|_| is_accessible);
+        rows.map(|row| self.span_of(row[0], row.len())).collect()
+    }
+
     /// Whether a new pool of `size` could be made of pages that the process already has.
     pub(crate) fn has_backed_room(&self, size: Bytes) -> bool {
         self.in_pools + size <= self.backed.min(self.limit)

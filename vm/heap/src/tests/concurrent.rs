@@ -115,6 +115,20 @@ fn several_markers_share_a_marking_that_pauses_interrupt() {
 }
 
 #[test]
+fn the_pages_to_touch_ahead_are_the_next_free_ones_that_were_never_used() {
+    let vm = FakeVm::new(verified(Concurrent));
+    vm.new_object(0, Class::ByteArray, 5 << 20);
+    let mut state = vm.heap.state.lock();
+    let pools = state.collector.old_space().unwrap().pools_mut();
+    assert_eq!(
+        pools.unbacked_ahead(Bytes::megabytes(1)),
+        [crate::Span::sized(pools.extent().end, Bytes::megabytes(1))]
+    );
+    let all: Bytes = pools.unbacked_ahead(Bytes::megabytes(64)).iter().map(|span| span.size()).sum();
+    assert!(pools.footprint() + all <= pools.limit());
+}
+
+#[test]
 fn a_cycle_clears_weak_references_and_unloads_classes() {
     let vm = FakeVm::new(verified(Concurrent));
     vm.new_object(0, Class::Plugin, 0);

@@ -1,6 +1,7 @@
 //! From dirty cards to the slots that a scavenge takes as roots.
 
-use crate::barrier::CardTable;
+use crate::barrier::{CARD_SHIFT, CardTable};
+use crate::prefetch::{CACHE_LINE, prefetch_all};
 use crate::space::old::OldSpace;
 use crate::{Address, Bytes, OBJECT_ALIGNMENT, ObjectRef, Shape, Slot, Span, array_base};
 
@@ -20,6 +21,13 @@ pub(crate) fn take_dirty_runs(old: &mut OldSpace, cards: &CardTable) -> Vec<Span
         }
     }
     runs
+}
+
+/// Dirty cards lie scattered, so each would begin with misses in the cache. This fetches the start of a later run.
+#[inline]
+pub(super) fn prefetch_run(old: &OldSpace, run: Span) {
+    old.pools().starts.prefetch(run.start);
+    prefetch_all(Span::new(run.start - CACHE_LINE, run.start + Bytes::new(1 << CARD_SHIFT)));
 }
 
 /// Adds the slots in `run` that lead to the young generation. An old `Reference` may itself be dead, which no scavenge

@@ -5,10 +5,12 @@
 
 use std::sync::Arc;
 
-use super::Generational;
+use super::{EDEN, Generational};
 use crate::barrier::Snapshot;
 use crate::collector::Collector;
+use crate::memory::HUGE_PAGE;
 use crate::pause::{Pause, Point, Scope};
+use crate::pretouch::Pretoucher;
 use crate::space::old::OldSpace;
 use crate::space::{Allocation, Spaces};
 use crate::trace::snapshot::SnapshotMarker;
@@ -19,6 +21,7 @@ const LATEST_START: usize = 50;
 
 pub(crate) struct Concurrent {
     marker: SnapshotMarker,
+    pretoucher: Pretoucher,
     heap: Generational,
     /// All that had entered the old generation when the marking began.
     allocated_before: Bytes,
@@ -32,14 +35,25 @@ pub(crate) struct Concurrent {
 impl Concurrent {
     pub(crate) fn new(options: &HeapOptions) -> Result<Self, HeapError> {
         let heap = Generational::new(options)?;
-        Ok(Self {
+        let mut collector = Self {
+            pretoucher: Pretoucher::start()?,
             marker: SnapshotMarker::new(&heap.old, None, options)?,
             heap,
             allocated_before: Bytes::ZERO,
             live: Bytes::ZERO,
             start_percent: LATEST_START,
             has_just_paused: false,
-        })
+        };
+        collector.pretouch();
+        Ok(collector)
+    }
+
+    /// Asks for the pages that the next two scavenges can copy into.
+    fn pretouch(&mut self) {
+        let (young, old) = (&self.heap.young, &mut self.heap.old);
+        let mut spans = old.pools_mut().unbacked_ahead(young[EDEN].capacity() * 2 + HUGE_PAGE);
+        spans.insert(0, young[self.heap.to].free());
+        self.pretoucher.request(spans);
     }
 
     fn should_start(&self, wanted: Bytes) -> bool {
@@ -74,6 +88,8 @@ impl Concurrent {
     fn finish_marking(&mut self, pause: &mut Pause<'_>) {
         let old = &mut self.heap.old;
         let Some(outcome) = self.marker.try_to_finish(old, pause) else { return };
+        // The next cycle will need about as many pages as this one.
+        self.heap.retained = old.pools().footprint().max(self.heap.retained * 15 / 16);
         pause.phase("sweep", |_| old.begin_sweep(outcome.live + (old.total_allocated() - self.allocated_before)));
         pause.checkpoint(Point::AfterSweeping, || Some(self.heap.spaces()));
         pause.phase("unload classes", |pause| pause.vm.unload_classes());
@@ -88,6 +104,7 @@ impl Concurrent {
             pause.event.cause = Cause::ConcurrentModeFailure;
             self.start_percent /= 2;
         }
+        self.heap.retained = Bytes::ZERO;
         self.heap.collect(pause);
         self.live = self.heap.old.used();
     }
@@ -114,7 +131,8 @@ impl Collector for Concurrent {
         if self.heap.belongs_in_eden(size) {
             return self.allocate_buffer(size, size).map(Allocation::dirty);
         }
-        if self.wants_pause(size) { None } else { self.heap.old.allocate(size) }
+        let allocation = if self.wants_pause(size) { None } else { self.heap.old.allocate(size) };
+        allocation.inspect(|_| self.pretouch())
     }
 
     fn scope_for(&self, _size: Bytes) -> Scope {
@@ -130,6 +148,7 @@ impl Collector for Concurrent {
             Scope::Young => self.collect_young(pause),
             Scope::Full => self.collect_all(pause),
         }
+        self.pretouch();
         self.has_just_paused = true;
     }
 

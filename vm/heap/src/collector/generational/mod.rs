@@ -35,6 +35,8 @@ pub(super) struct Generational {
     promotion_failed: bool,
     /// Even the last full collection did.
     is_fragmented: bool,
+    /// The old generation keeps at least so many pages, even if they are free.
+    retained: Bytes,
     reservation: Reservation,
 }
 
@@ -57,6 +59,7 @@ impl Generational {
             sizing,
             promotion_failed: false,
             is_fragmented: false,
+            retained: Bytes::ZERO,
             reservation,
         };
         collector.resize(Bytes::ZERO);
@@ -168,7 +171,7 @@ impl Generational {
             space.set_capacity(capacity);
         }
         let young = self.young.iter().map(BumpSpace::capacity).sum();
-        self.old.pools_mut().set_limits(self.sizing.old_limit(young), self.sizing.old_threshold());
+        self.old.pools_mut().set_limits(self.sizing.old_limit(young), self.sizing.old_threshold().max(self.retained));
     }
 
     fn belongs_in_eden(&self, size: Bytes) -> bool {

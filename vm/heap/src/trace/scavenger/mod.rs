@@ -20,6 +20,9 @@ use crate::space::bump::BumpSpace;
 use crate::space::old::OldSpace;
 use crate::{Address, Bytes, ObjectRef, Shape, Slot, Span, status};
 
+/// How long before its turn a run of dirty cards is prefetched.
+const RUNS_AHEAD: usize = 3;
+
 /// The bytes copied to to-space, by the age that they had before.
 pub(crate) type AgeTable = [Bytes; 16];
 
@@ -136,7 +139,8 @@ impl<'a> Scavenger<'a> {
     /// Traces the old generation's slots in these runs of dirty cards.
     pub(crate) fn trace_cards(&mut self, runs: &[Span]) {
         let mut slots = Vec::new();
-        for &run in runs {
+        for (index, &run) in runs.iter().enumerate() {
+            runs.get(index + RUNS_AHEAD).into_iter().for_each(|&later| cards::prefetch_run(self.into.old, later));
             // Promotion changes the old generation, so a run's slots are found before any is traced.
             cards::find_young_targets(self.into.old, self.into.cards, run, &mut slots);
             slots.drain(..).for_each(|slot| self.queue_field(slot));

@@ -8,7 +8,7 @@ use std::thread::JoinHandle;
 use parking_lot::{Condvar, Mutex, MutexGuard};
 
 use super::marking::Marking;
-use crate::HeapError;
+use crate::{HeapError, workers};
 
 struct Shared {
     /// The thread holds it while it works.
@@ -42,8 +42,7 @@ impl MarkerThread {
         let (wake_up, is_suspended, has_run_dry, must_quit) = Default::default();
         let shared = Arc::new(Shared { marking: Mutex::new(marking), wake_up, is_suspended, has_run_dry, must_quit });
         let theirs = Arc::clone(&shared);
-        let thread = std::thread::Builder::new().name("GC Marker".to_owned()).spawn(move || theirs.run());
-        Ok(Self { shared, thread: Some(thread.map_err(HeapError::Thread)?) })
+        Ok(Self { shared, thread: Some(workers::spawn_background("GC Marker", move || theirs.run())?) })
     }
 
     /// Whether the thread has done all the work that the last pause left it.
