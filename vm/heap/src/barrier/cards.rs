@@ -1,5 +1,6 @@
 //! The card table, which the generational barrier marks.
 
+use std::ops::Range;
 use std::sync::atomic::{AtomicU8, AtomicU64, Ordering::Relaxed};
 
 use super::{Barrier, SnapshotBarrier};
@@ -37,6 +38,12 @@ impl CardTable {
     #[inline]
     pub(crate) fn is_young(&self, object: ObjectRef) -> bool {
         object >= self.young
+    }
+
+    /// The bits of all references into the young generation.
+    #[inline]
+    pub(crate) fn young_references(&self) -> Range<u32> {
+        self.young.bits()..ObjectRef::at(self.heap.end).bits()
     }
 
     /// Whether an address in the heap is in the old generation.

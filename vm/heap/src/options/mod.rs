@@ -100,7 +100,7 @@ impl Default for HeapOptions {
             min_heap_free_ratio: 50,
             gc_threads: 1,
             concurrent_threads: 1,
-            pause_goal: Duration::from_millis(4),
+            pause_goal: Duration::from_millis(5),
             cycle_growth_percent: 100,
             mark_stack_size: 1 << 20,
             mark_order: MarkOrder::DepthFirst,

@@ -22,6 +22,20 @@ pub(super) fn random_program_matches_its_model(options: HeapOptions, seed: u64) 
 }
 
 #[test]
+fn a_number_under_a_dirty_card_that_looks_like_a_young_reference_is_left_alone() {
+    let vm = FakeVm::new(verified(CollectorKind::Generational));
+    (0..3).for_each(|register| vm.new_object(register, Class::Node, 0));
+    vm.collect(Scope::Full);
+    vm.new_object(3, Class::Leaf, 0);
+    let bits = vm.get(3).unwrap().bits();
+    (0..3).for_each(|register| vm.set_value(register, bits));
+    vm.store(1, 1, 3);
+    vm.collect(Scope::Young);
+    assert_ne!(vm.get(3).unwrap().bits(), bits);
+    assert_eq!((vm.slots(1)[1].get(), [0, 1, 2].map(|register| vm.value(register))), (vm.get(3), [bits; 3]));
+}
+
+#[test]
 fn random_programs_keep_their_objects_under_every_check() {
     for (collector, seed) in CollectorKind::reclaiming().flat_map(|collector| [(collector, 1), (collector, 2)]) {
         let (young_size, zap_unused_heap_area) = (Some(Bytes::kilobytes(256)), seed >= 2);

@@ -1,5 +1,7 @@
 //! From dirty cards to the slots that a scavenge takes as roots.
 
+use std::ops::Range;
+
 use crate::barrier::{CARD_SHIFT, CardTable};
 use crate::prefetch::{CACHE_LINE, prefetch_all};
 use crate::space::old::OldSpace;
@@ -32,16 +34,47 @@ pub(super) fn prefetch_run(old: &OldSpace, run: Span) {
 
 /// Adds the slots in `run` that lead to the young generation. An old `Reference` may itself be dead, which no scavenge
 /// can tell, so its referent is among them.
+///
+/// Most objects under a card have no such slot, so only those are looked at in which some word could be a young reference.
 #[inline]
-pub(super) fn find_young_targets(old: &OldSpace, cards: &CardTable, run: Span, found: &mut Vec<&'static Slot>) {
-    let starts = &old.pools().starts;
-    let mut next = old.object_at_or_before(run.start).or_else(|| starts.first_in(run));
-    while let Some(start) = next {
-        let add = |slot: &'static Slot| found.extend(slot.get().filter(|&target| cards.is_young(target)).map(|_| slot));
+pub(super) fn find_young_targets(old: &OldSpace, cards: &CardTable, mut rest: Span, found: &mut Vec<&'static Slot>) {
+    // SAFETY: the run lies among the pools, which nothing writes to while this looks.
+    while let Some(suspect) = unsafe { first_word_in(rest, cards.young_references()) } {
         // SAFETY: in a swept pool, the bitmap of starts has objects only.
-        unsafe { visit_slots_within(ObjectRef::at(start), run, add) };
-        next = starts.first_in(Span::new(run.start.max(start + OBJECT_ALIGNMENT), run.end));
+        let before = old.object_at_or_before(suspect).map(|start| unsafe { ObjectRef::at(start).span() });
+        rest.start = match before.filter(|object| object.contains(suspect)) {
+            Some(object) => {
+                let part = Span::new(suspect, object.end.min(rest.end));
+                let add = |slot: &'static Slot| {
+                    found.extend(slot.get().filter(|&target| cards.is_young(target)).map(|_| slot))
+                };
+                // SAFETY: as above.
+                unsafe { visit_slots_within(ObjectRef::at(object.start), part, add) };
+                part.end
+            }
+            None => {
+                let after = Address::new((suspect.get() + 1).next_multiple_of(OBJECT_ALIGNMENT.get()));
+                old.pools().starts.first_in(Span::new(after, rest.end)).unwrap_or(rest.end)
+            }
+        };
     }
+}
+
+/// The address of the first 32-bit word in `span` whose value is among `wanted`.
+///
+/// # Safety
+/// `span` is aligned and accessible, and no thread writes to it.
+#[inline(always)]
+unsafe fn first_word_in(span: Span, wanted: Range<u32>) -> Option<Address> {
+    const GROUP: usize = 16;
+    // SAFETY: the caller vouches for the memory.
+    let words = unsafe { std::slice::from_raw_parts(span.start.as_ptr::<u32>(), span.size().get() / size_of::<u32>()) };
+    let is_wanted = |word: &u32| word.wrapping_sub(wanted.start) < wanted.end - wanted.start;
+    // A test of a whole group has no branches, and becomes a few vector instructions.
+    let has_none = |group: &&[u32; GROUP]| !group.iter().fold(false, |any, word| any | is_wanted(word));
+    let skipped = GROUP * words.as_chunks::<GROUP>().0.iter().take_while(has_none).count();
+    let index = skipped + words[skipped..].iter().position(is_wanted)?;
+    Some(span.start + Bytes::new(index * size_of::<u32>()))
 }
 
 /// Visits those of an object's slots that lie in `run`, its referent's too.

@@ -25,7 +25,7 @@ use frees::Frees;
 use roots::HeldRoots;
 
 /// An epoch allocates so much for each millisecond of the pause goal. A pause counts about as much in that time.
-const ALLOCATION_PER_MILLISECOND: Bytes = Bytes::megabytes(1);
+const ALLOCATION_PER_MILLISECOND: Bytes = Bytes::kilobytes(800);
 /// A logged slot costs a pause about as much as this many bytes that survive.
 const LOG_ENTRY_COST: Bytes = Bytes::new(32);
 /// Allocating this much pays for one unit of freeing. Most objects take fewer units to free than they have paid for.
