@@ -73,7 +73,9 @@ fn figures_equal_a_plain_sum_for_cortados_log_and_event_file() {
     let figures = figures(&scratch, "gc.log gc.jsonl");
     assert_sums(&figures[0], &scratch.read("gc.log"), PAUSE_LINE);
     assert_sums(&figures[1], &scratch.read("gc.jsonl"), r#""pause_ms": ?([\d.e-]+)"#);
-    assert_eq!([&figures[0]["count"], &figures[1]["notes"]], [&figures[1]["count"], &json!([])]);
+    // On a busy machine the event file also has stalls, which the log does not.
+    let collections = String::from_utf8(scratch.read("gc.jsonl")).unwrap().matches(r#"{"event":"pause""#).count();
+    assert_eq!([&figures[0]["count"], &figures[1]["notes"]], [&json!(collections), &json!([])]);
     assert_eq!(figures[0]["phases"][0]["name"], figures[1]["phases"][0]["name"]);
 }
 

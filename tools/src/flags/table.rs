@@ -94,7 +94,7 @@ flags! {
         InitiatingHeapOccupancyPercent: count(0, 0, 100),
             "Collect the old generation when it takes this share of `-Xmx`; with 0, the threshold follows the live data.";
         LargestSlotSize: Kind::Size { default: heap().largest_slot.get() as u64, min: 0, max: KB },
-            "The largest old object that gets a slot; left alone, 128 in a heap of up to 16m. The free lists take the rest.";
+            "The largest old object that gets a slot; left alone, 128 in a generational heap of up to 16m. The free lists take the rest.";
         FreeListIndex: Kind::Choice(FreeListIndex::NAMES), "How the free-list allocator finds its free blocks.";
         FreeListPlacement: Kind::Choice(Placement::NAMES), "Which block a request gets. A tree always gives the best fit.";
         FreeListInsertion: Kind::Choice(Insertion::NAMES), "Where a freed block enters its list.";

@@ -102,8 +102,10 @@ fn parsed<T: FromStr<Err: Display>>(flags: &Flags, flag: Flag) -> Result<Option<
 }
 
 /// Each size class has a page that is partly empty, and in a tiny heap all of them together would be a tenth of it.
+/// Small objects in the free lists keep whole pools from other uses, though, unless the collector can compact them.
 fn choose_size_classes(flags: &mut Flags) {
-    if flags.number(Flag::MaxHeapSize) <= TINY_HEAP && !flags.is_given(Flag::LargestSlotSize) {
+    let compacts = flags.text(Flag::GC).is_none_or(|name| ["generational", "concurrent"].contains(&name.as_str()));
+    if compacts && flags.number(Flag::MaxHeapSize) <= TINY_HEAP && !flags.is_given(Flag::LargestSlotSize) {
         flags.set(Flag::LargestSlotSize, Value::Number(LARGEST_SLOT_IN_TINY_HEAP), Origin::Ergonomics);
     }
 }
