@@ -68,6 +68,30 @@ impl Class {
     }
 }
 
+/// Those of [`CLASSES`], in a page that a class word can address.
+struct Descriptors(Mapping);
+
+impl Descriptors {
+    fn new() -> Self {
+        let low = Span::new(Address::new(1 << 28), Address::new(1 << 31));
+        let page = Mapping::reserve(OS_PAGE, low).expect("there is room below 2 GB");
+        assert!(Region::new(page.span()).commit(OS_PAGE));
+        for (index, class) in CLASSES.into_iter().enumerate() {
+            // SAFETY: the page is writable, and has room for every class.
+            unsafe { page.span().start.as_ptr::<Descriptor>().add(index).write(class.descriptor()) };
+        }
+        Self(page)
+    }
+}
+
+impl Drop for Descriptors {
+    fn drop(&mut self) {
+        let all = std::ptr::slice_from_raw_parts_mut(self.0.span().start.as_ptr::<Descriptor>(), CLASSES.len());
+        // SAFETY: `new` wrote as many descriptors there, and nothing uses them after this.
+        unsafe { all.drop_in_place() };
+    }
+}
+
 /// What unwinds out of a fatal verification, in place of an exit with status 70.
 pub struct Exit;
 
@@ -85,7 +109,8 @@ pub struct FakeVm {
     queue: RefCell<Vec<Slot>>,
     plugin_reached: Cell<bool>,
     plugin_loaded: Cell<bool>,
-    descriptors: Mapping,
+    /// Last, so that it outlives the heap and its threads.
+    descriptors: Descriptors,
 }
 
 impl FakeVm {
@@ -97,13 +122,6 @@ impl FakeVm {
     /// The same, with a log that is not silent.
     pub fn with_log(options: HeapOptions, log: Log) -> Self {
         let heap = Heap::new(options, Arc::new(log)).expect("the options are valid");
-        let low = Span::new(Address::new(1 << 28), Address::new(1 << 31));
-        let descriptors = Mapping::reserve(OS_PAGE, low).expect("there is room below 2 GB");
-        assert!(Region::new(descriptors.span()).commit(OS_PAGE));
-        for (index, class) in CLASSES.into_iter().enumerate() {
-            // SAFETY: the page is writable, and has room for every class.
-            unsafe { descriptors.span().start.as_ptr::<Descriptor>().add(index).write(class.descriptor()) };
-        }
         Self {
             mutator: heap.new_mutator(),
             heap,
@@ -114,7 +132,7 @@ impl FakeVm {
             queue: RefCell::default(),
             plugin_reached: Cell::new(true),
             plugin_loaded: Cell::new(true),
-            descriptors,
+            descriptors: Descriptors::new(),
         }
     }
 
@@ -122,11 +140,11 @@ impl FakeVm {
     #[inline]
     pub fn class_word(&self, class: Class) -> u32 {
         let index = CLASSES.iter().position(|&known| known == class).expect("every class is listed");
-        (self.descriptors.span().start.get() + index * size_of::<Descriptor>()) as u32
+        (self.descriptors.0.span().start.get() + index * size_of::<Descriptor>()) as u32
     }
 
     fn class_of_word(&self, word: u32) -> Option<Class> {
-        let offset = (word as usize).checked_sub(self.descriptors.span().start.get())?;
+        let offset = (word as usize).checked_sub(self.descriptors.0.span().start.get())?;
         let class = *CLASSES.get(offset / size_of::<Descriptor>()).filter(|_| offset % size_of::<Descriptor>() == 0)?;
         Some(class).filter(|&class| class != Class::Plugin || self.plugin_loaded.get())
     }
@@ -321,15 +339,6 @@ impl FakeVm {
             class: "Plugin".into(),
             field: "cache".into(),
         });
-    }
-}
-
-impl Drop for FakeVm {
-    fn drop(&mut self) {
-        let descriptors =
-            std::ptr::slice_from_raw_parts_mut(self.descriptors.span().start.as_ptr::<Descriptor>(), CLASSES.len());
-        // SAFETY: `new` wrote as many descriptors there, and nothing uses them after this.
-        unsafe { descriptors.drop_in_place() };
     }
 }
 
