@@ -1,4 +1,4 @@
-/** Builds a list of ten million nodes and drops it, twice: first a plain one, then one of overlapping cycles. */
+/** Builds a list of ten million nodes, drops it, and allocates until it is freed: first a plain one, then a doubly linked one. */
 public class DroppedList {
     static class Node {
         Node next, back;
@@ -24,16 +24,18 @@ public class DroppedList {
     public static void main(String[] args) {
         for (boolean cyclic : new boolean[] {false, true}) {
             garbage = build(cyclic);
-            long before = megabytesInUse();
+            long before = megabytesInUse(), start = System.nanoTime();
             garbage = null;
             // Survivors that die a little later make the heap grow, as a program's would.
-            Object[] recent = new Object[200_000];
-            for (int i = 0; i < 20_000_000; i++) {
-                Node node = new Node();
-                node.next = cyclic ? node : null;
-                recent[i % recent.length] = node;
+            Object[] recent = new Object[50_000];
+            while (megabytesInUse() > before / 4) {
+                for (int i = 0; i < 1_000_000; i++) {
+                    Node node = new Node();
+                    node.next = cyclic ? node : null;
+                    recent[i % recent.length] = node;
+                }
             }
-            System.out.println((cyclic ? "cycles: " : "list: ") + before + " MB before, " + megabytesInUse() + " MB after");
+            System.out.printf("%s: %d MB in use, and %d MB after %.1f s%n", cyclic ? "cycles" : "list", before, megabytesInUse(), (System.nanoTime() - start) / 1e9);
         }
     }
 }
