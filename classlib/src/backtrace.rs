@@ -3,6 +3,8 @@
 //! A backtrace is a `long[]` with one element a frame. If some frame's class can be unloaded, an injected field
 //! of the `Throwable` holds an array of those classes' mirrors.
 
+#![expect(unsafe_code, reason = "a backtrace holds its methods' words")]
+
 use cortado_runtime::{ClassRef, Context, Handle, JavaFrame, Method, MethodRef, Obj, Result};
 
 use crate::layout::{ClassLoader, JdkClass, Module, StackTraceElement, Throwable};

@@ -14,7 +14,7 @@ use crate::jni::NativeLibrary;
 use crate::layout::{self, Finalizer, JavaString, JdkClass, Mirror, System, UnsafeConstants};
 use crate::library::{LIBRARY, Library, library};
 use crate::options::VmOptions;
-use crate::{invoke, management, mapping_faults, mirrors, os, signals, threads, throwables};
+use crate::{invoke, management, mirrors, os, signals, threads, throwables};
 
 static CAN_THROW: AtomicBool = AtomicBool::new(false);
 
@@ -104,7 +104,7 @@ fn initialize_jdk(cx: &mut Context) -> Result<()> {
     throwables::reserve_out_of_memory(cx)?;
     Finalizer::initialized(cx)?;
     signals::install();
-    mapping_faults::install();
+
     cx.call(system.phase_1, &[])?;
 
     invoke::initialize(cx)?;

@@ -8,11 +8,12 @@ use std::sync::OnceLock;
 
 use cortado_classfile::{ClassFile, Image, mutf8};
 use cortado_runtime::{BootClass, Context, Package, Result, throwable};
-use memmap2::Mmap;
+
 use parking_lot::Mutex;
 use zip::ZipArchive;
 
 use crate::options::VmOptions;
+use crate::os;
 
 /// A folder or a jar. As with `java`, one that cannot be read has no classes.
 struct PathEntry {
@@ -46,9 +47,7 @@ pub(crate) struct BootClasses {
 }
 
 fn open_image(path: &Path) -> std::result::Result<Image<'static>, Box<dyn std::error::Error>> {
-    // SAFETY: an installed JDK's files do not change while it is in use.
-    let bytes = unsafe { Mmap::map(&File::open(path)?) }?;
-    Ok(Image::open(Box::leak(Box::new(bytes)))?)
+    Ok(Image::open(os::map_jdk_file(path)?)?)
 }
 
 impl BootClasses {

@@ -8,12 +8,12 @@ use cortado_runtime::{Access, Context, Handle, Result, Value, Vm, throwable};
 use crate::layout::{JavaString, JdkClass, LauncherHelper, Shutdown, VersionProps};
 use crate::library::library;
 use crate::options::{Action, Launch, Mode, VersionStyle, VmOptions};
-use crate::{boot, crash, headroom, mirrors, strings, threads};
+use crate::{boot, crash, mirrors, os, strings, threads};
 
 /// Runs a VM to its end, and returns the exit status. `System.exit` and fatal errors end the process instead.
 pub fn run(options: VmOptions, launch: Launch) -> i32 {
     crash::install(&options);
-    headroom::economise();
+    os::headroom::economise();
     // The process's first thread has a stack of the shell's choosing, so `main` gets one of its own.
     let thread = std::thread::Builder::new().stack_size(Vm::native_stack_size(options.stack_size));
     match thread.spawn(move || run_main_thread(options, &launch)) {

@@ -2,21 +2,23 @@
 //!
 //! | Module | Job |
 //! |---|---|
-//! | `launch`, `boot` | the life of a VM, and the JDK's start-up |
+//! | `jdk`, `options` | finding a JDK; what the launcher hands over |
+//! | `launch`, `boot`, `boot_classes` | the life of a VM, the JDK's start-up, and where its classes come from |
 //! | `layout` | all that the VM knows of the JDK's insides, and all that differs between releases |
 //! | `library` | the answers to the runtime's questions about the JDK |
+//! | `mirrors`, `strings`, `boxing`, `threads`, `throwables`, `backtrace` | the Java objects that the VM reads and makes |
 //! | `jni`, `jvm` | JNI, and the `JVM_*` functions that the JDK's C code imports |
 //! | `natives`, `intrinsics` | the methods that the VM implements itself |
 //! | `invoke`, `reflection` | method handles and `java.lang.reflect` |
-//! | `management`, `thread_dump` | `java.lang.management`, and what SIGQUIT prints |
-//! | `signals`, `crash` | signals for the program, and the report of a fatal one or a panic |
+//! | `management`, `thread_dump`, `heap_dump` | `java.lang.management`; what SIGQUIT prints; HPROF files |
+//! | `os`, `signals`, `crash` | questions to Linux; signals for the program; the report of a fatal one or a panic |
 
 mod backtrace;
 mod boot;
 mod boot_classes;
 mod boxing;
 mod crash;
-mod headroom;
+
 mod heap_dump;
 mod intrinsics;
 mod invoke;
@@ -27,7 +29,7 @@ mod launch;
 mod layout;
 mod library;
 mod management;
-mod mapping_faults;
+
 mod mirrors;
 mod natives;
 pub mod options;

@@ -5,17 +5,15 @@ use std::sync::OnceLock;
 use cortado_classfile::{BasicType, mutf8};
 use cortado_heap::{Slot, Strength};
 use cortado_runtime::{
-    BootClass, ClassLibrary, ClassRef, Context, Handle, Intrinsic, JavaThread, Linkage, MethodHandleLayout, MethodRef,
-    Native, Obj, Result, Thrown, Value, Vm,
+    BootClass, Builtin, ClassLibrary, ClassRef, Context, FieldRef, Handle, Intrinsic, JavaThread, Linkage, Method,
+    MethodHandleLayout, MethodRef, Native, Obj, Result, Thrown, Value, Vm,
 };
 
 use crate::boot_classes::BootClasses;
 use crate::jni::NativeLibrary;
 use crate::layout::{self, ClassLoader, Finalizer, JdkClass};
 use crate::options::VmOptions;
-use crate::{
-    boxing, intrinsics, invoke, jni, management, mapping_faults, mirrors, natives, strings, threads, throwables,
-};
+use crate::{boxing, intrinsics, invoke, jni, management, mirrors, natives, signals, strings, threads, throwables};
 
 /// The state of the one VM in this process. The JDK's C code calls some `JVM_*` functions without naming a VM.
 pub(crate) struct Library {
@@ -95,7 +93,7 @@ impl ClassLibrary for Library {
     }
 
     fn throw_memory_fault(&self, cx: &mut Context) -> Thrown {
-        mapping_faults::throw(cx)
+        signals::mapping_faults::throw(cx)
     }
 
     fn initialization_failure(&self, cx: &mut Context, exception: Handle) -> Result<Handle> {
@@ -148,15 +146,23 @@ impl ClassLibrary for Library {
         intrinsics::find(method)
     }
 
-    fn builtin(&self, method: MethodRef) -> Option<cortado_runtime::Builtin> {
+    fn builtin(&self, method: MethodRef) -> Option<Builtin> {
         intrinsics::builtins::builtin(method)
     }
 
-    fn is_constant(&self, field: cortado_runtime::FieldRef) -> bool {
+    fn hints(&self, method: &Method) -> u8 {
+        layout::hints(method)
+    }
+
+    fn is_stable(&self, field: FieldRef) -> bool {
+        layout::is_stable(field)
+    }
+
+    fn is_constant(&self, field: FieldRef) -> bool {
         intrinsics::builtins::is_constant(field)
     }
 
-    fn changes_at_safepoints(&self, field: cortado_runtime::FieldRef) -> bool {
+    fn changes_at_safepoints(&self, field: FieldRef) -> bool {
         (field.class().name(), field.name) == layout::MEMORY_SESSION_STATE
     }
 

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use cortado_runtime::{Class, ClassRef, Context, Handle, Loader, LoaderKind, LoaderRef, Module, Obj, Result};
+use cortado_runtime::{Class, ClassRef, Context, Handle, LoaderRef, Module, Obj, Result};
 use parking_lot::Mutex;
 
 use crate::layout::{self, ClassLoader, JdkClass, Mirror};
@@ -13,7 +13,7 @@ pub(crate) fn create(cx: &mut Context, class: ClassRef, domain: Option<Handle>, 
     let Some(layout) = Mirror::cell().get() else { return Ok(()) };
     let mirror = cx.new_object(layout.class)?;
     let mirror = cx.obj(mirror);
-    mirror.set(layout.vm_class, class.word() as i32);
+    mirror.set_metadata(layout.vm_class, class);
     mirror.set_reference(layout.loader, cx.load(class.loader.object));
     mirror.set_reference(layout.module, cx.load(class.module().object));
     mirror.set_reference(layout.component, class.component.and_then(|component| cx.load(component.mirror_slot)));
@@ -28,8 +28,7 @@ pub(crate) fn create(cx: &mut Context, class: ClassRef, domain: Option<Handle>, 
 /// The class that a `java.lang.Class` stands for.
 #[inline]
 pub(crate) fn class_of(mirror: Obj<'_>) -> ClassRef {
-    // SAFETY: only `create` makes mirrors, and a mirror keeps its class loaded.
-    unsafe { Class::from_word(mirror.get(Mirror::get().vm_class) as u32) }
+    mirror.metadata(Mirror::get().vm_class).expect("only `create` makes mirrors")
 }
 
 /// A `Class[]`.
@@ -57,26 +56,22 @@ pub(crate) fn loader_of(cx: &Context, object: Option<Handle>) -> LoaderRef {
     static CREATING: Mutex<()> = Mutex::new(());
     let Some(handle) = object else { return cx.vm.boot_loader() };
     let (object, layout) = (cx.obj(handle), ClassLoader::get());
-    if object.get(layout.vm_loader) == 0 {
+    let create = || {
+        let name = |loader: Obj<'_>| {
+            loader.reference(layout.name_and_id).map_or_else(|| loader.class().java_name(), strings::to_string)
+        };
+        let parent = object.reference(layout.parent).map_or_else(|| cx.vm.boot_loader().name.clone(), name);
+        let is_parallel_capable = object.reference(layout.parallel_lock_map).is_some();
+        let loader =
+            cx.new_loader(handle, layout::loader_kind(object.class()), name(object), parent, is_parallel_capable);
+        loader.unnamed_module.object.set(object.reference(layout.unnamed_module).map(Obj::raw));
+        object.set_metadata(layout.vm_loader, loader);
+        loader
+    };
+    object.metadata(layout.vm_loader).unwrap_or_else(|| {
         let _lock = CREATING.lock();
-        if object.get(layout.vm_loader) == 0 {
-            let kind = match object.class().name() {
-                layout::PLATFORM_LOADER if object.class().loader.is_boot() => LoaderKind::Platform,
-                layout::APPLICATION_LOADER if object.class().loader.is_boot() => LoaderKind::Application,
-                _ => LoaderKind::Custom,
-            };
-            let name = |loader: Obj<'_>| {
-                loader.reference(layout.name_and_id).map_or_else(|| loader.class().java_name(), strings::to_string)
-            };
-            let parent = object.reference(layout.parent).map_or_else(|| cx.vm.boot_loader().name.clone(), name);
-            let loader =
-                cx.new_loader(handle, kind, name(object), parent, object.reference(layout.parallel_lock_map).is_some());
-            loader.unnamed_module.object.set(object.reference(layout.unnamed_module).map(Obj::raw));
-            object.set(layout.vm_loader, std::ptr::from_ref(loader) as i64);
-        }
-    }
-    // SAFETY: the field holds a loader's address, and the object keeps that loader alive.
-    unsafe { &*(object.get(layout.vm_loader) as *const Loader) }
+        object.metadata(layout.vm_loader).unwrap_or_else(create)
+    })
 }
 
 /// The loader of a `java.lang.Module`, and the runtime's module if that has been defined.

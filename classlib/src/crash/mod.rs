@@ -3,6 +3,8 @@
 //! The process is damaged by then, so writing a section of the report may fault or hang in its turn. Either comes back
 //! here as a signal on the same thread, and the report goes on with the next section.
 
+#![expect(unsafe_code, reason = "it runs in signal handlers, on a stack of its own")]
+
 mod report;
 
 use std::arch::naked_asm;

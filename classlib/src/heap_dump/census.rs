@@ -3,6 +3,8 @@
 //! It reads only objects whose headers the heap has checked, and only within their size. A reference that it reads is
 //! a number until [`Census::find`] has found an object there.
 
+#![expect(unsafe_code, reason = "it reads the bytes of objects and statics")]
+
 use cortado_heap::{ObjectRef, Slot, array_base};
 use cortado_runtime::{Class, ClassRef, Field, Offset, Reference, World};
 use rustc_hash::FxHashMap;

@@ -1,27 +1,21 @@
 //! Copying, filling, comparing and making arrays.
 
-use cortado_heap::array_base;
 use cortado_runtime::{Intrinsic, Obj, Primitive, intrinsic};
 
 use super::part;
 use crate::mirrors::class_of;
-use crate::natives::unsafe_memory::address;
+use crate::natives::unsafe_memory::mismatch;
 
 /// `System.arraycopy`, where it will not throw.
 #[inline]
 pub(crate) fn copy(from: Obj<'_>, from_start: i32, to: Obj<'_>, to_start: i32, length: i32) -> Option<()> {
-    let (class, source, target) = (from.class(), from.class().component?, to.class().component?);
+    let (source, target) = (from.class().component?, to.class().component?);
     let fits = |array: Obj<'_>, start: i32| start as usize + length as usize <= array.length();
     if (from_start | to_start | length) < 0 || !fits(from, from_start) || !fits(to, to_start) {
         return None;
     }
     if source.is_primitive() || target.is_primitive() {
-        let log2 = (source == target).then(|| class.element_log2())?;
-        let at = |array: Obj<'_>, index: i32| {
-            (array.address() + array_base(log2) as usize + ((index as usize) << log2)) as *mut u8
-        };
-        // SAFETY: both ranges were checked, in arrays of the same primitive type.
-        unsafe { at(to, to_start).copy_from(at(from, from_start), (length as usize) << log2) };
+        to.copy_primitives(to_start as usize, from, from_start as usize, length as usize).then_some(())?;
     } else if source.is_subtype_of(target) {
         to.copy_references(to_start as usize, part(from.slots(), from_start, length)?);
     } else {
@@ -37,20 +31,8 @@ pub(crate) fn copy(from: Obj<'_>, from_start: i32, to: Obj<'_>, to_start: i32, l
 }
 
 fn fill<T: Primitive>(array: Obj<'_>, start: i32, end: i32, value: T) -> Option<()> {
-    let length = part(array.slice::<T>(), start, end.checked_sub(start)?)?.len();
-    // SAFETY: the range was checked.
-    unsafe { std::slice::from_raw_parts_mut(array.elements::<T>().cast::<T>().add(start as usize), length) }
-        .fill(value);
-    Some(())
-}
-
-/// The index of the first of `length` elements that differs, or -1 as the JDK's way to say that none does.
-fn mismatch(a: *const u8, b: *const u8, length: i32, log2: i32) -> Option<i32> {
-    let bytes = usize::try_from(length).ok()? << log2;
-    // SAFETY: the JDK has checked that both ranges exist.
-    let (a, b) = unsafe { (std::slice::from_raw_parts(a, bytes), std::slice::from_raw_parts(b, bytes)) };
-    let same = 16 * a.as_chunks::<16>().0.iter().zip(b.as_chunks::<16>().0).take_while(|(a, b)| a == b).count();
-    Some((same..bytes).find(|&index| a[index] != b[index]).map_or(-1, |index| (index >> log2) as i32))
+    let count = usize::try_from(end.checked_sub(start)?).ok()?;
+    array.fill_elements(usize::try_from(start).ok()?, std::iter::repeat_n(value, count)).then_some(())
 }
 
 pub(super) fn find(class: &[u8], name: &[u8], descriptor: &[u8]) -> Option<Intrinsic> {
@@ -85,7 +67,9 @@ pub(super) fn find(class: &[u8], name: &[u8], descriptor: &[u8]) -> Option<Intri
         },
         (b"jdk/internal/util/ArraysSupport", b"vectorizedMismatch") => {
             intrinsic!(|_cx, a: Option<Obj>, a_at: i64, b: Option<Obj>, b_at: i64, length: i32, log2: i32| {
-                (length > 0).then(|| mismatch(address(a, a_at), address(b, b_at), length, log2))?
+                (length > 0).then(|| {
+                    mismatch([(a, a_at), (b, b_at)], (length as usize) << log2).map_or(-1, |byte| (byte >> log2) as i32)
+                })
             })
         }
         _ => return None,

@@ -1,6 +1,6 @@
 //! Strings, and the loops over their bytes.
 
-use cortado_runtime::{Intrinsic, Obj, intrinsic};
+use cortado_runtime::{Intrinsic, Obj, Primitive, intrinsic};
 
 use super::part;
 use crate::layout::{JavaString, JdkClass};
@@ -45,18 +45,10 @@ fn found_at(start: i32, position: Option<usize>) -> i32 {
     position.map_or(-1, |position| start + position as i32)
 }
 
-/// Writes `length` values into the array `to` from index `start` on, if they fit.
+/// Writes `values` into the array `to` from index `start` on, if they fit.
 #[inline]
-fn write<T: cortado_runtime::Primitive>(
-    to: Obj<'_>,
-    start: i32,
-    values: impl ExactSizeIterator<Item = T>,
-) -> Option<()> {
-    let length = part(to.slice::<T>(), start, values.len() as i32)?.len();
-    let first = to.elements::<T>().cast::<T>().wrapping_add(start as usize);
-    // SAFETY: the range was checked.
-    values.take(length).enumerate().for_each(|(index, value)| unsafe { first.add(index).write(value) });
-    Some(())
+fn write<T: Primitive>(to: Obj<'_>, start: i32, values: impl ExactSizeIterator<Item = T>) -> Option<()> {
+    to.fill_elements(usize::try_from(start).ok()?, values).then_some(())
 }
 
 fn string(name: &[u8], descriptor: &[u8]) -> Option<Intrinsic> {

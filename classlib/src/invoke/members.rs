@@ -1,12 +1,12 @@
 //! `MemberName`, and the natives of `MethodHandleNatives`.
 //!
-//! The injected field of a resolved `MemberName` holds a method's word, or one more than a field's index.
+//! The injected fields of a resolved `MemberName` hold its method, or one more than its field's index.
 
 use std::sync::atomic::{Ordering::SeqCst, fence};
 
 use cortado_classfile::BasicType;
 use cortado_runtime::{
-    Access, ClassRef, Context, FieldRef, Handle, Method, MethodRef, Native, Obj, Result, Value, native, throwable,
+    Access, ClassRef, Context, FieldRef, Handle, MethodRef, Native, Obj, Result, Value, native, throwable,
 };
 
 use crate::layout::{CallSite, JavaString, JdkClass, MemberName, MethodType, Mirror, Object, ReflectField};
@@ -36,16 +36,12 @@ const KIND_SHIFT: i32 = 24;
 const UNCONDITIONAL: i32 = 0x20;
 
 pub(crate) fn method_of(member: Obj<'_>) -> Option<MethodRef> {
-    let layout = MemberName::get();
-    let word = member.get(layout.target) as u32;
-    // SAFETY: `set_method` stored the word, and the member's `clazz` keeps the method's class loaded.
-    (word != 0 && member.get(layout.flags) & IS_FIELD == 0).then(|| unsafe { Method::from_word(word) })
+    member.metadata(MemberName::get().target)
 }
 
 fn field_of(member: Obj<'_>) -> Option<FieldRef> {
     let layout = MemberName::get();
-    let index =
-        (member.get(layout.target) as usize).checked_sub(1).filter(|_| member.get(layout.flags) & IS_FIELD != 0)?;
+    let index = (member.get(layout.field_number) as usize).checked_sub(1)?;
     mirrors::class_of(member.reference(layout.holder)?).fields().get(index)
 }
 
@@ -74,7 +70,7 @@ pub(crate) fn set_method(member: Obj<'_>, method: MethodRef, named: ClassRef, se
     let layout = MemberName::get();
     member.set(layout.flags, reflection::method_modifiers(method) | category | sensitivity | kind << KIND_SHIFT);
     member.set_handle(layout.holder, holder.mirror());
-    member.set(layout.target, method.word() as i32);
+    member.set_metadata(layout.target, method);
 }
 
 fn set_field(member: Obj<'_>, field: FieldRef, is_setter: bool) {
@@ -83,7 +79,7 @@ fn set_field(member: Obj<'_>, field: FieldRef, is_setter: bool) {
     let layout = MemberName::get();
     member.set(layout.flags, reflection::field_modifiers(field) | IS_FIELD | trust | kind << KIND_SHIFT);
     member.set_handle(layout.holder, field.class().mirror());
-    member.set(layout.target, i32::from(field.index) + 1);
+    member.set(layout.field_number, i32::from(field.index) + 1);
 }
 
 /// The descriptor of a `MethodType`, a `Class` or a `String`.
@@ -105,7 +101,7 @@ fn descriptor_of(cx: &mut Context, member_type: Handle) -> Result<Vec<u8>> {
 
 fn resolve(cx: &mut Context, member: Handle, caller: Option<ClassRef>, lookup_mode: i32) -> Result<()> {
     let (layout, object) = (MemberName::get(), cx.obj(member));
-    if object.get(layout.target) != 0 {
+    if method_of(object).is_some() || field_of(object).is_some() {
         return Ok(());
     }
     let (Some(holder), Some(name), Some(member_type)) =

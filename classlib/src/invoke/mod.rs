@@ -23,9 +23,9 @@ pub(crate) fn initialize(cx: &mut Context) -> Result<()> {
 
 pub(crate) fn layout() -> MethodHandleLayout {
     MethodHandleLayout {
-        form: MethodHandle::get().form.bytes(),
-        entry: LambdaForm::get().entry.bytes(),
-        target: MemberName::get().target.bytes(),
+        form: MethodHandle::get().form,
+        entry: LambdaForm::get().entry,
+        target: MemberName::get().target,
     }
 }
 

@@ -34,7 +34,7 @@ fn collect(cx: &Context, method: MethodRef, receiver: Option<Handle>, mut source
         descriptor::parameters(method.descriptor()).map(BasicType::of).map(|kind| match (kind, source.next(kind)) {
             (BasicType::Reference, bits) => {
                 // SAFETY: the argument is a `jobject`.
-                unsafe { std::mem::transmute::<u64, Ref>(bits) }.obj(cx).map(|object| object.handle()).into()
+                unsafe { Ref::from_bits(bits) }.obj(cx).map(|object| object.handle()).into()
             }
             (_, bits) => Value::from_bits(kind, bits),
         });

@@ -5,8 +5,8 @@ use std::sync::atomic::Ordering::Release;
 use cortado_classfile::mutf8;
 use cortado_runtime::{ClassRef, Context, LoaderRef, Method, Obj, Result, throwable};
 
-use super::{Chars, Env, Local, Ref};
-use crate::jvm::loading;
+use super::{ByteArray, Chars, Env, Local, Ref, status};
+
 use crate::layout::{ClassLoader, JdkClass, NativeLibraries};
 use crate::mirrors;
 
@@ -36,9 +36,9 @@ pub(super) extern "C" fn find(env: Env, name: Chars) -> Local {
     })
 }
 
-pub(super) extern "C" fn define(env: Env, name: Chars, loader: Ref, bytes: *const u8, length: i32) -> Local {
+pub(super) extern "C" fn define(env: Env, name: Chars, loader: Ref, bytes: ByteArray, length: i32) -> Local {
     env.object(|cx| {
-        let bytes = loading::class_bytes(bytes, length);
+        let bytes = bytes.to_vec(length).into();
         let definition = cortado_runtime::Definition::new(mirrors::loader_of(cx, loader.get(cx)), name.get(), bytes);
         Ok(cx.define_class(definition)?.mirror())
     })
@@ -78,7 +78,7 @@ pub(super) struct Registration {
 
 fn register_one(cx: &mut Context, class: ClassRef, registration: &Registration) -> Result<()> {
     let (name, descriptor) = (registration.name.bytes(), registration.descriptor.bytes());
-    let problem = match class.ancestry().find_map(|class| class.declared_method(name, descriptor)) {
+    let problem = match class.find_method_in_ancestry(name, descriptor) {
         Some(method) if method.is_native() => {
             method.native_function.store(registration.function, Release);
             return Ok(());
@@ -99,7 +99,7 @@ pub(super) extern "C" fn register_natives(env: Env, class: Ref, registrations: *
         (0..count as isize).try_for_each(|index| register_one(cx, class, unsafe { &*registrations.offset(index) }))?;
         Ok(true)
     });
-    i32::from(succeeded) - 1
+    status(succeeded)
 }
 
 pub(super) extern "C" fn unregister_natives(env: Env, class: Ref) -> i32 {

@@ -134,23 +134,20 @@ pub(crate) fn call_native(cx: &mut Context, method: MethodRef, mut arguments: Ar
         unpack(packed)
     };
 
-    let outer_floor = cx.handle_floor.replace(cx.handle_mark());
-    let outer_frames = cx.jni_local_frames.borrow().len();
     // SAFETY: the function was found or registered for this method, whose descriptor has at most 255 slots.
-    let Returned(integer, float) = cx.blocking(|| unsafe {
+    let call = || unsafe {
         match frame.stack.len() {
             0..=4 => frame.call::<4>(function),
             5..=16 => frame.call::<16>(function),
             _ => frame.call::<256>(function),
         }
-    });
-    cx.handle_floor.set(outer_floor);
-    cx.jni_local_frames.borrow_mut().truncate(outer_frames);
+    };
+    let Returned(integer, float) = cx.in_native_frame(|cx| cx.blocking(call));
     cx.critical_sections.set(0);
     cx.check_pending()?;
     Ok(match result_type {
         // SAFETY: the function returns a `jobject`.
-        BasicType::Reference => unsafe { std::mem::transmute::<u64, Ref>(integer) }.obj(cx).map(Obj::handle).into(),
+        BasicType::Reference => unsafe { Ref::from_bits(integer) }.obj(cx).map(Obj::handle).into(),
         BasicType::Float | BasicType::Double => Value::from_bits(result_type, float.to_bits()),
         _ => Value::from_bits(result_type, integer),
     })

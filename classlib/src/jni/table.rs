@@ -6,7 +6,9 @@ use std::sync::LazyLock;
 use jni_sys::JNINativeInterface_ as Names;
 
 use super::variadic::VaList;
-use super::{Boolean, Local, arrays, calls, classes, fields, invocation, references, text};
+use super::{
+    Boolean, Local, arrays, buffers, calls, classes, exceptions, fields, invocation, monitors, references, text,
+};
 
 const WORD: usize = size_of::<usize>();
 /// `Names` ends with JNI 1.6. `GetModule`, `IsVirtualThread` and `GetStringUTFLengthAsLong` follow.
@@ -90,13 +92,13 @@ fn build() -> [usize; LENGTH] {
         GetStaticFieldID: fields::field_id::<true>;
         FromReflectedField: fields::from_reflected;
         ToReflectedField: fields::to_reflected;
-        Throw: references::throw;
-        ThrowNew: references::throw_new;
-        ExceptionOccurred: references::exception;
-        ExceptionCheck: references::has_exception;
-        ExceptionDescribe: references::describe_exception;
-        ExceptionClear: references::clear_exception;
-        FatalError: references::fatal_error;
+        Throw: exceptions::throw;
+        ThrowNew: exceptions::throw_new;
+        ExceptionOccurred: exceptions::exception;
+        ExceptionCheck: exceptions::has_exception;
+        ExceptionDescribe: exceptions::describe_exception;
+        ExceptionClear: exceptions::clear_exception;
+        FatalError: exceptions::fatal_error;
         PushLocalFrame: references::push_frame;
         PopLocalFrame: references::pop_frame;
         NewGlobalRef: references::new_global::<false>;
@@ -108,8 +110,8 @@ fn build() -> [usize; LENGTH] {
         EnsureLocalCapacity: references::ensure_capacity;
         IsSameObject: references::is_same;
         GetObjectRefType: references::kind, classes::module, invocation::is_virtual_thread, text::long_utf_length;
-        MonitorEnter: references::monitor_enter;
-        MonitorExit: references::monitor_exit;
+        MonitorEnter: monitors::enter;
+        MonitorExit: monitors::exit;
         NewString: text::new_string;
         NewStringUTF: text::new_string_utf;
         GetStringLength: text::length;
@@ -124,9 +126,9 @@ fn build() -> [usize; LENGTH] {
         GetObjectArrayElement: arrays::get_object;
         SetObjectArrayElement: arrays::set_object;
         GetPrimitiveArrayCritical: arrays::enter_critical, arrays::leave_critical;
-        NewDirectByteBuffer: arrays::new_buffer;
-        GetDirectBufferAddress: arrays::buffer_address;
-        GetDirectBufferCapacity: arrays::buffer_capacity;
+        NewDirectByteBuffer: buffers::new_buffer;
+        GetDirectBufferAddress: buffers::buffer_address;
+        GetDirectBufferCapacity: buffers::buffer_capacity;
     }
     table
 }

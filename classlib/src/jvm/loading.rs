@@ -1,27 +1,15 @@
 //! Finding and defining classes.
 
-use std::borrow::Cow;
-
 use cortado_classfile::{BasicType, mutf8};
 use cortado_runtime::{Definition, Hidden, throwable};
 
-use crate::jni::{Boolean, Chars, Env, Local, Ref};
+use crate::jni::{Boolean, ByteArray, Chars, Env, Local, Ref};
 use crate::{mirrors, strings};
 
 // The flags of `Lookup.ClassDefiner`.
 const NESTMATE: i32 = 0x1;
 const HIDDEN: i32 = 0x2;
 const STRONG: i32 = 0x4;
-
-/// A copy of a class file that C code holds.
-pub(crate) fn class_bytes(bytes: *const u8, length: i32) -> Cow<'static, [u8]> {
-    if length > 0 {
-        // SAFETY: C code passes this many bytes.
-        unsafe { std::slice::from_raw_parts(bytes, length as usize) }.to_vec().into()
-    } else {
-        Cow::default()
-    }
-}
 
 #[unsafe(no_mangle)]
 extern "C" fn JVM_FindPrimitiveClass(env: Env, name: Chars) -> Local {
@@ -69,7 +57,7 @@ extern "C" fn JVM_DefineClassWithSource(
     env: Env,
     name: Chars,
     loader: Ref,
-    bytes: *const u8,
+    bytes: ByteArray,
     length: i32,
     domain: Ref,
     source: Chars,
@@ -79,7 +67,7 @@ extern "C" fn JVM_DefineClassWithSource(
         let definition = Definition {
             protection_domain: domain.get(cx),
             source: &source.get().map_or_else(|| "__JVM_DefineClass__".to_owned(), mutf8::to_string),
-            ..Definition::new(loader, name.get(), class_bytes(bytes, length))
+            ..Definition::new(loader, name.get(), bytes.to_vec(length).into())
         };
         Ok(cx.define_class(definition)?.mirror())
     })
@@ -91,7 +79,7 @@ extern "C" fn JVM_LookupDefineClass(
     env: Env,
     lookup: Ref,
     name: Chars,
-    bytes: *const u8,
+    bytes: ByteArray,
     length: i32,
     domain: Ref,
     initializes: Boolean,
@@ -109,7 +97,7 @@ extern "C" fn JVM_LookupDefineClass(
                 class_data: data.get(cx),
             }),
             is_stock: lookup.is_stock,
-            ..Definition::new(lookup.loader, name.get(), class_bytes(bytes, length))
+            ..Definition::new(lookup.loader, name.get(), bytes.to_vec(length).into())
         };
         let class = cx.define_class(definition)?;
         // The JDK defines the hidden classes of its proxies in packages of their own, and checks all others itself.

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use cortado_classfile::mutf8;
+use cortado_classfile::{descriptor, mutf8};
 use cortado_runtime::{Context, Export, Handle, Module, Obj, Result, throwable};
 
 use crate::jni::{Boolean, Env, Local, Ref};
@@ -31,7 +31,7 @@ extern "C" fn JVM_DefineModule(env: Env, object: Ref, is_open: Boolean, version:
         let is_reserved =
             |package: &&Vec<u8>| !loader.is_privileged() && (*package == b"java" || package.starts_with(b"java/"));
         if let Some(package) = packages.iter().find(is_reserved) {
-            let (loader, package) = (&loader.name, mutf8::to_string(package).replace('/', "."));
+            let (loader, package) = (&loader.name, descriptor::dotted(package));
             let message =
                 format!("Class loader (instance of): {loader} tried to define prohibited package name: {package}");
             return Err(cx.throw(throwable::ILLEGAL_ARGUMENT, message));

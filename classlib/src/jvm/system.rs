@@ -104,3 +104,9 @@ extern "C" fn JVM_SupportsCX8() -> bool {
 extern "C" fn JVM_IsContainerized() -> bool {
     library().options.container_support && os::is_in_container()
 }
+
+/// The JDK then asks for the stub of each foreign call, and is told there that Cortado has none.
+#[unsafe(no_mangle)]
+extern "C" fn JVM_IsForeignLinkerSupported() -> bool {
+    true
+}

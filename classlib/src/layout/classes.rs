@@ -3,8 +3,7 @@
 use std::ops::RangeBounds;
 use std::sync::OnceLock;
 
-use cortado_heap::Strength;
-use cortado_runtime::{ClassRef, FieldRef, MethodRef, Offset, Reference};
+use cortado_runtime::{ClassRef, FieldRef, LoaderRef, MethodRef, Offset, Reference};
 
 use super::{JdkClass, Name, jdk_classes, release};
 
@@ -15,48 +14,13 @@ fn only(releases: impl RangeBounds<u32>, name: &'static str) -> Option<&'static 
     releases.contains(&release()).then_some(name)
 }
 
-/// The fields that the VM adds to a boot class.
-pub(crate) fn injected_fields(class: &[u8]) -> &'static [(&'static str, &'static str)] {
-    match class {
-        b"java/lang/Class" if release() < 25 => {
-            &[("vmClass", "I"), ("vmDomain", "Ljava/lang/Object;"), ("vmSigners", "Ljava/lang/Object;")]
-        }
-        b"java/lang/Class" => &[("vmClass", "I")],
-        b"java/lang/Thread" if release() >= 21 => &[("vmScopedValueCache", "Ljava/lang/Object;")],
-        b"java/lang/Throwable" => &[("vmTracedClasses", "Ljava/lang/Object;")],
-        b"java/lang/ClassLoader" => &[("vmLoader", "J")],
-        b"java/lang/invoke/MemberName" | b"java/lang/invoke/ResolvedMethodName" => &[("vmTarget", "I")],
-        _ => &[],
-    }
-}
-
-pub(crate) fn reference_kind(class: &[u8]) -> Option<(Strength, &'static str, &'static str)> {
-    let strength = match class.strip_prefix(b"java/lang/ref/")? {
-        b"SoftReference" => Strength::Soft,
-        b"WeakReference" => Strength::Weak,
-        b"FinalReference" => Strength::Final,
-        b"PhantomReference" => Strength::Phantom,
-        _ => return None,
-    };
-    Some((strength, "referent", "next"))
-}
-
-/// Reflection generates subclasses of this class, whose code would pass neither access checks nor verification.
-pub(crate) const UNCHECKED_ACCESSOR: &[u8] = b"jdk/internal/reflect/MagicAccessorImpl";
-/// The virtual threads of a VM without continuations, each of which has a thread of its own.
-pub(crate) const VIRTUAL_THREAD: &[u8] = b"java/lang/ThreadBuilders$BoundVirtualThread";
-/// The field that says whether an arena is closed. Each access to its memory reads it, and closing frees that memory.
-pub(crate) const MEMORY_SESSION_STATE: (&[u8], &[u8]) = (b"jdk/internal/foreign/MemorySessionImpl", b"state");
-pub(crate) const PLATFORM_LOADER: &[u8] = b"jdk/internal/loader/ClassLoaders$PlatformClassLoader";
-pub(crate) const APPLICATION_LOADER: &[u8] = b"jdk/internal/loader/ClassLoaders$AppClassLoader";
-
 jdk_classes! {
     Object = "java/lang/Object" => {}
 
     Cloneable = "java/lang/Cloneable" => {}
 
     Mirror = "java/lang/Class" => {
-        vm_class: Offset<i32> = "vmClass",
+        vm_class: Offset<ClassRef> = "vmClass",
         domain: Ref = if release() < 25 { "vmDomain" } else { "protectionDomain" },
         signers: Ref = if release() < 25 { "vmSigners" } else { "signers" },
         modifiers: Option<Offset<u16>> = only(25.., "modifiers"),
@@ -76,7 +40,7 @@ jdk_classes! {
     }
 
     ClassLoader = "java/lang/ClassLoader" => {
-        vm_loader: Offset<i64> = "vmLoader",
+        vm_loader: Offset<LoaderRef> = "vmLoader",
         name: Ref = "name",
         name_and_id: Ref = "nameAndId",
         parent: Ref = "parent",
@@ -225,7 +189,7 @@ jdk_classes! {
     /// From JDK 25 on, what a `StackFrameInfo` has for its method.
     ResolvedMethodName = "java/lang/invoke/ResolvedMethodName" => {
         holder: Ref = "vmholder",
-        target: Offset<i32> = "vmTarget",
+        target: Offset<MethodRef> = "vmTarget",
     }
 
     StackWalker = "java/lang/StackStreamFactory$AbstractStackWalker" => {
@@ -315,7 +279,8 @@ jdk_classes! {
         name: Ref = "name",
         member_type: Ref = "type",
         flags: Offset<i32> = "flags",
-        target: Offset<i32> = "vmTarget",
+        target: Offset<MethodRef> = "vmTarget",
+        field_number: Offset<i32> = "vmFieldNumber",
     }
 
     MethodType = "java/lang/invoke/MethodType" => {

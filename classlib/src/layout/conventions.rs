@@ -1,6 +1,6 @@
 //! What the releases of the JDK do in different ways.
 
-use cortado_runtime::{ClassRef, Context, Handle, Method, MethodRef, Obj, Result, Value};
+use cortado_runtime::{ClassRef, Context, Handle, MethodRef, Obj, Result, Value};
 
 use super::{
     ClassLoader, DirectByteBuffer, JdkClass, LauncherHelper, MethodHandleNatives, ResolvedMethodName, StackFrameInfo,
@@ -173,8 +173,7 @@ impl StackFrameInfo {
         let member = info.reference(self.member)?;
         match release() {
             ..25 => members::method_of(member),
-            // SAFETY: `ResolvedMethodName::of` stored the word, beside the mirror that keeps the method's class loaded.
-            25.. => Some(unsafe { Method::from_word(member.get(ResolvedMethodName::get().target) as u32) }),
+            25.. => member.metadata(ResolvedMethodName::get().target),
         }
     }
 }
@@ -184,7 +183,7 @@ impl ResolvedMethodName {
         let layout = ResolvedMethodName::initialized(cx)?;
         let name = cx.new_object(layout.class)?;
         cx.obj(name).set_handle(layout.holder, method.class().mirror());
-        cx.obj(name).set(layout.target, method.word() as i32);
+        cx.obj(name).set_metadata(layout.target, method);
         Ok(name)
     }
 }

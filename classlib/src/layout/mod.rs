@@ -6,11 +6,13 @@
 //! | `conventions` | what the releases do in different ways, behind one function each |
 //! | `frames` | the methods that a walk of the stack looks for |
 //! | `signatures` | the `JVM_*` functions whose parameters differ between releases |
+//! | `special` | injected fields, references, loaders and annotations |
 
 mod classes;
 mod conventions;
 pub(crate) mod frames;
 mod signatures;
+mod special;
 
 use std::sync::OnceLock;
 
@@ -19,6 +21,7 @@ use cortado_runtime::{ClassRef, Context, FieldRef, FieldType, MethodRef, Offset,
 pub(crate) use self::classes::*;
 pub use self::conventions::SUPPORTED_RELEASES;
 pub(crate) use self::conventions::*;
+pub(crate) use self::special::*;
 use crate::library::library;
 
 /// The feature release of the JDK in use. Nothing outside this folder depends on it.

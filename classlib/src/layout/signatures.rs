@@ -3,6 +3,8 @@
 //! Each of these parameters takes one register or one word of the stack. A function declares as many words as any
 //! release passes, and uses only those that this release does.
 
+#![expect(unsafe_code, reason = "it exports C functions, whose parameters have the types that the release gives them")]
+
 use std::time::Duration;
 
 use super::{JdkClass, Throwable, release};

@@ -10,6 +10,7 @@ use cortado_runtime::{Context, Handle, Result, Value, Vm, throwable};
 use super::history;
 use crate::jni::{Boolean, Env, Local, Ref};
 use crate::layout::{ExtendedCollector, JdkClass, ManagementFactory, MemoryUsage};
+use crate::library::library;
 use crate::strings;
 
 /// The roots of the JDK's objects for the pools and the managers.
@@ -183,8 +184,10 @@ pub(super) extern "C" fn total_usage(env: Env, of_heap: Boolean) -> Local {
 /// How many attributes a `GcInfo` has beyond the standard ones. The JDK insists on at least one.
 pub(super) const EXTRA_ATTRIBUTES: i32 = 1;
 
-/// The value of that attribute: the thread that asks for a collection does all its work.
-pub(super) const COLLECTING_THREADS: i32 = 1;
+/// The value of that attribute: how many threads may share the work of a pause.
+pub(super) fn collecting_threads() -> i32 {
+    library().options.heap.gc_threads as i32
+}
 
 /// `jmmExtAttributeInfo`.
 #[repr(C)]
@@ -229,7 +232,7 @@ pub(super) extern "C" fn last_collection(env: Env, collector: Ref, report: &mut 
         report.count.write(last.count as i64);
         report.start.write(last.start.as_millis() as i64);
         report.end.write(last.end.as_millis() as i64);
-        report.extra.write(COLLECTING_THREADS.into());
+        report.extra.write(collecting_threads().into());
         report.extra_count.write(EXTRA_ATTRIBUTES);
         Ok(())
     })

@@ -154,7 +154,7 @@ fn deliver(cx: &mut Context, event: Event) -> Result<Value> {
 fn deliver_collection(cx: &mut Context, collection: &Collection) -> Result<Value> {
     let (layout, info_layout) = (ExtendedCollector::load(cx)?, GcInfo::initialized(cx)?);
     let bean = Value::from(Beans::get(cx)?.manager(collection.collector));
-    let threads = boxing::box_value(cx, BasicType::Int, memory::COLLECTING_THREADS.into())?;
+    let threads = boxing::box_value(cx, BasicType::Int, memory::collecting_threads().into())?;
     let info = cx.new_object(info_layout.class)?;
     let arguments = [
         info.into(),

@@ -74,7 +74,7 @@ pub(super) extern "C" fn allocated_bytes_of_each(env: Env, ids: Ref, sizes: Ref)
 pub(super) extern "C" fn total_allocated_bytes(env: Env) -> i64 {
     let total = |world: &World<'_>| {
         let living: u64 = threads::all(world.cx).iter().map(|(thread, _)| thread.mutator.allocated_bytes()).sum();
-        living + threads::CENSUS.lock().allocated_by_ended
+        living + threads::Census::now().allocated_by_ended
     };
     env.call(|cx| Ok(cx.stop_the_world(total) as i64))
 }
@@ -98,7 +98,7 @@ fn new_info(cx: &mut Context, snapshot: &Snapshot, with_monitors: bool) -> Resul
         | if snapshot.thread.is_suspended() { SUSPENDED } else { 0 }
         | if snapshot.is_in_native { IN_NATIVE } else { 0 };
     let count = |counter: &AtomicU64| Value::Long(counter.load(Relaxed) as i64);
-    let is_timed = super::MONITORS_CONTENTION.load(Relaxed);
+    let is_timed = super::attributes::MONITORS_CONTENTION.load(Relaxed);
     let millis = |nanos: &AtomicU64| Value::Long(if is_timed { (nanos.load(Relaxed) / 1_000_000) as i64 } else { -1 });
     let monitors = snapshot.monitors.iter().filter(|_| with_monitors);
     let (monitors, depths): (Vec<_>, Vec<_>) =

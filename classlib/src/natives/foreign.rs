@@ -4,12 +4,6 @@ use cortado_runtime::{Context, Native, Thrown, native, throwable};
 
 use crate::layout::frames;
 
-/// The JDK then asks for the stub of each foreign call, and is told there that Cortado has none.
-#[unsafe(no_mangle)]
-extern "C" fn JVM_IsForeignLinkerSupported() -> bool {
-    true
-}
-
 pub(crate) fn refuse_call(cx: &mut Context) -> Thrown {
     cx.throw(throwable::UNSUPPORTED_OPERATION, "Cortado has no foreign function API: use JNI to call native code")
 }

@@ -7,6 +7,8 @@
 //! Nothing here can be checked. Every `unsafe` block rests on the promise that a caller of `Unsafe` makes: the place
 //! exists and has the type that it is accessed with.
 
+#![expect(unsafe_code, reason = "it is the implementation of `Unsafe`")]
+
 use std::sync::atomic::Ordering::SeqCst;
 use std::sync::atomic::{AtomicI32, AtomicI64, compiler_fence, fence};
 
@@ -29,7 +31,7 @@ fn locate(base: Option<Obj<'_>>, offset: i64) -> (Option<Obj<'_>>, usize) {
 }
 
 #[inline]
-pub(crate) fn address<T>(base: Option<Obj<'_>>, offset: i64) -> *mut T {
+fn address<T>(base: Option<Obj<'_>>, offset: i64) -> *mut T {
     locate(base, offset).1 as *mut T
 }
 
@@ -88,6 +90,11 @@ fn exchange_reference<'a>(cx: &'a Context, base: Ref<'_>, offset: i64, expected:
 fn split_ordering(name: &[u8]) -> (&[u8], bool) {
     let suffixes: [&[u8]; 6] = [b"Volatile", b"Acquire", b"Release", b"Opaque", b"Plain", b"Unaligned"];
     (suffixes.iter().find_map(|suffix| name.strip_suffix(*suffix)).unwrap_or(name), name.ends_with(b"Volatile"))
+}
+
+/// What a method of this name does to a value of `java_type`, unless that is a plain load or store.
+fn atomic_update<'a>(name: &'a [u8], java_type: &[u8]) -> Option<&'a [u8]> {
+    name.strip_suffix(java_type).filter(|&operation| !matches!(operation, b"get" | b"put"))
 }
 
 /// The same methods as [`intrinsic`] has, for the compiler.
@@ -186,12 +193,21 @@ pub(crate) fn intrinsic(name: &[u8], descriptor: &[u8]) -> Option<Intrinsic> {
             )))
         }
         (b"getBoolean", _) => intrinsic!(|_cx, _: Obj, base: Ref, at: i64| get::<i8>(base, at).map(|byte| byte != 0)),
-        _ if name.len() > 9 && name.ends_with(b"Int") => atomics!(&name[..name.len() - 3], i32, AtomicI32),
-        _ if name.len() > 9 && name.ends_with(b"Long") => atomics!(&name[..name.len() - 4], i64, AtomicI64),
+        _ if let Some(update) = atomic_update(name, b"Int") => atomics!(update, i32, AtomicI32),
+        _ if let Some(update) = atomic_update(name, b"Long") => atomics!(update, i64, AtomicI64),
         _ => {
             access!(name, is_volatile, b"Boolean": i8, b"Byte": i8, b"Char": u16, b"Short": i16, b"Int": i32, b"Long": i64, b"Float": f32, b"Double": f64)
         }
     })
+}
+
+/// The index of the first of `size` bytes in which two places differ.
+#[inline]
+pub(crate) fn mismatch(places: [(Ref<'_>, i64); 2], size: usize) -> Option<usize> {
+    // SAFETY: by the caller's promise.
+    let [a, b] = places.map(|(base, at)| unsafe { std::slice::from_raw_parts(address::<u8>(base, at), size) });
+    let same = 16 * a.as_chunks::<16>().0.iter().zip(b.as_chunks::<16>().0).take_while(|(a, b)| a == b).count();
+    (same..size).find(|&index| a[index] != b[index])
 }
 
 /// The methods that fill and copy memory. They never decline.

@@ -50,12 +50,12 @@ pub(crate) fn take(cx: &mut Context, detail: Detail, wanted: impl Fn(Obj<'_>) ->
         let mut snapshots: Vec<_> =
             chosen.map(|(thread, object)| Snapshot::new(world, thread, object, detail.max_frames)).collect();
         if detail.synchronizers {
-            cx.vm.heap.for_each_object(cx, &mut |raw| {
-                // SAFETY: the heap lists its objects, and none moves while the world is stopped.
-                let object = Some(unsafe { cx.adopt(raw) }).filter(|object| object.is_instance_of(layout.class));
-                let Some(owner) = object.and_then(|object| object.reference(layout.owner)) else { return };
-                if let Some(snapshot) = snapshots.iter_mut().find(|snapshot| cx.obj(snapshot.object) == owner) {
-                    snapshot.synchronizers.extend(object.map(Obj::handle));
+            world.for_each_object(|object| {
+                let owner = object.is_instance_of(layout.class).then(|| object.reference(layout.owner)).flatten();
+                if let Some(snapshot) =
+                    owner.and_then(|owner| snapshots.iter_mut().find(|snapshot| cx.obj(snapshot.object) == owner))
+                {
+                    snapshot.synchronizers.push(object.handle());
                 }
             });
         }

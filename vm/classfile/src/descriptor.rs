@@ -60,6 +60,12 @@ impl BasicType {
         }
     }
 
+    /// The element type that an operand of `newarray` stands for.
+    pub fn of_array_code(code: u8) -> Option<Self> {
+        use BasicType::*;
+        [Boolean, Char, Float, Double, Byte, Short, Int, Long].get(usize::from(code.wrapping_sub(4))).copied()
+    }
+
     /// The type's letter in descriptors.
     pub const fn letter(self) -> u8 {
         b"ZBCSIJFDLV"[self as usize]
@@ -71,7 +77,8 @@ impl BasicType {
     }
 }
 
-pub(crate) fn dimensions(descriptor: &[u8]) -> usize {
+/// How many `[` a descriptor starts with.
+pub fn dimensions(descriptor: &[u8]) -> usize {
     descriptor.iter().take_while(|&&byte| byte == b'[').count()
 }
 
@@ -146,7 +153,7 @@ pub fn java_name(field_descriptor: &[u8]) -> String {
 }
 
 /// An internal class name with dots for slashes.
-pub(crate) fn dotted(class_name: &[u8]) -> String {
+pub fn dotted(class_name: &[u8]) -> String {
     mutf8::to_string(class_name).replace('/', ".")
 }
 

@@ -100,6 +100,12 @@ impl<'a> Code<'a> {
             .flat_map(|attribute| rows(attribute.body.get(2..).unwrap_or_default()))
     }
 
+    /// Whether the method does nothing but return.
+    pub fn is_empty(&self) -> bool {
+        const RETURN: u8 = 177;
+        self.bytecode == [RETURN]
+    }
+
     /// The source line of the instruction at `bci`.
     pub fn line_at(&self, pool: &ConstantPool<'a>, bci: u32) -> Option<u32> {
         let mut best = None;

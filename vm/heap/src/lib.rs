@@ -1,3 +1,4 @@
+#![allow(unsafe_code)]
 //! Object layout, allocators, collectors and the heap verifier.
 //!
 //! A VM makes one [`Heap`], gives each thread a [`Mutator`], describes each class with a [`Descriptor`], and implements

@@ -63,9 +63,7 @@ impl Interpreter {
             }),
         }
     }
-}
 
-impl Interpreter {
     /// Runs `method` for compiled code, on arguments in the form of slots. Returns the bits of the result.
     #[inline]
     pub fn call_with_slots(

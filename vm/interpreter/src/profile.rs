@@ -8,7 +8,7 @@ use cortado_heap::Slot;
 use cortado_runtime::{Class, ClassRef, MethodRef};
 
 use crate::code::{Code, Probe};
-use crate::machine::{Call, Place, RECEIVERS, method_in};
+use crate::machine::{self, Call, IMMEDIATE, OPERAND_A, Place, method_in};
 use crate::operations::{branches, counters};
 
 #[derive(Clone, Copy)]
@@ -62,7 +62,7 @@ impl Profile {
 
     /// Whether a `checkcast` has seen null.
     pub fn has_seen_null(self, instruction: u32) -> bool {
-        self.word(Probe::instruction(instruction as usize), 8).is_some_and(|flag| flag.read::<u16>() != 0)
+        self.word(Probe::instruction(instruction as usize), OPERAND_A).is_some_and(|flag| flag.read::<u16>() != 0)
     }
 
     /// Whether the entry of the exception table at `index` has caught anything.
@@ -71,10 +71,12 @@ impl Profile {
     }
 
     pub fn receivers(self, instruction: u32) -> Receivers {
-        let word = |offset| self.word(Probe::instruction(instruction as usize), RECEIVERS + offset);
-        let count = |offset| word(offset).map_or(0, |count| u32::from(count.read::<u16>()));
-        let (mut classes, mut others) = (Vec::new(), count(12));
-        for (class, count) in [(word(0), count(8)), (word(4), count(10))].into_iter().filter(|&(_, count)| count > 0) {
+        use machine::Receivers as Layout;
+        let word = |offset| self.word(Probe::instruction(instruction as usize), offset);
+        let count = |index| word(Layout::count(index)).map_or(0, |count| u32::from(count.read::<u16>()));
+        let (mut classes, mut others) = (Vec::new(), count(Layout::OTHERS));
+        let seen = (0..Layout::OTHERS).map(|index| (word(Layout::class(index)), count(index)));
+        for (class, count) in seen.filter(|&(_, count)| count > 0) {
             match class.and_then(|class| Class::checked_from_word(class.read())) {
                 Some(class) => classes.push((class, count)),
                 None => others += count,
@@ -86,9 +88,9 @@ impl Profile {
 
     /// The immediate of a call, and its extra operand, once linking has set that.
     fn linked(self, instruction: u32) -> Option<(Place, u32)> {
-        let word = |offset| self.word(Probe::instruction(instruction as usize), 8 + offset as u32);
-        let extra = Some(word(std::mem::offset_of!(Call, extra))?.read::<u32>()).filter(|&extra| extra != 0)?;
-        Some((word(std::mem::offset_of!(Call, target))?, extra))
+        let word = |offset| self.word(Probe::instruction(instruction as usize), offset);
+        let extra = Some(word(Call::EXTRA)?.read::<u32>()).filter(|&extra| extra != 0)?;
+        Some((word(IMMEDIATE)?, extra))
     }
 
     /// Whether a call of an instance method, or of a signature-polymorphic one, has been linked.

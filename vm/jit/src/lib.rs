@@ -104,8 +104,7 @@ impl Compiler for Jit {
 
     #[inline]
     fn run(&self, cx: &mut Context, code: usize, arguments: usize) -> u64 {
-        // SAFETY: the top record has the slots, with room after them, that the code was compiled to take.
-        unsafe { stubs::enter(cx.thread(), code, (*cx.top_frame()).slots, arguments) }
+        execution::run(cx, code, arguments)
     }
 
     fn caller_of<'a>(&self, thread: &'a JavaThread, callee: usize) -> Option<CompiledFrame<'a>> {

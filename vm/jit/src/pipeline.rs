@@ -52,8 +52,11 @@ impl Jit {
     }
 
     fn serve(&self, vm: &'static Vm) {
-        let (mut backend, mut cx) =
-            (Backend::new(), vm.attach(0).expect("a thread without frames needs next to no stack"));
+        let Ok(mut cx) = vm.attach(0) else {
+            cortado_log::tell!("Warning: there is no memory for a compiler thread, so methods stay interpreted.");
+            return self.policy.close();
+        };
+        let mut backend = Backend::new();
         loop {
             cx.blocking(|| self.policy.wait_for_work());
             let Some(task) = self.policy.take() else { continue };
@@ -61,14 +64,14 @@ impl Jit {
             cx.scope(|cx| {
                 // The handle keeps the method's class loaded.
                 cx.obj(task.method.class().mirror()).handle();
-                match backend.as_mut().map_err(|failure| *failure).and_then(|backend| self.compile(cx, backend, task)) {
+                let outcome =
+                    backend.as_mut().map_err(|failure| *failure).and_then(|backend| self.compile(cx, backend, task));
+                match outcome {
                     Ok(Some(size)) => self.print(task, format_args!("{size} bytes of code in {:.1?}", start.elapsed())),
-                    Ok(None) => _ = self.policy.finish(task, None, false),
-                    Err(Failure(reason)) => {
-                        self.print(task, format_args!("not compiled, because {reason}"));
-                        self.policy.finish(task, None, true);
-                    }
+                    Ok(None) => {}
+                    Err(Failure(reason)) => self.print(task, format_args!("not compiled, because {reason}")),
                 }
+                self.policy.finish(task, outcome.is_err());
             });
             self.pipeline.nanos_spent.fetch_add(start.elapsed().as_nanos() as u64, Relaxed);
         }

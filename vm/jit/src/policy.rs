@@ -55,6 +55,7 @@ type Key = (u32, Option<u32>);
 struct Books {
     records: FxHashMap<Key, (MethodRef, Record)>,
     queue: Vec<Task>,
+    is_closed: bool,
 }
 
 #[derive(Default)]
@@ -97,15 +98,29 @@ impl Policy {
         Some(Task { is_cautious: record.is_cautious || record.compilations >= BOLD_COMPILATIONS, ..task })
     }
 
-    /// Notes the end of a task, and returns the address of a loop's earlier code.
-    pub(crate) fn finish(&self, task: Task, entry: Option<usize>, is_refused: bool) -> Option<usize> {
+    /// Sends a running loop to the code at `entry`, and returns the address of the loop's earlier code.
+    pub(crate) fn set_loop_code(&self, task: Task, entry: usize) -> Option<usize> {
+        let new = (entry, task.loop_entry?.locks);
+        self.books.lock().record(task).entry.replace(new).map(|(old, _)| old)
+    }
+
+    /// Notes the end of a task, and wakes those who wait for it.
+    pub(crate) fn finish(&self, task: Task, is_refused: bool) {
         let mut books = self.books.lock();
         let record = books.record(task);
         (record.status, record.heat) = (if is_refused { Status::Refused } else { Status::Idle }, 0);
         record.compilations += 1;
         self.changed.notify_all();
-        let new = entry.zip(task.loop_entry.map(|entry| entry.locks))?;
-        record.entry.replace(new).map(|(old, _)| old)
+    }
+
+    /// Refuses the queued tasks and all later ones.
+    pub(crate) fn close(&self) {
+        let mut books = self.books.lock();
+        books.is_closed = true;
+        for task in std::mem::take(&mut books.queue) {
+            books.record(task).status = Status::Refused;
+        }
+        self.changed.notify_all();
     }
 
     /// The code that takes over a running loop, if it expects the locks that the frame holds.
@@ -132,14 +147,16 @@ impl Jit {
     /// Adds `heat` to a task, and queues it if `is_due`.
     fn report(&self, cx: &Context, task: Task, heat: u32, is_due: impl FnOnce(&Record) -> bool) -> bool {
         let mut books = self.policy.books.lock();
+        let is_closed = books.is_closed;
         let record = books.record(task);
         record.heat = record.heat.saturating_add(heat);
         if record.status == Status::Idle && is_due(record) {
             let method = task.method;
-            let is_possible = !self.options.forbids_compiling(method)
+            let is_possible = !is_closed
+                && !self.options.forbids_compiling(method)
                 && FrameImage::bytes(method) < FrameImage::MAX_BYTES
                 && cx.vm.library.builtin(method) != Some(Builtin::Interpreted)
-                && !(method.class().superclass.is_none() && method.is_constructor());
+                && !method.is_object_constructor();
             record.status = if is_possible && self.start_threads(cx.vm) { Status::Queued } else { Status::Refused };
             if record.status == Status::Queued {
                 books.queue.push(task);

@@ -47,14 +47,13 @@ impl Jit {
         let code = self.cache.add(code, machine_code).ok_or(Failure("the code cache is full"))?;
         codes.push(code.clone());
         let replaced = match code.task.loop_entry {
+            Some(_) => self.policy.set_loop_code(code.task, code.range.start),
             None => {
                 let replaced = code.task.method.compiled_entry.swap(code.range.start, AcqRel);
                 Profile::of(code.task.method).inspect(|profile| profile.announce_code());
                 Some(replaced)
             }
-            Some(_) => None,
         };
-        let replaced = self.policy.finish(code.task, Some(code.range.start), false).or(replaced);
         replaced.and_then(|entry| self.cache.code_at(entry)).inspect(|old| old.is_retired.store(true, Release));
         Ok(Some(code))
     }
@@ -83,15 +82,6 @@ impl Jit {
             cx.stop_the_world(|world| {
                 execution::invalidate_frames(world, |code| invalid.iter().any(|other| std::ptr::eq(&**other, code)))
             });
-        }
-    }
-
-    /// A share in code that is installed.
-    pub(crate) fn share(&self, code: &Code) -> Arc<Code> {
-        // SAFETY: all installed code is in an `Arc`, of which the registry holds a share until the world is stopped.
-        unsafe {
-            Arc::increment_strong_count(code);
-            Arc::from_raw(code)
         }
     }
 

@@ -1,5 +1,7 @@
 //! What decorators and file names need from the operating system.
 
+#![expect(unsafe_code, reason = "it calls the C library")]
+
 use std::time::{Duration, SystemTime};
 
 pub(crate) enum Zone {

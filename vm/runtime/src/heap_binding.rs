@@ -4,7 +4,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 use cortado_classfile::mutf8;
-use cortado_heap::{ClassRoots, Mutator, ObjectRef, RootSite, Roots, Safepoint, Slot};
+use cortado_heap::{ClassRoots, Mutator, ObjectRef, RootSite, Roots, Safepoint};
 
 use crate::{Class, ClassRef, Context, JavaThread, MethodRef, metaspace};
 
@@ -105,9 +105,8 @@ impl cortado_heap::Vm for Context {
         vm.roots.for_each(|slot| roots.push(slot, || RootSite::Vm("an object that the VM keeps")));
         vm.jni_globals.for_each(|slot| roots.push(slot, || RootSite::JniGlobal));
         vm.monitors.for_each_object(|slot| roots.push(slot, || RootSite::Vm("a monitor in use")));
-        for slot in vm.pending_references.lock().iter() {
-            roots.push(slot, || RootSite::Vm("a reference that waits to be enqueued"));
-        }
+        vm.pending_references
+            .for_each(|slot| roots.push(slot, || RootSite::Vm("a reference that waits to be enqueued")));
         vm.classes.scan_roots(roots, classes == ClassRoots::All);
     }
 
@@ -129,10 +128,7 @@ impl cortado_heap::Vm for Context {
     }
 
     fn enqueue_references(&self, references: &[ObjectRef]) {
-        if !references.is_empty() {
-            self.vm.pending_references.lock().extend(references.iter().map(|&reference| Slot::new(Some(reference))));
-            self.vm.references_pending.notify_all();
-        }
+        self.vm.pending_references.add(references);
     }
 
     fn is_class(&self, class_word: u32) -> bool {

@@ -5,12 +5,14 @@
 //!
 //! | Module | Holds |
 //! |---|---|
-//! | `vm` | the [`Vm`], and the traits for what lies above it |
+//! | `vm` | the [`Vm`] |
+//! | `engine`, `compiler`, `library` | the traits for what lies above it |
+//! | `builtin`, `method_handles`, `native` | what those three tell each other of special methods |
 //! | `class`, `loading`, `resolution` | classes and their members; loaders, modules and unloading; the constant pool |
 //! | `thread`, `monitor` | threads, their stacks and safepoints; locks |
-//! | `object`, `handles`, `allocation` | raw references, those that survive a collection, and new objects |
-//! | `heap_binding`, `sites` | the roots, and the names in the verifier's reports |
-//! | `exceptions`, `native`, `value`, `compiler` | throwing; the kinds of natives; Java's values; the view of a compiler |
+//! | `object`, `handles`, `value` | raw references and new objects; references that survive a collection; Java's values |
+//! | `heap_binding`, `references`, `sites` | the roots; cleared references; the names in the verifier's reports |
+//! | `exceptions` | throwing |
 //! | `metaspace` | the memory below 2 GB that classes and code live in |
 //!
 //! Two rules keep it safe beside a moving collector:
@@ -19,34 +21,39 @@
 //!   A [`Handle`] carries a reference across such a call.
 //! - No lock of the runtime is held across a call that takes the context mutably. So a collector may take any of them.
 
-#[cfg(not(all(target_os = "linux", target_arch = "x86_64")))]
-compile_error!("Cortado runs on Linux on x86-64 only");
-
-mod allocation;
+mod builtin;
 mod class;
 mod compiler;
+mod engine;
 mod exceptions;
 mod handles;
 mod heap_binding;
+mod library;
 mod loading;
 pub mod metaspace;
+mod method_handles;
 pub mod monitor;
 mod native;
 mod object;
+mod references;
 mod resolution;
 mod sites;
 mod thread;
 mod value;
 mod vm;
 
-pub use class::{Class, ClassRef, ClassState, Entry, Field, FieldRef, Method, MethodRef};
-pub use compiler::{Builtin, CompiledFrame, CompiledScope, Compiler, MathFunction, RawAccess};
+pub use builtin::{Builtin, MathFunction, RawAccess};
+pub use class::{Class, ClassRef, ClassState, Entry, Field, FieldRef, Method, MethodRef, hint};
+pub use compiler::{CompiledFrame, CompiledScope, Compiler};
+pub use engine::Engine;
 pub use exceptions::{Result, Thrown, throwable};
 pub use handles::{Handle, HandleMark, SlotPool};
+pub use library::{BootClass, ClassLibrary};
 pub use loading::{ClassGroup, Definition, Export, Hidden, Loader, LoaderKind, LoaderRef, Module, Package};
+pub use method_handles::{Linkage, MethodHandleLayout};
 pub use native::{Arguments, Attempt, FromArguments, IntoBits, Intrinsic, Native};
-pub use object::{FieldType, Obj, Offset, Primitive, Reference};
-pub use resolution::{Access, Linkage};
+pub use object::{FieldType, Metadata, Obj, Offset, Primitive, Reference};
+pub use resolution::Access;
 pub use thread::{Context, Frame, FramePosition, Frames, JavaFrame, JavaThread, ThreadStatistics, Waiting, World};
 pub use value::Value;
-pub use vm::{BootClass, ClassLibrary, Engine, MethodHandleLayout, RuntimeOptions, Vm};
+pub use vm::{RuntimeOptions, Vm};

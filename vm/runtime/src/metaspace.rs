@@ -2,9 +2,13 @@
 //!
 //! It lies below 2 GB, so an object's header and an instruction's operand hold its addresses in 32 bits.
 
+#![expect(unsafe_code, reason = "it manages raw memory")]
+
+use std::marker::PhantomData;
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU8, AtomicUsize, Ordering::Relaxed};
 
+use cortado_heap::Slot;
 use memmap2::MmapMut;
 use parking_lot::Mutex;
 use rustc_hash::FxHashMap;
@@ -59,6 +63,12 @@ pub fn committed() -> usize {
     space().blocks.lock().top - START
 }
 
+/// The address of something that lies in the metaspace.
+#[inline]
+pub fn address_of<T>(item: &T) -> u32 {
+    std::ptr::from_ref(item) as usize as u32
+}
+
 /// Zeroed metaspace memory, freed when dropped.
 pub struct Block {
     address: u32,
@@ -95,8 +105,20 @@ impl Block {
     }
 
     #[inline]
-    pub fn as_ptr<T>(&self) -> *mut T {
+    pub(crate) fn as_ptr<T>(&self) -> *mut T {
         self.address as usize as *mut T
+    }
+
+    /// The block as references, which are null at first.
+    #[inline]
+    pub fn slots(&self) -> &[Slot] {
+        // SAFETY: the block is aligned and initialised, and any bits are a valid slot.
+        unsafe { std::slice::from_raw_parts(self.as_ptr(), self.size() / size_of::<Slot>()) }
+    }
+
+    pub fn words_mut(&mut self) -> &mut [u64] {
+        // SAFETY: the block is aligned and initialised, and is borrowed exclusively.
+        unsafe { std::slice::from_raw_parts_mut(self.as_ptr(), self.size() / size_of::<u64>()) }
     }
 }
 
@@ -104,6 +126,48 @@ impl Drop for Block {
     fn drop(&mut self) {
         USED.fetch_sub(self.size(), Relaxed);
         space().blocks.lock().free_by_size.entry(self.size).or_default().push(self.address);
+    }
+}
+
+/// Values in a block of their own.
+///
+/// The references that it hands out are `'static` in the sense of a [`ClassRef`](crate::ClassRef): it is dropped only
+/// with the world stopped, once nothing leads to its values any more.
+pub(crate) struct Owned<T> {
+    block: Block,
+    len: u32,
+    values: PhantomData<T>,
+}
+
+impl<T> Owned<T> {
+    pub(crate) fn new(values: impl IntoIterator<Item = T, IntoIter: ExactSizeIterator>) -> Owned<T> {
+        const { assert!(align_of::<T>() <= GRANULE) };
+        let values = values.into_iter();
+        let room = values.len();
+        let mut owned = Owned::<T> { block: Block::new(room * size_of::<T>()), len: 0, values: PhantomData };
+        for value in values.take(room) {
+            // SAFETY: the block is aligned, and has room for one more.
+            unsafe { owned.block.as_ptr::<T>().add(owned.len as usize).write(value) };
+            owned.len += 1;
+        }
+        owned
+    }
+
+    #[inline]
+    pub(crate) fn get(&self) -> &'static [T] {
+        // SAFETY: `new` has initialised this many, and they outlive their uses as the type's doc says.
+        unsafe { std::slice::from_raw_parts(self.block.as_ptr(), self.len as usize) }
+    }
+
+    pub(crate) fn size(&self) -> usize {
+        self.block.size()
+    }
+}
+
+impl<T> Drop for Owned<T> {
+    fn drop(&mut self) {
+        // SAFETY: `new` has initialised this many, and nothing refers to them any more.
+        unsafe { std::ptr::slice_from_raw_parts_mut(self.block.as_ptr::<T>(), self.len as usize).drop_in_place() };
     }
 }
 

@@ -1,7 +1,10 @@
 //! Methods that Rust implements, and how they receive their arguments.
 
+#![expect(unsafe_code, reason = "arguments are read from a frame's untagged slots")]
+
 use std::marker::PhantomData;
 
+use cortado_classfile::BasicType;
 use cortado_heap::{ObjectRef, Slot};
 
 use crate::{Context, Handle, MethodRef, Obj, Result, Value};
@@ -50,6 +53,23 @@ impl Arguments<'_> {
     fn slot(&mut self) -> &Slot {
         // SAFETY: the frame has a reference here.
         unsafe { &*self.advance::<Slot>() }
+    }
+}
+
+impl Context {
+    /// Runs the `intrinsic` of `method`, whose arguments are these objects. `None` if it declines.
+    pub fn try_intrinsic(&self, intrinsic: Intrinsic, method: MethodRef, objects: &[Obj<'_>]) -> Option<Value> {
+        let slots: Vec<u32> = objects.iter().map(|object| object.raw().bits()).collect();
+        let are_all = method.argument_types().eq(objects.iter().map(|_| BasicType::Reference));
+        // SAFETY: the slots are the method's arguments, and an intrinsic cannot collect.
+        let arguments = are_all.then(|| unsafe { Arguments::new(slots.as_ptr()) })?;
+        let attempt = Some(intrinsic(self, arguments)).filter(|attempt| attempt.succeeded)?;
+        if method.result_type() != BasicType::Reference {
+            return Some(Value::from_bits(method.result_type(), attempt.bits));
+        }
+        // SAFETY: the intrinsic has just returned this object.
+        let object = ObjectRef::from_bits(attempt.bits as u32).map(|object| unsafe { self.adopt(object) });
+        Some(object.map(Obj::handle).into())
     }
 }
 

@@ -23,7 +23,7 @@ impl Sites {
     pub(crate) fn current(&self, cx: &Context) -> u32 {
         let mut frames = cx.frames();
         let top = frames.next();
-        let caller = top.filter(JavaFrame::is_outside_bytecode).and_then(|_| frames.next());
+        let caller = top.filter(|top| top.bytecode_index().is_none()).and_then(|_| frames.next());
         let place = |frame: Option<JavaFrame<'_>>| {
             frame.map_or((0, 0), |frame| {
                 (frame.method.word(), frame.bytecode_index().map_or(0, |index| u32::from(index) + 1))

@@ -1,6 +1,6 @@
 //! Java values as Rust code passes them to and from methods.
 
-use cortado_classfile::BasicType;
+use cortado_classfile::{BasicType, Constant};
 
 use crate::Handle;
 
@@ -31,6 +31,17 @@ impl Value {
             BasicType::Float => Value::Float(f32::from_bits(bits as u32)),
             BasicType::Double => Value::Double(f64::from_bits(bits)),
             BasicType::Reference | BasicType::Void => Value::Void,
+        }
+    }
+
+    /// The value of a constant that is a number.
+    pub(crate) fn of_number(constant: Constant<'_>) -> Option<Value> {
+        match constant {
+            Constant::Integer(value) => Some(Value::Int(value)),
+            Constant::Long(value) => Some(Value::Long(value)),
+            Constant::Float(value) => Some(Value::Float(value)),
+            Constant::Double(value) => Some(Value::Double(value)),
+            _ => None,
         }
     }
 

@@ -43,11 +43,6 @@ const CONVERSIONS: [BasicType; 15] = {
     use BasicType::*;
     [Long, Float, Double, Int, Float, Double, Int, Long, Double, Int, Long, Float, Byte, Char, Short]
 };
-/// The operands of `newarray`, from 4 on.
-const ARRAY_TYPES: [BasicType; 8] = {
-    use BasicType::*;
-    [Boolean, Char, Float, Double, Byte, Short, Int, Long]
-};
 
 /// The instruction of each opcode that has no operands.
 const WITHOUT_OPERANDS: [Option<Instruction>; 256] = {
@@ -149,10 +144,7 @@ impl<'a> Decoder<'a> {
             185 => Invoke(InvokeKind::Interface, (reader.u32()? >> 16) as u16),
             186 => InvokeDynamic((reader.u32()? >> 16) as u16),
             187 => New(reader.u16()?),
-            188 => {
-                let element = ARRAY_TYPES.get(usize::from(reader.u8()?.wrapping_sub(4)));
-                NewArray(*element.ok_or(Malformed("Illegal newarray instruction"))?)
-            }
+            188 => NewArray(BasicType::of_array_code(reader.u8()?).ok_or(Malformed("Illegal newarray instruction"))?),
             189 => NewReferenceArray(reader.u16()?),
             192 => CheckCast(reader.u16()?),
             193 => InstanceOf(reader.u16()?),

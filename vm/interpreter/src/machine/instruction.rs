@@ -3,6 +3,7 @@
 //! An instruction is the address of its handler, then four 16-bit operands `a`, `b`, `c`, `d`, of which `c` and `d`
 //! may be one 32-bit immediate. A few have more words.
 
+use std::mem::offset_of;
 use std::sync::atomic::{AtomicPtr, AtomicU16, AtomicU32, Ordering};
 
 use cortado_runtime::{Class, ClassRef, Method, MethodRef, Result};
@@ -15,8 +16,11 @@ pub(crate) const SHORT: u32 = 16;
 pub(crate) const LONG: u32 = 24;
 /// The length of every call.
 pub(crate) const CALL: u32 = 48;
-/// Where in a call its profile of receivers is.
-pub(crate) const RECEIVERS: u32 = 32;
+/// Where in an instruction its operands are.
+pub(crate) const OPERAND_A: u32 = 8;
+const OPERAND_B: u32 = 10;
+pub(crate) const IMMEDIATE: u32 = 12;
+pub(crate) const WIDE: u32 = 16;
 /// How many argument slots a call can copy into place by itself.
 pub(crate) const MAX_COPIES: usize = 5;
 
@@ -36,11 +40,41 @@ pub(crate) struct Call {
     pub(crate) argument_slots: u8,
     /// A class to check the receiver against, or a root with one more argument.
     pub(crate) extra: u32,
-    /// The profile: two classes of receivers, how often each was seen, and how often any other.
-    pub(crate) receivers: [u32; 4],
+    pub(crate) receivers: Receivers,
+}
+
+/// The profile of a call.
+#[derive(Default)]
+#[repr(C)]
+pub(crate) struct Receivers {
+    /// The words of the first two classes that were seen.
+    classes: [u32; 2],
+    /// How often each was seen, and then how often any other. The last is not used.
+    counts: [u16; 4],
+}
+
+impl Receivers {
+    const START: u32 = OPERAND_A + offset_of!(Call, receivers) as u32;
+    /// The index of the count for all other classes.
+    pub(crate) const OTHERS: u32 = 2;
+
+    /// Where in the instruction the class with this index is.
+    pub(crate) const fn class(index: u32) -> u32 {
+        Receivers::START + offset_of!(Receivers, classes) as u32 + 4 * index
+    }
+
+    pub(crate) const fn count(index: u32) -> u32 {
+        Receivers::START + offset_of!(Receivers, counts) as u32 + 2 * index
+    }
 }
 
 impl Call {
+    /// Where in the instruction these operands are.
+    const SOURCES: u32 = OPERAND_A + offset_of!(Call, sources) as u32;
+    const COPIES: u32 = OPERAND_A + offset_of!(Call, copies) as u32;
+    const ARGUMENT_SLOTS: u32 = OPERAND_A + offset_of!(Call, argument_slots) as u32;
+    pub(crate) const EXTRA: u32 = OPERAND_A + offset_of!(Call, extra) as u32;
+
     pub(crate) fn words(&self) -> [u64; 5] {
         // SAFETY: the struct is 40 bytes of integers without padding.
         unsafe { std::mem::transmute_copy(self) }
@@ -58,52 +92,52 @@ impl<'a> Machine<'a> {
 
     #[inline(always)]
     pub(crate) fn a(self) -> u16 {
-        self.operand(8)
+        self.operand(OPERAND_A)
     }
 
     #[inline(always)]
     pub(crate) fn b(self) -> u16 {
-        self.operand(10)
+        self.operand(OPERAND_B)
     }
 
     #[inline(always)]
     pub(crate) fn c(self) -> u16 {
-        self.operand(12)
+        self.operand(IMMEDIATE)
     }
 
     #[inline(always)]
     pub(crate) fn d(self) -> u16 {
-        self.operand(14)
+        self.operand(IMMEDIATE + 2)
     }
 
     #[inline(always)]
     pub(crate) fn immediate(self) -> u32 {
-        self.operand(12)
+        self.operand(IMMEDIATE)
     }
 
     /// The word after the operands, in a [`LONG`] instruction.
     #[inline(always)]
     pub(crate) fn wide(self) -> u64 {
-        self.operand(16)
+        self.operand(WIDE)
     }
 
     #[inline(always)]
     pub(crate) fn source(self, index: usize) -> u16 {
-        self.operand((8 + std::mem::offset_of!(Call, sources) + 2 * index) as u32)
+        self.operand(Call::SOURCES + 2 * index as u32)
     }
 
     pub(crate) fn copies(self) -> usize {
-        self.operand::<i8>(8 + std::mem::offset_of!(Call, copies) as u32) as usize
+        self.operand::<u8>(Call::COPIES).into()
     }
 
     #[inline(always)]
     pub(crate) fn argument_slots(self) -> u16 {
-        u16::from(self.operand::<i8>(8 + std::mem::offset_of!(Call, argument_slots) as u32) as u8)
+        self.operand::<u8>(Call::ARGUMENT_SLOTS).into()
     }
 
     #[inline(always)]
     pub(crate) fn extra(self) -> u32 {
-        self.operand(8 + std::mem::offset_of!(Call, extra) as u32)
+        self.operand(Call::EXTRA)
     }
 
     #[inline(always)]
@@ -143,20 +177,20 @@ impl<'a> Machine<'a> {
 impl<'a> Machine<'a> {
     pub(crate) fn patch_b(self, value: u16) {
         // SAFETY: the operand is aligned and within the instruction.
-        unsafe { AtomicU16::from_ptr((self.ip as usize + 10) as *mut u16) }.store(value, Ordering::Relaxed);
+        unsafe { AtomicU16::from_ptr((self.ip + OPERAND_B) as usize as *mut u16) }.store(value, Ordering::Relaxed);
     }
 
-    fn patch_u32(self, offset: usize, value: u32) {
+    fn patch_u32(self, offset: u32, value: u32) {
         // SAFETY: the operand is aligned and within the instruction.
-        unsafe { AtomicU32::from_ptr((self.ip as usize + offset) as *mut u32) }.store(value, Ordering::Relaxed);
+        unsafe { AtomicU32::from_ptr((self.ip + offset) as usize as *mut u32) }.store(value, Ordering::Relaxed);
     }
 
     pub(crate) fn patch_immediate(self, value: u32) {
-        self.patch_u32(12, value);
+        self.patch_u32(IMMEDIATE, value);
     }
 
     pub(crate) fn patch_extra(self, value: u32) {
-        self.patch_u32(8 + std::mem::offset_of!(Call, extra), value);
+        self.patch_u32(Call::EXTRA, value);
     }
 
     #[inline(always)]

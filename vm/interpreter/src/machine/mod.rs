@@ -5,8 +5,10 @@
 //!
 //! **Invariant.** A [`Machine`] stands at an instruction that the translator made from verified bytecode, in a frame
 //! of the size that it asked for. So a slot operand is within the frame and has the type that the instruction
-//! expects, and an immediate is what the instruction's slow path put there. The accessors in this module and its parts are safe on that
-//! ground alone, and the crate exports none of them.
+//! expects, and an immediate is what the instruction's slow path put there. The accessors in this module and its
+//! parts are safe on that ground alone, and the crate exports none of them.
+
+#![expect(unsafe_code, reason = "frames and instructions are raw memory")]
 
 mod frames;
 mod instruction;
@@ -16,7 +18,7 @@ use std::sync::atomic::Ordering;
 
 use cortado_runtime::{Context, Frame, JavaThread, Result};
 
-pub(crate) use instruction::{CALL, Call, LONG, MAX_COPIES, RECEIVERS, SHORT, method_in};
+pub(crate) use instruction::{CALL, Call, IMMEDIATE, LONG, MAX_COPIES, OPERAND_A, Receivers, SHORT, WIDE, method_in};
 pub(crate) use values::{Object, Place, Plain};
 
 /// What a handler leaves to the driver; `None` when the method that Rust called has returned.

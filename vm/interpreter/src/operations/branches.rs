@@ -8,7 +8,7 @@ use cortado_classfile::{Condition, Kind};
 
 use super::arithmetic::Real;
 use super::safepoint;
-use crate::machine::{Exit, Handler, LONG, Machine, Plain, SHORT, handler, keep_branch};
+use crate::machine::{Exit, Handler, LONG, Machine, Plain, SHORT, WIDE, handler, keep_branch};
 
 #[inline(always)]
 fn jump<const POLLS: bool>(m: Machine<'_>, target: u32) -> Exit {
@@ -34,8 +34,12 @@ pub(crate) struct Duties {
     pub(crate) counts: bool,
 }
 
-pub(crate) const TAKEN: u32 = 16;
-pub(crate) const NOT_TAKEN: u32 = 20;
+/// Where a conditional branch has its counts.
+pub(crate) const TAKEN: u32 = WIDE;
+pub(crate) const NOT_TAKEN: u32 = WIDE + 4;
+/// Where a switch has the number of its cases, and its lowest key.
+const CASES: u32 = WIDE;
+const LOWEST_KEY: u32 = WIDE + 4;
 
 pub(crate) fn goto(polls: bool) -> Handler {
     if polls { handler!(|m| jump::<true>(m, m.immediate())) } else { handler!(|m| jump::<false>(m, m.immediate())) }
@@ -99,24 +103,13 @@ fn directed<C: Comparands, const UNLESS: bool>(condition: Condition, duties: Dut
     }
 }
 
-fn negated(condition: Condition) -> Condition {
-    match condition {
-        Condition::Eq => Condition::Ne,
-        Condition::Ne => Condition::Eq,
-        Condition::Lt => Condition::Ge,
-        Condition::Ge => Condition::Lt,
-        Condition::Gt => Condition::Le,
-        Condition::Le => Condition::Gt,
-    }
-}
-
 /// Compares slots `a` and `b`. Unordered values count as if `a` were the greater when `nan` is positive, and the
 /// lesser otherwise.
 pub(crate) fn compare_slots(kind: Kind, condition: Condition, nan: i8, duties: Duties) -> Handler {
     fn real<T: Real>(condition: Condition, nan: i8, duties: Duties) -> Handler {
         match (condition, nan > 0) {
             (Condition::Gt | Condition::Ge, true) | (Condition::Lt | Condition::Le, false) => {
-                directed::<Slots<T>, true>(negated(condition), duties)
+                directed::<Slots<T>, true>(condition.negated(), duties)
             }
             _ => directed::<Slots<T>, false>(condition, duties),
         }
@@ -138,15 +131,15 @@ pub(crate) fn compare_small(condition: Condition, duties: Duties) -> Handler {
 /// targets.
 pub(crate) fn table_switch() -> Handler {
     handler!(|m| {
-        let index = m.get::<u32>(m.a()).wrapping_sub(m.operand(20));
-        jump::<true>(m, if index < m.operand(16) { m.operand(LONG + 4 * index) } else { m.immediate() })
+        let index = m.get::<u32>(m.a()).wrapping_sub(m.operand(LOWEST_KEY));
+        jump::<true>(m, if index < m.operand(CASES) { m.operand(LONG + 4 * index) } else { m.immediate() })
     })
 }
 
 /// As [`table_switch`], with a count and as many pairs of a key and a target, sorted.
 pub(crate) fn lookup_switch() -> Handler {
     handler!(|m| {
-        let (key, mut low, mut high) = (m.get::<i32>(m.a()), 0, m.operand::<u32>(16));
+        let (key, mut low, mut high) = (m.get::<i32>(m.a()), 0, m.operand::<u32>(CASES));
         while low < high {
             let middle = (low + high) / 2;
             match m.operand::<i32>(LONG + 8 * middle).cmp(&key) {

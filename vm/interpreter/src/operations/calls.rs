@@ -6,7 +6,7 @@ use cortado_classfile::BasicType;
 use cortado_runtime::{Context, MethodRef, Result, throwable};
 
 use super::{constant, null_pointer, safepoint, stack_overflow};
-use crate::machine::{CALL, Exit, Handler, Machine, Object, Plain, RECEIVERS, Resume, SlowPath, handler};
+use crate::machine::{CALL, Exit, Handler, Machine, Object, Plain, Receivers, Resume, SlowPath, handler};
 
 /// A way to find the method to run, given the receiver's or first argument's slot.
 pub(super) trait Target {
@@ -37,22 +37,18 @@ impl<T: Target> Target for Profiled<T> {
     fn find(m: Machine<'_>, receiver: Option<Object>) -> std::result::Result<MethodRef, SlowPath> {
         let method = T::find(m, receiver)?;
         let class = receiver.map_or(0, |receiver| receiver.class().word());
-        let claims = |offset| {
-            let entry = m.profile(RECEIVERS + offset);
+        let claims = |index| {
+            let entry = m.profile(Receivers::class(index));
             let known = entry.read::<u32>();
             if known == 0 {
                 entry.write(class);
             }
             known == class || known == 0
         };
-        // The counts have 16 bits, and stop at their maximum.
-        let bump =
-            |offset| m.profile(RECEIVERS + offset).write(m.profile(RECEIVERS + offset).read::<u16>().saturating_add(1));
-        match () {
-            _ if claims(0) => bump(8),
-            _ if claims(4) => bump(10),
-            _ => bump(12),
-        }
+        let count = m.profile(Receivers::count(
+            (0..Receivers::OTHERS).find(|&index| claims(index)).unwrap_or(Receivers::OTHERS),
+        ));
+        count.write(count.read::<u16>().saturating_add(1));
         Ok(method)
     }
 }

@@ -9,13 +9,14 @@ use cortado_runtime::{Compiler, Context, Result};
 
 use crate::Mode;
 use crate::code::{Code, UNWOUND};
-use crate::machine::{CALL, Exit, Handler, Machine, Resume, SHORT, SlowPath, handler};
+use crate::machine::{CALL, Exit, Handler, IMMEDIATE, Machine, OPERAND_A, Resume, SHORT, SlowPath, handler};
 use crate::resumption::RESERVE;
 
 pub(crate) const METHOD_MASK: u16 = 255;
 pub(crate) const LOOP_MASK: u16 = 1023;
-pub(crate) const MASK: u32 = 8;
-pub(crate) const COUNT: u32 = 12;
+/// Where in the instruction the mask and the count are.
+pub(crate) const MASK: u32 = OPERAND_A;
+pub(crate) const COUNT: u32 = IMMEDIATE;
 
 #[inline(always)]
 fn count(m: Machine<'_>, slow_path: SlowPath) -> Exit {

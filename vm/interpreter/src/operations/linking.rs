@@ -3,6 +3,7 @@
 use std::sync::Mutex;
 
 use cortado_classfile::InvokeKind;
+use cortado_runtime::metaspace::address_of;
 use cortado_runtime::{ClassRef, Context, Linkage, MethodRef, Result, throwable};
 
 use super::calls::{self, call, profiled_call};
@@ -44,23 +45,20 @@ fn link_special(m: Machine<'_>, caller: ClassRef, method: MethodRef) -> Handler 
     m.patch_immediate(method.word());
     m.patch_extra(caller.word());
     match method.is_constructor() {
-        true if method.class().superclass.is_none() => calls::object_constructor(),
+        true if method.is_object_constructor() => calls::object_constructor(),
         false if caller.is_interface() && !caller.is_stock => call::<calls::CheckedExact>(m),
         _ => call::<calls::Exact>(m),
     }
 }
 
 fn link_selected(m: Machine<'_>, caller: ClassRef, named: ClassRef, method: MethodRef) -> Handler {
-    // Verification does not prove that a receiver implements an interface. An entry in its class's table does, but only
-    // for the interface that declares the method.
-    let is_in_table = method.class().is_interface() && !method.is_bound_statically();
-    let needs_check = named.is_interface() && !(is_in_table && (method.class() == named || caller.is_stock));
+    let needs_check = method.needs_receiver_check(caller, named);
     m.patch_immediate(method.vtable_index().filter(|_| !needs_check).unwrap_or(method.word()));
     m.patch_extra(named.word());
     match method.vtable_index() {
         _ if needs_check => profiled_call::<calls::CheckedInterface>(m),
         Some(_) => profiled_call::<calls::Virtual>(m),
-        None if is_in_table => profiled_call::<calls::Interface>(m),
+        None if method.is_in_interface_tables() => profiled_call::<calls::Interface>(m),
         None => call::<calls::Exact>(m),
     }
 }
@@ -73,15 +71,11 @@ pub(crate) fn unlinked_dynamic() -> Handler {
             Ok(linkage) => Ok(linkage),
             Err(thrown) => {
                 let error = cx.catch_only(thrown, throwable::LINKAGE)?;
-                Err(root_address(caller.group.new_root(Some(cx.obj(error)))))
+                Err(address_of(caller.group.new_root(Some(cx.obj(error)))))
             }
         };
         install(m, outcome, false)
     }))
-}
-
-fn root_address(root: &cortado_heap::Slot) -> u32 {
-    std::ptr::from_ref(root) as usize as u32
 }
 
 /// Makes the call what the class library linked it to, or makes it throw the error in a root for good (JVMS 5.4.3).
@@ -93,18 +87,19 @@ fn install(m: Machine<'_>, outcome: std::result::Result<Linkage, u32>, has_recei
         return Ok(m.resume());
     }
     let layout = m.thread.vm.library.method_handle_layout();
+    let (form_and_entry, target) = (layout.form.bytes() | layout.entry.bytes() << 16, layout.target.bytes());
     let (immediate, extra, handler) = match outcome {
         Ok(Linkage::Adapter { method, appendix: Some(root) }) if has_receiver => {
-            (method.word(), root_address(root), call::<calls::WithReceiver<calls::WithAppendix>>(m))
+            (method.word(), address_of(root), call::<calls::WithReceiver<calls::WithAppendix>>(m))
         }
         Ok(Linkage::Adapter { method, appendix: Some(root) }) => {
-            (method.word(), root_address(root), call::<calls::WithAppendix>(m))
+            (method.word(), address_of(root), call::<calls::WithAppendix>(m))
         }
         Ok(Linkage::Adapter { method, appendix: None }) => (method.word(), method.word(), call::<calls::Static>(m)),
-        Ok(Linkage::HandleForm) => (layout.form | layout.entry << 16, layout.target, call::<calls::HandleForm>(m)),
-        Ok(Linkage::StaticMember) => (0, layout.target, call::<calls::Member>(m)),
-        Ok(Linkage::ExactMember) => (0, layout.target, call::<calls::WithReceiver<calls::Member>>(m)),
-        Ok(Linkage::SelectedMember) => (0, layout.target, profiled_call::<calls::SelectedMember>(m)),
+        Ok(Linkage::HandleForm) => (form_and_entry, target, call::<calls::HandleForm>(m)),
+        Ok(Linkage::StaticMember) => (0, target, call::<calls::Member>(m)),
+        Ok(Linkage::ExactMember) => (0, target, call::<calls::WithReceiver<calls::Member>>(m)),
+        Ok(Linkage::SelectedMember) => (0, target, profiled_call::<calls::SelectedMember>(m)),
         Err(root) => (0, root, handler!(|m| m.leave(rethrow))),
     };
     m.patch_immediate(immediate);

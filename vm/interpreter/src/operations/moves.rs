@@ -1,7 +1,7 @@
 //! Moves and constants.
 
 use cortado_classfile::Kind;
-use cortado_runtime::{Context, Result};
+use cortado_runtime::{Context, Result, metaspace};
 
 use super::{constant, fields};
 use crate::machine::{Handler, LONG, Machine, Resume, SHORT, handler};
@@ -41,7 +41,7 @@ pub(crate) fn resolved_constant(kind: Kind) -> Handler {
 /// From now on the instruction reads the constant's root as it would a static field.
 fn link_object<'a>(cx: &mut Context, m: Machine<'a>) -> Result<Resume<'a>> {
     let (class, index) = constant(m);
-    m.patch_immediate(std::ptr::from_ref(cx.resolve_object(class, index)?) as usize as u32);
+    m.patch_immediate(metaspace::address_of(cx.resolve_object(class, index)?));
     m.quicken(fields::read_root(), true)
 }
 

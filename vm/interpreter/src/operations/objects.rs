@@ -5,7 +5,7 @@ use cortado_heap::{Bytes, array_size};
 use cortado_runtime::{ClassRef, Context, Result, throwable};
 
 use super::{constant, null_pointer};
-use crate::machine::{Exit, Handler, Machine, Resume, SHORT, handler};
+use crate::machine::{Exit, Handler, Machine, OPERAND_A, Resume, SHORT, handler};
 
 fn resolve(cx: &mut Context, m: Machine<'_>) -> Result<ClassRef> {
     let (referrer, index) = constant(m);
@@ -88,7 +88,7 @@ pub(crate) fn check_cast() -> Handler {
     #[inline(always)]
     fn saw_null(m: Machine<'_>) -> Exit {
         if m.a() == 0 {
-            m.profile(8).write(1u16);
+            m.profile(OPERAND_A).write(1u16);
         }
         m.next()
     }

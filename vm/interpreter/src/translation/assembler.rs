@@ -65,14 +65,13 @@ impl Assembler {
 
     /// Places the code in the metaspace. `labels` has the offset of each label.
     pub(super) fn finish(mut self, labels: &[u32]) -> Block {
-        let block = Block::new(self.offset() as usize);
+        let mut block = Block::new(self.offset() as usize);
         for offset in self.label_uses {
             let (word, shift) = (&mut self.words[offset as usize / 8], 8 * (offset % 8));
             let label = (*word >> shift) as u32;
             *word ^= u64::from(label ^ (block.address() + labels[label as usize])) << shift;
         }
-        // SAFETY: the block is new, aligned and large enough.
-        unsafe { block.as_ptr::<u64>().copy_from_nonoverlapping(self.words.as_ptr(), self.words.len()) };
+        block.words_mut()[..self.words.len()].copy_from_slice(&self.words);
         block
     }
 }

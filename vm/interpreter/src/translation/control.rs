@@ -2,9 +2,9 @@
 
 use cortado_classfile::{BasicType, Body, Condition, Kind, Switch};
 
+use super::Translator;
 use super::assembler::with_immediate;
 use super::operands::Place;
-use super::{Translator, is_synchronized};
 use crate::machine::Handler;
 use crate::operations::branches::{self, Duties};
 use crate::operations::{calls, monitors};
@@ -20,17 +20,24 @@ pub(super) fn find_targets(body: &Body) -> Vec<bool> {
     is_target
 }
 
-/// For each instruction, whether a profile counts how often it runs: `Some(true)` at the start of a loop, and
-/// `Some(false)` at any other target of a switch.
-pub(super) fn find_counted(body: &Body) -> Vec<Option<bool>> {
+/// Why a profile counts how often an instruction runs.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Counter {
+    /// A loop starts there.
+    Loop,
+    /// A switch leads there.
+    Case,
+}
+
+pub(super) fn find_counted(body: &Body) -> Vec<Option<Counter>> {
     let mut counted = vec![None; body.instructions.len()];
     for target in body.switches.iter().flat_map(Switch::targets) {
-        counted[target as usize] = Some(false);
+        counted[target as usize] = Some(Counter::Case);
     }
     for (index, &instruction) in body.instructions.iter().enumerate() {
         body.branch_targets(instruction)
             .filter(|&target| target as usize <= index)
-            .for_each(|target| counted[target as usize] = Some(true));
+            .for_each(|target| counted[target as usize] = Some(Counter::Loop));
     }
     counted
 }
@@ -119,7 +126,7 @@ impl Translator<'_> {
     }
 
     pub(super) fn return_from_method(&mut self, kind: Option<Kind>) {
-        let is_synchronized = is_synchronized(self.method);
+        let is_synchronized = self.method.is_synchronized();
         if is_synchronized || self.has_monitor_blocks {
             self.emit_site(monitors::leave_method(is_synchronized, self.has_monitor_blocks), [0; 4], 0);
         }

@@ -4,6 +4,7 @@ use cortado_classfile::{Instruction, Kind};
 
 use super::Translator;
 use super::assembler::with_immediate;
+use super::control::Counter;
 use crate::code::{Probe, Site};
 use crate::machine::{Handler, SHORT};
 use crate::operations::{branches, counters, moves, tracking};
@@ -35,10 +36,10 @@ impl Translator<'_> {
 
     /// Emits the counter of a block that starts at the current instruction, and notes how to resume there.
     pub(super) fn begin_instruction(&mut self) {
-        if let Some(&Some(is_loop)) = self.counted.get(self.at) {
+        if let Some(&Some(counter)) = self.counted.get(self.at) {
             self.probes.push((Probe::block(self.at), self.asm.offset()));
             // Compiled code can take over at a loop only if the stack is empty.
-            if is_loop && self.stack.is_empty() {
+            if counter == Counter::Loop && self.stack.is_empty() {
                 self.emit_site(counters::loop_header(), [counters::LOOP_MASK, 0, 0, 0], 0);
             } else {
                 self.emit(counters::block(), [0; 4]);

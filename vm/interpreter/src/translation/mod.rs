@@ -11,24 +11,27 @@
 mod assembler;
 mod bytecodes;
 mod control;
+mod decoding;
 mod emitter;
 mod invocations;
 mod operands;
+mod prologue;
 mod recording;
 
 use std::sync::OnceLock;
 
 use cortado_classfile::{Body, ClassError, ErrorKind, Instruction, ReferenceMaps};
-use cortado_runtime::{Builtin, MethodRef};
+use cortado_runtime::MethodRef;
 
 pub(crate) use self::assembler::Assembler;
-use self::assembler::with_immediate;
+use self::control::Counter;
+pub use self::decoding::decode;
 use self::operands::Operand;
+use self::prologue::{emit_prologue, without_bytecode};
 use self::recording::Recording;
 pub(crate) use self::recording::ResumePoints;
 use crate::Mode;
 use crate::code::{Catch, Code, Probe, Site, SiteMaps};
-use crate::operations::{counters, entries, monitors};
 
 /// Slots above the operand stack: for `swap`, for the appendix of a call, and for a native's result.
 const SPARE_SLOTS: u16 = 2;
@@ -54,8 +57,8 @@ struct Translator<'a> {
     tracked_uses: Option<Vec<u16>>,
     mode: Mode,
     probes: Vec<(Probe, u32)>,
-    /// For each instruction: whether a counter stands before it, and whether that is for a loop.
-    counted: Vec<Option<bool>>,
+    /// For each instruction: the counter that stands before it, if any.
+    counted: Vec<Option<Counter>>,
     recording: Recording,
 }
 
@@ -92,102 +95,6 @@ pub(crate) fn site_maps(method: MethodRef, mode: Mode) -> SiteMaps {
 pub(crate) fn resume_points(method: MethodRef, mode: Mode) -> ResumePoints {
     let start = |_: &Body| Ok(Recording::Points(ResumePoints::default()));
     if let Recording::Points(points) = record(method, mode, start) { points } else { ResumePoints::default() }
-}
-
-/// The bytecode of `method` as the interpreter numbers its instructions and locals; `None` if it has none.
-pub fn decode(method: MethodRef) -> Result<Option<Body>, ClassError> {
-    let Some(code) = method.bytecode().filter(|_| !method.is_native()) else { return Ok(None) };
-    let mut body = Body::decode(&code)?;
-    if body.max_locals > 1000 {
-        renumber_locals(&mut body, method.argument_slots());
-    }
-    Ok(Some(body))
-}
-
-/// Closes the gaps between the locals that are used. Code can declare 65,535 of them but not use that many, and
-/// locals and stack together must have 16-bit numbers.
-fn renumber_locals(body: &mut Body, argument_slots: u16) {
-    fn local(instruction: &mut Instruction) -> Option<(&mut u16, u16)> {
-        match instruction {
-            Instruction::Load(kind, local) | Instruction::Store(kind, local) => Some((local, kind.slots())),
-            Instruction::Increment(local, _) => Some((local, 1)),
-            _ => None,
-        }
-    }
-    let named = body
-        .instructions
-        .iter_mut()
-        .filter_map(local)
-        .flat_map(|(&mut first, slots)| first..=first.saturating_add(slots - 1));
-    let mut used: Vec<u16> = named.chain(0..argument_slots).collect();
-    used.sort_unstable();
-    used.dedup();
-    for (local, _) in body.instructions.iter_mut().filter_map(local) {
-        *local = used.partition_point(|other| other < local) as u16;
-    }
-    body.max_locals = used.len() as u16;
-}
-
-/// What comes before a method's own code: its intrinsic, the count of its calls, and the lock of a synchronized
-/// method. Returns the offset of the counter, if there is one.
-fn emit_prologue(asm: &mut Assembler, method: MethodRef, mode: Mode) -> Option<u32> {
-    let class = method.class();
-    // Bytecode that is to be inlined needs a profile, and so must run.
-    let is_inlined = || mode.profiles() && class.vm.library.builtin(method) == Some(Builtin::Inlined);
-    if let Some(intrinsic) =
-        class.loader.is_boot().then(|| class.vm.library.intrinsic(method)).flatten().filter(|_| !is_inlined())
-    {
-        asm.emit(entries::intrinsic(method.result_type()), [0; 4]);
-        asm.append(intrinsic as usize as u64);
-    }
-    let counter = mode.profiles().then(|| asm.offset());
-    if counter.is_some() {
-        asm.emit(counters::method(), [if mode == Mode::Eager { 0 } else { counters::METHOD_MASK }, 0, 0, 0]);
-    }
-    if class.superclass.is_none() && method.is_constructor() {
-        asm.emit(entries::register_finalizer(), [0; 4]);
-    }
-    match (is_synchronized(method), method.is_static()) {
-        (true, true) => {
-            asm.emit(
-                monitors::enter_class(),
-                with_immediate(0, 0, std::ptr::from_ref(class.mirror_slot) as usize as u32),
-            );
-        }
-        (true, false) => asm.emit(monitors::enter(), [0; 4]),
-        (false, _) => {}
-    }
-    counter
-}
-
-fn is_synchronized(method: MethodRef) -> bool {
-    method.is_synchronized() && method.name() != b"<clinit>"
-}
-
-fn without_bytecode(method: MethodRef) -> Code {
-    let instructions = Assembler::stub(|asm| {
-        emit_prologue(asm, method, Mode::Plain);
-        if method.is_signature_polymorphic() && method.name() == b"invokeBasic" {
-            asm.emit(entries::invoke_basic(), [0; 4]);
-        } else if method.is_native() {
-            asm.emit(entries::native(), [0; 4]);
-            asm.append(method.class().vm.library.native(method) as usize as u64);
-        } else {
-            asm.emit(entries::abstract_method(), [0; 4]);
-        }
-    });
-    Code {
-        instructions,
-        frame_slots: method.argument_slots() + SPARE_SLOTS,
-        stack_base: 0,
-        uses_monitors: method.is_synchronized(),
-        mode: Mode::Plain,
-        probes: Box::default(),
-        resume_points: OnceLock::new(),
-        sites: Box::default(),
-        catches: Box::default(),
-        maps: OnceLock::new(),
-    }
 }
 
 impl<'a> Translator<'a> {
@@ -275,7 +182,7 @@ impl<'a> Translator<'a> {
             catches: catches.collect(),
             frame_slots: self.frame_slots,
             stack_base: self.stack_base,
-            uses_monitors: self.has_monitor_blocks || is_synchronized(self.method),
+            uses_monitors: self.has_monitor_blocks || self.method.is_synchronized(),
             mode: self.mode,
             probes: self.probes.into(),
             resume_points: OnceLock::new(),

@@ -66,10 +66,6 @@ impl Activation {
         self.at = Some(instruction);
         self.stack_before.clone_from(&self.stack);
     }
-
-    pub(super) fn is_synchronized(&self) -> bool {
-        self.method.is_synchronized() && self.method.name() != b"<clinit>"
-    }
 }
 
 impl Builder<'_> {
@@ -150,7 +146,7 @@ impl Builder<'_> {
 
     /// Takes the lock of the method being compiled, if it has one.
     pub(super) fn lock_method(&mut self) {
-        if self.frame().is_synchronized() {
+        if self.frame().method.is_synchronized() {
             let object = self.monitor_of(self.frame().method, self.frame().locals.first().copied().flatten());
             self.lock(object);
             self.frame_mut().locks = 1;
@@ -159,7 +155,7 @@ impl Builder<'_> {
 
     /// Releases the current method's own lock. Returns false, and does nothing, if it holds any other.
     pub(super) fn unlock_method(&mut self) -> bool {
-        let is_synchronized = self.frame().is_synchronized();
+        let is_synchronized = self.frame().method.is_synchronized();
         let is_balanced = self.frame().locks == u16::from(is_synchronized);
         if is_balanced && is_synchronized {
             self.add_effect(Op::Unlock, None, &[]);

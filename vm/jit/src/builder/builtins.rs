@@ -1,7 +1,7 @@
 //! Methods that the compiler knows by more than their bytecode: see [`Builtin`].
 
 use cortado_classfile::{BasicType, BinaryOp, Condition, Kind};
-use cortado_runtime::{Arguments, Builtin, Class, ClassRef, Intrinsic, MethodRef, RawAccess};
+use cortado_runtime::{Builtin, Class, ClassRef, Intrinsic, MethodRef, RawAccess};
 
 use super::Builder;
 use super::calls::Call;
@@ -14,7 +14,7 @@ impl Builder<'_> {
         if !method.class().loader.is_boot() {
             return false;
         }
-        if method.class().superclass.is_none() && method.is_constructor() {
+        if method.is_object_constructor() {
             self.construct_object(method, call);
             return true;
         }
@@ -208,18 +208,8 @@ impl Builder<'_> {
 
     /// Runs a pure intrinsic now, if its arguments are constant objects.
     fn evaluate(&mut self, intrinsic: Intrinsic, method: MethodRef, arguments: &[Value]) -> Option<Value> {
-        let slots: Vec<u32> =
-            arguments.iter().map(|&argument| Some(self.object_of(argument)?.raw().bits())).collect::<Option<_>>()?;
-        // SAFETY: the slots hold the method's arguments, and nothing collects before the intrinsic has returned.
-        let attempt = intrinsic(self.cx, unsafe { Arguments::new(slots.as_ptr()) });
-        let value = match (
-            attempt.succeeded.then(|| method.result_type())?,
-            cortado_heap::ObjectRef::from_bits(attempt.bits as u32),
-        ) {
-            // SAFETY: the intrinsic has just returned this object.
-            (BasicType::Reference, object) => object.map(|object| unsafe { self.cx.adopt(object) }.handle()).into(),
-            (kind, _) => cortado_runtime::Value::from_bits(kind, attempt.bits),
-        };
+        let objects: Vec<_> = arguments.iter().map(|&argument| self.object_of(argument)).collect::<Option<_>>()?;
+        let value = self.cx.try_intrinsic(intrinsic, method, &objects)?;
         Some(self.value_of(value))
     }
 

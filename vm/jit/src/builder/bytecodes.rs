@@ -121,7 +121,7 @@ impl Builder<'_> {
                     .frame()
                     .locks
                     .checked_sub(1)
-                    .filter(|&locks| locks >= u16::from(self.frame().is_synchronized()))?;
+                    .filter(|&locks| locks >= u16::from(self.frame().method.is_synchronized()))?;
                 let object = self.pop();
                 self.leave_point(Op::Unlock, None, &[object]);
                 (self.state, self.frame_mut().locks) = (None, remaining);

@@ -1,11 +1,11 @@
-//! Calls: finding their targets by types, by the class hierarchy, by the profile and through method handles.
+//! Calls: finding their targets by types, by the class hierarchy and by the profile.
 
 use cortado_classfile::{BasicType, Constant, InvokeKind, Kind, descriptor};
-use cortado_runtime::{Builtin, Class, ClassRef, Handle, Method, MethodRef};
+use cortado_runtime::{Builtin, Class, ClassRef, Handle, MethodRef};
 
 use super::Builder;
 use super::facts::Comparison;
-use crate::ir::{Access, Callee, Op, Place, Test, Value};
+use crate::ir::{Callee, Op, Test, Value};
 
 /// A class is tested for before a virtual call only if it makes up this share of the receivers.
 const DOMINANT_SHARE: f32 = 0.3;
@@ -76,47 +76,6 @@ impl Builder<'_> {
         self.call_exact(adapter, call);
     }
 
-    /// A field of one of the objects from which method handles are made. In a constant it counts as constant: a form
-    /// is only ever replaced by one that does the same.
-    fn handle_field(&mut self, object: Value, offset: u32, kind: BasicType) -> Value {
-        let field = self.object_of(object).and_then(|object| Some((object, object.class().instance_field_at(offset)?)));
-        match field
-            .map(|(object, field)| object.read_field(field))
-            .filter(|value| value.bits() != 0 || value.handle().is_some())
-        {
-            Some(value) => self.value_of(value),
-            None => {
-                self.guard_non_zero(object);
-                let offset = self.graph.constant(Kind::Long, offset.into());
-                self.load(Access::plain(Place::Raw, kind), &[object, offset])
-            }
-        }
-    }
-
-    /// `invokeBasic` and the `linkTo` methods.
-    fn call_primitive(&mut self, primitive: MethodRef, mut call: Call) {
-        let (layout, name) = (self.cx.vm.library.method_handle_layout(), primitive.name());
-        let member = if name == b"invokeBasic" {
-            let form = self.handle_field(call.arguments[0], layout.form, BasicType::Reference);
-            self.handle_field(form, layout.entry, BasicType::Reference)
-        } else {
-            let Some(member) = call.arguments.pop() else { return self.exit() };
-            member
-        };
-        let target = self.handle_field(member, layout.target, BasicType::Int);
-        if !matches!(name, b"invokeBasic" | b"linkToStatic") {
-            self.guard_non_zero(call.arguments[0]);
-        }
-        let selects = matches!(name, b"linkToVirtual" | b"linkToInterface");
-        // SAFETY: the word is that of a resolved member, which is a constant of this code and keeps the class loaded.
-        match self.graph.bits_of(target).map(|word| unsafe { Method::from_word(word as u32) }) {
-            Some(method) if method.is_signature_polymorphic() => self.call_primitive(method, call),
-            Some(method) if selects => self.call_virtual(method, method.class(), call),
-            Some(method) => self.call_exact(method, call),
-            None => self.emit_call(if selects { Callee::Selected } else { Callee::Exact }, target, &call),
-        }
-    }
-
     /// What all receivers of this type run for `method`, as far as the classes loaded so far tell.
     fn unique_target(&mut self, method: MethodRef, named: ClassRef, receiver: Value) -> Option<MethodRef> {
         let known = self.type_of(receiver);
@@ -134,7 +93,7 @@ impl Builder<'_> {
         Some(target)
     }
 
-    fn call_virtual(&mut self, method: MethodRef, named: ClassRef, call: Call) {
+    pub(super) fn call_virtual(&mut self, method: MethodRef, named: ClassRef, call: Call) {
         let receiver = call.arguments[0];
         if let Some(target) = self.unique_target(method, named, receiver) {
             return self.call_exact(target, call);
@@ -187,14 +146,12 @@ impl Builder<'_> {
     }
 
     fn call_unknown(&mut self, method: MethodRef, named: ClassRef, call: Call) {
-        // As in the interpreter, an entry in the receiver's table proves only the interface that declares the method.
-        let is_in_table = method.class().is_interface() && !method.is_bound_statically();
-        if named.is_interface() && !(is_in_table && (method.class() == named || self.frame().method.class().is_stock)) {
+        if method.needs_receiver_check(self.frame().method.class(), named) {
             self.check_cast(call.arguments[0], named, false);
         }
         let callee = match method.vtable_index() {
             Some(index) => Callee::Virtual(index),
-            None if is_in_table => Callee::Interface,
+            None if method.is_in_interface_tables() => Callee::Interface,
             None => return self.call_exact(method, call),
         };
         let word = self.method_word(method);
@@ -222,7 +179,7 @@ impl Builder<'_> {
     }
 
     /// Calls exactly `method`, whose receiver has been checked, and pushes the result.
-    fn call_exact(&mut self, method: MethodRef, call: Call) {
+    pub(super) fn call_exact(&mut self, method: MethodRef, call: Call) {
         if self.block.is_none() {
             return;
         }
@@ -247,7 +204,7 @@ impl Builder<'_> {
         self.emit_call(Callee::Exact, word, call);
     }
 
-    fn emit_call(&mut self, callee: Callee, method: Value, call: &Call) {
+    pub(super) fn emit_call(&mut self, callee: Callee, method: Value, call: &Call) {
         let (returns_exceptions, state) = (self.has_compiled_handler(), self.state_during_call());
         let (op, kind) = (Op::Call { callee, returns_exceptions }, Kind::of(BasicType::of(call.result.1)));
         let result = self.add_with_state(op, kind, &[&[method], &call.arguments[..]].concat(), state);

@@ -80,7 +80,7 @@ impl Builder<'_> {
             callee.locals[slot] = Some(argument);
             slot + usize::from(self.graph.kind_of(argument).slots())
         });
-        if callee.is_synchronized() {
+        if method.is_synchronized() {
             let object = self.monitor_of(method, call.arguments.first().copied());
             self.lock(object);
             callee.locks = 1;

@@ -1,6 +1,6 @@
 //! Fields and array elements: constants are folded, and loads take the values of earlier loads and stores.
 
-use cortado_classfile::{BasicType, BinaryOp, Kind};
+use cortado_classfile::{BasicType, BinaryOp, Kind, descriptor};
 use cortado_heap::array_base;
 use cortado_runtime::{Class, FieldRef};
 use smallvec::SmallVec;
@@ -117,16 +117,14 @@ impl Builder<'_> {
             Some(holder) => Some(self.object_of(holder).filter(|object| object.is_instance_of(field.class()))?),
             None => field.class().is_initialized().then_some(None)?,
         };
-        let (is_constant, is_stable) = (self.cx.vm.library.is_constant(field), field.is_stable());
+        let (is_constant, is_stable) = (self.cx.vm.library.is_constant(field), self.cx.vm.library.is_stable(field));
         let value = (is_constant || is_stable).then(|| self.cx.read_field(object, field))?;
         // An object may still be under construction, and a stable field not yet set.
         let is_settled =
             value.bits() != 0 || value.handle().is_some() || (is_constant && (holder.is_none() || !is_stable));
         let constant = is_settled.then(|| self.value_of(value))?;
         if is_stable {
-            self.facts
-                .stable_dimensions
-                .insert(constant, field.descriptor.iter().take_while(|&&byte| byte == b'[').count() as u8);
+            self.facts.stable_dimensions.insert(constant, descriptor::dimensions(field.descriptor) as u8);
         }
         Some(constant)
     }

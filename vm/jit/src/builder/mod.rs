@@ -19,6 +19,7 @@ mod flow;
 mod inlining;
 mod liveness;
 mod memory;
+mod method_handles;
 mod objects;
 
 use std::rc::Rc;

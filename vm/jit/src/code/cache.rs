@@ -3,6 +3,8 @@
 //! It is mapped for reading and running alone, at all times. New code is written through a second mapping that cannot
 //! be run and that is gone again before the code is published. So no mapping is ever both writable and executable.
 
+#![expect(unsafe_code, reason = "it maps memory for machine code")]
+
 use std::collections::BTreeMap;
 use std::io;
 use std::sync::Arc;
@@ -67,6 +69,16 @@ impl CodeCache {
         let owner = self.owners().get(address.wrapping_sub(self.start) / GRANULE)?;
         // SAFETY: an entry is cleared, with the world stopped, before its code is dropped.
         unsafe { owner.load(Acquire).as_ref() }
+    }
+
+    /// A share in the code that has `address`, which keeps its tables after it has been removed.
+    pub(crate) fn share_at(&self, address: usize) -> Option<Arc<Code>> {
+        let code = std::ptr::from_ref(self.code_at(address)?);
+        // SAFETY: `add` has put the code in an `Arc`, of which the registry holds a share until the world is stopped.
+        unsafe {
+            Arc::increment_strong_count(code);
+            Some(Arc::from_raw(code))
+        }
     }
 
     fn set_owner(&self, code: &Code, owner: *const Code) {

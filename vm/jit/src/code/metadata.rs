@@ -1,5 +1,7 @@
 //! Makes a [`Code`]'s tables from the graph and from what lowering found.
 
+#![expect(unsafe_code, reason = "a scope refers to its caller in the same table")]
+
 use std::ops::Range;
 
 use cortado_runtime::CompiledScope;

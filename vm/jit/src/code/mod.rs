@@ -104,8 +104,7 @@ fn part<'a, T>(items: &'a [T], range: &Range<u32>) -> &'a [T] {
 
 impl Code {
     pub(crate) fn roots(&self) -> &[Slot] {
-        // SAFETY: the block has room for this many, and was zeroed.
-        unsafe { std::slice::from_raw_parts(self.roots.as_ptr(), self.root_count) }
+        &self.roots.slots()[..self.root_count]
     }
 
     /// The site whose call returns to `address`.

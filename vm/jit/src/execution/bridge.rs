@@ -72,7 +72,7 @@ impl Stub {
 
     #[inline]
     fn call(self, cx: &mut Context, mut method: MethodRef) -> Result<u64> {
-        if method.is_native() && method.is_signature_polymorphic() && !method.is_public() {
+        if method.is_invoke_basic() {
             method = self.object(cx, 0).and_then(|handle| cx.form_of(handle)).unwrap_or(method);
         }
         cx.check_native_stack()?;

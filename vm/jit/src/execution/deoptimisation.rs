@@ -4,15 +4,13 @@
 //! returns that result from the compiled frame. If the interpreter was the caller, the new frames take the compiled
 //! one's place instead, so that a loop which goes in and out of compiled code needs no more stack for that.
 
-use std::sync::Arc;
-
 use cortado_classfile::{BasicType, Kind};
 use cortado_heap::ObjectRef;
 use cortado_interpreter::{FrameImage, Resumption};
 use cortado_runtime::{Context, Handle, Obj, Result, Value};
 
 use super::Standing;
-use crate::code::{Code, Location, StoredValue};
+use crate::code::{Location, StoredValue};
 use crate::jit;
 
 /// A value that has been read from a frame.
@@ -86,7 +84,7 @@ fn materialise(cx: &mut Context, frame: Standing, fields: &[Vec<Read>]) -> Resul
 /// Returns the bits of the frame's result, or what it throws. From here on no walk sees the frame.
 pub(super) fn deoptimise(cx: &mut Context, frame: Standing, how: Resumption) -> Result<u64> {
     // The code may be freed at the next collection, but its tables and its classes are needed until the frames exist.
-    let _tables: Arc<Code> = jit().share(frame.code);
+    let _tables = jit().cache.share_at(frame.code.range.start);
     cx.scope(|cx| {
         frame.code.roots().iter().for_each(|root| _ = cx.load(root).map(Obj::handle));
         let variables: Vec<_> = frame

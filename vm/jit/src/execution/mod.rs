@@ -3,12 +3,14 @@
 //! Each compiled frame, and each stub's, starts with its caller's frame pointer and the return address. A frame is
 //! described by the site that its callee returns to.
 
+#![expect(unsafe_code, reason = "compiled code passes raw words, and its frames are raw memory")]
+
 mod bridge;
 mod deoptimisation;
 pub(crate) mod routines;
 pub(crate) mod stubs;
 
-use cortado_runtime::{CompiledFrame, Frame, JavaThread, World};
+use cortado_runtime::{CompiledFrame, Context, Frame, JavaThread, World};
 
 use crate::code::{Code, Site};
 use crate::jit;
@@ -65,6 +67,13 @@ impl Standing {
         let code = jit().cache.code_at(return_address)?;
         Some(Standing { base, code, site: code.site(return_address), is_invalid })
     }
+}
+
+/// See [`Compiler::run`](cortado_runtime::Compiler::run).
+#[inline]
+pub(crate) fn run(cx: &mut Context, code: usize, arguments: usize) -> u64 {
+    // SAFETY: the top record has the slots, with room after them, that the code was compiled to take.
+    unsafe { stubs::enter(cx.thread(), code, (*cx.top_frame()).slots, arguments) }
 }
 
 #[inline]

@@ -28,17 +28,9 @@ impl Test {
     }
 
     pub(crate) fn negated(self) -> Test {
-        use Condition::*;
         let relation = match self.relation {
             Relation::Below(is_below) => Relation::Below(!is_below),
-            Relation::Signed(condition) => Relation::Signed(match condition {
-                Eq => Ne,
-                Ne => Eq,
-                Lt => Ge,
-                Ge => Lt,
-                Gt => Le,
-                Le => Gt,
-            }),
+            Relation::Signed(condition) => Relation::Signed(condition.negated()),
         };
         Test { relation, if_unordered: self.if_unordered.map(|outcome| !outcome) }
     }

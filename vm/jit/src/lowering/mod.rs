@@ -8,6 +8,7 @@
 //! where deoptimisation finds its values.
 
 mod arithmetic;
+mod backend;
 mod barriers;
 mod calls;
 mod emitter;
@@ -15,19 +16,19 @@ mod homes;
 mod liveness;
 mod memory;
 mod objects;
-
-use std::sync::Arc;
+mod status;
+mod switches;
 
 use cortado_classfile::Kind;
 use cortado_heap::Barrier;
 use cranelift_codegen::ir::{self as clif, AbiParam, InstBuilder, Signature, StackSlotData, StackSlotKind, types};
-use cranelift_codegen::isa::{self, CallConv, TargetIsa};
-use cranelift_codegen::settings::{self, Configurable};
+use cranelift_codegen::isa::CallConv;
 use rustc_hash::FxHashMap;
 
+pub(crate) use self::backend::Backend;
 use self::homes::Home;
 use self::liveness::Liveness;
-use crate::Failure;
+
 use crate::code::{Landing, Location};
 use crate::execution::routines;
 use crate::ir::{BlockId, Graph, Op, StateId, Value};
@@ -63,12 +64,6 @@ pub(crate) struct Target {
     /// How many slots of arguments the code takes; `None` if it takes the address of an interpreter's frame.
     pub(crate) argument_slots: Option<u16>,
     pub(crate) result: Option<Kind>,
-}
-
-/// Cranelift, set up for this processor.
-pub(crate) struct Backend {
-    isa: Arc<dyn TargetIsa>,
-    context: cranelift_codegen::Context,
 }
 
 struct Lowerer<'a> {
@@ -117,67 +112,6 @@ fn bits_type(kind: Kind) -> clif::Type {
 fn java_signature(slots: usize, result: Option<Kind>) -> Signature {
     let params = [types::I64].into_iter().chain(std::iter::repeat_n(types::I32, slots)).map(AbiParam::new).collect();
     Signature { params, returns: result.map(bits_type).map(AbiParam::new).into_iter().collect(), call_conv: JAVA }
-}
-
-impl Backend {
-    pub(crate) fn new() -> Result<Backend, Failure> {
-        let mut shared = settings::builder();
-        let verifies = if cfg!(debug_assertions) { "true" } else { "false" };
-        // The graph has been optimised already, and Cranelift's own optimiser would only take time.
-        let flags = [
-            ("opt_level", "none"),
-            ("enable_verifier", verifies),
-            ("enable_pinned_reg", "true"),
-            ("preserve_frame_pointers", "true"),
-            ("unwind_info", "false"),
-            ("enable_table_access_spectre_mitigation", "false"),
-        ];
-        let mut processor =
-            isa::lookup_by_name("x86_64-unknown-linux-gnu").map_err(|_| Failure("Cranelift lacks x86-64"))?;
-        macro_rules! features {
-            ($($detected:tt => $flag:literal),*) => {
-                [$(($flag, is_x86_feature_detected!($detected))),*]
-            };
-        }
-        let features = features!("sse3" => "has_sse3", "ssse3" => "has_ssse3", "sse4.1" => "has_sse41", "sse4.2" => "has_sse42",
-            "popcnt" => "has_popcnt", "avx" => "has_avx", "bmi1" => "has_bmi1", "bmi2" => "has_bmi2", "lzcnt" => "has_lzcnt");
-        let is_set = flags.iter().all(|(name, value)| shared.set(name, value).is_ok())
-            && features.iter().filter(|(_, is_present)| *is_present).all(|(name, _)| processor.enable(name).is_ok());
-        let isa = processor
-            .finish(settings::Flags::new(shared))
-            .ok()
-            .filter(|_| is_set)
-            .ok_or(Failure("Cranelift refused its settings"))?;
-        Ok(Backend { isa, context: cranelift_codegen::Context::new() })
-    }
-
-    pub(crate) fn lower(&mut self, graph: &Graph, target: &Target) -> Result<Lowered, Failure> {
-        self.context.clear();
-        let function = &mut self.context.func;
-        function.signature = java_signature(target.argument_slots.unwrap_or(0).into(), target.result);
-        let (mut sites, home_area) = Lowerer::new(graph, target, function).run();
-
-        let compiled = self.context.compile(&*self.isa, &mut Default::default()).map_err(|error| {
-            debug_assert!(false, "{:?}", error.inner);
-            Failure("Cranelift refused it")
-        })?;
-        if !compiled.buffer.relocs().is_empty() {
-            return Err(Failure("the processor lacks an instruction that it needs"));
-        }
-        // Each site's call carries the site's number as its source location.
-        let ranges = compiled.buffer.get_srclocs_sorted();
-        for call in compiled.buffer.call_sites() {
-            let range = ranges.get(ranges.partition_point(|range| range.end < call.ret_addr));
-            if let Some(range) = range.filter(|range| range.start < call.ret_addr && !range.loc.is_default()) {
-                sites[range.loc.bits() as usize].return_offset = call.ret_addr;
-            }
-        }
-        sites.retain(|site| site.return_offset != 0);
-        sites.sort_unstable_by_key(|site| site.return_offset);
-        let frame = compiled.buffer.frame_layout().ok_or(Failure("Cranelift gave no frame layout"))?;
-        let homes_below_base = frame.frame_to_fp_offset - frame.stackslots[home_area].offset;
-        Ok(Lowered { machine_code: compiled.code_buffer().to_vec(), sites, homes_below_base })
-    }
 }
 
 impl<'a> Lowerer<'a> {
@@ -306,40 +240,6 @@ impl<'a> Lowerer<'a> {
             }
             // A jump is emitted when its target is, and the rest are for the compiler alone.
             _ => {}
-        }
-    }
-
-    /// A jump table where the keys are dense, and a search elsewhere. The last of `targets` is the default.
-    fn switch(&mut self, key: clif::Value, cases: &[(i32, usize)], targets: &[clif::Block]) {
-        let default = targets[targets.len() - 1];
-        let (lowest, span) = cases
-            .first()
-            .zip(cases.last())
-            .map_or((0, 0), |(first, last)| (first.0, last.0.abs_diff(first.0) as usize + 1));
-        if cases.len() <= 3 {
-            for &(case, target) in cases {
-                let (is_match, next) =
-                    (self.compare_with(clif::condcodes::IntCC::Equal, key, case.into()), self.new_block(false));
-                self.ins().brif(is_match, targets[target], &[], next, &[]);
-                self.block = next;
-            }
-            self.ins().jump(default, &[]);
-        } else if span <= 8 * cases.len() {
-            let mut table = vec![default; span];
-            cases.iter().for_each(|&(case, target)| table[case.abs_diff(lowest) as usize] = targets[target]);
-            let mut call = |block| self.function.dfg.block_call(block, &[]);
-            let table = clif::JumpTableData::new(call(default), &table.into_iter().map(&mut call).collect::<Vec<_>>());
-            let (table, index) = (self.function.create_jump_table(table), self.add(key, -i64::from(lowest)));
-            self.ins().br_table(index, table);
-        } else {
-            let (halves, blocks) =
-                (<[_; 2]>::from(cases.split_at(cases.len() / 2)), [self.new_block(false), self.new_block(false)]);
-            let is_low = self.compare_with(clif::condcodes::IntCC::SignedLessThan, key, halves[1][0].0.into());
-            self.ins().brif(is_low, blocks[0], &[], blocks[1], &[]);
-            for (half, block) in halves.into_iter().zip(blocks) {
-                self.block = block;
-                self.switch(key, half, targets);
-            }
         }
     }
 }

@@ -4,16 +4,18 @@
 //! and JVMS 5.4.6 is implemented once. Every overridable method of a class has a vtable index of its own. Interface
 //! methods are keys of a hash table.
 
+#![expect(unsafe_code, reason = "the tables are read without locks or bounds checks")]
+
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicPtr, AtomicU32, AtomicU64};
 
 use parking_lot::Mutex;
 
-use crate::{Class, ClassRef, Context, Method, MethodRef};
+use crate::{Class, Method, MethodRef};
 
 /// Open addressing with linear probing. Word 0 of a table is its mask, and an entry is a key and a value of 32 bits.
 #[repr(C)]
-pub(crate) struct InterfaceTable {
+pub(super) struct InterfaceTable {
     current: AtomicPtr<AtomicU64>,
     /// Every table so far, the current one last: another thread may still be reading an older one.
     tables: Mutex<Vec<Box<[AtomicU64]>>>,
@@ -116,24 +118,6 @@ impl Class {
                 self.vtable_entry(index).store(target.word(), Release)
             },
             _ => self.interface_table.insert(method.word(), target.word()),
-        }
-    }
-}
-
-impl Context {
-    /// Tells the compiler of the methods that the new `class` overrides, before it can have instances.
-    pub(crate) fn note_overriding(&mut self, class: ClassRef) {
-        let Some(compiler) = self.vm.compiler.filter(|_| !class.is_interface()) else { return };
-        for method in class.methods().iter().filter(|method| !method.is_static() && !method.is_private()) {
-            let ancestors = class.ancestry().skip(1);
-            for inherited in
-                ancestors.filter_map(|ancestor| ancestor.declared_method(method.name(), method.descriptor()))
-            {
-                if inherited.vtable_index().is_some() && inherited.note_override() {
-                    compiler.on_override(self, inherited);
-                    inherited.forget_assumption();
-                }
-            }
         }
     }
 }

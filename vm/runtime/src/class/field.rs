@@ -2,10 +2,10 @@
 
 use std::cmp::Reverse;
 
-use cortado_classfile::{BasicType, Member, access, mutf8};
+use cortado_classfile::{BasicType, Member, access};
 use cortado_heap::HEADER_BYTES;
 
-use crate::{Class, ClassRef, Obj};
+use crate::{ClassRef, Obj};
 
 pub type FieldRef = &'static Field;
 
@@ -24,12 +24,6 @@ pub struct Field {
 impl Field {
     pub(crate) fn new(name: &'static [u8], descriptor: &'static [u8], access: u16, index: usize) -> Field {
         Field { name, descriptor, class: 0, offset: 0, access, index: index as u16, kind: BasicType::of(descriptor) }
-    }
-
-    #[inline]
-    pub fn class(&self) -> ClassRef {
-        // SAFETY: a field lives as long as its class.
-        unsafe { Class::from_word(self.class) }
     }
 
     /// The class file's entry; an injected field has none.
@@ -65,18 +59,6 @@ impl Field {
         let initializer: &[u8] = if self.is_static() { b"<clinit>" } else { b"<init>" };
         method.class() == self.class()
             && (method.name() == initializer || self.class().file().is_some_and(|file| file.major < 53))
-    }
-
-    /// Whether the JDK promises that the field, and the elements of an array in it, never change once they are set.
-    pub fn is_stable(&self) -> bool {
-        let (class, name) = (self.class(), "Ljdk/internal/vm/annotation/Stable;");
-        class.loader.is_privileged()
-            && self.member().is_some_and(|member| member.attributes.has_annotation(class.pool(), name))
-    }
-
-    /// `pkg.Class.name`.
-    pub fn qualified_name(&self) -> String {
-        format!("{}.{}", self.class().java_name(), mutf8::to_string(self.name))
     }
 
     pub(crate) fn address_in(&self, holder: Option<Obj<'_>>) -> usize {

@@ -96,14 +96,12 @@ impl Context {
         for field in class.fields().iter().filter(|field| field.is_static()) {
             let index = field.member().and_then(|member| member.constant_value(class.pool()));
             let value = match index.and_then(|index| class.pool().get(index)) {
-                Some(Constant::Integer(value)) => Value::Int(value),
-                Some(Constant::Long(value)) => Value::Long(value),
-                Some(Constant::Float(value)) => Value::Float(value),
-                Some(Constant::Double(value)) => Value::Double(value),
-                Some(Constant::String(text)) => self.vm.library.intern(self, text)?.into(),
-                _ => continue,
+                Some(Constant::String(text)) => Some(self.vm.library.intern(self, text)?.into()),
+                constant => constant.and_then(Value::of_number),
             };
-            self.write_field(None, field, value);
+            if let Some(value) = value {
+                self.write_field(None, field, value);
+            }
         }
         Ok(())
     }

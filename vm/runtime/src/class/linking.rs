@@ -4,7 +4,7 @@ use std::sync::atomic::Ordering;
 
 use cortado_classfile::{Hierarchy, VerifyFailure, access};
 
-use crate::resolution::{find_field, find_method_in_ancestry, overrides, select_quietly};
+use crate::resolution::{overrides, select_quietly};
 use crate::{ClassRef, ClassState, Context, Handle, MethodRef, Result, Thrown};
 
 impl Context {
@@ -118,9 +118,9 @@ impl Hierarchy for LoadedHierarchy<'_> {
             return Ok(false);
         };
         let member = if is_method {
-            find_method_in_ancestry(start, name, descriptor).map(|method| (method.access, method.class()))
+            start.find_method_in_ancestry(name, descriptor).map(|method| (method.access, method.class()))
         } else {
-            find_field(start, name, descriptor).map(|field| (field.access, field.class()))
+            start.find_field(name, descriptor).map(|field| (field.access, field.class()))
         };
         Ok(member.is_some_and(|(flags, holder)| flags & access::PROTECTED != 0 && !holder.is_in_package_of(self.class)))
     }

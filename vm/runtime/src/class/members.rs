@@ -2,7 +2,7 @@
 
 use cortado_heap::Slot;
 
-use crate::metaspace::Block;
+use crate::metaspace::Owned;
 use crate::{Class, Field, FieldRef, Method, MethodRef};
 
 /// With more methods, searching them one by one for each method of a subclass would take seconds.
@@ -32,11 +32,17 @@ impl Class {
     /// The methods that the class file declares, in its order.
     #[inline]
     pub fn methods(&self) -> &'static [Method] {
-        match (&self.methods, self.file()) {
-            // SAFETY: the block holds one method for each of the file's, and lives as long as the class.
-            (Some(block), Some(file)) => unsafe { std::slice::from_raw_parts(block.as_ptr(), file.methods.len()) },
-            _ => &[],
-        }
+        self.methods.as_ref().map_or(&[], Owned::get)
+    }
+
+    /// Each method of this class that can override, paired with each one of a superclass that has its name and
+    /// descriptor.
+    pub(crate) fn redeclared_methods(&'static self) -> impl Iterator<Item = (MethodRef, MethodRef)> {
+        let candidates = self.methods().iter().filter(|method| !method.is_static() && !method.is_private());
+        candidates.flat_map(move |method| {
+            let inherited = move |ancestor: &Class| ancestor.declared_method(method.name(), method.descriptor());
+            self.ancestry().skip(1).filter_map(inherited).map(move |inherited| (method, inherited))
+        })
     }
 
     /// Whether the class declares a method that is neither abstract nor static.
@@ -46,18 +52,7 @@ impl Class {
 
     pub fn declared_method(&self, name: &[u8], descriptor: &[u8]) -> Option<MethodRef> {
         if self.methods().len() > MOST_METHODS_TO_SCAN {
-            let signature = |&index: &u16| {
-                (self.methods()[usize::from(index)].name(), self.methods()[usize::from(index)].descriptor())
-            };
-            let sorted = self.sorted_methods.get_or_init(|| {
-                let mut indices = Box::from_iter(0..self.methods().len() as u16);
-                indices.sort_by_key(signature);
-                indices
-            });
-            let first = sorted.get(sorted.partition_point(|index| signature(index) < (name, descriptor)));
-            return first
-                .filter(|index| signature(index) == (name, descriptor))
-                .map(|&index| &self.methods()[usize::from(index)]);
+            return self.search_sorted_methods(name, descriptor);
         }
         let key = Method::key_of(name, descriptor);
         self.methods()
@@ -65,10 +60,19 @@ impl Class {
             .find(|method| method.key == key && method.name() == name && method.descriptor() == descriptor)
     }
 
+    fn search_sorted_methods(&self, name: &[u8], descriptor: &[u8]) -> Option<MethodRef> {
+        let method = |&index: &u16| &self.methods()[usize::from(index)];
+        let signature = |index: &u16| (method(index).name(), method(index).descriptor());
+        let sorted = self.sorted_methods.get_or_init(|| {
+            let mut indices = Box::from_iter(0..self.methods().len() as u16);
+            indices.sort_by_key(signature);
+            indices
+        });
+        let first = sorted.get(sorted.partition_point(|index| signature(index) < (name, descriptor)));
+        first.filter(|index| signature(index) == (name, descriptor)).map(method)
+    }
+
     pub(crate) fn static_slots(&self) -> &[Slot] {
-        // SAFETY: the block starts with this many references.
-        let slots =
-            |block: &Block| unsafe { std::slice::from_raw_parts(block.as_ptr(), self.static_references as usize) };
-        self.statics.as_ref().map_or(&[], slots)
+        self.statics.as_ref().map_or(&[], |block| &block.slots()[..self.static_references as usize])
     }
 }

@@ -5,9 +5,9 @@ use std::hash::BuildHasher;
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU8, AtomicU16, AtomicU64, AtomicUsize, Ordering};
 
-use cortado_classfile::{BasicType, Code, Member, access, descriptor, mutf8};
+use cortado_classfile::{BasicType, Code, Member, access, descriptor};
 
-use crate::{Class, ClassRef};
+use crate::Class;
 
 pub type MethodRef = &'static Method;
 
@@ -31,12 +31,19 @@ impl Entry {
     }
 }
 
-const ANNOTATIONS_READ: u8 = 1;
-const HIDDEN: u8 = 2;
-const CALLER_SENSITIVE: u8 = 4;
-const LAMBDA_FORM: u8 = 8;
-const FORCE_INLINE: u8 = 16;
-const DONT_INLINE: u8 = 32;
+/// What the class library can say of one of its own methods.
+pub mod hint {
+    /// Stack traces leave it out.
+    pub const HIDDEN: u8 = 1;
+    /// It may ask who has called it.
+    pub const CALLER_SENSITIVE: u8 = 2;
+    /// It is the code of a method handle.
+    pub const LAMBDA_FORM: u8 = 4;
+    pub const FORCE_INLINE: u8 = 8;
+    pub const DONT_INLINE: u8 = 16;
+    /// Set beside the others once they have been asked for.
+    pub(super) const KNOWN: u8 = 128;
+}
 
 /// Some subclass overrides the method.
 const OVERRIDDEN: u8 = 1;
@@ -54,7 +61,7 @@ pub struct Method {
     pub native_function: AtomicUsize,
     /// What the class library keeps for calling `native_function`.
     pub native_signature: AtomicU64,
-    class: u32,
+    pub(super) class: u32,
     /// The method's place in the vtables of its class and its subclasses, if it has one.
     vtable_index: u32,
     /// A hash of the name and the descriptor.
@@ -62,7 +69,7 @@ pub struct Method {
     pub access: u16,
     /// The method's place among its class's.
     pub index: u16,
-    annotations: AtomicU8,
+    hints: AtomicU8,
     overriding: AtomicU8,
     /// 0 until they are first asked for.
     slot_counts: AtomicU16,
@@ -84,7 +91,7 @@ impl Method {
             key: Method::key_of(member.name(pool), member.descriptor(pool)),
             access: member.access,
             index: index as u16,
-            annotations: AtomicU8::new(0),
+            hints: AtomicU8::new(0),
             overriding: AtomicU8::new(0),
             slot_counts: AtomicU16::new(0),
         }
@@ -92,20 +99,6 @@ impl Method {
 
     pub(super) fn key_of(name: &[u8], descriptor: &[u8]) -> u16 {
         rustc_hash::FxBuildHasher.hash_one((name, descriptor.len())) as u16
-    }
-
-    /// # Safety
-    /// `word` is that of a method whose class is loaded.
-    #[inline]
-    pub unsafe fn from_word(word: u32) -> MethodRef {
-        // SAFETY: by the caller's promise.
-        unsafe { &*(word as usize as *const Method) }
-    }
-
-    /// The method's address.
-    #[inline]
-    pub fn word(&self) -> u32 {
-        std::ptr::from_ref(self) as usize as u32
     }
 
     #[inline]
@@ -116,12 +109,6 @@ impl Method {
     /// Sends future calls elsewhere.
     pub fn set_entry(&self, entry: Entry) {
         self.entry.store(entry.bits(), Ordering::Release);
-    }
-
-    #[inline]
-    pub fn class(&self) -> ClassRef {
-        // SAFETY: a method lives as long as its class.
-        unsafe { Class::from_word(self.class) }
     }
 
     #[inline]
@@ -194,12 +181,30 @@ impl Method {
         self.access & access::NATIVE != 0
     }
 
+    /// The flag means nothing on a class initialiser, where the parser has dropped it.
     pub fn is_synchronized(&self) -> bool {
         self.access & access::SYNCHRONIZED != 0
     }
 
     pub fn is_constructor(&self) -> bool {
         self.name() == b"<init>"
+    }
+
+    /// Whether this is `Object.<init>`, at whose start an object becomes finalisable (JLS 12.6.1).
+    pub fn is_object_constructor(&self) -> bool {
+        self.class().superclass.is_none() && self.is_constructor()
+    }
+
+    /// Whether calls find their target in the receiver's interface table.
+    pub fn is_in_interface_tables(&self) -> bool {
+        self.class().is_interface() && !self.is_bound_statically()
+    }
+
+    /// Whether a call in `caller` that names this method through `named` must test its receiver against `named`.
+    /// Verification does not prove that a receiver implements an interface. An entry in its class's table does, but only
+    /// for the interface that declares the method.
+    pub fn needs_receiver_check(&self, caller: &Class, named: &Class) -> bool {
+        named.is_interface() && !(self.is_in_interface_tables() && (self.class() == named || caller.is_stock))
     }
 
     /// Whether a call needs no selection by the receiver's class.
@@ -216,47 +221,33 @@ impl Method {
             && self.descriptor().starts_with(b"([Ljava/lang/Object;)")
     }
 
-    /// The annotations that the VM heeds, which count in the JDK's own classes alone.
-    fn annotations(&self) -> u8 {
-        let mut flags = self.annotations.load(Ordering::Relaxed);
-        if flags == 0 {
-            let class = self.class();
-            let has =
-                |name| class.loader.is_privileged() && self.member().attributes.has_annotation(class.pool(), name);
-            flags = ANNOTATIONS_READ;
-            if class.is_hidden || has("Ljdk/internal/vm/annotation/Hidden;") {
-                flags |= HIDDEN;
-            }
-            if has("Ljdk/internal/reflect/CallerSensitive;") {
-                flags |= CALLER_SENSITIVE;
-            }
-            if has("Ljava/lang/invoke/LambdaForm$Compiled;") {
-                flags |= LAMBDA_FORM;
-            }
-            if has("Ljdk/internal/vm/annotation/ForceInline;") {
-                flags |= FORCE_INLINE;
-            }
-            if has("Ljdk/internal/vm/annotation/DontInline;") {
-                flags |= DONT_INLINE;
-            }
-            self.annotations.store(flags, Ordering::Relaxed);
+    /// Whether this is `MethodHandle.invokeBasic`, which runs the code of its receiver.
+    #[inline]
+    pub fn is_invoke_basic(&self) -> bool {
+        self.is_signature_polymorphic() && self.name() == b"invokeBasic"
+    }
+
+    fn has_hint(&self, hint: u8) -> bool {
+        let mut hints = self.hints.load(Ordering::Relaxed);
+        if hints == 0 {
+            hints = hint::KNOWN | self.class().vm.library.hints(self);
+            self.hints.store(hints, Ordering::Relaxed);
         }
-        flags
+        hints & hint != 0
     }
 
     /// Whether stack traces leave the method out.
     pub fn is_hidden(&self) -> bool {
-        self.annotations() & HIDDEN != 0
+        self.class().is_hidden || self.has_hint(hint::HIDDEN)
     }
 
     pub fn is_caller_sensitive(&self) -> bool {
-        self.annotations() & CALLER_SENSITIVE != 0
+        self.has_hint(hint::CALLER_SENSITIVE)
     }
 
     /// Whether the JDK asks for the method always, or never, to be inlined.
     pub fn inlining_hint(&self) -> Option<bool> {
-        let flags = self.annotations();
-        (flags & (FORCE_INLINE | DONT_INLINE) != 0).then_some(flags & DONT_INLINE == 0)
+        self.has_hint(hint::FORCE_INLINE | hint::DONT_INLINE).then(|| !self.has_hint(hint::DONT_INLINE))
     }
 
     /// Whether a class that has been defined overrides the method. It is known only in a VM with a compiler.
@@ -303,36 +294,7 @@ impl Method {
 
     /// Whether the method is the code of a method handle.
     pub fn is_lambda_form(&self) -> bool {
-        self.annotations() & LAMBDA_FORM != 0
-    }
-
-    /// As in a stack trace: `pkg.Class.method(File.java:12)`.
-    pub fn position(&self, bytecode_index: Option<u16>) -> String {
-        let name = self.qualified_name();
-        match (self.class().source_file().map(mutf8::to_string), bytecode_index.and_then(|index| self.line_at(index))) {
-            _ if self.is_native() => format!("{name}(Native Method)"),
-            (Some(file), Some(line)) => format!("{name}({file}:{line})"),
-            (Some(file), None) => format!("{name}({file})"),
-            (None, _) => format!("{name}(Unknown Source)"),
-        }
-    }
-
-    /// `pkg.Class.name`.
-    pub fn qualified_name(&self) -> String {
-        format!("{}.{}", self.class().java_name(), mutf8::to_string(self.name()))
-    }
-
-    /// `void pkg.Class.name(int, long)`.
-    pub fn signature(&self) -> String {
-        Method::signature_of(Some(self.class()), self.name(), self.descriptor())
-    }
-
-    /// [`Method::signature`] of a method that need not exist; without a class, `void name(int, long)`.
-    pub fn signature_of(class: Option<ClassRef>, name: &[u8], method_descriptor: &[u8]) -> String {
-        let parameters: Vec<_> = descriptor::parameters(method_descriptor).map(descriptor::java_name).collect();
-        let result = descriptor::java_name(descriptor::result(method_descriptor));
-        let class = class.map_or(String::new(), |class| class.java_name() + ".");
-        format!("{result} {class}{}({})", mutf8::to_string(name), parameters.join(", "))
+        self.has_hint(hint::LAMBDA_FORM)
     }
 }
 

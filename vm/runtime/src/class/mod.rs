@@ -1,5 +1,6 @@
 //! Classes as the running VM knows them.
 
+mod creation;
 mod dispatch;
 mod field;
 mod initialization;
@@ -7,22 +8,25 @@ mod linking;
 mod members;
 mod method;
 mod names;
+mod offsets;
+mod source;
 mod subtyping;
+mod words;
 
 use std::borrow::Cow;
-use std::ops::Deref;
-use std::sync::Arc;
-use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU8, AtomicU32, AtomicU64, Ordering};
+use std::sync::{Arc, OnceLock};
 
 use cortado_classfile::{BasicType, ClassFile, ConstantPool, access};
 use cortado_heap::{Descriptor, Shape, Slot};
 
-pub(crate) use self::dispatch::InterfaceTable;
+pub(crate) use self::creation::ClassParts;
+use self::dispatch::InterfaceTable;
 pub(crate) use self::field::Layout;
 pub use self::field::{Field, FieldRef};
-pub use self::method::{Entry, Method, MethodRef};
-use crate::metaspace::{self, Block};
+pub use self::method::{Entry, Method, MethodRef, hint};
+pub(crate) use self::source::Source;
+use crate::metaspace::{Block, Owned};
 use crate::{ClassGroup, Handle, LoaderRef, Module, Package, Vm};
 
 /// A class. The reference is good until the class is unloaded, which happens only once no object, frame, loader or
@@ -41,14 +45,6 @@ pub enum ClassState {
     BeingInitialized,
     Erroneous,
     Initialized,
-}
-
-/// A parsed class file and the bytes that it borrows.
-pub(crate) struct Source {
-    pub(crate) file: ClassFile<'static>,
-    pub(crate) bytes: Cow<'static, [u8]>,
-    /// The name of a hidden class, which the file borrows too.
-    pub(crate) hidden_name: Vec<u8>,
 }
 
 /// A class, interface, array class or primitive type. It lives in the metaspace, and its vtable follows it there.
@@ -76,7 +72,7 @@ pub struct Class {
     /// The class file's flags.
     pub access: u16,
     basic_type: BasicType,
-    pub(crate) interface_table: InterfaceTable,
+    interface_table: InterfaceTable,
     /// An array class's component type.
     pub component: Option<ClassRef>,
     /// The supertypes that are not in the display: all interfaces, and the deepest classes.
@@ -98,7 +94,7 @@ pub struct Class {
     /// The static fields, references first.
     pub(crate) statics: Option<Block>,
     pub(crate) static_references: u32,
-    pub(crate) methods: Option<Block>,
+    pub(crate) methods: Option<Owned<Method>>,
     /// In a class with very many methods: their indices, in the order of their names and descriptors.
     sorted_methods: OnceLock<Box<[u16]>>,
     pub(crate) vtable_length: u32,
@@ -113,125 +109,7 @@ pub struct Class {
     memory: Option<Block>,
 }
 
-/// What differs between kinds of classes when one is made.
-pub(crate) struct ClassParts {
-    pub(crate) name: Cow<'static, [u8]>,
-    pub(crate) access: u16,
-    pub(crate) basic_type: BasicType,
-    pub(crate) descriptor: Descriptor,
-    pub(crate) superclass: Option<ClassRef>,
-    pub(crate) interfaces: Box<[ClassRef]>,
-    pub(crate) component: Option<ClassRef>,
-    pub(crate) loader: LoaderRef,
-    pub(crate) group: &'static ClassGroup,
-    pub(crate) package: Arc<Package>,
-    pub(crate) vtable_length: u32,
-}
-
 impl Class {
-    /// Places a new class in the metaspace, lets `complete` add its members, and hands it to its group.
-    pub(crate) fn create(vm: &'static Vm, parts: ClassParts, complete: impl FnOnce(&mut Class)) -> ClassRef {
-        let memory = Block::new(size_of::<Class>() + 4 * parts.vtable_length as usize);
-        let (place, word) = (memory.as_ptr::<Class>(), memory.address());
-
-        let mut display = parts.superclass.map_or([0; DISPLAY_DEPTH], |superclass| superclass.display);
-        let is_plain = parts.access & access::INTERFACE == 0 && parts.component.is_none();
-        let depth = match parts.superclass {
-            _ if !is_plain || parts.basic_type != BasicType::Reference => DISPLAY_DEPTH,
-            Some(superclass) => (usize::from(superclass.depth) + 1).min(DISPLAY_DEPTH),
-            None => 0,
-        };
-        if let Some(entry) = display.get_mut(depth) {
-            *entry = word;
-        }
-        let (mut secondary, mut known) = (Vec::<ClassRef>::new(), rustc_hash::FxHashSet::default());
-        for &supertype in parts.interfaces.iter().chain(&parts.superclass) {
-            let own = (usize::from(supertype.depth) == DISPLAY_DEPTH).then_some(supertype);
-            let inherited = own.into_iter().chain(supertype.secondary.iter().copied());
-            secondary.extend(inherited.filter(|inherited| known.insert(inherited.word())));
-        }
-
-        let class = Class {
-            descriptor: parts.descriptor,
-            display,
-            supertype_cache: Default::default(),
-            check_offset: subtyping::check_offset(word, depth),
-            supertype_filter: secondary
-                .iter()
-                .fold(subtyping::filter_bit(word), |filter, supertype| filter | supertype.filter_bit()),
-            depth: depth as u8,
-            state: AtomicU8::new(ClassState::Loaded as u8),
-            has_finalizer: false,
-            is_hidden: false,
-            is_unchecked: false,
-            is_stock: false,
-            access: parts.access,
-            basic_type: parts.basic_type,
-            interface_table: InterfaceTable::new(),
-            component: parts.component,
-            secondary: secondary.into(),
-            array_class: OnceLock::new(),
-            mirror_slot: parts.group.new_root(None),
-            vm,
-            name: parts.name,
-            superclass: parts.superclass,
-            interfaces: parts.interfaces,
-            loader: parts.loader,
-            group: parts.group,
-            package: parts.package,
-            fields: Box::default(),
-            fields_end: 0,
-            statics: None,
-            static_references: 0,
-            methods: None,
-            sorted_methods: OnceLock::new(),
-            vtable_length: parts.vtable_length,
-            initializing_thread: AtomicU32::new(0),
-            failure: OnceLock::new(),
-            modifiers: OnceLock::new(),
-            nest_host: OnceLock::new(),
-            resolved: OnceLock::new(),
-            source: None,
-            memory: Some(memory),
-        };
-        // SAFETY: the block is new, aligned and large enough, and nobody else knows of it yet.
-        let class = unsafe {
-            place.write(class);
-            complete(&mut *place);
-            &*place
-        };
-        metaspace::set_class_start(word, true);
-        class.group.adopt(class);
-        class
-    }
-
-    /// # Safety
-    /// Nothing uses the class again.
-    pub(crate) unsafe fn destroy(class: ClassRef) {
-        metaspace::set_class_start(class.word(), false);
-        let place = class.word() as usize as *mut Class;
-        // SAFETY: the class owns its methods, and is read out of its block before that is freed.
-        unsafe {
-            let methods = class.methods();
-            std::ptr::slice_from_raw_parts_mut(methods.as_ptr().cast_mut(), methods.len()).drop_in_place();
-            drop(place.read());
-        }
-    }
-
-    /// # Safety
-    /// `word` is that of a class that is loaded.
-    #[inline]
-    pub unsafe fn from_word(word: u32) -> ClassRef {
-        // SAFETY: by the caller's promise.
-        unsafe { &*(word as usize as *const Class) }
-    }
-
-    /// The class's address, as it stands in its instances' headers.
-    #[inline]
-    pub fn word(&self) -> u32 {
-        std::ptr::from_ref(self) as usize as u32
-    }
-
     #[inline]
     pub fn descriptor(&self) -> &Descriptor {
         &self.descriptor
@@ -246,7 +124,7 @@ impl Class {
     /// The class file; arrays and primitive types have none.
     #[inline]
     pub fn file(&self) -> Option<&ClassFile<'static>> {
-        self.source.as_ref().map(|source| &source.file)
+        self.source.as_deref()
     }
 
     /// The constant pool of a class that has code or members.
@@ -261,8 +139,8 @@ impl Class {
 
     /// The size of the class file and of what the VM made of it, without code.
     pub fn footprint(&self) -> usize {
-        let blocks = [&self.memory, &self.methods, &self.statics].into_iter().flatten();
-        blocks.map(Block::size).sum::<usize>() + self.source.as_ref().map_or(0, |source| source.bytes.len())
+        let blocks: usize = [&self.memory, &self.statics].into_iter().flatten().map(Block::size).sum();
+        blocks + self.methods.as_ref().map_or(0, Owned::size) + self.source.as_ref().map_or(0, Source::size)
     }
 
     pub fn module(&self) -> Arc<Module> {
@@ -365,13 +243,5 @@ impl PartialEq for Class {
     #[inline]
     fn eq(&self, other: &Class) -> bool {
         std::ptr::eq(self, other)
-    }
-}
-
-impl Deref for Source {
-    type Target = ClassFile<'static>;
-
-    fn deref(&self) -> &ClassFile<'static> {
-        &self.file
     }
 }

@@ -1,4 +1,4 @@
-//! Subtype tests, and what compiled code needs to make them inline and to call through a class.
+//! Subtype tests, and what compiled code needs to make them inline.
 //!
 //! `S` is a subtype of `T` if the word at `T`'s check offset in `S` is `T`'s. For a `T` in the display that is all.
 //! For any other, the word is a cache: a miss asks [`Class::is_subtype_cached`], unless `S`'s filter rules `T` out.
@@ -47,18 +47,7 @@ impl Class {
         }
     }
 
-    pub const CHECK_OFFSET_OFFSET: usize = offset_of!(Class, check_offset);
-    pub const FILTER_OFFSET: usize = offset_of!(Class, supertype_filter);
-    /// The address of the component type, or 0.
-    pub const COMPONENT_OFFSET: usize = offset_of!(Class, component);
-    pub const MIRROR_SLOT_OFFSET: usize = offset_of!(Class, mirror_slot);
-    pub const HAS_FINALIZER_OFFSET: usize = offset_of!(Class, has_finalizer);
-    /// The address of the interface table: a mask, and then entries of a method's word and its target's.
-    pub const INTERFACE_TABLE_OFFSET: usize = offset_of!(Class, interface_table);
-    /// An interface method's word, shifted right by this, is its hash.
-    pub const INTERFACE_HASH_SHIFT: u32 = (2 * crate::metaspace::GRANULE).ilog2();
-    pub const VTABLE_OFFSET: usize = size_of::<Class>();
-
+    /// The offset at which this class's word stands in its subtypes.
     pub fn check_offset(&self) -> u32 {
         self.check_offset
     }

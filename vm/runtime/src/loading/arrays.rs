@@ -8,8 +8,6 @@ use cortado_heap::{Descriptor, HEADER_BYTES, Shape};
 use crate::class::ClassParts;
 use crate::{Class, ClassRef, ClassState, Context, LoaderRef, Result, Vm, throwable};
 
-const MAX_DIMENSIONS: usize = 255;
-
 impl Vm {
     /// The class of a primitive type or of `void`.
     pub fn primitive_class(&self, kind: BasicType) -> ClassRef {
@@ -55,9 +53,7 @@ impl Context {
 
     fn create_array_class(&mut self, component: ClassRef) -> Result<ClassRef> {
         let name = [b"[", component.field_descriptor().as_slice()].concat();
-        if component.basic_type() == BasicType::Void
-            || name.iter().take_while(|&&byte| byte == b'[').count() > MAX_DIMENSIONS
-        {
+        if component.basic_type() == BasicType::Void || descriptor::dimensions(&name) > descriptor::MAX_DIMENSIONS {
             return Err(self.throw_bare(throwable::ILLEGAL_ARGUMENT));
         }
         let object = self.boot_class("java/lang/Object")?;
@@ -91,7 +87,7 @@ impl Context {
         if !descriptor::is_valid_field(name) {
             return Ok(None);
         }
-        let dimensions = name.iter().take_while(|&&byte| byte == b'[').count();
+        let dimensions = descriptor::dimensions(name);
         let element = match &name[dimensions..] {
             [b'L', element @ .., b';'] => self.find_class(loader, element)?,
             primitive => Some(self.vm.primitive_class(BasicType::of(primitive))),

@@ -19,8 +19,17 @@ pub enum LoaderKind {
     Boot,
     Platform,
     Application,
-    /// Any other: its classes can be unloaded.
+    /// The loader of one class that reflection has generated. Only such a class may extend those that are exempt from
+    /// checks.
+    Reflection,
     Custom,
+}
+
+impl LoaderKind {
+    /// Whether the loader, and so each of its classes, lasts as long as the VM.
+    fn is_permanent(self) -> bool {
+        matches!(self, LoaderKind::Boot | LoaderKind::Platform | LoaderKind::Application)
+    }
 }
 
 pub struct Loader {
@@ -164,10 +173,10 @@ impl Context {
         parent_name: String,
         is_parallel_capable: bool,
     ) -> LoaderRef {
-        let group = self.vm.classes.new_group(kind != LoaderKind::Custom);
+        let group = self.vm.classes.new_group(kind.is_permanent());
         group.holder.set(object.slot().get());
         group.end_construction();
-        Loader::create(group, kind, name, (kind == LoaderKind::Custom).then_some(parent_name), is_parallel_capable)
+        Loader::create(group, kind, name, (!kind.is_permanent()).then_some(parent_name), is_parallel_capable)
     }
 
     /// Records `loader` as an initiating loader of `class`. Returns the class that is now on record under that name,

@@ -1,19 +1,22 @@
 //! Creation and loading of classes (JVMS 5.3).
 
 mod arrays;
+mod classes;
 mod constraints;
 mod definition;
+mod derivation;
 mod group;
 mod loader;
 mod module;
 mod progress;
+mod supertypes;
 
 use cortado_classfile::{BasicType, mutf8};
 
+pub(crate) use self::classes::Classes;
 pub(crate) use self::constraints::has_constrainable_class;
 pub use self::definition::{Definition, Hidden};
 pub use self::group::ClassGroup;
-pub(crate) use self::group::Classes;
 pub use self::loader::{Loader, LoaderKind, LoaderRef};
 pub use self::module::{Export, Module, Package};
 use crate::{ClassRef, Context, Result, Thrown, throwable};

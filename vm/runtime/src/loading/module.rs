@@ -7,8 +7,6 @@ use cortado_heap::Slot;
 use parking_lot::Mutex;
 use rustc_hash::FxHashMap;
 
-use crate::Class;
-
 pub struct Module {
     /// `None` for a loader's unnamed module.
     pub name: Option<String>,
@@ -135,48 +133,5 @@ impl Package {
             || self.to_all.load(Relaxed)
             || (module.name.is_none() && self.to_all_unnamed.load(Relaxed))
             || self.to.contains(module)
-    }
-}
-
-/// The phrases with which linkage errors say where a class is from.
-impl Class {
-    /// `interface`, `abstract class` or `class`.
-    pub fn kind_name(&self) -> &'static str {
-        match () {
-            _ if self.is_interface() => "interface",
-            _ if self.is_abstract() => "abstract class",
-            _ => "class",
-        }
-    }
-
-    fn home(&self) -> String {
-        let module = &self.package.module;
-        let is_jdk = module.location.get().is_some_and(|location| location.starts_with("jrt:/"));
-        let module = match (&module.name, module.version.get().filter(|_| !is_jdk)) {
-            (Some(name), Some(version)) => format!("module {name}@{version}"),
-            (Some(name), None) => format!("module {name}"),
-            (None, _) => "unnamed module".to_owned(),
-        };
-        format!("{module} of loader {}", self.loader.name)
-    }
-
-    /// `A is in unnamed module of loader 'app'`.
-    pub fn whereabouts(&self) -> String {
-        format!("{} is in {}", self.java_name(), self.home())
-    }
-
-    /// [`Class::whereabouts`], and the parent of a custom loader.
-    pub(crate) fn lineage(&self) -> String {
-        let parent = self.loader.parent_name.as_ref().map(|parent| format!(", parent loader {parent}"));
-        self.whereabouts() + &parent.unwrap_or_default()
-    }
-
-    /// [`Class::whereabouts`] of two classes, joined if they are from the same module.
-    pub fn whereabouts_with(&self, other: &Class) -> String {
-        if Arc::ptr_eq(&self.package.module, &other.package.module) {
-            format!("{} and {} are in {}", self.java_name(), other.java_name(), self.home())
-        } else {
-            format!("{}; {}", self.whereabouts(), other.whereabouts())
-        }
     }
 }

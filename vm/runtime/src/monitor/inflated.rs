@@ -13,7 +13,7 @@ use rustc_hash::FxHashMap;
 
 use super::lock_stack::LockIndex;
 use super::{RECURSION_BITS, Status, retagged};
-use crate::metaspace::{Block, GRANULE};
+use crate::metaspace::{GRANULE, Owned};
 use crate::thread::Threads;
 use crate::{Context, JavaThread, Obj, Waiting};
 
@@ -149,34 +149,10 @@ impl Monitor {
     }
 }
 
-/// A monitor and its memory.
-struct Owned(Block);
-
-impl Owned {
-    fn new(monitor: Monitor) -> Owned {
-        let block = Block::new(size_of::<Monitor>());
-        // SAFETY: the block is new, aligned and large enough.
-        unsafe { block.as_ptr::<Monitor>().write(monitor) };
-        Owned(block)
-    }
-
-    fn get(&self) -> &'static Monitor {
-        // SAFETY: the monitor is dropped only when no status word and no thread refers to it.
-        unsafe { &*self.0.as_ptr() }
-    }
-}
-
-impl Drop for Owned {
-    fn drop(&mut self) {
-        // SAFETY: `new` initialised it, and nobody refers to it any more.
-        unsafe { self.0.as_ptr::<Monitor>().drop_in_place() };
-    }
-}
-
 #[derive(Default)]
 pub(crate) struct Monitors {
     /// All inflated monitors, by their payloads.
-    inflated: Mutex<FxHashMap<u32, Owned>>,
+    inflated: Mutex<FxHashMap<u32, Owned<Monitor>>>,
     /// For the verifier, while the world is stopped: the threads' locks by the threads' ids.
     held: Mutex<FxHashMap<u32, LockIndex>>,
 }
@@ -191,15 +167,15 @@ impl Monitors {
                 Status::Unlocked { hash } => (0, 0, hash),
                 Status::Thin { owner, recursions } => (owner, recursions, 0),
             };
-            let owned = Owned::new(Monitor {
+            let owned = Owned::new([Monitor {
                 lock: owner.into(),
                 recursions: recursions.into(),
                 hash: hash.into(),
                 users: 0.into(),
                 object: Slot::new(Some(object.raw())),
                 wait_set: Mutex::default(),
-            });
-            let payload = owned.get().payload();
+            }]);
+            let payload = owned.get()[0].payload();
             if object.status().compare_exchange(word, retagged(word, INFLATED, payload), AcqRel, Relaxed).is_ok() {
                 let mut monitors = self.inflated.lock();
                 monitors.insert(payload, owned);
@@ -218,7 +194,7 @@ impl Monitors {
     /// With the world stopped, frees the monitors that nobody owns or waits for.
     pub(crate) fn deflate_idle(&self) {
         self.inflated.lock().retain(|&payload, owned| {
-            let monitor = owned.get();
+            let monitor = &owned.get()[0];
             let idle = monitor.lock.load(Relaxed) == 0 && monitor.users.load(Relaxed) == 0;
             let Some(object) = monitor.object.get().filter(|_| idle) else { return true };
             // SAFETY: a monitor's object is a root.
@@ -234,14 +210,14 @@ impl Monitors {
     }
 
     pub(crate) fn for_each_object(&self, mut visit: impl FnMut(&Slot)) {
-        self.inflated.lock().values().for_each(|owned| visit(&owned.get().object));
+        self.inflated.lock().values().for_each(|owned| visit(&owned.get()[0].object));
     }
 
     /// Whether a thin or inflated status word agrees with the threads' locks and the monitors. It trusts no bit of it.
     pub(crate) fn is_valid_status(&self, threads: &Threads, object: ObjectRef, word: u32) -> bool {
         let payload = word >> PAYLOAD_SHIFT;
         if word & TAG_MASK == INFLATED {
-            return self.inflated.lock().get(&payload).is_some_and(|owned| owned.get().object.get() == Some(object));
+            return self.inflated.lock().get(&payload).is_some_and(|owned| owned.get()[0].object.get() == Some(object));
         }
         threads.get(payload >> RECURSION_BITS).is_some_and(|owner| {
             let held = self.held.lock().entry(owner.id).or_default().count(&owner.locks, object);

@@ -9,6 +9,8 @@
 //! A lock inflates under contention, for `wait`, and when an object is both hashed and locked. Idle monitors are
 //! deflated at every collection, and when many have piled up.
 
+#![expect(unsafe_code, reason = "a lock lives in its object's header")]
+
 mod inflated;
 mod lock_stack;
 

@@ -1,8 +1,8 @@
 //! Access control (JVMS 5.4.4).
 
-use cortado_classfile::{access, mutf8};
+use cortado_classfile::{access, descriptor};
 
-use crate::{Class, ClassRef, Context, Module, Obj, Result, throwable};
+use crate::{Class, ClassRef, Context, LoaderKind, Module, Obj, Result, throwable};
 
 /// On whose behalf a member is resolved.
 #[derive(Clone, Copy)]
@@ -54,7 +54,7 @@ impl Context {
         let (from, to) = (self.module_name(&accessor.package.module), self.module_name(&class.package.module));
         let reason = match denial {
             Denial::Unreadable => format!("{from} does not read {to}"),
-            _ => format!("{to} does not export {} to {from}", mutf8::to_string(&class.package.name).replace('/', ".")),
+            _ => format!("{to} does not export {} to {from}", descriptor::dotted(&class.package.name)),
         };
         format!(
             "class {} (in {from}) cannot access class {} (in {to}) because {reason}",
@@ -82,10 +82,8 @@ impl Context {
 
     pub(crate) fn check_supertype_access(&mut self, class: ClassRef, supertype: ClassRef) -> Result<()> {
         let role = if supertype.is_interface() { "superinterface" } else { "superclass" };
-        // Only the JDK's reflection, whose loader says so, may extend the classes that are exempt from checks.
-        let is_forged = supertype.is_unchecked
-            && !class.loader.is_boot()
-            && !class.loader.name.contains(".DelegatingClassLoader @");
+        let is_forged =
+            supertype.is_unchecked && !matches!(class.loader.kind, LoaderKind::Boot | LoaderKind::Reflection);
         let message = match denial(class, supertype) {
             _ if is_forged => {
                 format!("class {} cannot access its superclass {}", class.java_name(), supertype.java_name())
@@ -145,47 +143,5 @@ impl Context {
             message += &format!(", ({})", nest_problems.join(", "));
         }
         self.throw(throwable::ILLEGAL_ACCESS, message)
-    }
-
-    pub fn are_nestmates(&mut self, first: ClassRef, second: ClassRef) -> Result<bool> {
-        Ok(self.nest_host(first)? == self.nest_host(second)?)
-    }
-
-    /// The host of the nest of `class`. A class whose claim to a host does not hold is its own.
-    pub fn nest_host(&mut self, class: ClassRef) -> Result<ClassRef> {
-        if let Some((host, _)) = class.nest_host.get() {
-            return Ok(host);
-        }
-        let claim = class.file().filter(|_| !class.is_hidden).and_then(|file| file.nest_host());
-        let Some(index) = claim else { return Ok(class) };
-        let name = class.java_name();
-        let found = match self.resolve_class(class, index) {
-            Ok(host) => {
-                let members = host.file().map(|file| file.nest_members()).unwrap_or_default();
-                let problem = match () {
-                    _ if !host.is_in_package_of(class) => Some("types are in different packages"),
-                    _ if host.is_array() => Some("host is not an instance class"),
-                    _ if members.iter().any(|&member| host.pool().class_name(member) == class.name()) => None,
-                    _ => Some("current type is not listed as a nest member"),
-                };
-                problem.map_or(Ok(host), |problem| {
-                    let (own, other) = (&class.loader.name, &host.loader.name);
-                    Err(format!(
-                        "Type {name} (loader: {own}) is not a nest member of type {} (loader: {other}): {problem}",
-                        host.java_name()
-                    ))
-                })
-            }
-            Err(thrown) => {
-                let exception = self.catch(thrown);
-                if self.is_throwable(exception, throwable::VIRTUAL_MACHINE) {
-                    return Err(self.raise(exception));
-                }
-                let host = mutf8::to_string(class.pool().class_name(index)).replace('/', ".");
-                let cause = self.vm.library.describe_throwable(self, exception);
-                Err(format!("Nest host resolution of {name} with host {host} failed: {cause}"))
-            }
-        };
-        Ok(class.nest_host.get_or_init(|| found.map_or_else(|problem| (class, Some(problem)), |host| (host, None))).0)
     }
 }

@@ -1,5 +1,7 @@
 //! The run-time constant pool: each entry is resolved once, and then keeps its result or its error (JVMS 5.4.3).
 
+#![expect(unsafe_code, reason = "an entry holds the address of its result")]
+
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::{AcqRel, Acquire};
 
@@ -51,12 +53,6 @@ impl Class {
         };
         // SAFETY: as in `resolve_object`.
         unsafe { self.resolved(index, is_object) }.or_else(|| Some(self.resolved_class(index)?.mirror_slot))
-    }
-
-    /// The class whose word this is, if there is one; any value may be asked about.
-    pub fn checked_from_word(word: u32) -> Option<ClassRef> {
-        // SAFETY: a class starts there.
-        crate::metaspace::is_class_start(word).then(|| unsafe { Class::from_word(word) })
     }
 }
 
@@ -165,11 +161,11 @@ impl Context {
 
     /// The value of any loadable constant.
     pub fn resolve_value(&mut self, referrer: ClassRef, index: u16) -> Result<Value> {
-        Ok(match referrer.pool().get(index) {
-            Some(Constant::Integer(value)) => Value::Int(value),
-            Some(Constant::Long(value)) => Value::Long(value),
-            Some(Constant::Float(value)) => Value::Float(value),
-            Some(Constant::Double(value)) => Value::Double(value),
+        let constant = referrer.pool().get(index);
+        if let Some(number) = constant.and_then(Value::of_number) {
+            return Ok(number);
+        }
+        Ok(match constant {
             Some(Constant::Dynamic { descriptor, .. }) if BasicType::of(descriptor) != BasicType::Reference => {
                 let boxed = self.resolve_object(referrer, index)?;
                 self.load(boxed).and_then(|boxed| self.vm.library.unbox(boxed)).map_or(Value::Void, |(_, value)| value)

@@ -3,22 +3,7 @@
 use cortado_classfile::{access, mutf8};
 
 use super::selection::most_specific_methods;
-use crate::{Access, ClassRef, Context, Field, FieldRef, Method, MethodRef, Result, throwable};
-
-/// Field lookup: the class, its superinterfaces, then its superclass.
-pub(crate) fn find_field(class: ClassRef, name: &[u8], descriptor: &[u8]) -> Option<FieldRef> {
-    let declared =
-        |class: ClassRef| class.fields().iter().find(|field| field.name == name && field.descriptor == descriptor);
-    class.ancestry().find_map(|class| {
-        let interfaces =
-            class.interfaces.iter().flat_map(|&direct| [direct].into_iter().chain(direct.all_interfaces()));
-        [class].into_iter().chain(interfaces).find_map(declared)
-    })
-}
-
-pub(crate) fn find_method_in_ancestry(class: ClassRef, name: &[u8], descriptor: &[u8]) -> Option<MethodRef> {
-    class.ancestry().find_map(|class| class.declared_method(name, descriptor))
-}
+use crate::{Access, ClassRef, Context, FieldRef, Method, MethodRef, Result, throwable};
 
 fn find_polymorphic(class: ClassRef, name: &[u8]) -> Option<MethodRef> {
     let mut candidates = class.ancestry().filter(|class| class.name().starts_with(b"java/lang/invoke/"));
@@ -44,14 +29,25 @@ impl crate::Class {
                 || self.superclass?.declared_method(name, descriptor).filter(|m| m.is_public() && !m.is_static());
             self.declared_method(name, descriptor).or_else(of_object)
         } else {
-            find_method_in_ancestry(self, name, descriptor).or_else(|| find_polymorphic(self, name))
+            self.find_method_in_ancestry(name, descriptor).or_else(|| find_polymorphic(self, name))
         };
         found.or_else(|| find_in_superinterfaces(self, name, descriptor))
     }
 
-    /// Field lookup.
+    /// Field lookup: the class, its superinterfaces, then its superclass.
     pub fn find_field(&'static self, name: &[u8], descriptor: &[u8]) -> Option<FieldRef> {
-        find_field(self, name, descriptor)
+        let declared =
+            |class: ClassRef| class.fields().iter().find(|field| field.name == name && field.descriptor == descriptor);
+        self.ancestry().find_map(|class| {
+            let interfaces =
+                class.interfaces.iter().flat_map(|&direct| [direct].into_iter().chain(direct.all_interfaces()));
+            [class].into_iter().chain(interfaces).find_map(declared)
+        })
+    }
+
+    /// The method of this class or of the nearest superclass that declares one.
+    pub fn find_method_in_ancestry(&'static self, name: &[u8], descriptor: &[u8]) -> Option<MethodRef> {
+        self.ancestry().find_map(|class| class.declared_method(name, descriptor))
     }
 }
 
@@ -63,7 +59,7 @@ impl Context {
         name: &[u8],
         descriptor: &[u8],
     ) -> Result<FieldRef> {
-        let Some(field): Option<&Field> = find_field(class, name, descriptor) else {
+        let Some(field) = class.find_field(name, descriptor) else {
             return Err(self.throw(throwable::NO_SUCH_FIELD, mutf8::to_string(name)));
         };
         if let Access::As(caller) = access

@@ -1,57 +1,18 @@
 //! Raw references, and access to the fields and elements behind them.
 
-use std::marker::PhantomData;
+#![expect(unsafe_code, reason = "it reads and writes the heap")]
+
+mod allocation;
+mod arrays;
+mod types;
+
 use std::sync::atomic::{AtomicU32, Ordering, fence};
 
 use cortado_classfile::BasicType;
-use cortado_heap::{ObjectRef, Shape, Slot, array_base};
+use cortado_heap::{ObjectRef, Slot};
 
-use crate::{Class, ClassRef, Context, FieldRef, Handle, Value};
-
-/// A Rust type that stands for the type of a Java field.
-pub trait FieldType: Copy + 'static {
-    const TYPE: BasicType;
-}
-
-/// A Rust type with the representation of a Java primitive. `u8` stands for `byte` too, and `bool` is read only from
-/// fields that Java code writes.
-pub trait Primitive: FieldType {}
-
-macro_rules! primitives {
-    ($($type:ty => $kind:ident),*) => {$(
-        impl FieldType for $type {
-            const TYPE: BasicType = BasicType::$kind;
-        }
-
-        impl Primitive for $type {}
-    )*};
-}
-primitives!(bool => Boolean, i8 => Byte, u8 => Byte, u16 => Char, i16 => Short, i32 => Int, i64 => Long);
-primitives!(f32 => Float, f64 => Double);
-
-/// Marks an [`Offset`] of a reference field.
-#[derive(Clone, Copy)]
-pub struct Reference;
-
-impl FieldType for Reference {
-    const TYPE: BasicType = BasicType::Reference;
-}
-
-/// Where an instance field of type `T` lies. It is to be used on instances of the field's class alone.
-#[derive(Clone, Copy)]
-pub struct Offset<T>(u32, PhantomData<T>);
-
-impl<T: FieldType> Offset<T> {
-    /// `None` unless `field` is an instance field of type `T`.
-    pub fn of(field: FieldRef) -> Option<Self> {
-        (field.kind == T::TYPE && !field.is_static()).then_some(Offset(field.offset, PhantomData))
-    }
-
-    #[inline]
-    pub fn bytes(self) -> u32 {
-        self.0
-    }
-}
+pub use self::types::{FieldType, Metadata, Offset, Primitive, Reference};
+use crate::{Class, ClassRef, Context, FieldRef, Handle, Value, World, metaspace};
 
 /// A raw, non-null reference. It borrows the context, so it cannot outlive the next chance of a collection.
 ///
@@ -196,6 +157,13 @@ impl Context {
     }
 }
 
+impl<'a> World<'a> {
+    /// Shows every object that has a sound header, reachable or not.
+    pub fn for_each_object(&self, mut visit: impl FnMut(Obj<'a>)) {
+        self.cx.vm.heap.for_each_object(self.cx, &mut |raw| visit(Obj { raw, cx: self.cx }));
+    }
+}
+
 impl<'a> Obj<'a> {
     #[inline]
     pub fn raw(self) -> ObjectRef {
@@ -239,19 +207,19 @@ impl<'a> Obj<'a> {
     #[inline]
     pub fn get<T: Primitive>(self, offset: Offset<T>) -> T {
         // SAFETY: an `Offset<T>` is that of a field of type `T` in this object's class.
-        unsafe { self.field::<T>(offset.0).read_volatile() }
+        unsafe { self.field::<T>(offset.bytes()).read_volatile() }
     }
 
     #[inline]
     pub fn set<T: Primitive>(self, offset: Offset<T>, value: T) {
         // SAFETY: an `Offset<T>` is that of a field of type `T` in this object's class.
-        unsafe { self.field::<T>(offset.0).write_volatile(value) }
+        unsafe { self.field::<T>(offset.bytes()).write_volatile(value) }
     }
 
     #[inline]
     fn slot(self, offset: Offset<Reference>) -> &'a Slot {
         // SAFETY: an `Offset<Reference>` is that of a reference field in this object's class.
-        unsafe { &*self.field::<Slot>(offset.0) }
+        unsafe { &*self.field::<Slot>(offset.bytes()) }
     }
 
     #[inline]
@@ -277,102 +245,22 @@ impl<'a> Obj<'a> {
         self.set_reference(offset, value.into().map(|handle| self.cx.obj(handle)));
     }
 
+    /// What [`Obj::set_metadata`] has stored.
+    #[inline]
+    pub fn metadata<T: Metadata>(self, offset: Offset<&'static T>) -> Option<&'static T> {
+        // SAFETY: the field is in this object's class, and holds 0 or the address of a `T` that this object keeps alive.
+        unsafe { (self.field::<u32>(offset.bytes()).read_volatile() as usize as *const T).as_ref() }
+    }
+
+    /// Another field of this object must keep the class, or the loader, of `value` alive.
+    #[inline]
+    pub fn set_metadata<T: Metadata>(self, offset: Offset<&'static T>, value: &'static T) {
+        // SAFETY: the field is an `int` in this object's class.
+        unsafe { self.field::<u32>(offset.bytes()).write_volatile(metaspace::address_of(value)) }
+    }
+
     /// An instance field of any type.
     pub fn read_field(self, field: FieldRef) -> Value {
         self.cx.read_field(Some(self), field)
-    }
-
-    /// The length of an array; 0 for any other object.
-    #[inline]
-    pub fn length(self) -> usize {
-        // SAFETY: the object is live, and has a length if its class is an array class.
-        if self.class().is_array() { unsafe { self.raw.array_length() as usize } } else { 0 }
-    }
-
-    /// The elements of a primitive array whose elements have the size of `T`; none for any other object.
-    ///
-    /// Java code may write them at any time, so they are a raw slice.
-    #[inline]
-    pub fn elements<T: Primitive>(self) -> *mut [T] {
-        let log2 = T::TYPE.size_log2();
-        let fits =
-            matches!(self.class().descriptor().shape(), Shape::PrimitiveArray { element_log2 } if element_log2 == log2);
-        // SAFETY: the object is live and an array.
-        let length = if fits { unsafe { self.raw.array_length() as usize } } else { 0 };
-        std::ptr::slice_from_raw_parts_mut((self.address() + array_base(log2) as usize) as *mut T, length)
-    }
-
-    /// [`Obj::elements`] for reading. A racing Java write changes values, never the length.
-    #[inline]
-    pub fn slice<T: Primitive>(self) -> &'a [T] {
-        // SAFETY: the elements are initialised, aligned, and stay in place while the context is borrowed.
-        unsafe { &*self.elements() }
-    }
-
-    /// Copies `values` into a primitive array from index `start` on. Returns false if they do not fit.
-    #[inline]
-    pub fn write_elements<T: Primitive>(self, start: usize, values: &[T]) -> bool {
-        let elements = self.elements::<T>();
-        let fits = start <= elements.len() && values.len() <= elements.len() - start;
-        if fits {
-            // SAFETY: the range was checked; `copy` allows overlap.
-            unsafe { std::ptr::copy(values.as_ptr(), elements.cast::<T>().add(start), values.len()) };
-        }
-        fits
-    }
-
-    /// The slots of a reference array, for reading; none for any other object.
-    #[inline]
-    pub fn slots(self) -> &'a [Slot] {
-        let is_references = matches!(self.class().descriptor().shape(), Shape::ReferenceArray);
-        let first = (self.address() + array_base(2) as usize) as *const Slot;
-        // SAFETY: a reference array has this many slots there.
-        unsafe { std::slice::from_raw_parts(first, if is_references { self.raw.array_length() as usize } else { 0 }) }
-    }
-
-    /// The elements of a reference array.
-    pub fn references(self) -> impl ExactSizeIterator<Item = Option<Obj<'a>>> {
-        self.slots().iter().map(|slot| self.cx.load(slot))
-    }
-
-    /// An element of a reference array; `None` for null and outside the array.
-    #[inline]
-    pub fn element(self, index: usize) -> Option<Obj<'a>> {
-        self.cx.load(self.slots().get(index)?)
-    }
-
-    /// Stores into a reference array. The caller has checked the index and the value's type.
-    #[inline]
-    pub fn set_element(self, index: usize, value: Option<Obj<'_>>) {
-        // SAFETY: the slot is an element of this array.
-        unsafe { self.cx.store(Some(self), &self.slots()[index], value) }
-    }
-
-    /// Copies references, whose types the caller has checked, into this array from index `start` on.
-    #[inline]
-    pub fn copy_references(self, start: usize, from: &[Slot]) {
-        let to = &self.slots()[start..][..from.len()];
-        // SAFETY: `to` is part of this array.
-        unsafe { self.cx.mutator.copy_references(self.cx, self.raw, from, to) }
-    }
-
-    fn element_place(self, index: usize) -> Option<(usize, BasicType)> {
-        let kind = self.class().component?.basic_type();
-        let log2 = kind.size_log2();
-        (index < self.length()).then(|| (self.address() + array_base(log2) as usize + (index << log2), kind))
-    }
-
-    /// An element of an array of any type, if there is one at `index`.
-    pub fn read_element(self, index: usize) -> Option<Value> {
-        // SAFETY: the place is an element of this type.
-        self.element_place(index).map(|(address, kind)| unsafe { self.cx.read(address, kind) })
-    }
-
-    /// Stores a value of the array's element type. Returns false if there is no element at `index`.
-    pub fn write_element(self, index: usize, value: Value) -> bool {
-        let Some((address, kind)) = self.element_place(index) else { return false };
-        // SAFETY: the place is an element of this array, of this type.
-        unsafe { self.cx.write(Some(self), address, kind, value) };
-        true
     }
 }

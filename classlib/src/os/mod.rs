@@ -1,8 +1,15 @@
 //! Clocks, and other small questions to Linux, behind safe functions.
 
+#![expect(unsafe_code, reason = "it calls the C library")]
+
+pub(crate) mod headroom;
+
+use std::fs::File;
+use std::path::Path;
 use std::time::{Duration, SystemTime};
 
 use cortado_runtime::JavaThread;
+use memmap2::Mmap;
 
 fn read_clock(clock: libc::clockid_t) -> Option<Duration> {
     let mut time = libc::timespec { tv_sec: 0, tv_nsec: 0 };
@@ -47,6 +54,13 @@ pub(crate) fn load_averages() -> Option<Vec<f64>> {
 pub(crate) fn page_size() -> usize {
     // SAFETY: `sysconf` has no preconditions.
     unsafe { libc::sysconf(libc::_SC_PAGESIZE) as usize }
+}
+
+/// Maps a file of the JDK's, for as long as the process lasts.
+pub(crate) fn map_jdk_file(path: &Path) -> std::io::Result<&'static [u8]> {
+    // SAFETY: an installed JDK's files do not change while it is in use.
+    let bytes = unsafe { Mmap::map(&File::open(path)?) }?;
+    Ok(Box::leak(Box::new(bytes)))
 }
 
 pub(crate) fn name_current_thread(name: &[u8]) {

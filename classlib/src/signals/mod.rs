@@ -1,5 +1,9 @@
 //! Signals: a handler writes the number to a pipe, and a Java thread reads it and calls the JDK.
 
+#![expect(unsafe_code, reason = "it installs signal handlers, and exports C functions")]
+
+pub(crate) mod mapping_faults;
+
 use std::ffi::{CStr, c_char, c_int};
 use std::io::{PipeReader, PipeWriter, Read, Write};
 use std::sync::OnceLock;
@@ -45,6 +49,7 @@ fn is_ignored(signal: c_int) -> bool {
 
 pub(crate) fn install() {
     PIPE.get_or_init(std::io::pipe);
+    mapping_faults::install();
     for signal in [libc::SIGPIPE, libc::SIGXFSZ] {
         set_handler(signal, ignore as *const () as sighandler_t);
     }

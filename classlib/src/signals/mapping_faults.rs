@@ -61,7 +61,7 @@ extern "C" fn on_bus_error(signal: c_int, info: &libc::siginfo_t, context: &libc
     }
 }
 
-pub(crate) fn install() {
+pub(super) fn install() {
     crash::handle(libc::SIGBUS, on_bus_error);
 }
 

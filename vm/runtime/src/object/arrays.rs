@@ -1,0 +1,132 @@
+//! The elements of arrays.
+
+use cortado_classfile::BasicType;
+use cortado_heap::{Shape, Slot, array_base};
+
+use crate::{Obj, Primitive, Value};
+
+impl<'a> Obj<'a> {
+    /// The length of an array; 0 for any other object.
+    #[inline]
+    pub fn length(self) -> usize {
+        // SAFETY: the object is live, and has a length if its class is an array class.
+        if self.class().is_array() { unsafe { self.raw.array_length() as usize } } else { 0 }
+    }
+
+    /// The elements of a primitive array whose elements have the size of `T`; none for any other object.
+    ///
+    /// Java code may write them at any time, so they are a raw slice.
+    #[inline]
+    pub fn elements<T: Primitive>(self) -> *mut [T] {
+        let log2 = T::TYPE.size_log2();
+        let fits =
+            matches!(self.class().descriptor().shape(), Shape::PrimitiveArray { element_log2 } if element_log2 == log2);
+        // SAFETY: the object is live and an array.
+        let length = if fits { unsafe { self.raw.array_length() as usize } } else { 0 };
+        std::ptr::slice_from_raw_parts_mut((self.address() + array_base(log2) as usize) as *mut T, length)
+    }
+
+    /// [`Obj::elements`] for reading. A racing Java write changes values, never the length.
+    #[inline]
+    pub fn slice<T: Primitive>(self) -> &'a [T] {
+        // SAFETY: the elements are initialised, aligned, and stay in place while the context is borrowed.
+        unsafe { &*self.elements() }
+    }
+
+    /// Copies `values` into a primitive array from index `start` on. Returns false if they do not fit.
+    #[inline]
+    pub fn write_elements<T: Primitive>(self, start: usize, values: &[T]) -> bool {
+        let elements = self.elements::<T>();
+        let fits = start <= elements.len() && values.len() <= elements.len() - start;
+        if fits {
+            // SAFETY: the range was checked; `copy` allows overlap.
+            unsafe { std::ptr::copy(values.as_ptr(), elements.cast::<T>().add(start), values.len()) };
+        }
+        fits
+    }
+
+    /// Writes `values` into a primitive array from index `start` on. Returns false if they do not fit.
+    #[inline]
+    pub fn fill_elements<T: Primitive>(self, start: usize, values: impl ExactSizeIterator<Item = T>) -> bool {
+        let (elements, count) = (self.elements::<T>(), values.len());
+        let fits = start <= elements.len() && count <= elements.len() - start;
+        if fits {
+            let first = elements.cast::<T>().wrapping_add(start);
+            // SAFETY: the range was checked.
+            values.take(count).enumerate().for_each(|(index, value)| unsafe { first.add(index).write(value) });
+        }
+        fits
+    }
+
+    /// Copies `count` elements of `from`, a primitive array of the same class. Returns false if it is none, or if a range
+    /// does not fit.
+    #[inline]
+    pub fn copy_primitives(self, start: usize, from: Obj<'_>, from_start: usize, count: usize) -> bool {
+        let Shape::PrimitiveArray { element_log2: log2 } = self.class().descriptor().shape() else { return false };
+        let has_range = |array: Obj<'_>, start: usize| start <= array.length() && count <= array.length() - start;
+        let fits = from.class() == self.class() && has_range(self, start) && has_range(from, from_start);
+        if fits {
+            let at = |array: Obj<'_>, index: usize| {
+                (array.address() + array_base(log2) as usize + (index << log2)) as *mut u8
+            };
+            // SAFETY: both ranges were checked, in arrays of the same type; `copy_from` allows overlap.
+            unsafe { at(self, start).copy_from(at(from, from_start), count << log2) };
+        }
+        fits
+    }
+
+    /// The slots of a reference array, for reading; none for any other object.
+    #[inline]
+    pub fn slots(self) -> &'a [Slot] {
+        let is_references = matches!(self.class().descriptor().shape(), Shape::ReferenceArray);
+        let first = (self.address() + array_base(2) as usize) as *const Slot;
+        // SAFETY: a reference array has this many slots there.
+        unsafe { std::slice::from_raw_parts(first, if is_references { self.raw.array_length() as usize } else { 0 }) }
+    }
+
+    /// The elements of a reference array.
+    pub fn references(self) -> impl ExactSizeIterator<Item = Option<Obj<'a>>> {
+        self.slots().iter().map(|slot| self.cx.load(slot))
+    }
+
+    /// An element of a reference array; `None` for null and outside the array.
+    #[inline]
+    pub fn element(self, index: usize) -> Option<Obj<'a>> {
+        self.cx.load(self.slots().get(index)?)
+    }
+
+    /// Stores into a reference array. The caller has checked the index and the value's type.
+    #[inline]
+    pub fn set_element(self, index: usize, value: Option<Obj<'_>>) {
+        // SAFETY: the slot is an element of this array.
+        unsafe { self.cx.store(Some(self), &self.slots()[index], value) }
+    }
+
+    /// Copies references, whose types the caller has checked, into this array from index `start` on.
+    #[inline]
+    pub fn copy_references(self, start: usize, from: &[Slot]) {
+        let to = &self.slots()[start..][..from.len()];
+        // SAFETY: `to` is part of this array.
+        unsafe { self.cx.mutator.copy_references(self.cx, self.raw, from, to) }
+    }
+
+    fn element_place(self, index: usize) -> Option<(usize, BasicType)> {
+        let kind = self.class().component?.basic_type();
+        let log2 = kind.size_log2();
+        (index < self.length()).then(|| (self.address() + array_base(log2) as usize + (index << log2), kind))
+    }
+
+    /// An element of an array of any type, if there is one at `index`.
+    pub fn read_element(self, index: usize) -> Option<Value> {
+        // SAFETY: the place is an element of this type.
+        self.element_place(index).map(|(address, kind)| unsafe { self.cx.read(address, kind) })
+    }
+
+    /// Stores a value of the array's element type. Returns false if there is no element at `index`.
+    pub fn write_element(self, index: usize, value: Value) -> bool {
+        let Some((address, kind)) = self.element_place(index) else { return false };
+        // SAFETY: the place is an element of this array, of this type.
+        unsafe { self.cx.write(Some(self), address, kind, value) };
+        true
+    }
+}
