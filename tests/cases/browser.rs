@@ -4,7 +4,7 @@ use std::os::unix::fs::MetadataExt;
 
 use serde_json::{Value, json};
 
-use super::pauses::{HOSTILE, events, with_cache_jar};
+use super::pauses::{HOSTILE, events};
 use crate::harness::{Run, Scratch};
 
 /// Loads `page.html` as it is, and prints what the browser has made of it.
@@ -72,7 +72,7 @@ fn assert_chart(page: &Value, name: &str, axes: [&str; 2], runs: [&str; 2]) {
 #[test]
 #[ignore = "needs Chromium; .ci/run runs it with --ignored"]
 fn pause_page_overlays_runs_in_five_charts_and_keeps_names_as_text() {
-    let (scratch, name) = (with_cache_jar(), "<img&src=x>.jsonl");
+    let (scratch, name) = (Scratch::with_cache_jar(), "<img&src=x>.jsonl");
     scratch.write(name, events(HOSTILE));
     scratch.stock("java", "-XX:+UseG1GC -Xmx64m -Xlog:gc*:file=g1.log -jar cache.jar 100000");
     scratch.lab(&format!("pauses {name} g1.log --html page.html")).run().succeeds();
@@ -92,7 +92,7 @@ fn pause_page_overlays_runs_in_five_charts_and_keeps_names_as_text() {
 #[test]
 #[ignore = "needs Chromium; .ci/run runs it with --ignored"]
 fn sweep_page_plots_time_pauses_and_overhead_against_heap_size() {
-    let scratch = with_cache_jar();
+    let scratch = Scratch::with_cache_jar();
     scratch
         .lab("sweep --gc generational,semispace --heap 32m,48m --repeats 2 -- -jar cache.jar 100000")
         .run()

@@ -1,11 +1,9 @@
 //! `cortado-lab pauses`, on records that real VMs write.
 
-use std::fs;
-
 use regex_lite::Regex;
 use serde_json::{Value, json};
 
-use crate::harness::{Run, Scratch, repository};
+use crate::harness::{Run, Scratch};
 
 pub const HOSTILE: &str = "=1+1,\"</svg><script>document.title='x'</script>&";
 
@@ -22,12 +20,6 @@ pub fn events(name: &str) -> String {
         json!({"event": "exit", "start_ms": 200.0}),
     ];
     lines.map(|line| format!("{line}\n")).concat()
-}
-
-pub fn with_cache_jar() -> Scratch {
-    let scratch = Scratch::create();
-    scratch.write("cache.jar", fs::read(repository("jars/cache.jar")).unwrap());
-    scratch
 }
 
 fn figures(scratch: &Scratch, arguments: &str) -> Value {
@@ -53,7 +45,7 @@ const PAUSE_LINE: &str = r"(?m)GC\(\d+\) Pause .* ([\d.]+)ms$";
 
 #[test]
 fn figures_equal_a_plain_sum_for_all_five_of_hotspots_collectors() {
-    let scratch = with_cache_jar();
+    let scratch = Scratch::with_cache_jar();
     for collector in ["Serial", "Parallel", "G1", "Shenandoah", "Z"] {
         let logs = "-Xlog:gc*:file=usual.log -Xlog:gc*=debug:file=bare.log:none -Xlog:gc*::time,pid,tags";
         let run = scratch.stock("java", &format!("-XX:+Use{collector}GC -Xmx64m {logs} -jar cache.jar 300000"));
@@ -68,7 +60,7 @@ fn figures_equal_a_plain_sum_for_all_five_of_hotspots_collectors() {
 
 #[test]
 fn figures_equal_a_plain_sum_for_cortados_log_and_event_file() {
-    let scratch = with_cache_jar();
+    let scratch = Scratch::with_cache_jar();
     scratch.vm("-Xmx64m -Xlog:gc*:file=gc.log -XX:GCEventFile=gc.jsonl -jar cache.jar 100000").run().succeeds();
     let figures = figures(&scratch, "gc.log gc.jsonl");
     assert_sums(&figures[0], &scratch.read("gc.log"), PAUSE_LINE);

@@ -128,6 +128,11 @@ fn fatal_error_in_native_code_stops_the_vm_with_its_message() {
 }
 
 #[test]
+fn management_beans_tell_of_several_gc_threads() {
+    passes("threads.Management lastCollectionNamesItsNumberOfThreads", "-XX:ParallelGCThreads=3");
+}
+
+#[test]
 fn strings_work_without_compaction() {
     for class in ["jni.Natives", "reflection.Core"] {
         passes(class, "-XX:-CompactStrings");

@@ -2,7 +2,6 @@
 
 use std::collections::HashMap;
 
-use super::pauses::with_cache_jar;
 use crate::harness::{CLASSES, JDK, Run, Scratch};
 
 fn rows(scratch: &Scratch, file: &str) -> Vec<HashMap<String, String>> {
@@ -14,7 +13,7 @@ fn rows(scratch: &Scratch, file: &str) -> Vec<HashMap<String, String>> {
 
 #[test]
 fn sweep_compares_vms_records_exhaustion_and_goes_on_from_earlier_results() {
-    let scratch = with_cache_jar();
+    let scratch = Scratch::with_cache_jar();
     let sweep = |repeats: u32| {
         let mut lab =
             scratch.lab(&format!("sweep --gc semispace --heap 6m,2x --min-heap 16m --repeats {repeats} --jvm"));
@@ -48,7 +47,7 @@ fn sweep_compares_vms_records_exhaustion_and_goes_on_from_earlier_results() {
 
 #[test]
 fn flags_combine_and_a_failing_program_is_told_from_a_slow_one() {
-    let scratch = with_cache_jar();
+    let scratch = Scratch::with_cache_jar();
     let flags = "--flag MarkStackSize=8,64 --flag VerifyAfterGC=true,false --heap 32m --repeats 1";
     let run = scratch.lab(&format!("sweep {flags} -- java -cp . Absent")).run().exits(1);
     run.complains("Could not find or load main class Absent").mentions("Cortado MarkStackSize=64 VerifyAfterGC=false");
@@ -80,7 +79,7 @@ fn minimum_heap_of_hotspot_is_the_one_that_it_really_had() {
 
 #[test]
 fn mistakes_show_before_the_first_measurement() {
-    let scratch = with_cache_jar();
+    let scratch = Scratch::with_cache_jar();
     for (arguments, message) in [
         ("sweep --gc semispce -- -jar cache.jar", "Cortado semispce does not start"),
         ("sweep --flag MarkStackSize -- -jar cache.jar", "--flag takes NAME=VALUE"),

@@ -51,6 +51,13 @@ impl Scratch {
         Scratch(TempDir::new_in(env!("CARGO_TARGET_TMPDIR")).unwrap())
     }
 
+    /// One that holds the example `cache.jar`.
+    pub fn with_cache_jar() -> Scratch {
+        let scratch = Scratch::create();
+        scratch.write("cache.jar", fs::read(repository("jars/cache.jar")).unwrap());
+        scratch
+    }
+
     pub fn path(&self, name: &str) -> PathBuf {
         self.0.path().join(name)
     }

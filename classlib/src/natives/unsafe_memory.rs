@@ -97,7 +97,7 @@ fn atomic_update<'a>(name: &'a [u8], java_type: &[u8]) -> Option<&'a [u8]> {
     name.strip_suffix(java_type).filter(|&operation| !matches!(operation, b"get" | b"put"))
 }
 
-/// The same methods as [`intrinsic`] has, for the compiler.
+/// The same methods as [`intrinsic()`] has, for the compiler.
 pub(crate) fn builtin(name: &[u8], descriptor: &[u8]) -> Option<Builtin> {
     intrinsic(name, descriptor)?;
     if name.ends_with(b"Fence") {

@@ -41,6 +41,17 @@ public class Loaders {
         raises(SecurityException.class, () -> loader.define(null, new Assembler("class java/lang/Intruder").bytes()));
     }
 
+    public static void loaderGainsNoPrivilegeByItsName() {
+        byte[] bytes = new Assembler("class Forged | extends jdk/internal/reflect/MagicAccessorImpl").bytes();
+        // JDK 25 no longer has the class.
+        Class<? extends Throwable> refusal = Runtime.version().feature() < 25 ? IllegalAccessError.class : NoClassDefFoundError.class;
+        new ClassLoader("jdk.internal.reflect.DelegatingClassLoader @1", null) {
+            {
+                raises(refusal, () -> defineClass("Forged", bytes, 0, bytes.length));
+            }
+        };
+    }
+
     public static void vmAsksALoaderOnceAndChecksTheAnswer() throws Exception {
         List<String> asked = new ArrayList<>();
         ClassLoader loader = new ClassLoader() {

@@ -110,6 +110,14 @@ public class Management {
         that(last.getId() > 0 && last.getDuration() >= 0 && used(last.getMemoryUsageAfterGc()) < used(last.getMemoryUsageBeforeGc()));
     }
 
+    public static void lastCollectionNamesItsNumberOfThreads() {
+        System.gc();
+        String flag = getPlatformMXBean(HotSpotDiagnosticMXBean.class).getVMOption("ParallelGCThreads").getValue();
+        GcInfo last = getPlatformMXBeans(com.sun.management.GarbageCollectorMXBean.class).stream()
+            .map(collector -> collector.getLastGcInfo()).filter(Objects::nonNull).findAny().get();
+        equal(Math.max(1, Integer.parseInt(flag)), (int) last.get("GcThreadCount"));
+    }
+
     static long used(Map<String, MemoryUsage> pools) {
         return pools.values().stream().mapToLong(MemoryUsage::getUsed).sum();
     }

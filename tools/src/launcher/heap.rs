@@ -4,7 +4,7 @@ use std::fmt::Display;
 use std::str::FromStr;
 use std::time::Duration;
 
-use cortado_heap::{Bytes, FreeListPolicy, HeapOptions};
+use cortado_heap::{Bytes, CollectorKind, FreeListPolicy, HeapOptions};
 
 use super::machine::{self, Machine};
 use super::{Environment, LaunchError};
@@ -33,13 +33,14 @@ const GROWTH_VARIABLE: &str = "CORTADO_CYCLE_GROWTH_PERCENT";
 
 pub fn options(flags: &mut Flags, machine: &Machine, environment: &Environment) -> Result<HeapOptions, LaunchError> {
     choose_sizes(flags, machine);
-    choose_size_classes(flags);
+    let defaults = HeapOptions::default();
+    let collector = parsed(flags, Flag::GC)?.unwrap_or(defaults.collector);
+    choose_size_classes(flags, collector);
     choose_threads(flags);
     read_growth_variable(flags, environment)?;
-    let defaults = HeapOptions::default();
     let bytes = |flag| flags.nonzero(flag).map(|size| Bytes::new(size as usize));
     let options = HeapOptions {
-        collector: parsed(flags, Flag::GC)?.unwrap_or(defaults.collector),
+        collector,
         initial_heap: bytes(Flag::InitialHeapSize),
         max_heap: bytes(Flag::MaxHeapSize),
         young_size: bytes(Flag::MaxNewSize).or(bytes(Flag::NewSize)),
@@ -103,9 +104,9 @@ fn parsed<T: FromStr<Err: Display>>(flags: &Flags, flag: Flag) -> Result<Option<
 
 /// Each size class has a page that is partly empty, and in a tiny heap all of them together would be a tenth of it.
 /// Small objects in the free lists keep whole pools from other uses, though, unless the collector can compact them.
-fn choose_size_classes(flags: &mut Flags) {
-    let compacts = flags.text(Flag::GC).is_none_or(|name| ["generational", "concurrent"].contains(&name.as_str()));
-    if compacts && flags.number(Flag::MaxHeapSize) <= TINY_HEAP && !flags.is_given(Flag::LargestSlotSize) {
+fn choose_size_classes(flags: &mut Flags, collector: CollectorKind) {
+    let is_tiny = flags.number(Flag::MaxHeapSize) <= TINY_HEAP;
+    if is_tiny && collector.compacts_old_generation() && !flags.is_given(Flag::LargestSlotSize) {
         flags.set(Flag::LargestSlotSize, Value::Number(LARGEST_SLOT_IN_TINY_HEAP), Origin::Ergonomics);
     }
 }
@@ -115,9 +116,8 @@ fn read_growth_variable(flags: &mut Flags, environment: &Environment) -> Result<
     if let Some(text) = (environment.variable)(GROWTH_VARIABLE).filter(|text| !text.is_empty() && !flags.is_given(flag))
     {
         let text = text.to_string_lossy();
-        let refusal = || {
-            LaunchError::new(format!("Improperly specified {GROWTH_VARIABLE}={text}"), "Give a number from 1 to 10000.")
-        };
+        let remedy = format!("Give a number from {}.", flag.kind().range());
+        let refusal = || LaunchError::new(format!("Improperly specified {GROWTH_VARIABLE}={text}"), remedy);
         flags.set(flag, flag.kind().parse(&text).ok_or_else(refusal)?, Origin::User);
     }
     Ok(())

@@ -1,5 +1,7 @@
 //! One bit for each place where an object can start, or where a reference can lie.
 
+#![expect(unsafe_code, reason = "the bits are in a mapping of their own")]
+
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use crate::memory::Mapping;

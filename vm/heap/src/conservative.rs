@@ -3,6 +3,8 @@
 //! Before a full collection, it traces from the exact roots, and then on from every word of every frame that could be a
 //! reference to an object or an address within one. It changes nothing.
 
+#![expect(unsafe_code, reason = "it traces objects")]
+
 use crate::bitmap::Bitmap;
 use crate::collector::Collector;
 use crate::output::print_error;

@@ -1,4 +1,3 @@
-#![allow(unsafe_code)]
 //! Object layout, allocators, collectors and the heap verifier.
 //!
 //! A VM makes one [`Heap`], gives each thread a [`Mutator`], describes each class with a [`Descriptor`], and implements
@@ -58,14 +57,17 @@
 //! | Module | Holds |
 //! |---|---|
 //! | `object`, `units` | headers, references and slots; addresses and sizes |
+//! | `vm`, `roots`, `options` | what the heap asks of a VM, and what it is started with |
 //! | `collector` | each choice of [`CollectorKind`], composed of the next three |
 //! | `space` | the allocators |
 //! | `trace` | copying, marking, counting, and the processing of references |
 //! | `barrier`, `mutator` | what a store must do, and the thread that does it |
 //! | `heap`, `pause` | when to collect and how hard, and one collection's frame |
-//! | `verify`, `fault` | the verifier, and the damage that proves it |
-//! | `event`, `usage` | the log, the event file and the figures |
+//! | `verify`, `sites`, `fault` | the verifier, the record of who wrote what, and the damage that proves them |
+//! | `event`, `usage`, `output` | the log, the event file and the figures |
+//! | `memory`, `bitmap`, `pretouch`, `prefetch`, `workers` | pages, side tables and threads, for all of the above |
 //! | `protocols` | the lock-free code |
+//! | [`replay`], `conservative` | two experiments |
 
 mod barrier;
 mod bitmap;

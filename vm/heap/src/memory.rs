@@ -1,5 +1,7 @@
 //! Virtual memory, and raw operations on ranges of it.
 
+#![expect(unsafe_code, reason = "it maps and protects pages")]
+
 use std::io;
 
 use crate::{Address, Bytes, HeapError, REFERENCE_SHIFT, Span};
@@ -106,12 +108,14 @@ impl Reservation {
     }
 }
 
-/// The address range of a heap that is all pools. Spare addresses let a large array find adjacent free pages, however
-/// scattered the other pools are.
-pub(crate) fn reserve_for_pools(max: Bytes) -> Result<(Reservation, Region), HeapError> {
-    let reserve = |size: Bytes| Reservation::new([size.round_up(HUGE_PAGE)]);
-    let (reservation, [region]) = reserve(max * 2).or_else(|| reserve(max)).ok_or(HeapError::Reserve(max))?;
-    Ok((reservation, region))
+/// The address range of a heap: `sizes` gives its regions, from the size of the one for `max` bytes of pools.
+/// Spare addresses let a large array find adjacent free pages, however scattered the other pools are.
+pub(crate) fn reserve_heap<const N: usize>(
+    max: Bytes,
+    sizes: impl Fn(Bytes) -> [Bytes; N],
+) -> Result<(Reservation, [Region; N]), HeapError> {
+    let reserve = |pools: Bytes| Reservation::new(sizes(pools).map(|size| size.round_up(HUGE_PAGE)));
+    reserve(max * 2).or_else(|| reserve(max)).ok_or(HeapError::Reserve(max))
 }
 
 /// One space's part of a heap's reservation, which becomes accessible from its start as the space grows.

@@ -10,6 +10,8 @@
 //! The `unsafe` methods of [`ObjectRef`] share one condition, called *being an object* below: the reference is the
 //! start of an object with an intact header, and no collection has moved or freed it.
 
+#![expect(unsafe_code, reason = "an object is raw memory")]
+
 use std::fmt;
 use std::num::NonZeroU32;
 use std::sync::atomic::{AtomicBool, AtomicU32, Ordering::Relaxed};

@@ -73,7 +73,7 @@ impl<'a> Pause<'a> {
         if heap.is_detailed {
             self.event.spaces = collector.spaces().occupancy();
         }
-        self.event.cpu = self.event.cpu + (heap.cpu_time() - cpu - self.verification_cpu);
+        self.event.cpu += heap.cpu_time() - cpu - self.verification_cpu;
         self.event.duration = started.elapsed().saturating_sub(self.event.verification);
         self.event
     }
@@ -90,7 +90,7 @@ impl<'a> Pause<'a> {
     fn off_the_clock(&mut self, step: impl FnOnce(&mut Self)) {
         let (started, cpu) = (Instant::now(), self.heap.cpu_time());
         step(self);
-        self.verification_cpu = self.verification_cpu + (self.heap.cpu_time() - cpu);
+        self.verification_cpu += self.heap.cpu_time() - cpu;
         self.event.verification += started.elapsed();
     }
 

@@ -1,5 +1,7 @@
 //! Hiding the latency of memory in a traversal.
 
+#![expect(unsafe_code, reason = "it uses the processor's prefetch instruction")]
+
 use crate::{Address, Bytes, Span};
 
 pub(crate) const CACHE_LINE: Bytes = Bytes::new(64);

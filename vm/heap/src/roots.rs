@@ -1,5 +1,7 @@
 //! The root set: a buffer of slots that the VM fills and a collector updates.
 
+#![expect(unsafe_code, reason = "roots are the addresses of the VM's slots")]
+
 use std::fmt;
 
 use crate::{Address, ObjectRef, Slot};
@@ -7,16 +9,35 @@ use crate::{Address, ObjectRef, Slot};
 /// Where a root is, in words for a report.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum RootSite {
-    Frame { thread: String, method: String, line: Option<u32>, slot: u32 },
-    Handle { thread: String },
-    Locked { thread: String },
-    Thread { thread: String },
-    Static { class: String, field: String },
-    Class { class: String },
-    Code { method: String },
+    Frame {
+        thread: String,
+        method: String,
+        line: Option<u32>,
+        slot: u32,
+    },
+    Handle {
+        thread: String,
+    },
+    Locked {
+        thread: String,
+    },
+    Thread {
+        thread: String,
+    },
+    Static {
+        class: String,
+        field: String,
+    },
+    Class {
+        class: String,
+    },
+    Code {
+        method: String,
+    },
     JniGlobal,
     JniWeak,
     InternedString,
+    /// One of the VM's own tables, named to follow the words "the VM's".
     Vm(&'static str),
 }
 

@@ -1,5 +1,7 @@
 //! `-XX:+TrackHeapWrites`: who allocated each object, and who last wrote each reference.
 
+#![expect(unsafe_code, reason = "the tables are in mappings of their own")]
+
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
 use crate::memory::Mapping;

@@ -22,8 +22,6 @@ pub struct PoolUsage {
     pub used: Bytes,
     pub committed: Bytes,
     pub max: Bytes,
-    pub peak: Usage,
-    pub after_last_gc: Usage,
 }
 
 /// One kind of collection, over the whole run.
@@ -45,10 +43,8 @@ pub(crate) struct Statistics {
 
 impl Statistics {
     pub(crate) fn new(collector: &dyn Collector, max: Bytes) -> Self {
-        let pools = collector.pools().into_iter().map(|(name, usage)| {
-            let Usage { used, committed, max } = usage;
-            PoolUsage { name, used, committed, max, peak: usage, after_last_gc: Usage { max, ..Usage::default() } }
-        });
+        let pool = |(name, Usage { used, committed, max })| PoolUsage { name, used, committed, max };
+        let pools = collector.pools().into_iter().map(pool);
         let collectors = collector.names().iter().map(|&(scope, name)| CollectorTotals {
             name,
             scope,
@@ -61,7 +57,6 @@ impl Statistics {
     pub(crate) fn update(&mut self, collector: &dyn Collector) -> Usage {
         for (pool, (_, Usage { used, committed, .. })) in self.pools.iter_mut().zip(collector.pools()) {
             (pool.used, pool.committed) = (used, committed);
-            (pool.peak.used, pool.peak.committed) = (pool.peak.used.max(used), pool.peak.committed.max(committed));
         }
         self.usage()
     }
@@ -72,11 +67,8 @@ impl Statistics {
         Usage { used: total(|pool| pool.used), committed: total(|pool| pool.committed), max: self.max }
     }
 
-    /// Counts a pause, given that the pools are up to date.
+    /// Counts a pause.
     pub(crate) fn record(&mut self, event: PauseEvent) {
-        for pool in &mut self.pools {
-            pool.after_last_gc = Usage { used: pool.used, committed: pool.committed, max: pool.max };
-        }
         // The attempts to end a concurrent marking add up to one collection of the whole heap.
         let is_preclean = event.stage == Some(Stage::Preclean);
         let scope = if event.ends_marking() || is_preclean { Scope::Full } else { event.scope };

@@ -1,5 +1,7 @@
 //! The collectors' threads. Those of a parallel phase live only as long as the phase.
 
+#![expect(unsafe_code, reason = "it sets a thread's scheduling policy")]
+
 use std::thread::{self, JoinHandle};
 
 use crate::HeapError;

@@ -88,7 +88,7 @@ impl Context {
     }
 
     #[cold]
-    pub fn throw_out_of_memory(&mut self, message: &str) -> Thrown {
+    pub(crate) fn throw_out_of_memory(&mut self, message: &str) -> Thrown {
         self.scope(|cx| cx.vm.library.throw_exhausted(cx, throwable::OUT_OF_MEMORY, Some(message)))
     }
 

@@ -102,11 +102,10 @@ impl cortado_heap::Vm for Context {
             self.scan_thread(&thread, roots);
         }
         vm.compiler.inspect(|compiler| compiler.scan_roots(roots, false));
-        vm.roots.for_each(|slot| roots.push(slot, || RootSite::Vm("an object that the VM keeps")));
+        vm.roots.for_each(|slot| roots.push(slot, || RootSite::Vm("table of well-known objects")));
         vm.jni_globals.for_each(|slot| roots.push(slot, || RootSite::JniGlobal));
-        vm.monitors.for_each_object(|slot| roots.push(slot, || RootSite::Vm("a monitor in use")));
-        vm.pending_references
-            .for_each(|slot| roots.push(slot, || RootSite::Vm("a reference that waits to be enqueued")));
+        vm.monitors.for_each_object(|slot| roots.push(slot, || RootSite::Vm("table of monitors")));
+        vm.pending_references.for_each(|slot| roots.push(slot, || RootSite::Vm("reference queue")));
         vm.classes.scan_roots(roots, classes == ClassRoots::All);
     }
 

@@ -1,5 +1,7 @@
 //! The card table, which the generational barrier marks.
 
+#![expect(unsafe_code, reason = "the cards are in a mapping of their own")]
+
 use std::ops::Range;
 use std::sync::atomic::{AtomicU8, AtomicU64, Ordering::Relaxed};
 

@@ -1,5 +1,7 @@
 //! `-XX:GC=markcompact`: marks one space, and slides the live objects to its start. `docs/writing-a-collector.md` builds it.
 
+#![expect(unsafe_code, reason = "it moves objects")]
+
 use super::Collector;
 use crate::bitmap::{Bitmap, WORD_COVERS};
 use crate::memory::{HUGE_PAGE, OS_PAGE, Reservation};

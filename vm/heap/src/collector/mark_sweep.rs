@@ -21,7 +21,7 @@ pub(super) struct MarkSweep {
 impl MarkSweep {
     pub(super) fn new(options: &HeapOptions) -> Result<Self, HeapError> {
         let max = options.max_heap_size();
-        let (reservation, region) = memory::reserve_for_pools(max)?;
+        let (reservation, [region]) = memory::reserve_heap(max, |pools| [pools])?;
         let space = OldSpace::new(region, reservation.span(), options)?;
         let mut collector = Self { space, headroom: Headroom::new(options), threshold: max, max, reservation };
         collector.resize(Bytes::ZERO);
@@ -68,7 +68,7 @@ impl Collector for MarkSweep {
         let live = marker::mark(Spaces::only_old(&self.space), self.space.marks(), pause);
         pause.phase("sweep", |pause| {
             self.space.begin_sweep(live);
-            pause.event.cpu = pause.event.cpu + self.space.finish_sweep_with(pause.heap.options.gc_threads);
+            pause.event.cpu += self.space.finish_sweep_with(pause.heap.options.gc_threads);
         });
         pause.checkpoint(Point::AfterSweeping, || Some(self.spaces()));
         pause.phase("unload classes", |pause| pause.vm.unload_classes());

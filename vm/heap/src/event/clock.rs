@@ -1,6 +1,8 @@
 //! Processor time.
 
-use std::ops::{Add, Sub};
+#![expect(unsafe_code, reason = "it reads the system's CPU clocks")]
+
+use std::ops::{Add, AddAssign, Sub};
 use std::time::Duration;
 
 /// The time that a thread has run, and the part of it in the kernel, which the system only samples.
@@ -32,6 +34,12 @@ impl Add for CpuTime {
 
     fn add(self, other: Self) -> Self {
         Self { total: self.total + other.total, system: self.system + other.system }
+    }
+}
+
+impl AddAssign for CpuTime {
+    fn add_assign(&mut self, other: Self) {
+        *self = *self + other;
     }
 }
 

@@ -3,6 +3,8 @@
 //! The `try_` methods are leaves for an interpreter to inline. Whatever needs to see every allocation or store makes
 //! them decline, and so costs nothing while it is off.
 
+#![expect(unsafe_code, reason = "it makes objects and writes their slots")]
+
 mod stores;
 
 use std::cell::Cell;

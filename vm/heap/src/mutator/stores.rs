@@ -77,9 +77,9 @@ impl Mutator {
     /// Stores with the barrier, or does nothing and returns false if [`Self::store`] is needed.
     ///
     /// # Safety
-    /// `holder` is an object, `slot` is one of its slots, and `value` is null or an object.
+    /// `slot` is in an object, and `value` is null or an object.
     #[inline]
-    pub unsafe fn try_store(&self, _holder: ObjectRef, slot: &Slot, value: Option<ObjectRef>) -> bool {
+    pub unsafe fn try_store(&self, slot: &Slot, value: Option<ObjectRef>) -> bool {
         if bits_of(value) >= self.inline_filter.get() {
             match (self.inline_cards.get(), self.inline_armed.get()) {
                 (0, 0) => return false,
@@ -97,12 +97,12 @@ impl Mutator {
     /// Stores with the barrier. It never collects.
     ///
     /// # Safety
-    /// As for [`Self::try_store`].
+    /// `holder` is an object, `slot` is one of its slots, and `value` is null or an object.
     #[inline]
     pub unsafe fn store(&self, vm: &dyn Vm, holder: ObjectRef, slot: &Slot, value: Option<ObjectRef>) {
-        // SAFETY: the caller's conditions are the same.
+        // SAFETY: the caller's conditions include theirs.
         unsafe {
-            if !self.try_store(holder, slot, value) {
+            if !self.try_store(slot, value) {
                 self.before_store(holder, slot, value);
                 slot.atomic().store(bits_of(value), Release);
                 self.after_store(vm, holder, slot, value);
@@ -113,7 +113,7 @@ impl Mutator {
     /// Stores `value` if the slot holds `expected`, and returns what it held.
     ///
     /// # Safety
-    /// As for [`Self::try_store`].
+    /// As for [`Self::store`].
     pub unsafe fn compare_exchange(
         &self,
         vm: &dyn Vm,
@@ -190,7 +190,7 @@ impl Mutator {
     /// Does all that must precede a store.
     ///
     /// # Safety
-    /// As for [`Self::try_store`].
+    /// As for [`Self::store`].
     #[inline]
     unsafe fn before_store(&self, holder: ObjectRef, slot: &Slot, value: Option<ObjectRef>) {
         let Barrier::FieldLog { armed, .. } = self.heap.barrier else { return self.keep_alive(slot.get()) };

@@ -219,6 +219,11 @@ impl CollectorKind {
         Self::ALL.iter().copied().filter(|&kind| kind != Self::None)
     }
 
+    /// Whether it has an old generation, which it compacts as a last resort.
+    pub fn compacts_old_generation(self) -> bool {
+        matches!(self, Self::Generational | Self::Concurrent)
+    }
+
     /// Whether it keeps its old objects in slots, free lists and humongous pools, and sweeps them.
     pub fn has_old_allocators(self) -> bool {
         matches!(self, Self::Generational | Self::Concurrent | Self::MarkSweep)

@@ -3,6 +3,8 @@
 //! Whenever the world is stopped the used part can be walked from its start, because fillers cover every gap: the
 //! unused ends of TLABs, and dead objects beside ones that could not be moved.
 
+#![expect(unsafe_code, reason = "it walks and fills raw memory")]
+
 use crate::bitmap::Bitmap;
 use crate::memory::{OS_PAGE, Region};
 use crate::{Address, Bytes, OBJECT_ALIGNMENT, ObjectRef, Span};

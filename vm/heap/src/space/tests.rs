@@ -1,5 +1,7 @@
 //! `contains` and `is_live` in all four allocators: fixed tables, and random histories against walking oracles.
 
+#![expect(unsafe_code, reason = "the tests look into objects")]
+
 use std::collections::BTreeMap;
 
 use fastrand::Rng;
@@ -259,7 +261,7 @@ fn a_slot_wastes_at_most_a_ninth_of_itself() {
 #[test]
 fn arenas_know_exactly_the_objects_that_were_adopted_and_not_freed() {
     for seed in 0..8 {
-        let (reservation, region) = crate::memory::reserve_for_pools(Bytes::megabytes(4)).unwrap();
+        let (reservation, [region]) = crate::memory::reserve_heap(Bytes::megabytes(4), |pools| [pools]).unwrap();
         let space = OldSpace::new(region, reservation.span(), &HeapOptions::default()).unwrap();
         let (mut space, mut random, mut live) =
             (space.with_arenas().unwrap(), Rng::with_seed(seed), Vec::<Span>::new());

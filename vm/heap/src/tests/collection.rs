@@ -1,5 +1,7 @@
 //! Collections keep what is reachable, exactly as it was.
 
+#![expect(unsafe_code, reason = "the tests look into objects")]
+
 use cortado_log::Log;
 
 use super::{Program, scratch_file, sized, under_each_collector, verified};

@@ -1,5 +1,7 @@
 //! Reference counting: what counts free, what takes a marking, and how much work one step does.
 
+#![expect(unsafe_code, reason = "the tests look into objects")]
+
 use super::{Program, fatal_report, sized, verified};
 use crate::CollectorKind::RefCount;
 use crate::fake_vm::{Class, FakeVm, PLUGIN_STATIC, WEAK_REGISTER};

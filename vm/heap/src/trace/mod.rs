@@ -3,6 +3,8 @@
 //! A tracer trusts the heap: every root and every slot of a live object is null or an object. That is the invariant
 //! that the verifier checks, and the reason behind each `unsafe` block here.
 
+#![expect(unsafe_code, reason = "the tracers read, copy and forward objects")]
+
 pub(crate) mod cards;
 pub(crate) mod cheney;
 pub(crate) mod counter;

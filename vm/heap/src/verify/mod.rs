@@ -12,6 +12,8 @@
 //! It reads only memory that an allocator vouches for and descriptors that the VM vouches for, so it survives any
 //! damage to the heap. A first pass finds the *intact* objects, and no later one looks inside any other.
 
+#![expect(unsafe_code, reason = "it reads objects once it has checked them")]
+
 mod census;
 mod classes;
 mod counts;

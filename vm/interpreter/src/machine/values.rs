@@ -174,9 +174,9 @@ impl<'a> Machine<'a> {
 
     /// Stores a reference with the barrier's fast path, or does nothing and returns false.
     #[inline(always)]
-    pub(crate) fn try_store(self, holder: Object, place: Place, value: Option<Object>) -> bool {
+    pub(crate) fn try_store(self, place: Place, value: Option<Object>) -> bool {
         // SAFETY: the place is in the holder, and both objects are live.
-        unsafe { self.thread.mutator.try_store(holder.0, place.slot(), value.map(|value| value.0)) }
+        unsafe { self.thread.mutator.try_store(place.slot(), value.map(|value| value.0)) }
     }
 
     pub(crate) fn store(self, cx: &Context, holder: Object, place: Place, value: Option<Object>) {

@@ -73,7 +73,7 @@ fn store_at<const CONSTANT: bool>(kind: BasicType) -> Handler {
         BasicType::Reference => handler!(|m| {
             let value = m.object(m.a());
             match element::<CONSTANT, u32>(m) {
-                Some((array, place)) if accepts(array, value) && m.try_store(array, place, value) => m.next(),
+                Some((array, place)) if accepts(array, value) && m.try_store(place, value) => m.next(),
                 _ => m.leave(store_reference::<CONSTANT>),
             }
         }),

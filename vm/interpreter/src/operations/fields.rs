@@ -114,7 +114,7 @@ fn write<const STATIC: bool, const VOLATILE: bool>(kind: BasicType) -> Handler {
         }),
         BasicType::Reference => handler!(|m| {
             let Some(holder) = m.object(m.b()) else { return m.leave(null_pointer) };
-            if !m.try_store(holder, holder.field(m.immediate()), m.object(m.a())) {
+            if !m.try_store(holder.field(m.immediate()), m.object(m.a())) {
                 return m.leave(store_reference);
             }
             if VOLATILE {

@@ -1,4 +1,4 @@
-//! Calls that have yet to be linked: each resolves its method and becomes one of those in [`calls`](super::calls).
+//! Calls that have yet to be linked: each resolves its method and becomes one of those in [`calls`].
 
 use std::sync::Mutex;
 

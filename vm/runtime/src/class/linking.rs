@@ -77,7 +77,7 @@ impl Context {
 }
 
 impl crate::Class {
-    pub fn needs_verification(&self) -> bool {
+    pub(crate) fn needs_verification(&self) -> bool {
         let options = &self.vm.options;
         !self.is_unchecked && if self.loader.is_boot() { options.verify_local } else { options.verify_remote }
     }

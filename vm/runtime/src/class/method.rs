@@ -160,7 +160,7 @@ impl Method {
         self.access & access::PUBLIC != 0
     }
 
-    pub fn is_private(&self) -> bool {
+    pub(crate) fn is_private(&self) -> bool {
         self.access & access::PRIVATE != 0
     }
 

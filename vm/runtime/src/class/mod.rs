@@ -214,7 +214,7 @@ impl Class {
     }
 
     /// All superinterfaces, direct or not.
-    pub fn all_interfaces(&self) -> impl Iterator<Item = ClassRef> {
+    pub(crate) fn all_interfaces(&self) -> impl Iterator<Item = ClassRef> {
         self.secondary.iter().copied().filter(|supertype| supertype.is_interface())
     }
 

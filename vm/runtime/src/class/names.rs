@@ -44,7 +44,7 @@ impl Class {
 /// The phrases with which linkage errors say where a class is from.
 impl Class {
     /// `interface`, `abstract class` or `class`.
-    pub fn kind_name(&self) -> &'static str {
+    pub(crate) fn kind_name(&self) -> &'static str {
         match () {
             _ if self.is_interface() => "interface",
             _ if self.is_abstract() => "abstract class",

@@ -52,7 +52,7 @@ impl Context {
     }
 
     /// The class that `name` means in the class file of `referrer`. A hidden class knows itself by no other way.
-    pub fn load_class_named_in(&mut self, referrer: ClassRef, name: &[u8]) -> Result<ClassRef> {
+    pub(crate) fn load_class_named_in(&mut self, referrer: ClassRef, name: &[u8]) -> Result<ClassRef> {
         if referrer.file().is_some_and(|file| file.name == name) {
             return Ok(referrer);
         }

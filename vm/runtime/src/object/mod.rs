@@ -124,7 +124,7 @@ impl Context {
         };
         // SAFETY: by the caller's promise.
         unsafe {
-            if !self.mutator.try_store(holder.raw, slot, value) {
+            if !self.mutator.try_store(slot, value) {
                 self.mutator.store(self, holder.raw, slot, value);
             }
         }

@@ -3,6 +3,8 @@
 //! The address range is `[old | survivor | eden | survivor]`. With the young generation on top, the barrier needs one
 //! comparison; with eden in the middle, from-space is one range whichever survivor space is in use.
 
+#![expect(unsafe_code, reason = "it walks the young spaces")]
+
 pub(super) mod concurrent;
 mod sizing;
 
@@ -10,7 +12,7 @@ use std::sync::Arc;
 
 use super::Collector;
 use crate::barrier::CardTable;
-use crate::memory::{HUGE_PAGE, Reservation};
+use crate::memory::{self, Reservation};
 use crate::pause::{Pause, Point, Scope};
 use crate::space::bump::BumpSpace;
 use crate::space::old::OldSpace;
@@ -44,11 +46,8 @@ impl Generational {
     pub(super) fn new(options: &HeapOptions) -> Result<Self, HeapError> {
         let (sizing, max, zap) = (Sizing::new(options), options.max_heap_size(), options.zap_unused_heap_area);
         let (eden, survivor) = sizing.divide(sizing.largest_young());
-        // Spare addresses let a large array find adjacent free pages, however scattered the other pools are.
-        let reserve =
-            |old: Bytes| Reservation::new([old, survivor, eden, survivor].map(|size| size.round_up(HUGE_PAGE)));
         let (reservation, [old, lower, eden, upper]) =
-            reserve(max * 2).or_else(|| reserve(max)).ok_or(HeapError::Reserve(max))?;
+            memory::reserve_heap(max, |old| [old, survivor, eden, survivor])?;
         let young = [("a survivor space", lower), ("eden", eden), ("a survivor space", upper)]
             .map(|(name, region)| BumpSpace::new(name, region, zap));
         let mut collector = Self {
@@ -124,7 +123,7 @@ impl Generational {
             // Pools that wait for their sweep must not keep the young generation small.
             let (used, young_size) = (self.old.used(), |footprint| self.sizing.young_size(self.old.used(), footprint));
             if !pause.request.may_sweep_later() || young_size(self.old.pools().footprint()) < young_size(used) {
-                pause.event.cpu = pause.event.cpu + self.old.finish_sweep_with(pause.heap.options.gc_threads);
+                pause.event.cpu += self.old.finish_sweep_with(pause.heap.options.gc_threads);
             }
         });
         pause.checkpoint(Point::AfterSweeping, || Some(self.spaces()));

@@ -4,6 +4,8 @@
 //! are done in small steps by the threads that allocate. Cycles, and objects whose counts are stuck, are found by a
 //! marking that runs beside the program. Nothing that it might visit is freed until it has ended.
 
+#![expect(unsafe_code, reason = "it reads and writes the counts in objects")]
+
 mod frees;
 mod repair;
 mod roots;
@@ -22,7 +24,7 @@ use crate::trace::snapshot::SnapshotMarker;
 use crate::trace::{self, Tracer, marker};
 use crate::{Address, Barrier, Bytes, Cause, ClassRoots, HeapError, HeapOptions, ObjectRef, Slot, Span, Usage, memory};
 use frees::Frees;
-use roots::HeldRoots;
+use roots::Held;
 
 /// An epoch allocates so much for each millisecond of the pause goal. A pause counts about as much in that time.
 const ALLOCATION_PER_MILLISECOND: Bytes = Bytes::kilobytes(800);
@@ -40,8 +42,7 @@ pub(super) struct RefCount {
     space: OldSpace,
     log: Arc<FieldLog>,
     frees: Frees,
-    /// The strong roots, the weak ones, and the references that went to the VM's queue.
-    held: [HeldRoots; 3],
+    held: Held,
     /// The fresh objects outside the arenas.
     large: Vec<Address>,
     /// What an epoch may allocate, what this one has, and how much of that has not paid for a step yet.
@@ -54,14 +55,16 @@ pub(super) struct RefCount {
     /// How many markings have begun, and how many must have for the threads that wait for one.
     markings: u64,
     requested: u64,
-    sizes: (Bytes, Bytes),
+    /// `-Xms` and `-Xmx`.
+    initial: Bytes,
+    max: Bytes,
     reservation: Reservation,
 }
 
 impl RefCount {
     pub(super) fn new(options: &HeapOptions) -> Result<Self, HeapError> {
         let max = options.max_heap_size();
-        let (reservation, region) = memory::reserve_for_pools(max)?;
+        let (reservation, [region]) = memory::reserve_heap(max, |pools| [pools])?;
         let space = OldSpace::new(region, reservation.span(), options)?.with_arenas()?;
         let for_goal = ALLOCATION_PER_MILLISECOND * options.pause_goal.as_millis() as usize;
         let log = Arc::new(FieldLog::new(reservation.span())?);
@@ -70,7 +73,7 @@ impl RefCount {
             space,
             log,
             frees: Frees::default(),
-            held: Default::default(),
+            held: Held::default(),
             large: Vec::new(),
             epoch: options.young_size.map_or(for_goal.min(max / 8), |young| young.min(max / 2)),
             allocated: Bytes::ZERO,
@@ -79,7 +82,8 @@ impl RefCount {
             growth_percent: options.cycle_growth_percent as usize,
             markings: 0,
             requested: 0,
-            sizes: (options.initial_heap.unwrap_or_default(), max),
+            initial: options.initial_heap.unwrap_or_default(),
+            max,
             reservation,
         };
         collector.resize(Bytes::ZERO);
@@ -88,7 +92,7 @@ impl RefCount {
 
     /// Plans the next marking: after the set growth, but while half of the free memory is left for it to run in.
     fn resize(&mut self, live: Bytes) {
-        let (initial, max) = self.sizes;
+        let Self { initial, max, .. } = *self;
         let grown = (live + live * self.growth_percent / 100).max(SMALLEST_THRESHOLD).max(initial / 2);
         self.threshold = grown.min(live + max.saturating_sub(live) / 2);
         self.space.pools_mut().set_limits(max, (self.threshold * 2 + self.epoch * 2).max(initial));
@@ -101,7 +105,7 @@ impl RefCount {
             let was_sweeping = self.frees.is_sweeping();
             self.frees.step(&mut self.space, &self.log, STEP);
             if was_sweeping && !self.frees.is_sweeping() {
-                self.frees.repair.finish(&self.log, self.held.iter().flat_map(HeldRoots::iter));
+                self.frees.repair.finish(&self.log, self.held.iter());
             }
         }
         can_work
@@ -137,7 +141,7 @@ impl RefCount {
     /// Brings the counts up to date but for the queued decrements, and frees the fresh objects that got none.
     fn count(&mut self, pause: &mut Pause<'_>) {
         let (mut counter, decrements) = (Counter::new(&mut self.space, &self.log), &mut self.frees.decrements);
-        let [strong, weak, enqueued] = &mut self.held;
+        let Held { strong, weak, enqueued } = &mut self.held;
         pause.phase("log", |_| counter.take_log(decrements));
         trace::visit_roots(pause, ClassRoots::All, Point::AfterCounting, |_| ());
         strong.replace(pause.roots.record().map(|(_, root)| root), &mut counter.increments, decrements);
@@ -171,7 +175,7 @@ impl RefCount {
             counter.increments.extend(new);
         }
         for reference in pause.cleared[already_enqueued..].iter().filter_map(Slot::get) {
-            self.held[2].push(reference);
+            self.held.enqueued.push(reference);
             counter.increments.push(reference);
         }
         counter.drain();
@@ -183,7 +187,7 @@ impl RefCount {
     fn begin_sweep(&mut self, live: Bytes, pause: &mut Pause<'_>) {
         pause.phase("sweep", |_| {
             let is_live = |object: ObjectRef| self.space.marks().get(object.address());
-            self.held.iter_mut().for_each(|held| held.retain(is_live));
+            self.held.retain(is_live);
             self.frees.repair.keep_watching(&self.log, is_live);
             self.frees.begin_sweep(&mut self.space);
         });
@@ -209,14 +213,14 @@ impl RefCount {
     }
 
     fn recount(&mut self, pause: &Pause<'_>) {
-        (self.frees.repair, self.held[2]) = Default::default();
-        pause.cleared.iter().filter_map(Slot::get).for_each(|reference| self.held[2].push(reference));
+        (self.frees.repair, self.held.enqueued) = Default::default();
+        pause.cleared.iter().filter_map(Slot::get).for_each(|reference| self.held.enqueued.push(reference));
         let objects = || self.space.pools().starts.iter(self.space.pools().extent()).map(ObjectRef::at);
         // SAFETY: all garbage has been freed, so these are objects, and so are their targets. The world is stopped.
         unsafe {
             objects().for_each(|object| object.set_count(0));
             let in_objects = objects().flat_map(|object| object.slots()).filter_map(Slot::get);
-            let targets = in_objects.chain(self.held.iter().flat_map(HeldRoots::iter));
+            let targets = in_objects.chain(self.held.iter());
             targets.for_each(|target| target.set_count(target.count() + 1));
         }
     }
@@ -228,7 +232,7 @@ impl Ledger for RefCount {
     }
 
     fn for_each_pending(&self, visit: &mut dyn FnMut(ObjectRef)) {
-        self.held.iter().flat_map(HeldRoots::iter).for_each(&mut *visit);
+        self.held.iter().for_each(&mut *visit);
         self.frees.for_each_pending(&self.space, &self.log, visit);
     }
 }
@@ -318,7 +322,7 @@ impl Collector for RefCount {
     }
 
     fn pools(&self) -> Vec<(&'static str, Usage)> {
-        let (initial, max) = self.sizes;
+        let Self { initial, max, .. } = *self;
         let committed = (self.threshold + self.epoch).max(initial).min(max).max(self.space.pools().footprint());
         vec![("Arenas", Usage { used: self.space.used(), committed, max })]
     }

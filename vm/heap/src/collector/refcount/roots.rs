@@ -2,6 +2,27 @@
 
 use crate::ObjectRef;
 
+/// What all roots held at the last pause.
+#[derive(Default)]
+pub(super) struct Held {
+    pub(super) strong: HeldRoots,
+    pub(super) weak: HeldRoots,
+    /// The references that went to the VM's queue.
+    pub(super) enqueued: HeldRoots,
+}
+
+impl Held {
+    pub(super) fn retain(&mut self, is_live: impl Fn(ObjectRef) -> bool) {
+        for kind in [&mut self.strong, &mut self.weak, &mut self.enqueued] {
+            kind.0.retain(|&root| is_live(root));
+        }
+    }
+
+    pub(super) fn iter(&self) -> impl Iterator<Item = ObjectRef> {
+        [&self.strong, &self.weak, &self.enqueued].into_iter().flat_map(|kind| &kind.0).copied()
+    }
+}
+
 /// What one kind of roots held at the last pause. Each entry has a count in its target.
 #[derive(Default)]
 pub(super) struct HeldRoots(Vec<ObjectRef>);
@@ -28,13 +49,5 @@ impl HeldRoots {
 
     pub(super) fn push(&mut self, root: ObjectRef) {
         self.0.push(root);
-    }
-
-    pub(super) fn retain(&mut self, is_live: impl Fn(ObjectRef) -> bool) {
-        self.0.retain(|&root| is_live(root));
-    }
-
-    pub(super) fn iter(&self) -> impl Iterator<Item = ObjectRef> {
-        self.0.iter().copied()
     }
 }

@@ -4,6 +4,8 @@
 //! A stage moves the objects first, and marks the address that each has left. The collector then updates every
 //! reference with [`OldSpace::new_address`], and calls [`OldSpace::end_compaction`].
 
+#![expect(unsafe_code, reason = "it moves objects")]
+
 use super::OldSpace;
 use crate::sites::SiteTable;
 use crate::space::free_list::FreeList;

@@ -139,7 +139,7 @@ pub(crate) fn mark(heap: Spaces<'_>, marks: &Bitmap, pause: &mut Pause<'_>) -> B
     super::trace_roots(&mut marker, pause, ClassRoots::Permanent);
     super::finish(&mut marker, pause);
     pause.event.mark_stack = marker.stack_use;
-    pause.event.cpu = pause.event.cpu + marker.workers_cpu;
+    pause.event.cpu += marker.workers_cpu;
     marker.old_bytes
 }
 

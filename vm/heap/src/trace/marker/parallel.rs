@@ -44,7 +44,7 @@ impl Marker<'_> {
         let (marks, old_end) = (self.marks, self.old_end);
         let worker = |_| Worker { marks, discovered: self.discovered.sibling(), old_end, old_bytes: Bytes::ZERO };
         let mut workers: Vec<_> = (0..self.threads).map(worker).collect();
-        self.workers_cpu = self.workers_cpu + stealing::drain(&mut workers, self.stack.drain(..).collect());
+        self.workers_cpu += stealing::drain(&mut workers, self.stack.drain(..).collect());
         for worker in workers {
             self.old_bytes += worker.old_bytes;
             self.discovered.absorb(worker.discovered);

@@ -202,7 +202,7 @@ impl Scavenger<'_> {
         };
         let mut workers: Vec<_> = (0..threads).map(worker).collect();
         let copiers_cpu = pause.phase("parallel copy", |_| stealing::drain(&mut workers, slots));
-        pause.event.cpu = pause.event.cpu + finders_cpu + copiers_cpu;
+        pause.event.cpu += finders_cpu + copiers_cpu;
         for worker in workers {
             // SAFETY: the rest of the buffer holds no object.
             unsafe { bump::fill(worker.survivors.unwrap_or_default()) };

@@ -131,7 +131,7 @@ impl Marking {
     pub(super) fn work(&mut self, go_on: impl Fn() -> bool + Sync) {
         let started = CpuTime::of_this_thread();
         let others = self.work_with(self.workers.len(), go_on);
-        self.cpu = self.cpu + others + (CpuTime::of_this_thread() - started);
+        self.cpu += others + (CpuTime::of_this_thread() - started);
     }
 
     /// The same, in the calling thread.
@@ -143,7 +143,7 @@ impl Marking {
         let mut others = CpuTime::default();
         while self.has_work() && go_on() {
             self.stack.extend(self.snapshot.shaded.take_all().map(|object| Task(object, 0)));
-            others = others + stealing::drain_while(&mut self.workers[..threads], &mut self.stack, &go_on);
+            others += stealing::drain_while(&mut self.workers[..threads], &mut self.stack, &go_on);
         }
         others
     }

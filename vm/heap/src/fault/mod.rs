@@ -3,46 +3,23 @@
 //! Damage that would crash the program is done with the world stopped, right before a verification. A collector's
 //! mistakes are made during a collection, and a barrier's while the program runs.
 
-use std::collections::{HashSet, VecDeque};
+#![expect(unsafe_code, reason = "it damages objects")]
+
+mod barrier;
+mod victims;
+
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
-use crate::barrier::{CARD_SHIFT, DIRTY_CARD, FieldLog};
+use self::victims::{Edge, first_element, freed_address};
+use crate::barrier::FieldLog;
 use crate::collector::Collector;
 use crate::pause::Pause;
 use crate::space::Spaces;
-use crate::space::pools::PoolKind;
-use crate::verify::slot_name;
-use crate::{
-    Address, Barrier, ClassRoots, Fault, FaultKind, OBJECT_ALIGNMENT, ObjectRef, RootSite, Roots, Shape, Slot, Span,
-    Vm, array_base, mutator, status,
-};
+use crate::{Address, Barrier, Fault, FaultKind, OBJECT_ALIGNMENT, ObjectRef, RootSite, status};
 
-/// How many references, nearest to the roots first, are considered as victims.
-const CANDIDATES: usize = 20_000;
 /// A reference to an address below every heap, and a class word that is no descriptor's address.
 const WILD: u32 = 0x0BAD_F00D;
-
-/// A reference in a reachable object.
-#[derive(Clone, Copy)]
-struct Edge {
-    holder: ObjectRef,
-    offset: usize,
-    target: ObjectRef,
-}
-
-impl Edge {
-    fn slot(self) -> &'static Slot {
-        // SAFETY: an edge is made from a slot of an object, and used only while that object stays where it is.
-        unsafe { self.holder.slot_at(self.offset) }
-    }
-
-    fn describe(self, vm: &dyn Vm) -> String {
-        // SAFETY: the holder is an object, as in `slot`.
-        let class = unsafe { self.holder.class_word() };
-        format!("{} of {} at {:?}", slot_name(vm, class, self.offset), vm.class_name(class), self.holder)
-    }
-}
 
 enum Stage {
     /// Too few collections have happened.
@@ -204,43 +181,6 @@ impl Injector {
         }
     }
 
-    /// Decides on a store that needs its barrier: one onto a clean card, or into an armed slot. A later store on the same
-    /// card or into the same slot would hide the damage, so it goes without its barrier too.
-    pub(crate) fn skips_barrier(&mut self, holder: ObjectRef, slot: &Slot, value: Option<ObjectRef>) -> bool {
-        let shift = if self.field_log.is_some() { 0 } else { CARD_SHIFT };
-        let (standing, unit) = (self.standing_damage(), |slot: &Slot| slot.address().get() >> shift);
-        if !self.watches_stores() || standing.is_some_and(|standing| unit(standing.slot()) != unit(slot)) {
-            return false;
-        }
-        let Some(target) = value else { return standing.is_some() };
-        let edge = Edge { holder, offset: holder.offset_of(slot), target };
-        match (standing, &mut self.stage) {
-            (Some(_), Stage::Skipped(edges)) => {
-                edges.retain(|earlier| earlier.slot().address() != slot.address());
-                edges.push(edge);
-            }
-            // SAFETY: a stored value is an object.
-            _ if self.field_log.is_some() && (slot.get().is_some() || unsafe { target.count() } > 0) => return false,
-            _ => self.stage = Stage::Skipped(vec![edge]),
-        }
-        true
-    }
-
-    /// The first skipped barrier that still matters: the collector does not know of the reference in its slot.
-    fn standing_damage(&self) -> Option<Edge> {
-        let Stage::Skipped(edges) = &self.stage else { return None };
-        let is_unknown = |slot: Address, value: ObjectRef| match (self.barrier, &self.field_log) {
-            (_, Some(log)) => log.armed.get(slot),
-            (Barrier::CardMark { young, cards, .. }, _) => {
-                // SAFETY: the slot is in the heap whose barrier this is.
-                value.bits() >= young && unsafe { mutator::card(cards, slot) }.load(Relaxed) != DIRTY_CARD
-            }
-            _ => false,
-        };
-        let stands = |edge: &Edge| edge.slot().get().is_some_and(|value| is_unknown(edge.slot().address(), value));
-        edges.iter().copied().filter(stands).min_by_key(|edge| edge.slot().address())
-    }
-
     fn finish(&mut self, pause: &Pause<'_>, place: String) {
         self.stage = Stage::Done;
         pause.event.note(&pause.heap.log, &["gc", "verify"], || format!("Injected {}: {place}", self.fault.kind));
@@ -256,67 +196,4 @@ impl Injector {
         };
         Some(format!("-XX:InjectHeapFault={} had no chance to take effect: {reason}", self.fault))
     }
-
-    /// One of `candidates`, and another for each number of collections.
-    fn pick<T>(&self, mut candidates: Vec<T>) -> Option<T> {
-        let scattered = self.fault.after_collections.wrapping_add(1).wrapping_mul(0x9E37_79B9_7F4A_7C15) >> 32;
-        let index = (scattered as usize).checked_rem(candidates.len())?;
-        Some(candidates.swap_remove(index))
-    }
-
-    /// A root whose target is about to move: in a frame, if there is such a one.
-    fn choose_root(&self, vm: &dyn Vm, spaces: &Spaces<'_>) -> Option<Stage> {
-        let mut roots = Roots::with_sites();
-        vm.scan_roots(&mut roots, ClassRoots::All);
-        let moving = roots.record().enumerate().filter(|&(_, (_, target))| spaces.moves(target));
-        let (frames, others): (Vec<_>, Vec<_>) = (moving
-            .filter_map(|(index, (slot, _))| Some((slot, roots.site(index)?))))
-        .partition(|(_, site)| matches!(site, RootSite::Frame { .. }));
-        self.pick(frames).or_else(|| self.pick(others)).map(|(slot, site)| Stage::Overlook(slot, site.clone()))
-    }
-
-    /// A strongly reachable reference that is `suitable`.
-    fn choose(&self, vm: &dyn Vm, suitable: impl Fn(Edge) -> bool) -> Option<Edge> {
-        let mut roots = Roots::new();
-        vm.scan_roots(&mut roots, ClassRoots::All);
-        let mut seen = HashSet::new();
-        let mut queue: VecDeque<_> = roots.record().map(|(_, root)| root).filter(|&root| seen.insert(root)).collect();
-        let mut candidates = Vec::new();
-        while let Some(holder) = queue.pop_front().filter(|_| candidates.len() < CANDIDATES) {
-            let visit = |slot: &Slot| {
-                let Some(target) = slot.get() else { return };
-                let edge = Edge { holder, offset: holder.offset_of(slot), target };
-                candidates.extend(suitable(edge).then_some(edge));
-                queue.extend(seen.insert(target).then_some(target));
-            };
-            // SAFETY: no damage has been done yet, so what the roots reach are objects.
-            unsafe { holder.strong_slots() }.for_each(visit);
-        }
-        self.pick(candidates)
-    }
-}
-
-/// The offset of the first element, if `object` is a primitive array that has one.
-fn first_element(object: ObjectRef) -> Option<u32> {
-    // SAFETY: the callers pass objects, and the length is read only from an array.
-    unsafe {
-        let Shape::PrimitiveArray { element_log2 } = object.descriptor().shape() else { return None };
-        (object.array_length() > 0).then_some(array_base(element_log2))
-    }
-}
-
-/// Memory that an allocator has free: a slot or a hole in the old space, or else the free end of the emptiest space.
-fn freed_address(spaces: &Spaces<'_>) -> Option<Address> {
-    let in_old = spaces.old.and_then(|old| {
-        if let Some(arenas) = old.arenas() {
-            return arenas.any_hole(old.pools());
-        }
-        old.pools().iter().find_map(|pool| {
-            let PoolKind::RunOfSlots(class) = pool.kind else { return None };
-            let Span { start, end } = class.slots(pool.span.start);
-            (start.get()..end.get()).step_by(class.slot_size().get()).map(Address::new).find(|&slot| !old.is_live(slot))
-        })
-    });
-    let with_room = spaces.bump.iter().filter(|space| !space.free().is_empty());
-    in_old.or_else(|| with_room.min_by_key(|space| space.used().size()).map(|space| space.free().start))
 }

@@ -1,16 +1,21 @@
 //! A VM with no Java in it, for tests and benchmarks: one thread, a few classes, and registers as its roots.
 
+#![expect(unsafe_code, reason = "it is a VM, and vouches for its objects")]
+
+mod binding;
+mod classes;
+
 use std::cell::{Cell, RefCell};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
-use std::time::{Duration, Instant};
 
 use cortado_log::Log;
 
-use crate::memory::{Mapping, OS_PAGE, Region};
+pub use self::classes::Class;
+use self::classes::Descriptors;
 use crate::{
-    Address, Bytes, Cause, ClassRoots, Descriptor, Heap, HeapOptions, Mutator, ObjectRef, OutOfMemory, PauseEvent,
-    RootSite, Roots, Safepoint, Scope, Shape, Slot, Span, Strength, Vm, array_base, array_size, status,
+    Bytes, Cause, Descriptor, Heap, HeapOptions, Mutator, ObjectRef, OutOfMemory, PauseEvent, Scope, Shape, Slot,
+    array_base, array_size, status,
 };
 
 /// The index of a root.
@@ -21,76 +26,6 @@ pub const REGISTERS: Register = 64;
 pub const WEAK_REGISTER: Register = REGISTERS;
 /// The static field of [`Class::Plugin`], which is a root only while that class is reachable.
 pub const PLUGIN_STATIC: Register = REGISTERS + 1;
-/// The only thread that a thin lock may name.
-const THREAD_ID: u32 = 1;
-
-/// Every instance has an `int` at offset 8.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Class {
-    /// With the references `left` and `right`, and `name`, which is declared as `byte[]`.
-    Node,
-    /// With no references.
-    Leaf,
-    /// With no references, and the only class that can be unloaded.
-    Plugin,
-    ObjectArray,
-    ByteArray,
-    LongArray,
-    /// With the references `referent` and `next`.
-    Reference(Strength),
-}
-
-const CLASSES: [Class; 10] = [
-    Class::Node,
-    Class::Leaf,
-    Class::Plugin,
-    Class::ObjectArray,
-    Class::ByteArray,
-    Class::LongArray,
-    Class::Reference(Strength::Soft),
-    Class::Reference(Strength::Weak),
-    Class::Reference(Strength::Final),
-    Class::Reference(Strength::Phantom),
-];
-const NAME_OFFSET: u32 = 20;
-
-impl Class {
-    fn descriptor(self) -> Descriptor {
-        let (shape, size, offsets): (_, _, &[u32]) = match self {
-            Self::Node => (Shape::Instance, 24, &[12, 16, NAME_OFFSET]),
-            Self::Leaf | Self::Plugin => (Shape::Instance, 16, &[]),
-            Self::ObjectArray => (Shape::ReferenceArray, 0, &[]),
-            Self::ByteArray => (Shape::PrimitiveArray { element_log2: 0 }, 0, &[]),
-            Self::LongArray => (Shape::PrimitiveArray { element_log2: 3 }, 0, &[]),
-            Self::Reference(strength) => (Shape::Reference { strength, referent: 12, next: 16 }, 24, &[16]),
-        };
-        Descriptor::new(shape, size, offsets.into())
-    }
-}
-
-/// Those of [`CLASSES`], in a page that a class word can address.
-struct Descriptors(Mapping);
-
-impl Descriptors {
-    fn new() -> Self {
-        let low = Span::new(Address::new(1 << 28), Address::new(1 << 31));
-        let page = Mapping::reserve(OS_PAGE, low).expect("there is room below 2 GB");
-        assert!(Region::new(page.span()).commit(OS_PAGE));
-        for (index, class) in CLASSES.into_iter().enumerate() {
-            // SAFETY: the page is writable, and has room for every class.
-            unsafe { page.span().start.as_ptr::<Descriptor>().add(index).write(class.descriptor()) };
-        }
-        Self(page)
-    }
-}
-
-impl Drop for Descriptors {
-    fn drop(&mut self) {
-        let all = std::ptr::slice_from_raw_parts_mut(self.0.span().start.as_ptr::<Descriptor>(), CLASSES.len());
-        // SAFETY: `new` wrote as many descriptors there, and nothing uses them after this.
-        unsafe { all.drop_in_place() };
-    }
-}
 
 /// What unwinds out of a fatal verification, in place of an exit with status 70.
 pub struct Exit;
@@ -99,7 +34,7 @@ pub struct Exit;
 pub struct FakeVm {
     pub heap: Arc<Heap>,
     pub mutator: Mutator,
-    /// What [`Vm::current_site`] answers.
+    /// What [`Vm::current_site`](crate::Vm::current_site) answers.
     pub line: Cell<u32>,
     /// How many objects the last failed verification offered for a heap dump.
     pub dumped: Cell<usize>,
@@ -139,14 +74,11 @@ impl FakeVm {
     /// The address of the class's descriptor.
     #[inline]
     pub fn class_word(&self, class: Class) -> u32 {
-        let index = CLASSES.iter().position(|&known| known == class).expect("every class is listed");
-        (self.descriptors.0.span().start.get() + index * size_of::<Descriptor>()) as u32
+        self.descriptors.word(class)
     }
 
     fn class_of_word(&self, word: u32) -> Option<Class> {
-        let offset = (word as usize).checked_sub(self.descriptors.0.span().start.get())?;
-        let class = *CLASSES.get(offset / size_of::<Descriptor>()).filter(|_| offset % size_of::<Descriptor>() == 0)?;
-        Some(class).filter(|&class| class != Class::Plugin || self.plugin_loaded.get())
+        self.descriptors.class(word).filter(|&class| class != Class::Plugin || self.plugin_loaded.get())
     }
 
     /// Allocates as an interpreter does: inline if it can. Instances ignore `length`.
@@ -332,112 +264,5 @@ impl FakeVm {
     /// False once a collection has unloaded [`Class::Plugin`].
     pub fn plugin_is_loaded(&self) -> bool {
         self.plugin_loaded.get()
-    }
-
-    fn push_plugin_roots(&self, roots: &mut Roots) {
-        roots.push(&self.registers[PLUGIN_STATIC], || RootSite::Static {
-            class: "Plugin".into(),
-            field: "cache".into(),
-        });
-    }
-}
-
-impl Vm for FakeVm {
-    fn stop_world(&self) -> Safepoint {
-        Safepoint { requested: Instant::now(), slowest_thread: Some(THREAD_ID) }
-    }
-
-    fn thread_name(&self, _thread: Option<u32>) -> String {
-        "main".to_owned()
-    }
-
-    fn for_each_frame(&self, visit: &mut dyn FnMut(&[u32])) {
-        visit(&self.registers[..REGISTERS].iter().map(|slot| slot.atomic().load(Relaxed)).collect::<Vec<_>>());
-        visit(&self.primitives.borrow());
-    }
-
-    fn resume_world(&self) {}
-
-    fn wait(&self, time: Duration) {
-        std::thread::sleep(time);
-    }
-
-    fn for_each_mutator(&self, visit: &mut dyn FnMut(&Mutator)) {
-        visit(&self.mutator);
-    }
-
-    fn scan_roots(&self, roots: &mut Roots, classes: ClassRoots) {
-        for (slot, register) in (0..).zip(&self.registers[..REGISTERS]) {
-            let line = Some(self.line.get());
-            roots.push(register, || RootSite::Frame { thread: "main".into(), method: "Fake.run".into(), line, slot });
-        }
-        self.queue.borrow().iter().for_each(|reference| roots.push(reference, || RootSite::Vm("reference queue")));
-        match classes {
-            ClassRoots::Reached if !self.plugin_reached.get() => {}
-            ClassRoots::All | ClassRoots::Reached => self.push_plugin_roots(roots),
-            ClassRoots::Permanent => self.plugin_reached.set(false),
-        }
-    }
-
-    fn scan_reachable_class_roots(&self, _is_live: &dyn Fn(ObjectRef) -> bool, roots: &mut Roots) {
-        // SAFETY: the class is one of this VM's.
-        let seen = unsafe { Descriptor::of(self.class_word(Class::Plugin)) }.take_instance_seen();
-        if seen && !self.plugin_reached.replace(true) {
-            self.push_plugin_roots(roots);
-        }
-    }
-
-    fn unload_classes(&self) {
-        if !self.plugin_reached.get() {
-            self.plugin_loaded.set(false);
-            self.clear(PLUGIN_STATIC);
-        }
-    }
-
-    fn scan_weak_roots(&self, roots: &mut Roots) {
-        roots.push(&self.registers[WEAK_REGISTER], || RootSite::JniWeak);
-    }
-
-    fn enqueue_references(&self, references: &[ObjectRef]) {
-        self.queue.borrow_mut().extend(references.iter().map(|&reference| Slot::new(Some(reference))));
-    }
-
-    fn is_class(&self, class_word: u32) -> bool {
-        self.class_of_word(class_word).is_some()
-    }
-
-    fn class_name(&self, class_word: u32) -> String {
-        format!("{:?}", self.class_of_word(class_word).expect("only loaded classes are named"))
-    }
-
-    fn field_name(&self, class_word: u32, offset: u32) -> String {
-        let is_node = self.class_of_word(class_word) == Some(Class::Node);
-        let names = if is_node { ["value", "left", "right", "name"] } else { ["value", "referent", "next", "padding"] };
-        names[offset as usize / 4 - 2].to_owned()
-    }
-
-    fn fits(&self, holder_class: u32, offset: u32, target_class: u32) -> bool {
-        (holder_class, offset) != (self.class_word(Class::Node), NAME_OFFSET)
-            || target_class == self.class_word(Class::ByteArray)
-    }
-
-    fn status_is_valid(&self, _object: ObjectRef, word: u32) -> bool {
-        word & status::TAG_MASK == status::THIN && word >> status::PAYLOAD_SHIFT == THREAD_ID
-    }
-
-    fn current_site(&self) -> u32 {
-        self.line.get()
-    }
-
-    fn describe_site(&self, site: u32) -> String {
-        format!("Fake.run, line {site}")
-    }
-
-    fn verification_failed(&self, fatal: bool) {
-        self.dumped.set(0);
-        self.heap.for_each_object(self, &mut |_| self.dumped.set(self.dumped.get() + 1));
-        if fatal {
-            std::panic::resume_unwind(Box::new(Exit));
-        }
     }
 }

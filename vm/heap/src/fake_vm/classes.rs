@@ -1,0 +1,86 @@
+//! The fake VM's classes, and their descriptors.
+
+use crate::memory::{Mapping, OS_PAGE, Region};
+use crate::{Address, Descriptor, Shape, Span, Strength};
+
+/// Every instance has an `int` at offset 8.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Class {
+    /// With the references `left` and `right`, and `name`, which is declared as `byte[]`.
+    Node,
+    /// With no references.
+    Leaf,
+    /// With no references, and the only class that can be unloaded.
+    Plugin,
+    ObjectArray,
+    ByteArray,
+    LongArray,
+    /// With the references `referent` and `next`.
+    Reference(Strength),
+}
+
+const CLASSES: [Class; 10] = [
+    Class::Node,
+    Class::Leaf,
+    Class::Plugin,
+    Class::ObjectArray,
+    Class::ByteArray,
+    Class::LongArray,
+    Class::Reference(Strength::Soft),
+    Class::Reference(Strength::Weak),
+    Class::Reference(Strength::Final),
+    Class::Reference(Strength::Phantom),
+];
+
+pub(super) const NAME_OFFSET: u32 = 20;
+
+impl Class {
+    fn descriptor(self) -> Descriptor {
+        let (shape, size, offsets): (_, _, &[u32]) = match self {
+            Self::Node => (Shape::Instance, 24, &[12, 16, NAME_OFFSET]),
+            Self::Leaf | Self::Plugin => (Shape::Instance, 16, &[]),
+            Self::ObjectArray => (Shape::ReferenceArray, 0, &[]),
+            Self::ByteArray => (Shape::PrimitiveArray { element_log2: 0 }, 0, &[]),
+            Self::LongArray => (Shape::PrimitiveArray { element_log2: 3 }, 0, &[]),
+            Self::Reference(strength) => (Shape::Reference { strength, referent: 12, next: 16 }, 24, &[16]),
+        };
+        Descriptor::new(shape, size, offsets.into())
+    }
+}
+
+/// Those of [`CLASSES`], in a page that a class word can address.
+pub(super) struct Descriptors(Mapping);
+
+impl Descriptors {
+    pub(super) fn new() -> Self {
+        let low = Span::new(Address::new(1 << 28), Address::new(1 << 31));
+        let page = Mapping::reserve(OS_PAGE, low).expect("there is room below 2 GB");
+        assert!(Region::new(page.span()).commit(OS_PAGE));
+        for (index, class) in CLASSES.into_iter().enumerate() {
+            // SAFETY: the page is writable, and has room for every class.
+            unsafe { page.span().start.as_ptr::<Descriptor>().add(index).write(class.descriptor()) };
+        }
+        Self(page)
+    }
+
+    /// The address of the class's descriptor.
+    #[inline]
+    pub(super) fn word(&self, class: Class) -> u32 {
+        let index = CLASSES.iter().position(|&known| known == class).expect("every class is listed");
+        (self.0.span().start.get() + index * size_of::<Descriptor>()) as u32
+    }
+
+    /// The class whose descriptor is at `word`.
+    pub(super) fn class(&self, word: u32) -> Option<Class> {
+        let offset = (word as usize).checked_sub(self.0.span().start.get())?;
+        CLASSES.get(offset / size_of::<Descriptor>()).copied().filter(|_| offset % size_of::<Descriptor>() == 0)
+    }
+}
+
+impl Drop for Descriptors {
+    fn drop(&mut self) {
+        let all = std::ptr::slice_from_raw_parts_mut(self.0.span().start.as_ptr::<Descriptor>(), CLASSES.len());
+        // SAFETY: `new` wrote as many descriptors there, and nothing uses them after this.
+        unsafe { all.drop_in_place() };
+    }
+}
