@@ -53,6 +53,7 @@ fn create_vm(mut options: VmOptions) -> std::result::Result<&'static Vm, String>
         verify_remote: options.verify_remote,
         class_unloading: options.class_unloading,
         max_metaspace: options.max_metaspace,
+        shadow_stacks: options.verify_stack_maps,
     };
     let library = Library {
         boot_classes: BootClasses::open(&options)?,

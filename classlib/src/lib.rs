@@ -42,6 +42,7 @@ mod threads;
 mod throwables;
 
 pub use launch::run;
+pub use os::allocator::ExitingAllocator;
 
 /// The exit status after a failed heap verification: `EX_SOFTWARE`.
 const EXIT_VERIFICATION_FAILED: i32 = 70;

@@ -91,7 +91,8 @@ fn memory_that_cannot_be_reserved_is_an_error_message() {
         ("-v 4000000", "-Xmx8g", "Could not reserve"),
         ("-v 1000000", "-Xmx32m", "Could not reserve address space for class metadata"),
         ("-v 1000000", "-Xss1g", "Could not start the main thread"),
-        ("-v 5000000", "-Xmx32m -Xss1g", "No memory for a stack"),
+        ("-d 2500000", "-Xmx32m -Xss1g", "No memory for a stack"),
+        ("-d 20000", "-Xmx32m", "Error occurred during initialization of VM"),
     ] {
         scratch.capped(&[cap], &scratch.vm(&format!("{flags} -version"))).run().exits(1).complains(message);
     }
@@ -102,6 +103,27 @@ fn memory_that_cannot_be_reserved_is_an_error_message() {
 fn program_goes_on_when_threads_and_native_memory_run_out() {
     let scratch = Scratch::create();
     capped(&scratch, scratch.program("-Xmx64m support.Run memory.Addresses")).succeeds().mentions("all passed\n");
+}
+
+#[test]
+fn only_memory_in_use_counts_against_the_limit_on_data() {
+    let scratch = Scratch::create();
+    let checks = "-XX:+VerifyBeforeGC -XX:+VerifyAfterGC -XX:+TrackHeapWrites";
+    for collector in cortado_heap::CollectorKind::NAMES {
+        let vm = scratch.program(&format!("-XX:GC={collector} -Xmx8g {checks} process.Echo ran"));
+        scratch.capped(&["-d 300000"], &vm).run().succeeds().prints("ran\n");
+    }
+}
+
+#[test]
+fn program_goes_on_when_memory_cannot_be_committed() {
+    let scratch = Scratch::create();
+    for collector in cortado_heap::CollectorKind::NAMES.iter().filter(|&&name| name != "none") {
+        let vm = scratch.program(&format!("-XX:GC={collector} -Xmx8g support.Run memory.Commitment"));
+        scratch.capped(&["-d 300000"], &vm).run().succeeds().mentions("all passed\n");
+    }
+    let vm = scratch.program("-Xmx64m support.Run memory.Addresses");
+    scratch.capped(&["-d 1000000"], &vm).run().succeeds().mentions("all passed\n");
 }
 
 #[test]

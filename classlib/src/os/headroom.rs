@@ -23,13 +23,13 @@ pub(crate) fn economise() {
     }
 }
 
-/// Tries to map `stack_bytes` and the spare room, and gives them back.
+/// Tries to map `stack_bytes` and the spare room, and gives them back. Only writable memory counts against every limit.
 pub(crate) fn check(stack_bytes: usize, live_threads: usize) -> io::Result<()> {
     let (size, flags) = (stack_bytes + SPARE_BYTES, libc::MAP_PRIVATE | libc::MAP_ANONYMOUS | libc::MAP_NORESERVE);
     let splits = if live_threads < MANY_THREADS { 0 } else { SPARE_MAPPINGS / 2 };
     // SAFETY: the calls touch nothing but the new mapping, which nobody else knows.
     unsafe {
-        let start = libc::mmap(null_mut(), size, libc::PROT_NONE, flags, -1, 0);
+        let start = libc::mmap(null_mut(), size, libc::PROT_READ | libc::PROT_WRITE, flags, -1, 0);
         if start == libc::MAP_FAILED {
             return Err(io::Error::last_os_error());
         }

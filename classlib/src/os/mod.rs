@@ -2,6 +2,7 @@
 
 #![expect(unsafe_code, reason = "it calls the C library")]
 
+pub(crate) mod allocator;
 pub(crate) mod headroom;
 
 use std::fs::File;

@@ -7,7 +7,7 @@ import java.util.*;
 import java.util.concurrent.Semaphore;
 import sun.misc.Unsafe;
 
-/** Needs a limit on the address space, of a few gigabytes. */
+/** Needs a limit on the address space or on data, of at most a few gigabytes. */
 public class Addresses {
     public static void threadThatCannotStartIsAnOutOfMemoryError() throws Exception {
         for (long stackSize : new long[] {64 << 20, 0, 200 << 10}) {

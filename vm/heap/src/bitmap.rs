@@ -4,7 +4,7 @@
 
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use crate::memory::Mapping;
+use crate::memory::{Reservation, SideTable};
 use crate::prefetch::prefetch;
 use crate::protocols::Bit;
 use crate::{Address, Bytes, HeapError, OBJECT_ALIGNMENT, Span};
@@ -17,20 +17,20 @@ pub(crate) const WORD_COVERS: Bytes = Bytes::new(WORD_BITS * OBJECT_ALIGNMENT.ge
 /// that write the same word at once all go through [`Self::bit`].
 pub(crate) struct Bitmap<const GRAIN: usize = { OBJECT_ALIGNMENT.get() }> {
     base: Address,
-    table: Mapping,
+    table: SideTable,
 }
 
 impl<const GRAIN: usize> Bitmap<GRAIN> {
     const STEP: Bytes = Bytes::new(GRAIN);
 
-    pub(crate) fn new(covered: Span) -> Result<Self, HeapError> {
-        Ok(Self { base: covered.start, table: Mapping::table(covered.size() / (8 * GRAIN) + Bytes::new(8))? })
+    pub(crate) fn new(covered: &Reservation) -> Result<Self, HeapError> {
+        Ok(Self { base: covered.span().start, table: SideTable::new(covered, 8 * GRAIN)? })
     }
 
     #[inline]
     fn words(&self) -> &[AtomicU64] {
         let table = self.table.span();
-        // SAFETY: the table is writable, aligned, and this bitmap's own.
+        // SAFETY: the table is readable, aligned, and this bitmap's own. Bits are set only for committed memory.
         unsafe { std::slice::from_raw_parts(table.start.as_ptr(), table.size().get() / 8) }
     }
 

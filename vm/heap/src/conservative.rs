@@ -60,7 +60,7 @@ impl Trace {
 
 fn measure(vm: &dyn Vm, collector: &dyn Collector) -> Result<Retention, HeapError> {
     let (mut objects, unreached) =
-        (verify::intact_objects(vm, &collector.spaces()), Bitmap::new(collector.reserved())?);
+        (verify::intact_objects(vm, &collector.spaces()), Bitmap::new(collector.reservation())?);
     objects.sort();
     objects.iter().for_each(|object| _ = unreached.set(object.address()));
     let (mut trace, mut roots) = (Trace { objects, unreached }, Roots::new());

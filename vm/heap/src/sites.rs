@@ -4,19 +4,19 @@
 
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
-use crate::memory::Mapping;
+use crate::memory::{Reservation, SideTable};
 use crate::{Address, HeapError, ObjectRef, Span};
 
 /// A shadow of the heap with one site for each word. A slot's entry is the store that last wrote it, and a class
 /// word's is the object's allocation. Zero means that nothing is known.
 pub(crate) struct SiteTable {
     heap: Span,
-    table: Mapping,
+    table: SideTable,
 }
 
 impl SiteTable {
-    pub(crate) fn new(heap: Span) -> Result<Self, HeapError> {
-        Ok(Self { heap, table: Mapping::table(heap.size())? })
+    pub(crate) fn new(heap: &Reservation) -> Result<Self, HeapError> {
+        Ok(Self { heap: heap.span(), table: SideTable::new(heap, 1)? })
     }
 
     /// The entries from `address` on.

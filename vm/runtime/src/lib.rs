@@ -13,7 +13,7 @@
 //! | `object`, `handles`, `value` | raw references and new objects; references that survive a collection; Java's values |
 //! | `heap_binding`, `references`, `sites` | the roots; cleared references; the names in the verifier's reports |
 //! | `exceptions` | throwing |
-//! | `metaspace` | the memory below 2 GB that classes and code live in |
+//! | `metaspace`, `reserved` | the memory below 2 GB that classes and code live in; memory that is committed as it is used |
 //!
 //! Two rules keep it safe beside a moving collector:
 //!
@@ -36,6 +36,7 @@ pub mod monitor;
 mod native;
 mod object;
 mod references;
+mod reserved;
 mod resolution;
 mod sites;
 mod thread;
@@ -53,6 +54,7 @@ pub use loading::{ClassGroup, Definition, Export, Hidden, Loader, LoaderKind, Lo
 pub use method_handles::{Linkage, MethodHandleLayout};
 pub use native::{Arguments, Attempt, FromArguments, IntoBits, Intrinsic, Native};
 pub use object::{FieldType, Metadata, Obj, Offset, Primitive, Reference};
+pub use reserved::ReservedMemory;
 pub use resolution::Access;
 pub use thread::{Context, Frame, FramePosition, Frames, JavaFrame, JavaThread, ThreadStatistics, Waiting, World};
 pub use value::Value;

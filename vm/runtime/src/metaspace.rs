@@ -4,14 +4,16 @@
 
 #![expect(unsafe_code, reason = "it manages raw memory")]
 
+use std::io;
 use std::marker::PhantomData;
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU8, AtomicUsize, Ordering::Relaxed};
 
 use cortado_heap::Slot;
-use memmap2::MmapMut;
 use parking_lot::Mutex;
 use rustc_hash::FxHashMap;
+
+use crate::ReservedMemory;
 
 /// The alignment of every block.
 pub const GRANULE: usize = 32;
@@ -19,11 +21,25 @@ const START: usize = 0x1000_0000;
 const END: usize = 0x8000_0000;
 /// No class is defined past this use; the rest is for the code and monitors of the classes that exist.
 pub(crate) const CLASS_LIMIT: usize = 1 << 30;
+/// Memory is committed in steps of this size.
+const COMMIT_STEP: usize = 1 << 20;
+/// No class is defined unless this much more is committed, which lets the program handle the error.
+const MARGIN: usize = 2 << 20;
 
 struct Space {
+    memory: ReservedMemory,
     blocks: Mutex<Blocks>,
     /// One bit a granule: does a class start there?
-    class_starts: MmapMut,
+    class_starts: ReservedMemory,
+}
+
+impl Space {
+    /// Commits the memory below the address `end`.
+    fn commit_up_to(&self, end: usize) -> io::Result<()> {
+        let size = (end - START).next_multiple_of(COMMIT_STEP);
+        self.class_starts.commit(size / GRANULE / 8)?;
+        self.memory.commit(size)
+    }
 }
 
 struct Blocks {
@@ -31,20 +47,16 @@ struct Blocks {
     free_by_size: FxHashMap<u32, Vec<u32>>,
 }
 
-static SPACE: OnceLock<std::io::Result<Space>> = OnceLock::new();
+static SPACE: OnceLock<io::Result<Space>> = OnceLock::new();
 static USED: AtomicUsize = AtomicUsize::new(0);
 
 /// Reserves the address range, once for the process.
 pub(crate) fn reserve() -> Result<(), String> {
     let space = SPACE.get_or_init(|| {
-        let flags = libc::MAP_PRIVATE | libc::MAP_ANONYMOUS | libc::MAP_NORESERVE | libc::MAP_FIXED_NOREPLACE;
-        // SAFETY: MAP_FIXED_NOREPLACE fails rather than replace a mapping that exists.
-        let start = unsafe { libc::mmap(START as _, END - START, libc::PROT_READ | libc::PROT_WRITE, flags, -1, 0) };
-        if start as usize != START {
-            return Err(std::io::Error::last_os_error());
-        }
+        let memory = ReservedMemory::at(START, END - START)?;
+        let class_starts = ReservedMemory::new((END - START) / GRANULE / 8)?;
         let blocks = Mutex::new(Blocks { top: START, free_by_size: FxHashMap::default() });
-        Ok(Space { blocks, class_starts: MmapMut::map_anon(END / GRANULE / 8)? })
+        Ok(Space { memory, blocks, class_starts })
     });
     space.as_ref().map(drop).map_err(|error| format!("Could not reserve address space for class metadata: {error}"))
 }
@@ -61,6 +73,12 @@ pub fn used() -> usize {
 /// The bytes that blocks have ever occupied.
 pub fn committed() -> usize {
     space().blocks.lock().top - START
+}
+
+/// Whether the system grants the memory for another class.
+pub(crate) fn can_grow() -> bool {
+    let top = space().blocks.lock().top;
+    space().commit_up_to(top + MARGIN).is_ok()
 }
 
 /// The address of something that lies in the metaspace.
@@ -87,8 +105,9 @@ impl Block {
             return Block { address, size: size as u32 };
         }
         let address = blocks.top;
-        if size > END - address {
-            cortado_log::tell!("Error: out of memory for class metadata and code ({} MB)", (END - START) >> 20);
+        if space().commit_up_to(address + size).is_err() {
+            drop(blocks);
+            cortado_log::tell!("Error: out of memory for class metadata and code ({} MB)", (address - START) >> 20);
             std::process::exit(1);
         }
         blocks.top += size;
@@ -172,10 +191,12 @@ impl<T> Drop for Owned<T> {
 }
 
 fn class_start_bit(address: u32) -> (&'static AtomicU8, u8) {
-    let granule = address as usize / GRANULE;
-    let byte = space().class_starts[granule / 8..].as_ptr();
-    // SAFETY: the byte is in the map, which is never freed and is accessed through atomics alone.
-    (unsafe { AtomicU8::from_ptr(byte.cast_mut()) }, 1 << (granule % 8))
+    assert!((START..END).contains(&(address as usize)));
+    let granule = (address as usize - START) / GRANULE;
+    let byte = (space().class_starts.start() + granule / 8) as *const AtomicU8;
+    // SAFETY: the byte is in the table, which is never freed and is accessed through atomics alone. It is written only
+    // for a block, and is committed with that.
+    (unsafe { &*byte }, 1 << (granule % 8))
 }
 
 pub(crate) fn set_class_start(address: u32, is_start: bool) {
@@ -185,7 +206,7 @@ pub(crate) fn set_class_start(address: u32, is_start: bool) {
 
 /// Whether a class lies at `address`, which may be any value.
 pub(crate) fn is_class_start(address: u32) -> bool {
-    (address as usize) < END && (address as usize).is_multiple_of(GRANULE) && {
+    (START..END).contains(&(address as usize)) && (address as usize).is_multiple_of(GRANULE) && {
         let (byte, bit) = class_start_bit(address);
         byte.load(Relaxed) & bit != 0
     }

@@ -22,6 +22,8 @@ pub struct RuntimeOptions {
     pub verify_remote: bool,
     pub class_unloading: bool,
     pub max_metaspace: Option<usize>,
+    /// Whether the engine needs a second word for each slot of a stack. See [`crate::JavaThread::shadow_distance`].
+    pub shadow_stacks: bool,
 }
 
 pub struct Vm {

@@ -6,7 +6,7 @@ use std::ops::Range;
 use std::sync::atomic::{AtomicU8, AtomicU64, Ordering::Relaxed};
 
 use super::{Barrier, SnapshotBarrier};
-use crate::memory::Mapping;
+use crate::memory::{Reservation, SideTable};
 use crate::{Address, Bytes, HeapError, ObjectRef, Span};
 
 /// A card stands for `1 << CARD_SHIFT` bytes of the heap.
@@ -18,14 +18,14 @@ const CARD: Bytes = Bytes::new(1 << CARD_SHIFT);
 
 /// Remembers where the old generation may refer to the young one, which lies above it.
 pub(crate) struct CardTable {
-    table: Mapping,
+    table: SideTable,
     heap: Span,
     young: ObjectRef,
 }
 
 impl CardTable {
-    pub(crate) fn new(heap: Span, young: Address) -> Result<Self, HeapError> {
-        Ok(Self { table: Mapping::table(heap.size() / CARD.get())?, heap, young: ObjectRef::at(young) })
+    pub(crate) fn new(heap: &Reservation, young: Address) -> Result<Self, HeapError> {
+        Ok(Self { table: SideTable::new(heap, CARD.get())?, heap: heap.span(), young: ObjectRef::at(young) })
     }
 
     /// Where the card for address zero would be.

@@ -8,6 +8,7 @@ use std::sync::atomic::Ordering::Acquire;
 
 use super::buffer::Handover;
 use crate::bitmap::Bitmap;
+use crate::memory::Reservation;
 use crate::{HeapError, OBJECT_ALIGNMENT, ObjectRef, Slot, Span};
 
 #[derive(Clone, Copy)]
@@ -24,7 +25,7 @@ pub(crate) struct FieldLog {
 }
 
 impl FieldLog {
-    pub(crate) fn new(heap: Span) -> Result<Self, HeapError> {
+    pub(crate) fn new(heap: &Reservation) -> Result<Self, HeapError> {
         Ok(Self { armed: Bitmap::new(heap)?, entries: Handover::new(), watched: Bitmap::new(heap)? })
     }
 

@@ -24,7 +24,7 @@ impl MarkCompact {
         let (least, max) = (options.initial_heap.unwrap_or_default(), options.max_heap_size().round_down(OS_PAGE));
         let (reservation, [region]) = Reservation::new([max.round_up(HUGE_PAGE)]).ok_or(HeapError::Reserve(max))?;
         let space = BumpSpace::new("the heap", region, options.zap_unused_heap_area);
-        let mut collector = Self { space, marks: Bitmap::new(reservation.span())?, least, max, reservation };
+        let mut collector = Self { space, marks: Bitmap::new(&reservation)?, least, max, reservation };
         collector.resize(Bytes::ZERO);
         Ok(collector)
     }
@@ -76,8 +76,8 @@ impl MarkCompact {
 }
 
 impl Collector for MarkCompact {
-    fn reserved(&self) -> Span {
-        self.reservation.span()
+    fn reservation(&self) -> &Reservation {
+        &self.reservation
     }
 
     fn barrier(&self) -> Barrier {

@@ -22,7 +22,7 @@ impl MarkSweep {
     pub(super) fn new(options: &HeapOptions) -> Result<Self, HeapError> {
         let max = options.max_heap_size();
         let (reservation, [region]) = memory::reserve_heap(max, |pools| [pools])?;
-        let space = OldSpace::new(region, reservation.span(), options)?;
+        let space = OldSpace::new(region, &reservation, options)?;
         let mut collector = Self { space, headroom: Headroom::new(options), threshold: max, max, reservation };
         collector.resize(Bytes::ZERO);
         Ok(collector)
@@ -40,8 +40,8 @@ impl MarkSweep {
 }
 
 impl Collector for MarkSweep {
-    fn reserved(&self) -> Span {
-        self.reservation.span()
+    fn reservation(&self) -> &Reservation {
+        &self.reservation
     }
 
     fn barrier(&self) -> Barrier {

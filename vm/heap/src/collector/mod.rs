@@ -11,6 +11,7 @@ mod semispace;
 use std::sync::Arc;
 
 use crate::barrier::{FieldLog, Snapshot};
+use crate::memory::Reservation;
 use crate::pause::{Pause, Scope};
 use crate::space::old::OldSpace;
 use crate::space::{Allocation, Spaces};
@@ -41,7 +42,7 @@ pub(crate) enum Errand {
 /// A collector, as the heap drives it. Every call comes under the heap's lock, and none is made for each object.
 pub(crate) trait Collector: Send {
     /// The address range that all its spaces lie in.
-    fn reserved(&self) -> Span;
+    fn reservation(&self) -> &Reservation;
 
     fn barrier(&self) -> Barrier;
 

@@ -7,8 +7,11 @@ use crate::space::bump::BumpSpace;
 use crate::space::{Allocation, Spaces};
 use crate::{Barrier, Bytes, HeapError, HeapOptions, Span, Usage};
 
+const GROWTH_STEP: Bytes = Bytes::megabytes(16);
+
 pub(super) struct NoCollector {
     space: BumpSpace,
+    max: Bytes,
     reservation: Reservation,
 }
 
@@ -16,15 +19,14 @@ impl NoCollector {
     pub(super) fn new(options: &HeapOptions) -> Result<Self, HeapError> {
         let max = options.max_heap_size();
         let (reservation, [region]) = Reservation::new([max.round_up(HUGE_PAGE)]).ok_or(HeapError::Reserve(max))?;
-        let mut space = BumpSpace::new("the heap", region, false);
-        space.set_capacity(max.round_down(OS_PAGE));
-        Ok(Self { space, reservation })
+        let space = BumpSpace::new("the heap", region, false);
+        Ok(Self { space, max: max.round_down(OS_PAGE), reservation })
     }
 }
 
 impl Collector for NoCollector {
-    fn reserved(&self) -> Span {
-        self.reservation.span()
+    fn reservation(&self) -> &Reservation {
+        &self.reservation
     }
 
     fn barrier(&self) -> Barrier {
@@ -32,6 +34,10 @@ impl Collector for NoCollector {
     }
 
     fn allocate_buffer(&mut self, least: Bytes, wanted: Bytes) -> Option<Span> {
+        if self.space.free().size() < wanted {
+            let capacity = (self.space.used().size() + wanted).round_up(GROWTH_STEP);
+            self.space.set_capacity(capacity.min(self.max));
+        }
         self.space.allocate_buffer(least, wanted)
     }
 
@@ -53,8 +59,7 @@ impl Collector for NoCollector {
     }
 
     fn pools(&self) -> Vec<(&'static str, Usage)> {
-        let size = self.space.capacity();
-        vec![("Heap", Usage { used: self.space.used().size(), committed: size, max: size })]
+        vec![("Heap", Usage { used: self.space.used().size(), committed: self.space.capacity(), max: self.max })]
     }
 
     fn names(&self) -> &'static [(Scope, &'static str)] {

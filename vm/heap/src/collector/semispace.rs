@@ -12,6 +12,7 @@ use crate::{Barrier, Bytes, ClassRoots, HeapError, HeapOptions, Span, Usage};
 const LEAST_ROOM: Bytes = Bytes::megabytes(4);
 /// A half is sized to this multiple of the live data.
 const GROWTH: usize = 3;
+const GROWTH_STEP: Bytes = Bytes::megabytes(16);
 
 pub(super) struct Semispace {
     current: BumpSpace,
@@ -36,15 +37,22 @@ impl Semispace {
     fn resize(&mut self, wanted: Bytes) {
         let live = self.current.used().size();
         let capacity = ((live * GROWTH).max(live + LEAST_ROOM) + wanted).max(self.least).min(self.max);
-        // The idle half goes first: the current one may hold only what the next collection has room to copy.
-        self.idle.set_capacity(capacity);
-        self.current.set_capacity(self.idle.capacity());
+        // The idle half goes first: the current one may hold only what the next collection has room to copy. They grow
+        // in steps, so that where the system refuses, neither has taken the other's share.
+        loop {
+            let step = capacity.min(self.current.capacity().max(self.idle.capacity()) + GROWTH_STEP);
+            self.idle.set_capacity(step);
+            self.current.set_capacity(self.idle.capacity());
+            if step == capacity || self.current.capacity() < step {
+                break;
+            }
+        }
     }
 }
 
 impl Collector for Semispace {
-    fn reserved(&self) -> Span {
-        self.reservation.span()
+    fn reservation(&self) -> &Reservation {
+        &self.reservation
     }
 
     fn barrier(&self) -> Barrier {

@@ -1,6 +1,6 @@
 //! The fake VM's classes, and their descriptors.
 
-use crate::memory::{Mapping, OS_PAGE, Region};
+use crate::memory::{Mapping, OS_PAGE};
 use crate::{Address, Descriptor, Shape, Span, Strength};
 
 /// Every instance has an `int` at offset 8.
@@ -55,7 +55,7 @@ impl Descriptors {
     pub(super) fn new() -> Self {
         let low = Span::new(Address::new(1 << 28), Address::new(1 << 31));
         let page = Mapping::reserve(OS_PAGE, low).expect("there is room below 2 GB");
-        assert!(Region::new(page.span()).commit(OS_PAGE));
+        page.commit(page.span()).expect("there is memory for one page");
         for (index, class) in CLASSES.into_iter().enumerate() {
             // SAFETY: the page is writable, and has room for every class.
             unsafe { page.span().start.as_ptr::<Descriptor>().add(index).write(class.descriptor()) };

@@ -112,8 +112,9 @@ impl Heap {
     pub fn new(options: HeapOptions, log: Arc<Log>) -> Result<Arc<Self>, HeapError> {
         options.validate()?;
         let collector = collector::create(&options)?;
-        let (reserved, barrier, max) = (collector.reserved(), collector.barrier(), options.max_heap_size());
+        let (reserved, barrier, max) = (collector.reservation(), collector.barrier(), options.max_heap_size());
         let verifies = options.verify_before_gc || options.verify_after_gc || options.verify_during_gc;
+        let verifier = verifies.then(|| Verifier::new(reserved, &options)).transpose()?;
         let report_file =
             options.verify_report_file.as_ref().map(|path| OutputFile::create("verification report file", path));
         let events =
@@ -144,7 +145,7 @@ impl Heap {
                 crowded: false,
                 roots: Roots::new(),
                 weak_roots: Roots::new(),
-                verifier: verifies.then(|| Verifier::new(reserved, &options)).transpose()?,
+                verifier,
             }),
             report_file: report_file.transpose()?.map(Mutex::new),
             last_report: Mutex::new(None),

@@ -106,7 +106,7 @@ pub(crate) struct Arenas {
 
 impl Arenas {
     pub(crate) fn new(pools: &Pools) -> Result<Self, HeapError> {
-        let occupied = Bitmap::new(pools.region.reserved())?;
+        let occupied = Bitmap::new(pools.region.reservation())?;
         let (arenas, queues, totals, open, rest, overflow, next_spare, spares_tried, fresh, fresh_bytes) =
             Default::default();
         Ok(Self {

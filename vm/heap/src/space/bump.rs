@@ -6,7 +6,7 @@
 #![expect(unsafe_code, reason = "it walks and fills raw memory")]
 
 use crate::bitmap::Bitmap;
-use crate::memory::{OS_PAGE, Region};
+use crate::memory::{HUGE_PAGE, OS_PAGE, Region};
 use crate::{Address, Bytes, OBJECT_ALIGNMENT, ObjectRef, Span};
 
 /// The class word of a filler. Its status word is its size, in units of the alignment.
@@ -70,16 +70,20 @@ impl BumpSpace {
 
     /// Grows or shrinks, though never below what is used, beyond the reservation or beyond what the system grants.
     pub(crate) fn set_capacity(&mut self, capacity: Bytes) {
-        let capacity = capacity.max(self.used().size()).round_up(OS_PAGE).min(self.reserved().size());
+        let mut capacity = capacity.max(self.used().size()).round_up(OS_PAGE).min(self.reserved().size());
+        // Where the system refuses, the space asks for half of the growth, so that it leaves some to the others.
+        while !self.region.commit(capacity) {
+            let committed = self.region.accessible().size();
+            capacity = committed + ((capacity - committed) / 2).round_down(HUGE_PAGE);
+        }
         let limit = self.reserved().start + capacity;
         // A size that wavers must not give back the same pages, and fetch them again, at every pause.
         if limit + capacity / 2 < self.backed {
             self.region.release(Span::new(limit, self.backed));
             self.backed = limit;
         }
-        if self.region.commit(capacity) {
-            (self.limit, self.backed) = (limit, self.backed.max(limit));
-        }
+        self.limit = limit;
+        self.backed = self.backed.max(limit);
     }
 
     #[inline]

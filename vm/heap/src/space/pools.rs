@@ -61,8 +61,8 @@ impl Pools {
     pub(crate) fn new(region: Region, zap: bool) -> Result<Self, HeapError> {
         let reserved = region.reserved();
         Ok(Self {
+            starts: Arc::new(Bitmap::new(region.reservation())?),
             region,
-            starts: Arc::new(Bitmap::new(reserved)?),
             pages: Vec::new(),
             free: BTreeMap::from([(0, reserved.size().get() / PAGE.get())]),
             in_pools: Bytes::ZERO,

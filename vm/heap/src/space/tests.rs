@@ -40,7 +40,7 @@ fn with_stages<T>(vm: &FakeVm, ask: impl FnOnce(&Spaces<'_>, &dyn Fn(Address) ->
     vm.mutator.retire();
     let state = vm.heap.state.lock();
     let spaces = state.collector.spaces();
-    let index = Bitmap::new(state.collector.reserved()).unwrap();
+    let index = Bitmap::new(state.collector.reservation()).unwrap();
     verify::intact_objects(vm, &spaces).into_iter().for_each(|object| _ = index.set(object.address()));
     ask(&spaces, &|address| match spaces.owner(address) {
         None => (None, false),
@@ -126,7 +126,7 @@ fn the_middle_of_an_object_is_not_live() {
 #[test]
 fn the_first_and_last_addresses_of_memory_are_not_live() {
     for_each_allocator(|vm, _, _| {
-        let heap_end = vm.heap.state.lock().collector.reserved().end;
+        let heap_end = vm.heap.state.lock().collector.reservation().span().end;
         for address in [Address::new(0), heap_end - OBJECT_ALIGNMENT, heap_end, Address::new(usize::MAX - 7)] {
             assert_eq!(with_stages(vm, |_, ask| ask(address)), (None, false));
         }
@@ -262,7 +262,7 @@ fn a_slot_wastes_at_most_a_ninth_of_itself() {
 fn arenas_know_exactly_the_objects_that_were_adopted_and_not_freed() {
     for seed in 0..8 {
         let (reservation, [region]) = crate::memory::reserve_heap(Bytes::megabytes(4), |pools| [pools]).unwrap();
-        let space = OldSpace::new(region, reservation.span(), &HeapOptions::default()).unwrap();
+        let space = OldSpace::new(region, &reservation, &HeapOptions::default()).unwrap();
         let (mut space, mut random, mut live) =
             (space.with_arenas().unwrap(), Rng::with_seed(seed), Vec::<Span>::new());
         space.pools_mut().set_limits(Bytes::kilobytes(256), Bytes::ZERO);

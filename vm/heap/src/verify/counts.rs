@@ -7,25 +7,25 @@ use std::collections::HashSet;
 
 use super::ObjectSet;
 use super::findings::{Finding, Findings, Place};
-use crate::memory::Mapping;
+use crate::memory::{Reservation, SideTable};
 use crate::space::Ledger;
-use crate::{Address, Check, HeapError, OBJECT_ALIGNMENT, ObjectRef, Slot, Span, status};
+use crate::{Address, Check, HeapError, OBJECT_ALIGNMENT, ObjectRef, Slot, status};
 
 pub(super) struct Recount {
     base: Address,
     /// A byte for each place where an object can start. All are zero between checks.
-    table: Mapping,
+    table: SideTable,
 }
 
 impl Recount {
-    pub(super) fn new(heap: Span) -> Result<Self, HeapError> {
-        Ok(Self { base: heap.start, table: Mapping::table(heap.size() / OBJECT_ALIGNMENT.get())? })
+    pub(super) fn new(heap: &Reservation) -> Result<Self, HeapError> {
+        Ok(Self { base: heap.span().start, table: SideTable::new(heap, OBJECT_ALIGNMENT.get())? })
     }
 
     #[inline]
     fn tally(&mut self, object: ObjectRef) -> &mut u8 {
         let table = self.table.span();
-        // SAFETY: the table is writable, and this check's own.
+        // SAFETY: the table is writable wherever an object can lie, and this check's own.
         let tallies = unsafe { std::slice::from_raw_parts_mut(table.start.as_ptr::<u8>(), table.size().get()) };
         &mut tallies[(object.address() - self.base).get() / OBJECT_ALIGNMENT.get()]
     }

@@ -8,7 +8,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use super::findings::{Finding, Findings, Place};
 use super::{ObjectSet, Subject};
-use crate::memory::{self, Mapping};
+use crate::memory::{self, Reservation, SideTable};
 use crate::object::bits_of;
 use crate::prefetch::{PrefetchQueue, prefetch_object};
 use crate::{
@@ -19,7 +19,7 @@ use crate::{
 pub(super) struct Snapshot {
     heap: Span,
     /// Each object lies at the same offset here as it did in the heap.
-    image: Mapping,
+    image: SideTable,
     objects: ObjectSet,
     roots: Vec<(Address, ObjectRef)>,
     /// The collection that it was taken for.
@@ -28,10 +28,10 @@ pub(super) struct Snapshot {
 }
 
 impl Snapshot {
-    pub(super) fn new(heap: Span) -> Result<Self, HeapError> {
-        let (image, objects) = (Mapping::table(heap.size())?, ObjectSet::new(heap)?);
+    pub(super) fn new(heap: &Reservation) -> Result<Self, HeapError> {
+        let (image, objects) = (SideTable::new(heap, 1)?, ObjectSet::new(heap)?);
         image.prefer_huge_pages();
-        Ok(Self { heap, image, objects, roots: Vec::new(), collection: None, largest: Bytes::ZERO })
+        Ok(Self { heap: heap.span(), image, objects, roots: Vec::new(), collection: None, largest: Bytes::ZERO })
     }
 
     pub(super) fn memory(&self) -> Bytes {

@@ -28,6 +28,7 @@ mod tests;
 use std::fmt;
 
 use crate::bitmap::Bitmap;
+use crate::memory::Reservation;
 use crate::sites::SiteTable;
 use crate::space::Spaces;
 use crate::{
@@ -107,7 +108,7 @@ struct ObjectSet {
 }
 
 impl ObjectSet {
-    fn new(heap: Span) -> Result<Self, HeapError> {
+    fn new(heap: &Reservation) -> Result<Self, HeapError> {
         Ok(Self { bits: Bitmap::new(heap)?, extents: Vec::new() })
     }
 
@@ -152,7 +153,7 @@ pub(crate) struct Verifier {
 }
 
 impl Verifier {
-    pub(crate) fn new(heap: Span, options: &HeapOptions) -> Result<Self, HeapError> {
+    pub(crate) fn new(heap: &Reservation, options: &HeapOptions) -> Result<Self, HeapError> {
         let compares =
             options.verify_before_gc && options.verify_after_gc && options.verify_subset.contains(Check::Graph);
         let recounts = options.collector == CollectorKind::RefCount && options.verify_subset.contains(Check::Counts);

@@ -26,7 +26,7 @@ struct Bench<'a> {
 
 impl<'a> Bench<'a> {
     fn new(vm: &'a FakeVm) -> Self {
-        Self { vm, verifier: Verifier::new(vm.heap.state.lock().collector.reserved(), vm.heap.options()).unwrap() }
+        Self { vm, verifier: Verifier::new(vm.heap.state.lock().collector.reservation(), vm.heap.options()).unwrap() }
     }
 
     fn verify_marked(&mut self, point: Point, marks: Option<&Bitmap>) -> Option<Report> {
@@ -155,7 +155,7 @@ fn each_check_of_the_subset_finds_its_own_damage_and_no_other() {
 fn an_unmarked_target_of_a_marked_object_is_found_after_marking() {
     let vm = FakeVm::new(verified(Generational));
     vm.new_tree(0, 1);
-    let marks = Bitmap::new(vm.heap.state.lock().collector.reserved()).unwrap();
+    let marks = Bitmap::new(vm.heap.state.lock().collector.reservation()).unwrap();
     [vm.get(0), vm.slots(0)[0].get()].into_iter().for_each(|object| _ = marks.set(object.unwrap().address()));
     let report = Bench::new(&vm).verify_marked(Point::AfterMarking, Some(&marks)).unwrap();
     assert_eq!((report.errors, report.problems[0].holder.as_ref().unwrap().field.as_deref()), (1, Some("right")));

@@ -2,6 +2,9 @@
 //!
 //! It is mapped for reading and running alone, at all times. New code is written through a second mapping that cannot
 //! be run and that is gone again before the code is published. So no mapping is ever both writable and executable.
+//!
+//! Only shared memory can be mapped twice, and strict overcommit charges for all of it at once. So the cache starts as
+//! a mere reservation, over which chunks of shared memory are mapped as it fills.
 
 #![expect(unsafe_code, reason = "it maps memory for machine code")]
 
@@ -11,7 +14,7 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicPtr;
 use std::sync::atomic::Ordering::{Acquire, Release};
 
-use memmap2::MmapMut;
+use cortado_runtime::ReservedMemory;
 use parking_lot::Mutex;
 
 use super::Code;
@@ -19,12 +22,16 @@ use super::Code;
 /// Code starts at a multiple of this, and each such granule belongs to at most one [`Code`].
 const GRANULE: usize = 128;
 const PAGE: usize = 4096;
+const CHUNK: usize = 1 << 20;
 
 pub(crate) struct CodeCache {
     /// The address of the memory, which stays for as long as the process.
     start: usize,
+    size: usize,
+    /// How many bytes from the start have chunks.
+    committed: Mutex<usize>,
     /// For each granule, the address of its [`Code`].
-    owners: MmapMut,
+    owners: ReservedMemory,
     /// The free ranges: their offsets and lengths.
     free: Mutex<BTreeMap<usize, usize>>,
 }
@@ -32,19 +39,49 @@ pub(crate) struct CodeCache {
 impl CodeCache {
     pub(crate) fn new(size: usize) -> io::Result<CodeCache> {
         let size = size.next_multiple_of(PAGE);
-        // Only shared memory can be mapped twice.
-        let flags = libc::MAP_SHARED | libc::MAP_ANONYMOUS | libc::MAP_NORESERVE;
-        // SAFETY: a new mapping at an address of the kernel's choosing disturbs nothing.
-        let start = unsafe { libc::mmap(std::ptr::null_mut(), size, libc::PROT_READ | libc::PROT_EXEC, flags, -1, 0) };
-        if start == libc::MAP_FAILED {
-            return Err(io::Error::last_os_error());
+        let start = ReservedMemory::new(size)?.start();
+        let owners = ReservedMemory::new(size / GRANULE * size_of::<usize>())?;
+        Ok(CodeCache { start, size, committed: Mutex::new(0), owners, free: Mutex::new([(0, size)].into()) })
+    }
+
+    /// Maps chunks until the first `size` bytes can hold code.
+    fn commit(&self, size: usize) -> io::Result<()> {
+        let mut committed = self.committed.lock();
+        while *committed < size {
+            let length = CHUNK.min(self.size - *committed);
+            self.owners.commit((*committed + length) / GRANULE * size_of::<usize>())?;
+            let flags = libc::MAP_SHARED | libc::MAP_ANONYMOUS | libc::MAP_NORESERVE;
+            // The chunk is made elsewhere and then moved, because a MAP_FIXED that fails may leave a hole.
+            // SAFETY: the chunk replaces a part of the cache's own reservation, which holds nothing yet.
+            unsafe {
+                let chunk = libc::mmap(std::ptr::null_mut(), length, libc::PROT_READ | libc::PROT_EXEC, flags, -1, 0);
+                if chunk == libc::MAP_FAILED {
+                    return Err(io::Error::last_os_error());
+                }
+                let place = (self.start + *committed) as *mut libc::c_void;
+                if libc::mremap(chunk, length, length, libc::MREMAP_MAYMOVE | libc::MREMAP_FIXED, place) != place {
+                    let error = io::Error::last_os_error();
+                    libc::munmap(chunk, length);
+                    return Err(error);
+                }
+            }
+            *committed += length;
         }
-        let owners = MmapMut::map_anon(size / GRANULE * size_of::<usize>())?;
-        Ok(CodeCache { start: start as usize, owners, free: Mutex::new([(0, size)].into()) })
+        Ok(())
     }
 
     /// Copies `bytes` to a free range of the cache.
-    fn write(&self, offset: usize, bytes: &[u8]) -> Option<()> {
+    fn write(&self, mut offset: usize, mut bytes: &[u8]) -> Option<()> {
+        while !bytes.is_empty() {
+            let piece;
+            (piece, bytes) = bytes.split_at(bytes.len().min(CHUNK - offset % CHUNK));
+            self.write_within_chunk(offset, piece)?;
+            offset += piece.len();
+        }
+        Some(())
+    }
+
+    fn write_within_chunk(&self, offset: usize, bytes: &[u8]) -> Option<()> {
         let (page, length) = (self.start + offset / PAGE * PAGE, (offset % PAGE + bytes.len()).next_multiple_of(PAGE));
         // SAFETY: an old size of 0 asks for a second mapping of the same pages, and only the free range is written.
         unsafe {
@@ -59,8 +96,9 @@ impl CodeCache {
     }
 
     fn owners(&self) -> &[AtomicPtr<Code>] {
-        // SAFETY: the map is zeroed, aligned, and accessed through these atomics alone.
-        unsafe { std::slice::from_raw_parts(self.owners.as_ptr().cast(), self.owners.len() / size_of::<usize>()) }
+        // SAFETY: the table is zeroed, aligned, and accessed through these atomics alone. An entry is written only for
+        // a granule that holds code, and is committed with that.
+        unsafe { std::slice::from_raw_parts(self.owners.start() as *const _, self.size / GRANULE) }
     }
 
     /// The code that has `address`. It lasts until the next safepoint, or for as long as it is on a stack.
@@ -93,10 +131,11 @@ impl CodeCache {
         (bytes + 1).next_multiple_of(GRANULE)
     }
 
-    /// Places `machine_code`; `None` if the cache is full.
+    /// Places `machine_code`; `None` if the cache is full, or the system has no memory for more of it.
     pub(crate) fn add(&self, mut code: Code, machine_code: &[u8]) -> Option<Arc<Code>> {
         let (size, mut free) = (CodeCache::size_for(machine_code.len()), self.free.lock());
         let (&offset, &available) = free.iter().find(|&(_, &available)| available >= size)?;
+        self.commit(offset + size).ok()?;
         self.write(offset, machine_code)?;
         free.remove(&offset);
         free.extend((available > size).then_some((offset + size, available - size)));

@@ -163,7 +163,7 @@ impl Context {
     pub(super) fn make_room_for_class(&mut self) -> Result<()> {
         let (vm, classes) = (self.vm, &self.vm.classes);
         let limit = vm.metaspace_limit();
-        let is_full = || metaspace::used() + classes.unloadable_bytes.load(Relaxed) > limit;
+        let is_full = || metaspace::used() + classes.unloadable_bytes.load(Relaxed) > limit || !metaspace::can_grow();
         let unloadable = classes.unloadable_bytes.load(Relaxed);
         if unloadable > classes.threshold.load(Relaxed) || (unloadable > 0 && is_full()) {
             classes.threshold.store(2 * unloadable, Relaxed);

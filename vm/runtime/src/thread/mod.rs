@@ -107,7 +107,7 @@ impl JavaThread {
 impl Vm {
     /// Makes the calling OS thread a Java thread, until [`Context::detach`].
     pub fn attach(&'static self, stack_size: usize) -> std::io::Result<Context> {
-        let stack = Stack::new(stack_size)?;
+        let stack = Stack::new(stack_size, self.options.shadow_stacks)?;
         let native_stack_limit = native_stack::limit();
         let thread = self.threads.add(|id, serial| JavaThread {
             jni_functions: AtomicUsize::new(0),

@@ -43,10 +43,11 @@ pub(super) struct Stack {
 }
 
 impl Stack {
-    pub(super) fn new(size: usize) -> std::io::Result<Stack> {
+    /// The stack is committed whole, so that a lack of memory stops a thread's start and not one of its calls.
+    pub(super) fn new(size: usize, has_shadow: bool) -> std::io::Result<Stack> {
         let size = size.clamp(64 << 10, 1 << 30).next_multiple_of(4096);
-        // The second half is the slots' shadow, which only `-XX:+VerifyStackMaps` touches.
-        let stack = Stack { memory: MmapOptions::new().len(2 * size).no_reserve_swap().map_anon()?.into(), size };
+        let mapped = if has_shadow { 2 * size } else { size };
+        let stack = Stack { memory: MmapOptions::new().len(mapped).no_reserve_swap().map_anon()?.into(), size };
         // SAFETY: the bottom record lies within the mapping.
         unsafe { stack.bottom().write(Frame { ip: 0, method: Frame::FROM_RUST, slots: stack.start() }) };
         Ok(stack)
@@ -77,7 +78,8 @@ impl JavaThread {
         self.top.set(frame);
     }
 
-    /// The distance in bytes from a slot to its shadow, a word that the engine may use to describe the slot.
+    /// The distance in bytes from a slot to its shadow, a word that the engine may use to describe the slot. There
+    /// are shadows only if [`crate::RuntimeOptions::shadow_stacks`] asks for them.
     #[inline]
     pub fn shadow_distance(&self) -> usize {
         self.stack.size

@@ -9,6 +9,7 @@ use super::{EDEN, Generational};
 use crate::barrier::Snapshot;
 use crate::collector::Collector;
 use crate::memory::HUGE_PAGE;
+use crate::memory::Reservation;
 use crate::pause::{Pause, Point, Scope};
 use crate::pretouch::Pretoucher;
 use crate::space::old::OldSpace;
@@ -111,8 +112,8 @@ impl Concurrent {
 }
 
 impl Collector for Concurrent {
-    fn reserved(&self) -> Span {
-        self.heap.reserved()
+    fn reservation(&self) -> &Reservation {
+        self.heap.reservation()
     }
 
     fn barrier(&self) -> Barrier {

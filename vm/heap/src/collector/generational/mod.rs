@@ -51,8 +51,8 @@ impl Generational {
         let young = [("a survivor space", lower), ("eden", eden), ("a survivor space", upper)]
             .map(|(name, region)| BumpSpace::new(name, region, zap));
         let mut collector = Self {
-            cards: CardTable::new(reservation.span(), young[0].reserved().start)?,
-            old: OldSpace::new(old, reservation.span(), options)?,
+            cards: CardTable::new(&reservation, young[0].reserved().start)?,
+            old: OldSpace::new(old, &reservation, options)?,
             young,
             to: 0,
             sizing,
@@ -185,8 +185,8 @@ impl Generational {
 }
 
 impl Collector for Generational {
-    fn reserved(&self) -> Span {
-        self.reservation.span()
+    fn reservation(&self) -> &Reservation {
+        &self.reservation
     }
 
     fn barrier(&self) -> Barrier {

@@ -65,9 +65,9 @@ impl RefCount {
     pub(super) fn new(options: &HeapOptions) -> Result<Self, HeapError> {
         let max = options.max_heap_size();
         let (reservation, [region]) = memory::reserve_heap(max, |pools| [pools])?;
-        let space = OldSpace::new(region, reservation.span(), options)?.with_arenas()?;
+        let space = OldSpace::new(region, &reservation, options)?.with_arenas()?;
         let for_goal = ALLOCATION_PER_MILLISECOND * options.pause_goal.as_millis() as usize;
-        let log = Arc::new(FieldLog::new(reservation.span())?);
+        let log = Arc::new(FieldLog::new(&reservation)?);
         let mut collector = Self {
             marker: SnapshotMarker::new(&space, Some(Arc::clone(&log)), options)?,
             space,
@@ -238,8 +238,8 @@ impl Ledger for RefCount {
 }
 
 impl Collector for RefCount {
-    fn reserved(&self) -> Span {
-        self.reservation.span()
+    fn reservation(&self) -> &Reservation {
+        &self.reservation
     }
 
     fn barrier(&self) -> Barrier {

@@ -15,7 +15,7 @@ use super::pools::{PAGE, Pool, PoolKind, Pools};
 use super::run_of_slots::{LARGEST_SLOT, RunOfSlots, SizeClass};
 use super::{Allocation, Complaints};
 use crate::bitmap::Bitmap;
-use crate::memory::Region;
+use crate::memory::{Region, Reservation};
 use crate::{Address, Bytes, HeapError, HeapOptions, Occupancy, Span};
 
 pub(crate) struct OldSpace {
@@ -41,7 +41,7 @@ pub(crate) struct OldSpace {
 }
 
 impl OldSpace {
-    pub(crate) fn new(region: Region, heap: Span, options: &HeapOptions) -> Result<Self, HeapError> {
+    pub(crate) fn new(region: Region, heap: &Reservation, options: &HeapOptions) -> Result<Self, HeapError> {
         let recorder = options.allocation_trace.as_deref().map(Recorder::create).transpose()?;
         Ok(Self {
             pools: Pools::new(region, options.zap_unused_heap_area)?,

@@ -1,9 +1,15 @@
 //! Virtual memory, and raw operations on ranges of it.
+//!
+//! Addresses are *reserved* at start-up, and *committed*, that is made writable, as a space grows. Linux counts only
+//! writable memory against `ulimit -d` and against the commit limit of strict overcommit, so a reservation is free.
 
 #![expect(unsafe_code, reason = "it maps and protects pages")]
 
+mod reservation;
+
 use std::io;
 
+pub(crate) use self::reservation::{Reservation, SideTable};
 use crate::{Address, Bytes, HeapError, REFERENCE_SHIFT, Span};
 
 pub(crate) const OS_PAGE: Bytes = Bytes::kilobytes(4);
@@ -27,12 +33,6 @@ pub(crate) struct Mapping {
 }
 
 impl Mapping {
-    /// Readable and writable memory anywhere, for a side table.
-    pub(crate) fn table(size: Bytes) -> Result<Self, HeapError> {
-        let size = size.round_up(OS_PAGE).max(OS_PAGE);
-        Self::map(None, size, libc::PROT_READ | libc::PROT_WRITE).map_err(|source| HeapError::Map { size, source })
-    }
-
     /// Inaccessible address space inside `within`, aligned for huge pages.
     pub(crate) fn reserve(size: Bytes, within: Span) -> Option<Self> {
         const STEP: Bytes = Bytes::megabytes(32);
@@ -59,9 +59,16 @@ impl Mapping {
         self.span
     }
 
-    /// Asks for huge pages throughout.
-    pub(crate) fn prefer_huge_pages(&self) {
-        prefer_huge_pages(self.span);
+    /// Makes the pages that hold `span` writable, unless the system refuses.
+    pub(crate) fn commit(&self, span: Span) -> io::Result<()> {
+        assert!(self.span.start <= span.start && span.end <= self.span.end);
+        let start = self.span.start + (span.start - self.span.start).round_down(OS_PAGE);
+        let size = (span.end - start).round_up(OS_PAGE);
+        // SAFETY: the pages are this mapping's own, and they only become more accessible.
+        if unsafe { libc::mprotect(start.as_ptr(), size.get(), libc::PROT_READ | libc::PROT_WRITE) } != 0 {
+            return Err(io::Error::last_os_error());
+        }
+        Ok(())
     }
 }
 
@@ -87,27 +94,6 @@ pub(crate) fn populate(mut rest: Span) {
     }
 }
 
-/// A heap's address range. Whoever holds its regions must hold the reservation for as long.
-pub(crate) struct Reservation(Mapping);
-
-impl Reservation {
-    /// Reserves adjacent regions, the first lowest. Each size is a multiple of [`HUGE_PAGE`].
-    pub(crate) fn new<const N: usize>(sizes: [Bytes; N]) -> Option<(Self, [Region; N])> {
-        let mapping = Mapping::reserve(sizes.into_iter().sum(), HEAP_ADDRESSES)?;
-        let mut rest = mapping.span();
-        let regions = sizes.map(|size| {
-            let reserved;
-            (reserved, rest) = rest.split(size);
-            Region::new(reserved)
-        });
-        Some((Self(mapping), regions))
-    }
-
-    pub(crate) fn span(&self) -> Span {
-        self.0.span()
-    }
-}
-
 /// The address range of a heap: `sizes` gives its regions, from the size of the one for `max` bytes of pools.
 /// Spare addresses let a large array find adjacent free pages, however scattered the other pools are.
 pub(crate) fn reserve_heap<const N: usize>(
@@ -120,37 +106,39 @@ pub(crate) fn reserve_heap<const N: usize>(
 
 /// One space's part of a heap's reservation, which becomes accessible from its start as the space grows.
 pub(crate) struct Region {
-    reserved: Span,
+    reservation: Reservation,
     accessible: Bytes,
 }
 
 impl Region {
-    pub(crate) fn new(reserved: Span) -> Self {
+    fn new(reservation: Reservation) -> Self {
         // A small space stays on small pages, so that a short program stays small.
-        if reserved.size() > HUGE_PAGE {
-            prefer_huge_pages(reserved.split(HUGE_PAGE).1);
+        if reservation.span().size() > HUGE_PAGE {
+            prefer_huge_pages(reservation.span().split(HUGE_PAGE).1);
         }
-        Self { reserved, accessible: Bytes::ZERO }
+        Self { reservation, accessible: Bytes::ZERO }
+    }
+
+    /// For making side tables that cover this region alone.
+    pub(crate) fn reservation(&self) -> &Reservation {
+        &self.reservation
     }
 
     #[inline]
     pub(crate) fn reserved(&self) -> Span {
-        self.reserved
+        self.reservation.span()
     }
 
     pub(crate) fn accessible(&self) -> Span {
-        Span::sized(self.reserved.start, self.accessible)
+        Span::sized(self.reserved().start, self.accessible)
     }
 
     /// Makes the first `size` bytes accessible, unless the system refuses or the region is smaller.
     pub(crate) fn commit(&mut self, size: Bytes) -> bool {
         let size = size.round_up(OS_PAGE);
-        if self.accessible < size && size <= self.reserved.size() {
-            let more = Span::new(self.accessible().end, self.reserved.start + size);
-            // SAFETY: the range is this region's own.
-            if unsafe { libc::mprotect(more.start.as_ptr(), more.size().get(), libc::PROT_READ | libc::PROT_WRITE) }
-                == 0
-            {
+        if self.accessible < size && size <= self.reserved().size() {
+            let more = Span::new(self.accessible().end, self.reserved().start + size);
+            if self.reservation.commit(more).is_ok() {
                 self.accessible = size;
             }
         }
@@ -198,7 +186,7 @@ impl Region {
 
     #[inline]
     fn assert_holds(&self, span: Span) {
-        assert!(self.reserved.start <= span.start && span.end <= self.reserved.start + self.accessible);
+        assert!(self.reserved().start <= span.start && span.end <= self.accessible().end);
     }
 }
 
