@@ -8,6 +8,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use crate::Bytes;
+use crate::memory::{HEAP_ADDRESSES, HUGE_PAGE};
 use crate::space::run_of_slots::LARGEST_SLOT;
 pub use free_list::{Coalescing, FreeListIndex, FreeListPolicy, Insertion, Placement};
 pub use names::UnknownValue;
@@ -129,6 +130,9 @@ impl Default for HeapOptions {
     }
 }
 
+/// The most that a young generation grows to by itself.
+pub(crate) const LARGEST_YOUNG: Bytes = Bytes::megabytes(2048);
+
 impl HeapOptions {
     /// The least `-Xmx`.
     pub const SMALLEST_HEAP: Bytes = Bytes::megabytes(2);
@@ -144,7 +148,7 @@ impl HeapOptions {
     /// Refuses values that are out of range or contradict each other.
     pub fn validate(&self) -> Result<(), HeapError> {
         let max = self.max_heap_size();
-        if max > crate::memory::HEAP_ADDRESSES.size() {
+        if max > HEAP_ADDRESSES.size() {
             return Err(HeapError::Reserve(max));
         }
         let rules = [
@@ -217,6 +221,21 @@ impl CollectorKind {
     /// The collectors that free memory.
     pub fn reclaiming() -> impl Iterator<Item = Self> + Clone {
         Self::ALL.iter().copied().filter(|&kind| kind != Self::None)
+    }
+
+    /// The largest `-Xmx` whose spaces lie within reach of 32-bit references, given this `-Xmn`.
+    pub fn largest_heap(self, young_size: Option<Bytes>) -> Bytes {
+        // Each of up to four regions is rounded up to a huge page.
+        let room = HEAP_ADDRESSES.size() - HUGE_PAGE * 5;
+        let largest = match self {
+            Self::Semispace => room / 2,
+            // The old generation has addresses for the whole heap, and the young one for at most half as much again.
+            Self::Generational | Self::Concurrent => {
+                room.saturating_sub(young_size.unwrap_or(LARGEST_YOUNG)).max(room * 2 / 3)
+            }
+            Self::RefCount | Self::MarkSweep | Self::MarkCompact | Self::None => room,
+        };
+        largest.round_down(HUGE_PAGE)
     }
 
     /// Whether it has an old generation, which it compacts as a last resort.

@@ -7,13 +7,13 @@ use std::time::Duration;
 
 use crate::collector::headroom::Headroom;
 use crate::memory::OS_PAGE;
+use crate::options::LARGEST_YOUNG;
 use crate::trace::scavenger::AgeTable;
 use crate::{Bytes, CollectorKind, HeapOptions, PauseEvent};
 
 const INITIAL_YOUNG: Bytes = Bytes::megabytes(4);
 /// The young generation grows beyond this only as far as the old one has.
 const AMPLE_YOUNG: Bytes = Bytes::megabytes(48);
-const LARGEST_YOUNG: Bytes = Bytes::megabytes(2048);
 const SMALLEST_YOUNG: Bytes = Bytes::kilobytes(128);
 /// The young generation doubles when a scavenge's work is more than this share of it, and loses an eighth below the
 /// other.
