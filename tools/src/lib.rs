@@ -3,6 +3,7 @@
 //! | Module | Job |
 //! |---|---|
 //! | `flags` | the one table of `-XX` flags |
+//! | `encoding` | the text of argument files and lists |
 //! | `launcher` | from a command line to a running VM |
 //! | `conformance`, `image`, `refmaps`, `replay`, `share` | the commands of `cortado-lab` with these names |
 //!
@@ -11,6 +12,7 @@
 #![forbid(unsafe_code)]
 
 pub mod conformance;
+mod encoding;
 pub mod flags;
 pub mod image;
 pub mod launcher;

@@ -25,6 +25,7 @@ use self::known::KnownFailures;
 use self::report::Report;
 use self::result::TestResult;
 use self::suite::Root;
+use crate::encoding;
 use crate::image;
 
 #[derive(clap::Args)]
@@ -159,7 +160,33 @@ fn claim_work_folder(folder: &Path) -> Result<(PathBuf, File)> {
 
 /// The lines of a text file, trimmed, without blank ones and comments.
 fn read_entries(path: &Path) -> Result<Vec<String>> {
-    let text = fs::read_to_string(path).with_context(|| format!("cannot read {} as UTF-8 text", path.display()))?;
-    let lines = text.trim_start_matches('\u{FEFF}').split(['\n', '\r']).map(str::trim);
+    let bytes = fs::read(path).with_context(|| format!("cannot read {}", path.display()))?;
+    let bytes =
+        encoding::decode(bytes).with_context(|| format!("{} is not plain text; save it as UTF-8", path.display()))?;
+    // The names of tests are ASCII, so what a legacy code page adds to that can only be in comments and reasons.
+    let text = String::from_utf8_lossy(&bytes);
+    let lines = text.split(['\n', '\r']).map(str::trim);
     Ok(lines.filter(|line| !line.is_empty() && !line.starts_with('#')).map(str::to_owned).collect())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn lists_are_read_in_utf_16_and_in_legacy_code_pages() {
+        let entries = |bytes: &[u8]| {
+            let file = tempfile::NamedTempFile::new().unwrap();
+            fs::write(&file, bytes).unwrap();
+            read_entries(file.path())
+        };
+        let marked = "\u{feff}# Größe\r\njava/lang/A.java\r\n";
+        let little_endian: Vec<u8> = marked.encode_utf16().flat_map(u16::to_le_bytes).collect();
+        let big_endian: Vec<u8> = marked.encode_utf16().flat_map(u16::to_be_bytes).collect();
+        let latin_1 = b"# Gr\xf6\xdfe\njava/lang/A.java\n";
+        for bytes in [marked.as_bytes(), &little_endian, &big_endian, latin_1] {
+            assert_eq!(entries(bytes).unwrap(), ["java/lang/A.java"]);
+        }
+        assert!(entries(b"PK\x03\x04\0\0").unwrap_err().to_string().contains("is not plain text"));
+    }
 }
