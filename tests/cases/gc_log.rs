@@ -1,6 +1,7 @@
-//! `-Xlog:gc` and the verifier, on the example jars.
+//! `-Xlog`, the event file and the verifier, on the example jars.
 
 use regex_lite::Regex;
+use serde_json::Value;
 
 use crate::harness::{Run, Scratch, repository};
 
@@ -48,4 +49,72 @@ fn injected_fault_fails_the_next_verification() {
     let scratch = Scratch::create();
     let mut vm = scratch.vm("-Xmn2m -XX:+VerifyBeforeGC -XX:+VerifyAfterGC -XX:InjectHeapFault=interior-pointer -jar");
     vm.arg(repository("jars/cache.jar")).arg("20000").run().exits(70).complains("Heap verification failed");
+}
+
+/// Runs a program with collections of every kind, and returns its log and its events.
+fn log_and_events(collector: cortado_heap::CollectorKind, selection: &str) -> (String, Vec<Value>) {
+    let scratch = Scratch::with_cache_jar();
+    let records = format!("-Xlog:{selection}:file=gc.log -XX:GCEventFile=gc.jsonl");
+    scratch.vm(&format!("-XX:GC={collector} -Xmx24m {records} -jar cache.jar 100000")).run().succeeds();
+    (String::from_utf8(scratch.read("gc.log")).unwrap(), events(&scratch))
+}
+
+fn events(scratch: &Scratch) -> Vec<Value> {
+    let text = String::from_utf8(scratch.read("gc.jsonl")).unwrap();
+    text.lines().map(|line| serde_json::from_str(line).unwrap()).collect()
+}
+
+#[test]
+fn log_and_event_file_have_the_same_pauses_and_stalls() {
+    let line = Regex::new(r"(?m)\] (?:GC\(\d+\) Pause|Allocation Stall) .* ([\d.]+)ms$").unwrap();
+    for collector in cortado_heap::CollectorKind::reclaiming() {
+        let (log, events) = log_and_events(collector, "gc");
+        let mut logged: Vec<f64> = line.captures_iter(&log).map(|found| found[1].parse().unwrap()).collect();
+        let mut recorded: Vec<f64> = events.iter().filter_map(|event| event["pause_ms"].as_f64()).collect();
+        logged.sort_by(f64::total_cmp);
+        recorded.sort_by(f64::total_cmp);
+        assert!(!logged.is_empty(), "{log}");
+        assert_eq!(logged, recorded, "{collector}");
+    }
+}
+
+/// GCViewer relies on this.
+#[test]
+fn start_of_a_pause_is_followed_by_an_end_with_the_same_title() {
+    let line = Regex::new(r"\[(gc|gc,start) *\] (GC\(\d+\) .*)").unwrap();
+    for collector in cortado_heap::CollectorKind::reclaiming() {
+        let (log, _) = log_and_events(collector, "gc*");
+        let mut open_title = None;
+        for found in log.lines().filter_map(|text| line.captures(text)) {
+            let (tags, message) = (&found[1], &found[2]);
+            match open_title.take() {
+                None if tags == "gc,start" => open_title = Some(format!("{message} ")),
+                None => assert!(!message.contains("Pause"), "{message} has no start in\n{log}"),
+                Some(title) => assert!(tags == "gc" && message.starts_with(&title), "{title}is not ended in\n{log}"),
+            }
+        }
+        assert!(log.contains("GC(0) Pause ") && open_title.is_none(), "{log}");
+        assert!(!log.contains("User=0.000000s Sys=0.000000s"), "{log}");
+    }
+}
+
+#[test]
+fn every_stop_of_the_world_is_in_the_log_and_the_event_file() {
+    let scratch = Scratch::create();
+    let run = scratch.program("-Xlog:safepoint -XX:GCEventFile=gc.jsonl threads.Stops").run().succeeds();
+    let format = r#"^\[[\d.]+s\]\[info\]\[safepoint\] Safepoint "(\w+)", Time since last: \d+ ns, Reaching safepoint: (\d+) ns, At safepoint: (\d+) ns, Total: (\d+) ns$"#;
+    let format = Regex::new(format).unwrap();
+    let events = events(&scratch);
+    let safepoints: Vec<_> = events.iter().filter(|event| event["event"] == "safepoint").collect();
+    assert_eq!(run.stdout.lines().count(), safepoints.len());
+    for (line, event) in run.stdout.lines().zip(&safepoints) {
+        let found = format.captures(line).expect(line);
+        let [reaching, at_safepoint, total] = [2, 3, 4].map(|group| found[group].parse::<f64>().unwrap());
+        let recorded = |field: &str| (event[field].as_f64().unwrap() * 1e6).round();
+        assert_eq!(event["operation"], found[1]);
+        assert_eq!([reaching, total], [recorded("reaching_ms"), recorded("total_ms")]);
+        assert_eq!(reaching + at_safepoint, total);
+    }
+    let count = |operation: &str| safepoints.iter().filter(|event| event["operation"] == operation).count();
+    assert!(count("GetStackTrace") + count("ThreadDump") >= 3 && count("CollectFull") == 1, "{}", run.stdout);
 }

@@ -28,7 +28,7 @@ pub(crate) fn write(cx: &mut Context, path: &Path, live_only: bool) -> io::Resul
     if live_only {
         cx.vm.heap.collect(cx, Cause::SystemGc);
     }
-    cx.stop_the_world(|world| dump(world, file))
+    cx.stop_the_world("HeapDumper", |world| dump(world, file))
 }
 
 /// `-XX:+HeapDumpOnOutOfMemoryError`.
@@ -49,7 +49,7 @@ pub(crate) fn on_failed_verification(cx: &Context) {
     // A wrong stack map is reported outside any pause, while the other threads run.
     let others_run = cx.vm.heap.last_report().is_some_and(|report| report.pause.is_none());
     if others_run {
-        cx.stop_world();
+        cx.stop_world_for("HeapDumper");
     }
     if !DUMPED.swap(true, Relaxed) {
         announce(io::stderr(), |path| dump(&World { cx }, create(path)?));

@@ -41,7 +41,7 @@ extern "C" fn JVM_StopThread(env: Env, object: Ref, exception: Ref) {
 extern "C" fn JVM_SuspendThread(env: Env, object: Ref) {
     if_alive(env, object, |_, thread| thread.suspend());
     // Every thread that was asked to stand still has done so once the world has been stopped.
-    env.call(|cx| cx.stop_the_world(|_| Ok(())))
+    env.call(|cx| cx.stop_the_world("ThreadSuspend", |_| Ok(())))
 }
 
 #[unsafe(no_mangle)]
@@ -128,7 +128,7 @@ fn trace(world: &World<'_>, object: Option<Obj<'_>>) -> Option<Vec<TracedFrame>>
 #[unsafe(no_mangle)]
 extern "C" fn JVM_GetStackTrace(env: Env, object: Ref) -> Local {
     env.call(|cx| {
-        let frames = cx.stop_the_world(|world| trace(world, object.obj(world.cx)));
+        let frames = cx.stop_the_world("GetStackTrace", |world| trace(world, object.obj(world.cx)));
         frames.map(|frames| backtrace::elements(cx, &frames)).transpose()
     })
 }
@@ -138,8 +138,9 @@ extern "C" fn JVM_GetStackTrace(env: Env, object: Ref) -> Local {
 extern "C" fn JVM_DumpThreads(env: Env, _: Ref, objects: Ref) -> Local {
     env.object(|cx| {
         let objects = objects.require(cx)?;
-        let traces: Vec<_> =
-            cx.stop_the_world(|world| world.cx.obj(objects).references().map(|object| trace(world, object)).collect());
+        let traces: Vec<_> = cx.stop_the_world("ThreadDump", |world| {
+            world.cx.obj(objects).references().map(|object| trace(world, object)).collect()
+        });
         let element = StackTraceElement::load(cx)?.class;
         let trace_class = cx.array_class(element)?;
         cx.new_array_with(trace_class, traces, |cx, frames| {

@@ -60,7 +60,7 @@ pub(super) extern "C" fn cpu_time_of_each(env: Env, ids: Ref, times: Ref, with_s
 fn allocations(cx: &mut Context, ids: &[i64]) -> Vec<i64> {
     let measure = |cx: &Context| measure_each(cx, ids, |thread| Some(thread.mutator.allocated_bytes()));
     // Another thread's allocation buffer may be read only while that thread is stopped.
-    if ids == [0] { measure(cx) } else { cx.stop_the_world(|world| measure(world.cx)) }
+    if ids == [0] { measure(cx) } else { cx.stop_the_world("ThreadAllocatedBytes", |world| measure(world.cx)) }
 }
 
 pub(super) extern "C" fn allocated_bytes(env: Env, id: i64) -> i64 {
@@ -76,7 +76,7 @@ pub(super) extern "C" fn total_allocated_bytes(env: Env) -> i64 {
         let living: u64 = threads::all(world.cx).iter().map(|(thread, _)| thread.mutator.allocated_bytes()).sum();
         living + threads::Census::now().allocated_by_ended
     };
-    env.call(|cx| Ok(cx.stop_the_world(total) as i64))
+    env.call(|cx| Ok(cx.stop_the_world("ThreadAllocatedBytes", total) as i64))
 }
 
 /// For the thread `id`; with 0, for all.

@@ -13,7 +13,7 @@ fn await_scoped_accesses(cx: &mut Context) {
     let mut accessors = cx.vm.threads();
     accessors.retain(|thread| thread.id != cx.id);
     while !accessors.is_empty() {
-        cx.stop_the_world(|world| {
+        cx.stop_the_world("CloseScopedMemory", |world| {
             accessors.retain(|thread| {
                 world.frames(thread).take(10).any(|frame| frames::accesses_scoped_memory(frame.method))
             });

@@ -44,7 +44,7 @@ pub(crate) struct Detail {
 /// Snapshots of the threads that are alive and whose `java.lang.Thread` is `wanted`.
 pub(crate) fn take(cx: &mut Context, detail: Detail, wanted: impl Fn(Obj<'_>) -> bool) -> Result<Vec<Snapshot>> {
     let layout = OwnableSynchronizer::load(cx)?;
-    Ok(cx.stop_the_world(|world| {
+    Ok(cx.stop_the_world("ThreadDump", |world| {
         let cx = world.cx;
         let chosen = threads::all(cx).into_iter().filter(|&(_, object)| wanted(cx.obj(object)));
         let mut snapshots: Vec<_> =
@@ -66,7 +66,7 @@ pub(crate) fn take(cx: &mut Context, detail: Detail, wanted: impl Fn(Obj<'_>) ->
 /// A snapshot of the thread behind `object`, if it is alive, without its synchronizers.
 pub(crate) fn take_one(cx: &mut Context, object: Handle) -> Result<Option<Snapshot>> {
     OwnableSynchronizer::load(cx)?;
-    Ok(cx.stop_the_world(|world| {
+    Ok(cx.stop_the_world("ThreadDump", |world| {
         threads::thread_of(world.cx, world.cx.obj(object))
             .map(|thread| Snapshot::new(world, thread, object, usize::MAX))
     }))

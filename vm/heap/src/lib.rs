@@ -101,7 +101,7 @@ mod workers;
 
 pub use barrier::{Barrier, CARD_SHIFT, DIRTY_CARD, SnapshotBarrier};
 pub use conservative::Retention;
-pub use event::{Cause, ConcurrentPhase, MarkStackUse, Occupancy, PauseEvent, Scope, Stage};
+pub use event::{Cause, ConcurrentPhase, MarkStackUse, Occupancy, PauseEvent, SafepointEvent, Scope, Stage};
 pub use heap::{Heap, OutOfMemory};
 pub use memory::ZAP_WORD;
 pub use mutator::Mutator;

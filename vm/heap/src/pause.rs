@@ -4,8 +4,8 @@ use std::time::Instant;
 
 use crate::collector::Collector;
 use crate::event::clock::CpuTime;
-use crate::event::milliseconds;
 pub(crate) use crate::event::{MarkStackUse, Scope};
+use crate::event::{log, milliseconds};
 use crate::sites::SiteTable;
 use crate::space::Spaces;
 pub(crate) use crate::verify::Point;
@@ -53,7 +53,11 @@ impl<'a> Pause<'a> {
     pub(crate) fn run(mut self, collector: &mut dyn Collector) -> PauseEvent {
         let (heap, started, cpu) = (self.heap, Instant::now(), self.heap.cpu_time());
         collector.suspend();
-        self.event.note(&heap.log, &["gc", "start"], || self.event.title());
+        // Under a collector that marks concurrently, only the end of a pause tells what kind of pause it was.
+        let is_title_final = heap.snapshot.is_none();
+        if is_title_final {
+            log::pause_start(&heap.log, &self.event);
+        }
         if let Some(injector) = &heap.injector {
             injector.lock().before_collection(&self, collector);
         }
@@ -75,6 +79,9 @@ impl<'a> Pause<'a> {
         }
         self.event.cpu += heap.cpu_time() - cpu - self.verification_cpu;
         self.event.duration = started.elapsed().saturating_sub(self.event.verification);
+        if !is_title_final {
+            log::pause_start(&heap.log, &self.event);
+        }
         self.event
     }
 

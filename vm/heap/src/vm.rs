@@ -31,6 +31,11 @@ pub trait Vm {
     /// Returns with every other thread stopped. While it waits, other threads may run whole collections.
     fn stop_world(&self) -> Safepoint;
 
+    /// [`Self::stop_world`], for a VM that records its safepoints: `operation` names what this one is for.
+    fn stop_world_for(&self, _operation: &'static str) -> Safepoint {
+        self.stop_world()
+    }
+
     /// Lets the other threads go. It is no safepoint: the caller may hold a new object that is in no root yet.
     fn resume_world(&self);
 

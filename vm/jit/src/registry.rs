@@ -79,7 +79,7 @@ impl Jit {
             self.retire(code);
         }
         if !invalid.is_empty() {
-            cx.stop_the_world(|world| {
+            cx.stop_the_world("Deoptimize", |world| {
                 execution::invalidate_frames(world, |code| invalid.iter().any(|other| std::ptr::eq(&**other, code)))
             });
         }

@@ -1,7 +1,7 @@
 //! The bracketed fields at the start of a line.
 
 use std::fmt::Write;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use crate::system::{self, Zone};
 use crate::{Level, LogError};
@@ -37,6 +37,26 @@ const NAMES: [(Decorator, &str, &str); 12] = [
     (Decorator::Tags, "tags", "tg"),
 ];
 
+/// The time of a line, by each clock.
+#[derive(Clone, Copy)]
+pub(crate) struct Moment {
+    uptime: Duration,
+    since_epoch: Duration,
+    monotonic: Duration,
+}
+
+impl Moment {
+    /// The moment that came `uptime` after the log was `started`.
+    pub(crate) fn at(uptime: Duration, started: Instant) -> Self {
+        let ago = started.elapsed().saturating_sub(uptime);
+        Self {
+            uptime,
+            since_epoch: system::since_epoch().saturating_sub(ago),
+            monotonic: system::monotonic().saturating_sub(ago),
+        }
+    }
+}
+
 /// An output's decorators in their fixed order, each with the widest text that it has shown, so that columns align.
 #[derive(Default)]
 pub(crate) struct Decorators(Vec<(Decorator, usize)>);
@@ -59,16 +79,17 @@ impl Decorators {
     }
 
     /// The start of a line, up to the message.
-    pub(crate) fn prefix(&mut self, uptime: Duration, level: Level, tags: &[&str]) -> String {
+    pub(crate) fn prefix(&mut self, moment: Moment, level: Level, tags: &[&str]) -> String {
+        let Moment { uptime, since_epoch, monotonic } = moment;
         let mut line = String::new();
         for (decorator, width) in &mut self.0 {
             let text = match decorator {
-                Decorator::Time => system::iso_8601(Zone::Local),
-                Decorator::UtcTime => system::iso_8601(Zone::Utc),
+                Decorator::Time => system::iso_8601(since_epoch, Zone::Local),
+                Decorator::UtcTime => system::iso_8601(since_epoch, Zone::Utc),
                 Decorator::Uptime => format!("{:.3}s", uptime.as_secs_f64()),
-                Decorator::TimeMillis => format!("{}ms", system::since_epoch().as_millis()),
+                Decorator::TimeMillis => format!("{}ms", since_epoch.as_millis()),
                 Decorator::UptimeMillis => format!("{}ms", uptime.as_millis()),
-                Decorator::TimeNanos => format!("{}ns", system::monotonic().as_nanos()),
+                Decorator::TimeNanos => format!("{}ns", monotonic.as_nanos()),
                 Decorator::UptimeNanos => format!("{}ns", uptime.as_nanos()),
                 Decorator::Hostname => system::hostname(),
                 Decorator::Pid => std::process::id().to_string(),

@@ -11,7 +11,7 @@ mod system;
 use std::fmt;
 use std::time::{Duration, Instant};
 
-use decorators::Decorators;
+use decorators::{Decorators, Moment};
 use output::{Output, Rotation, Target};
 use parking_lot::RwLock;
 pub use selection::Level;
@@ -104,14 +104,24 @@ impl Log {
 
     /// Writes one line. An output that fails gets one warning on standard error, and the program goes on.
     pub fn write(&self, level: Level, tags: &[&str], message: fmt::Arguments<'_>) {
+        self.write_at(self.uptime(), level, tags, message);
+    }
+
+    /// Writes one line about an earlier moment. All of its decorators' clocks show the time at that `uptime`.
+    pub fn write_at(&self, uptime: Duration, level: Level, tags: &[&str], message: fmt::Arguments<'_>) {
         for output in self.outputs.read().iter().filter(|output| output.admits(level, tags)) {
-            output.write(self.uptime(), level, tags, message);
+            output.write(Moment::at(uptime, self.started), level, tags, message);
         }
     }
 
     /// The time that the `uptime` decorator shows.
     pub fn uptime(&self) -> Duration {
         self.started.elapsed()
+    }
+
+    /// What [`Self::uptime`] was at `instant`.
+    pub fn uptime_at(&self, instant: Instant) -> Duration {
+        instant.saturating_duration_since(self.started)
     }
 }
 

@@ -3,11 +3,10 @@
 use std::fmt;
 use std::fs::{self, File};
 use std::io::{self, Write};
-use std::time::Duration;
 
 use parking_lot::Mutex;
 
-use crate::decorators::Decorators;
+use crate::decorators::{Decorators, Moment};
 use crate::selection::Selection;
 use crate::{Level, LogError, system};
 
@@ -159,10 +158,10 @@ impl Output {
         deciding.and_then(|selection| selection.level).is_some_and(|least| level >= least)
     }
 
-    pub(crate) fn write(&self, uptime: Duration, level: Level, tags: &[&str], message: fmt::Arguments<'_>) {
+    pub(crate) fn write(&self, moment: Moment, level: Level, tags: &[&str], message: fmt::Arguments<'_>) {
         let message = message.to_string();
         let mut writer = self.writer.lock();
-        let line = writer.decorators.prefix(uptime, level, tags) + &message + "\n";
+        let line = writer.decorators.prefix(moment, level, tags) + &message + "\n";
         if let Err(error) = writer.sink.write(line.as_bytes())
             && !std::mem::replace(&mut writer.warned, true)
         {

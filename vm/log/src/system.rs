@@ -30,13 +30,18 @@ pub(crate) fn hostname() -> String {
     std::fs::read_to_string("/proc/sys/kernel/hostname").unwrap_or_default().trim_end().to_owned()
 }
 
-/// The time now, as in `2031-04-09T17:02:45.120+0200`.
-pub(crate) fn iso_8601(zone: Zone) -> String {
-    let now = since_epoch();
-    let time = calendar(now, zone);
+/// A time as in `2031-04-09T17:02:45.120+0200`.
+pub(crate) fn iso_8601(since_epoch: Duration, zone: Zone) -> String {
+    let time = calendar(since_epoch, zone);
     let sign = if time.tm_gmtoff < 0 { '-' } else { '+' };
     let minutes = time.tm_gmtoff.abs() / 60;
-    format!("{}.{:03}{sign}{:02}{:02}", date_and_time(&time, 'T', ':'), now.subsec_millis(), minutes / 60, minutes % 60)
+    format!(
+        "{}.{:03}{sign}{:02}{:02}",
+        date_and_time(&time, 'T', ':'),
+        since_epoch.subsec_millis(),
+        minutes / 60,
+        minutes % 60
+    )
 }
 
 /// The local time now, as in `2031-04-09_17-02-45`.

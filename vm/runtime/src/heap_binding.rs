@@ -62,7 +62,11 @@ fn declared_class(holder: ClassRef, offset: u32) -> Option<ClassRef> {
 
 impl cortado_heap::Vm for Context {
     fn stop_world(&self) -> Safepoint {
-        let safepoint = self.vm.threads.stop_others(self);
+        self.stop_world_for("Collect")
+    }
+
+    fn stop_world_for(&self, operation: &'static str) -> Safepoint {
+        let safepoint = self.begin_safepoint(operation);
         self.vm.monitors.deflate_idle();
         self.vm.library.pause_begins(self);
         safepoint
@@ -71,7 +75,7 @@ impl cortado_heap::Vm for Context {
     fn resume_world(&self) {
         self.vm.library.pause_ends(self);
         self.vm.compiler.inspect(|compiler| compiler.after_pause());
-        self.vm.threads.resume_others();
+        self.end_safepoint();
     }
 
     fn wait(&self, time: Duration) {

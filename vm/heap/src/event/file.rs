@@ -1,4 +1,4 @@
-//! `-XX:GCEventFile`: a header, then a line of JSON for each event. `docs/heap.md` has the format.
+//! `-XX:GCEventFile`: a header, then a line of JSON for each event. `docs/gc-log.md` has the format.
 //!
 //! Each line is one `write`, so a VM that is killed leaves whole lines.
 
@@ -9,6 +9,7 @@ use std::time::{Duration, SystemTime};
 use parking_lot::Mutex;
 use serde::Serialize;
 
+use super::{SafepointEvent, Stall, round_to_microseconds};
 use crate::output::OutputFile;
 use crate::{HeapError, HeapOptions, PauseEvent, memory};
 
@@ -41,6 +42,7 @@ struct Machine {
 enum Line<'a> {
     Pause(&'a Pause<'a>),
     Stall { cause: &'a str, thread: &'a str, start_ms: f64, pause_ms: f64 },
+    Safepoint { operation: &'a str, start_ms: f64, reaching_ms: f64, total_ms: f64, slowest_thread: &'a str },
     Concurrent { id: u64, kind: &'a str, start_ms: f64, ms: f64, cpu_ms: f64 },
     Exit { start_ms: f64, short_waits_ms: f64 },
 }
@@ -141,7 +143,7 @@ impl<'a> From<&'a PauseEvent> for Pause<'a> {
             kind: event.kind(),
             cause: event.cause.to_string(),
             start_ms: ms(event.start),
-            pause_ms: ms(event.duration),
+            pause_ms: ms(round_to_microseconds(event.duration)),
             verify_ms: ms(event.verification),
             safepoint_ms: ms(event.time_to_safepoint),
             slowest_thread: &event.slowest_thread,
@@ -198,8 +200,25 @@ impl EventFile {
         self.file.lock().write(&text(&Line::Pause(&event.into())));
     }
 
-    pub(crate) fn stall(&self, cause: &str, thread: &str, start: Duration, length: Duration) {
-        self.file.lock().write(&text(&Line::Stall { cause, thread, start_ms: ms(start), pause_ms: ms(length) }));
+    pub(crate) fn stall(&self, stall: &Stall<'_>) {
+        let line = Line::Stall {
+            cause: stall.cause,
+            thread: stall.thread,
+            start_ms: ms(stall.start),
+            pause_ms: ms(round_to_microseconds(stall.duration)),
+        };
+        self.file.lock().write(&text(&line));
+    }
+
+    pub(crate) fn safepoint(&self, event: &SafepointEvent) {
+        let line = Line::Safepoint {
+            operation: event.operation,
+            start_ms: ms(event.start),
+            reaching_ms: ms(event.time_to_safepoint),
+            total_ms: ms(event.total),
+            slowest_thread: &event.slowest_thread,
+        };
+        self.file.lock().write(&text(&line));
     }
 
     pub(crate) fn add_short_wait(&self, length: Duration) {

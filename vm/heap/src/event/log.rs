@@ -1,17 +1,29 @@
-//! The lines of `-Xlog:gc*`. Where HotSpot has a line for the same thing, they have its tags and its form.
+//! The lines of `-Xlog:gc*` and `-Xlog:safepoint`. Where HotSpot has a line for the same thing, they have its tags and
+//! its form.
 
 use cortado_log::{Level, Log};
+use std::time::Duration;
 
-use super::milliseconds;
+use super::{SafepointEvent, Stall, milliseconds};
 use crate::{Bytes, HeapOptions, PauseEvent, PoolUsage, memory};
 
 const ALLOCATORS: &[&str] = &["gc", "alloc"];
 const CPU: &[&str] = &["gc", "cpu"];
-const SAFEPOINT: &[&str] = &["gc", "safepoint"];
+const TIME_TO_SAFEPOINT: &[&str] = &["gc", "safepoint"];
+const SAFEPOINT: &[&str] = &["safepoint"];
+const STALL: &[&str] = &["gc"];
 
 /// Whether any output takes a line whose figures cost time to gather.
 pub(crate) fn wants_detail(log: &Log) -> bool {
-    [ALLOCATORS, CPU, SAFEPOINT].iter().any(|tags| log.enabled(Level::Info, tags))
+    [ALLOCATORS, CPU, TIME_TO_SAFEPOINT].iter().any(|tags| log.enabled(Level::Info, tags))
+}
+
+pub(crate) fn wants_stalls(log: &Log) -> bool {
+    log.enabled(Level::Info, STALL)
+}
+
+pub(crate) fn wants_safepoints(log: &Log) -> bool {
+    log.enabled(Level::Info, SAFEPOINT)
 }
 
 fn kilobytes(size: Bytes) -> usize {
@@ -33,12 +45,28 @@ pub(crate) fn start(log: &Log, options: &HeapOptions, max: Bytes) {
     }
 }
 
+/// The line that opens a pause, after that of the concurrent phase which the pause ends. They bear the time of the
+/// pause's start, even if they are written later.
+///
+/// Readers such as GCViewer pair this line with the next one that has the same number and the tag `gc` alone, and lose
+/// the pause unless both have the same title. So the title must be final, and no concurrent phase may come between.
+pub(crate) fn pause_start(log: &Log, event: &PauseEvent) {
+    let id = event.id;
+    if let Some(phase) = event.concurrent {
+        let (kind, duration) = (phase.kind, milliseconds(phase.duration));
+        log.write_at(event.start, Level::Info, &["gc"], format_args!("GC({id}) Concurrent {kind} {duration}"));
+        let cpu = phase.cpu.as_secs_f64();
+        log.write_at(event.start, Level::Info, CPU, format_args!("GC({id}) Concurrent CPU={cpu:.6}s"));
+    }
+    let tags = &["gc", "start"];
+    if log.enabled(Level::Info, tags) {
+        log.write_at(event.start, Level::Info, tags, format_args!("GC({id}) {}", event.title()));
+    }
+}
+
 /// `before` and `after` are the same pools.
 pub(crate) fn pause(log: &Log, event: &PauseEvent, before: &[PoolUsage], after: &[PoolUsage]) {
-    if let Some(phase) = event.concurrent {
-        event.note(log, &["gc"], || format!("Concurrent {} {}", phase.kind, milliseconds(phase.duration)));
-    }
-    event.note(log, SAFEPOINT, || {
+    event.note(log, TIME_TO_SAFEPOINT, || {
         let (time, thread) = (milliseconds(event.time_to_safepoint), &event.slowest_thread);
         format!("Reaching safepoint: {time}, slowest thread: {thread:?}")
     });
@@ -85,10 +113,34 @@ pub(crate) fn pause(log: &Log, event: &PauseEvent, before: &[PoolUsage], after: 
         format!("{} {before}M->{after}M({committed}M) {}", event.title(), milliseconds(event.duration))
     });
     event.note(log, CPU, || {
-        let times = [event.cpu.total.saturating_sub(event.cpu.system), event.cpu.system, event.duration];
-        let [user, system, real] = times.map(|time| time.as_secs_f64());
-        format!("User={user:.2}s Sys={system:.2}s Real={real:.2}s")
+        // The kernel's share is sampled, so it can exceed the exact total.
+        let system = event.cpu.system.min(event.cpu.total);
+        let [user, system, real] = [event.cpu.total - system, system, event.duration].map(|time| time.as_secs_f64());
+        format!("User={user:.6}s Sys={system:.6}s Real={real:.6}s")
     });
+}
+
+/// The line that ZGC writes for a stall, with the cause added.
+pub(crate) fn stall(log: &Log, stall: &Stall<'_>) {
+    if !wants_stalls(log) {
+        return;
+    }
+    // A thread's name must neither close its parentheses nor end the line.
+    let thread = stall.thread.replace('(', "{").replace(')', "}").replace(char::is_control, " ");
+    let line = format_args!("Allocation Stall ({thread}) ({}) {}", stall.cause, milliseconds(stall.duration));
+    log.write_at(stall.start + stall.duration, Level::Info, STALL, line);
+}
+
+/// `since_last` is the time for which the threads had run since the previous safepoint.
+pub(crate) fn safepoint(log: &Log, event: &SafepointEvent, since_last: Duration) {
+    let [since_last, reaching, total] = [since_last, event.time_to_safepoint, event.total].map(|time| time.as_nanos());
+    let at_safepoint = total.saturating_sub(reaching);
+    let line = format_args!(
+        "Safepoint \"{}\", Time since last: {since_last} ns, Reaching safepoint: {reaching} ns, \
+         At safepoint: {at_safepoint} ns, Total: {total} ns",
+        event.operation
+    );
+    log.write_at(event.start + event.total, Level::Info, SAFEPOINT, line);
 }
 
 pub(crate) fn exit(log: &Log, pools: &[PoolUsage]) {

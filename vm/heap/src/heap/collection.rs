@@ -1,12 +1,11 @@
 //! When to collect and how hard, and what every collection has in common.
 
 use std::sync::atomic::Ordering::Relaxed;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use super::{Heap, Need, OutOfMemory, State, stress_interval};
 use crate::collector::{Collector, Errand};
 use crate::event::clock::CpuTime;
-use crate::event::log;
 use crate::pause::{Pause, Request};
 use crate::space::Allocation;
 use crate::verify::Verifier;
@@ -23,7 +22,7 @@ const WAIT_FOR_MARKER: Duration = Duration::from_micros(200);
 struct Stop {
     safepoint: Safepoint,
     waited: Duration,
-    pauses: Vec<PauseEvent>,
+    has_collected: bool,
 }
 
 impl Heap {
@@ -40,9 +39,7 @@ impl Heap {
                 Errand::Done => break,
             }
         }
-        if let Some(events) = &self.events {
-            events.stall(&cause.to_string(), &vm.thread_name(None), start, self.log.uptime() - start);
-        }
+        self.record_stall(vm, &cause.to_string(), start);
     }
 
     /// Collects at least `scope`; more if the collector needs it.
@@ -50,7 +47,11 @@ impl Heap {
         if !self.collects {
             return;
         }
-        self.with_world_stopped(vm, |state, stop| {
+        let operation = match scope {
+            Scope::Young => "CollectYoung",
+            Scope::Full => "CollectFull",
+        };
+        self.with_world_stopped(vm, operation, |state, stop| {
             let scope = if scope == Scope::Young { state.collector.scope_for(Bytes::ZERO) } else { scope };
             self.pause(
                 vm,
@@ -72,7 +73,7 @@ impl Heap {
         if !self.collects {
             return Err(OutOfMemory);
         }
-        self.with_world_stopped(vm, |state, stop| {
+        self.with_world_stopped(vm, "CollectForAllocation", |state, stop| {
             // Another thread may have collected while this one waited.
             if let Some(allocation) = state.allocate(need) {
                 return Ok(allocation);
@@ -104,19 +105,20 @@ impl Heap {
         self.state.lock().stress_allowance = Some(Bytes::ZERO);
     }
 
-    fn with_world_stopped<T>(&self, vm: &dyn Vm, work: impl FnOnce(&mut State, &mut Stop) -> T) -> T {
-        let safepoint = vm.stop_world();
-        let mut stop = Stop { safepoint, waited: safepoint.requested.elapsed(), pauses: Vec::new() };
+    fn with_world_stopped<T>(
+        &self,
+        vm: &dyn Vm,
+        operation: &'static str,
+        work: impl FnOnce(&mut State, &mut Stop) -> T,
+    ) -> T {
+        let safepoint = vm.stop_world_for(operation);
+        let mut stop = Stop { safepoint, waited: safepoint.requested.elapsed(), has_collected: false };
         let result = work(&mut self.state.lock(), &mut stop);
         vm.resume_world();
         // No other pause can begin before this thread's next safepoint, so the events stay in order.
-        if let Some(events) = &self.events {
-            stop.pauses.iter().for_each(|event| events.pause(event));
-            if stop.pauses.is_empty() {
-                let length = Instant::now() - safepoint.requested;
-                let start = self.log.uptime().saturating_sub(length);
-                events.stall("Safepoint Without Collection", &vm.thread_name(None), start, length);
-            }
+        self.recorder.world_resumed();
+        if !stop.has_collected {
+            self.record_stall(vm, "Safepoint Without Collection", self.log.uptime_at(safepoint.requested));
         }
         result
     }
@@ -182,8 +184,8 @@ impl Heap {
             state.verifier.iter_mut().for_each(Verifier::forget_classes);
         }
         let pools_after = self.statistics.lock().pools.clone();
-        log::pause(&self.log, &event, &pools_before, &pools_after);
-        stop.pauses.push(event.clone());
+        self.recorder.pause(&event, &pools_before, &pools_after);
+        stop.has_collected = true;
         self.statistics.lock().record(event);
     }
 }

@@ -12,8 +12,8 @@ use parking_lot::{Mutex, MutexGuard};
 
 use crate::barrier::{FieldLog, Snapshot};
 use crate::collector::{self, Buffers, Collector};
-use crate::event::file::EventFile;
-use crate::event::log;
+use crate::event::recorder::Recorder;
+use crate::event::{Stall, log};
 use crate::fault::Injector;
 use crate::output::{OutputFile, print_error};
 use crate::sites::SiteTable;
@@ -22,7 +22,7 @@ use crate::usage::Statistics;
 use crate::verify::{Report, Verifier};
 use crate::{
     Barrier, Bytes, CollectorTotals, HeapError, HeapOptions, Mutator, OBJECT_ALIGNMENT, ObjectRef, PauseEvent,
-    PoolUsage, Roots, Span, Usage, Vm,
+    PoolUsage, Roots, SafepointEvent, Span, Usage, Vm,
 };
 
 /// A request for memory that takes this long without a collection is recorded as a stall.
@@ -68,7 +68,7 @@ pub struct Heap {
     max: Bytes,
     statistics: Mutex<Statistics>,
     collects: bool,
-    events: Option<EventFile>,
+    recorder: Recorder,
     /// Whether anything takes the figures that cost time to gather.
     pub(crate) is_detailed: bool,
     report_file: Option<Mutex<OutputFile>>,
@@ -117,13 +117,12 @@ impl Heap {
         let verifier = verifies.then(|| Verifier::new(reserved, &options)).transpose()?;
         let report_file =
             options.verify_report_file.as_ref().map(|path| OutputFile::create("verification report file", path));
-        let events =
-            options.event_file.as_ref().map(|path| EventFile::create(path, &options, log.uptime())).transpose()?;
+        let recorder = Recorder::new(&options, Arc::clone(&log))?;
         let collects = !collector.names().is_empty();
         log::start(&log, &options, max);
         Ok(Arc::new(Self {
-            is_detailed: events.is_some() || log::wants_detail(&log),
-            events,
+            is_detailed: recorder.wants_detail(),
+            recorder,
             collects,
             log,
             barrier,
@@ -161,15 +160,40 @@ impl Heap {
 
     /// Memory that can be had without a collection.
     pub(crate) fn allocate_at_once(&self, vm: &dyn Vm, need: Need) -> Option<Allocation> {
-        let timed = self.events.as_ref().map(|events| (events, self.log.uptime()));
-        let allocation = (need.least() <= self.max).then(|| self.state.lock().allocate(need))?;
-        if let Some((events, start)) = timed {
-            match self.log.uptime() - start {
-                length if length < SHORTEST_STALL => events.add_short_wait(length),
-                length => events.stall("Slow Allocation", &vm.thread_name(None), start, length),
-            }
+        if need.least() > self.max {
+            return None;
+        }
+        if !self.recorder.wants_stalls() {
+            return self.state.lock().allocate(need);
+        }
+        let start = self.log.uptime();
+        let allocation = self.state.lock().allocate(need);
+        let duration = self.log.uptime() - start;
+        if duration < SHORTEST_STALL {
+            self.recorder.short_wait(duration);
+        } else {
+            self.record_stall(vm, "Slow Allocation", start);
         }
         allocation
+    }
+
+    /// Records that the calling thread has been held up from the uptime `start` until now.
+    fn record_stall(&self, vm: &dyn Vm, cause: &str, start: Duration) {
+        if self.recorder.wants_stalls() {
+            let duration = self.log.uptime() - start;
+            self.recorder.stall(&Stall { cause, thread: &vm.thread_name(None), start, duration });
+        }
+    }
+
+    /// Whether the log or the event file takes safepoints.
+    pub fn records_safepoints(&self) -> bool {
+        self.recorder.wants_safepoints()
+    }
+
+    /// Writes a stop of the world to the log and the event file. The VM calls it after every stop, whoever has asked
+    /// for it, and before the calling thread's next safepoint, which keeps the events in order.
+    pub fn record_safepoint(&self, event: &SafepointEvent) {
+        self.recorder.safepoint(event);
     }
 
     /// Whether every allocation and every store of a reference must go through a [`Mutator`]'s methods.
@@ -226,8 +250,7 @@ impl Heap {
         {
             state.collector.old_space().into_iter().for_each(|old| old.flush_trace());
         }
-        log::exit(&self.log, &self.pools());
-        self.events.iter().for_each(|events| events.exit(self.log.uptime()));
+        self.recorder.exit(&self.pools());
         if let Some(message) = self.injector.as_ref().and_then(|injector| injector.lock().unfinished()) {
             print_error(&format!("Warning: {message}\n"));
         }

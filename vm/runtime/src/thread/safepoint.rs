@@ -8,7 +8,7 @@ use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 use std::sync::atomic::{AtomicBool, AtomicUsize};
 use std::time::{Duration, Instant};
 
-use cortado_heap::Safepoint;
+use cortado_heap::{Safepoint, SafepointEvent};
 use parking_lot::{Condvar, Mutex};
 
 use super::handshake::Handshake;
@@ -25,6 +25,8 @@ pub(crate) struct Threads {
     list: Mutex<List>,
     /// Signals that the world, or a suspended thread, may run again.
     resumed: Condvar,
+    /// The stop of the world that is under way, if safepoints are recorded. Its `total` is not known yet.
+    recorded_stop: Mutex<Option<SafepointEvent>>,
 }
 
 #[derive(Default)]
@@ -69,7 +71,7 @@ impl Threads {
     }
 
     /// Returns with every other thread stopped. Until then `current` counts as stopped itself.
-    pub(crate) fn stop_others(&self, current: &JavaThread) -> Safepoint {
+    fn stop_others(&self, current: &JavaThread) -> Safepoint {
         current.leave_vm();
         let mut list = self.list.lock();
         self.resumed.wait_while(&mut list, |list| list.world_stopped);
@@ -95,7 +97,7 @@ impl Threads {
         safepoint
     }
 
-    pub(crate) fn resume_others(&self) {
+    fn resume_others(&self) {
         let mut list = self.list.lock();
         list.world_stopped = false;
         for thread in list.by_id.iter().flatten() {
@@ -197,17 +199,47 @@ impl Context {
     pub fn safepoint(&mut self) -> Result<()> {
         self.enter_vm();
         if self.poll.fetch_and(!DEFLATION, SeqCst) & DEFLATION != 0 {
-            self.stop_the_world(|world| world.cx.vm.monitors.deflate_idle());
+            self.stop_the_world("DeflateIdleMonitors", |world| world.cx.vm.monitors.deflate_idle());
         }
         self.deliver_async_exception()
     }
 
-    /// Runs `body` with all other threads stopped.
-    pub fn stop_the_world<T>(&mut self, body: impl FnOnce(&World<'_>) -> T) -> T {
-        self.vm.threads.stop_others(self);
+    /// Runs `body` with all other threads stopped. `operation` names the stop in the log and the event file.
+    pub fn stop_the_world<T>(&mut self, operation: &'static str, body: impl FnOnce(&World<'_>) -> T) -> T {
+        self.begin_safepoint(operation);
         let result = body(&World { cx: self });
-        self.vm.threads.resume_others();
+        self.end_safepoint();
         result
+    }
+
+    /// Returns with every other thread stopped. Every stop of the world begins here, so that none goes unrecorded.
+    pub(crate) fn begin_safepoint(&self, operation: &'static str) -> Safepoint {
+        let vm = self.vm;
+        let safepoint = vm.threads.stop_others(self);
+        if vm.heap.records_safepoints() {
+            let time_to_safepoint = safepoint.requested.elapsed();
+            let slowest = safepoint.slowest_thread.and_then(|id| vm.threads.get(id));
+            *vm.threads.recorded_stop.lock() = Some(SafepointEvent {
+                operation,
+                start: vm.log.uptime_at(safepoint.requested),
+                time_to_safepoint,
+                total: time_to_safepoint,
+                slowest_thread: slowest.map(|thread| vm.library.thread_name(self, &thread)).unwrap_or_default(),
+            });
+        }
+        safepoint
+    }
+
+    /// Lets the other threads go, and then records the stop.
+    pub(crate) fn end_safepoint(&self) {
+        let vm = self.vm;
+        let recorded_stop = vm.threads.recorded_stop.lock().take();
+        // The clock is read first, since a thread that wakes may take this one's processor.
+        let end = vm.log.uptime();
+        vm.threads.resume_others();
+        if let Some(stop) = recorded_stop {
+            vm.heap.record_safepoint(&SafepointEvent { total: end - stop.start, ..stop });
+        }
     }
 
     /// `Thread.stop`: `target` throws `exception` at its next poll.
