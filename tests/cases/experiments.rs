@@ -42,7 +42,7 @@ fn the_event_file_and_the_log_tell_of_the_same_pauses() {
     let summaries = scratch.lab("pauses --json events.jsonl gc.log").run().succeeds().stdout;
     let summaries: Value = serde_json::from_str(&summaries).unwrap();
     assert!(count("pause") > 2);
-    assert_eq!([&summaries[0]["count"], &summaries[1]["count"]], [count("pause") + count("stall"), count("pause")]);
+    assert_eq!([&summaries[0]["count"], &summaries[1]["count"]], [count("pause") + count("stall"); 2]);
 }
 
 #[test]

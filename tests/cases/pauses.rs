@@ -47,7 +47,7 @@ const PAUSE_LINE: &str = r"(?m)GC\(\d+\) Pause .* ([\d.]+)ms$";
 fn figures_equal_a_plain_sum_for_all_five_of_hotspots_collectors() {
     let scratch = Scratch::with_cache_jar();
     for collector in ["Serial", "Parallel", "G1", "Shenandoah", "Z"] {
-        let logs = "-Xlog:gc*:file=usual.log -Xlog:gc*=debug:file=bare.log:none -Xlog:gc*::time,pid,tags";
+        let logs = "-Xlog:gc*,safepoint:file=usual.log -Xlog:gc*=debug:file=bare.log:none -Xlog:gc*::time,pid,tags";
         let run = scratch.stock("java", &format!("-XX:+Use{collector}GC -Xmx64m {logs} -jar cache.jar 300000"));
         scratch.write("console.log", run.stdout);
         let figures = figures(&scratch, "usual.log bare.log console.log");
@@ -55,20 +55,75 @@ fn figures_equal_a_plain_sum_for_all_five_of_hotspots_collectors() {
             assert_sums(file, &scratch.read("usual.log"), PAUSE_LINE);
             assert!(file["collector"].as_str().unwrap().starts_with(collector));
         }
+        let safepoints = String::from_utf8(scratch.read("usual.log")).unwrap().matches("] Safepoint \"").count();
+        assert_eq!(figures[0]["stops"]["count"], safepoints, "each pause of {collector} lies in a safepoint");
     }
 }
 
 #[test]
-fn figures_equal_a_plain_sum_for_cortados_log_and_event_file() {
+fn cortados_log_and_event_file_give_the_same_figures_under_every_collector() {
+    for collector in cortado_heap::CollectorKind::reclaiming() {
+        let scratch = Scratch::with_cache_jar();
+        let records = "-Xlog:gc*,safepoint:file=gc.log -Xlog:gc:file=plain.log -XX:GCEventFile=gc.jsonl";
+        scratch.vm(&format!("-XX:GC={collector} -Xmx24m {records} -jar cache.jar 100000")).run().succeeds();
+        let figures = figures(&scratch, "gc.log plain.log gc.jsonl");
+        let [log, plain_log, event_file] = [0, 1, 2].map(|index| &figures[index]);
+        assert_sums(event_file, &scratch.read("gc.jsonl"), r#""pause_ms": ?([\d.e-]+)"#);
+        for name in ["count", "total_ms", "max_ms", "stalls", "notes"] {
+            assert_eq!([&log[name], &plain_log[name]], [&event_file[name]; 2], "{name} under {collector}");
+        }
+        assert_eq!([&log["stops"], &log["notes"]], [&event_file["stops"], &json!([])], "{collector}");
+        assert_eq!(log["phases"][0]["name"], event_file["phases"][0]["name"]);
+        let cpu_ratio = log["gc_cpu_ms"].as_f64().unwrap() / event_file["gc_cpu_ms"].as_f64().unwrap();
+        assert!((cpu_ratio - 1.0).abs() < 0.02, "{figures:#}");
+    }
+}
+
+#[test]
+fn whole_stops_count_in_the_share_and_the_utilisation_but_not_as_pauses() {
+    let scratch = Scratch::create();
+    let log = [
+        "[0.001s][info][gc] Using G1",
+        "[1.000s][info][gc] GC(0) Pause Young (Normal) (G1 Evacuation Pause) 9M->1M(9M) 10.000ms",
+        r#"[1.000s][info][safepoint] Safepoint "G1Collect", Reaching safepoint: 390000000 ns, Total: 400000000 ns"#,
+        r#"[4.000s][info][safepoint] Safepoint "HeapDumper", Reaching safepoint: 0 ns, Total: 600000000 ns"#,
+        "[10.000s][info][gc,heap,exit] Heap",
+    ];
+    let events = [
+        json!({"format": "cortado-gc-events", "version": 1}),
+        json!({"event": "pause", "id": 0, "kind": "Young", "start_ms": 990, "pause_ms": 10, "safepoint_ms": 390}),
+        json!({"event": "safepoint", "operation": "Collect", "start_ms": 600, "reaching_ms": 390, "total_ms": 400}),
+        json!({"event": "safepoint", "operation": "HeapDumper", "start_ms": 3400, "reaching_ms": 0, "total_ms": 600}),
+        json!({"event": "exit", "start_ms": 10_000}),
+    ];
+    scratch.write("gc.log", log.join("\n"));
+    scratch.write("gc.jsonl", events.map(|event| event.to_string()).join("\n"));
+    for record in figures(&scratch, "gc.log gc.jsonl --trace trace.json").as_array().unwrap() {
+        assert_eq!(["count", "max_ms", "max_stop_ms"].map(|name| record[name].as_f64().unwrap()), [1.0, 10.0, 600.0]);
+        assert_eq!(record["stops"], json!({"count": 2, "total_ms": 1000.0, "max_ms": 600.0}));
+        assert_eq!(record["safepoints"], json!({"count": 1, "total_ms": 390.0, "max_ms": 390.0}));
+        assert_eq!(record["longest_stop"]["operation"], "HeapDumper");
+        assert!((record["share_of_run"].as_f64().unwrap() - 0.1).abs() < 1e-12);
+        assert_eq!(record["mmu"][3], json!({"window_ms": 1000.0, "utilisation": 0.4}));
+    }
+    assert!(String::from_utf8(scratch.read("trace.json")).unwrap().contains("HeapDumper"));
+    scratch.lab("pauses gc.log").run().succeeds().mentions("longest stop ms").mentions("600.000");
+}
+
+#[test]
+fn rotated_parts_in_a_folder_or_on_the_command_line_make_one_run() {
     let scratch = Scratch::with_cache_jar();
-    scratch.vm("-Xmx64m -Xlog:gc*:file=gc.log -XX:GCEventFile=gc.jsonl -jar cache.jar 100000").run().succeeds();
-    let figures = figures(&scratch, "gc.log gc.jsonl");
-    assert_sums(&figures[0], &scratch.read("gc.log"), PAUSE_LINE);
-    assert_sums(&figures[1], &scratch.read("gc.jsonl"), r#""pause_ms": ?([\d.e-]+)"#);
-    // On a busy machine the event file also has stalls, which the log does not.
-    let collections = String::from_utf8(scratch.read("gc.jsonl")).unwrap().matches(r#"{"event":"pause""#).count();
-    assert_eq!([&figures[0]["count"], &figures[1]["notes"]], [&json!(collections), &json!([])]);
-    assert_eq!(figures[0]["phases"][0]["name"], figures[1]["phases"][0]["name"]);
+    std::fs::create_dir(scratch.path("logs")).unwrap();
+    let logs = "-Xlog:gc*,safepoint:file=whole.log -Xlog:gc*,safepoint:file=logs/gc.log::filecount=99,filesize=4k";
+    scratch.stock("java", &format!("-XX:+UseG1GC -Xmx32m {logs} -jar cache.jar 100000"));
+    let parts = std::fs::read_dir(scratch.path("logs")).unwrap();
+    let parts: Vec<_> = parts.map(|part| format!("logs/{}", part.unwrap().file_name().display())).collect();
+    assert!(parts.len() > 3);
+    let figures = figures(&scratch, &format!("whole.log logs {}", parts.join(" ")));
+    assert_eq!(figures.as_array().unwrap().len(), 3, "{figures:#}");
+    for name in ["count", "total_ms", "stops", "run_ms", "share_of_run", "phases", "notes"] {
+        assert_eq!([&figures[1][name], &figures[2][name]], [&figures[0][name]; 2], "{name}");
+    }
 }
 
 #[test]

@@ -2,7 +2,7 @@
 //!
 //! | Module | Job |
 //! |---|---|
-//! | `record` | turns an event file or a unified GC log into a stream of events |
+//! | `record` | turns event files and unified GC logs into streams of events |
 //! | `profile` | sums up such a stream, in bounded memory |
 //! | `pauses` | `cortado-lab pauses` |
 //! | `sweep` | `cortado-lab sweep` and `minheap` |
@@ -24,6 +24,8 @@ type Nanos = u64;
 const MILLISECOND: Nanos = 1_000_000;
 const SECOND: Nanos = 1_000_000_000;
 const MEGABYTE: u64 = 1 << 20;
+
+const SPILL_FAILED: &str = "cannot use a temporary file; set TMPDIR to a folder with room";
 
 fn milliseconds(time: Nanos) -> f64 {
     time as f64 / MILLISECOND as f64

@@ -102,13 +102,14 @@ fn percentiles(columns: &[Column]) -> Chart {
 fn utilisation(columns: &[Column]) -> io::Result<Chart> {
     let ticks = (0..=5).map(|step| (f64::from(20 * step), (20 * step).to_string())).collect();
     let (x, y) = (Axis::new("Window (ms)", Scale::Logarithmic), Axis::new("Utilisation (%)", Scale::Ticks(ticks, 2.0)));
-    let caption = "The least share of any window of this length that pauses leave to the program. Higher is better.";
+    let caption =
+        "The least share of any window of this length that stops and stalls leave to the program. Higher is better.";
     let mut chart = Chart::new("mmu", "Minimum mutator utilisation (MMU)", caption, x, y);
     for (run, name, profile) in runs(columns) {
         let Some((begin, end)) = profile.run.span else { continue };
         let steps = (0..).map(|step| ((MILLISECOND / 10) as f64 * 10f64.powf(f64::from(step) / 8.0)) as Nanos);
         let mut windows: Vec<_> = steps.take_while(|&window| window < end - begin).collect();
-        windows.extend([profile.sums.pauses.max.max(MILLISECOND / 10), end - begin]);
+        windows.extend([profile.sums.pauses.max.max(profile.sums.stops.max).max(MILLISECOND / 10), end - begin]);
         windows.sort_unstable();
         let mut curve = Vec::new();
         for window in windows {

@@ -9,7 +9,7 @@ use serde_json::{Value, json};
 
 use super::Column;
 use crate::milliseconds;
-use crate::profile::{Figures, Tallies, Tally, WINDOWS};
+use crate::profile::{Figures, Tallies, Tally, WINDOWS, stop_name};
 use crate::record::{Event, Format};
 use crate::table::inert;
 
@@ -82,6 +82,7 @@ impl<W: Write> Rows<W> {
 #[derive(Serialize)]
 struct Summary<'a> {
     file: &'a str,
+    parts: &'a [String],
     format: Format,
     collector: Option<&'a str>,
     #[serde(flatten)]
@@ -89,6 +90,9 @@ struct Summary<'a> {
     mmu: Vec<Value>,
     stalls: Value,
     safepoints: Value,
+    stops: Value,
+    longest_stop: Option<Value>,
+    operations: Vec<Value>,
     verification: Value,
     gc_cpu_ms: Option<f64>,
     kinds: Vec<Value>,
@@ -111,19 +115,33 @@ fn tallies(tallies: &Tallies) -> Vec<Value> {
     tallies.0.iter().map(named).collect()
 }
 
-fn summary(Column { path, profile, .. }: &Column) -> Result<Summary<'_>> {
+fn stop(stop: &Event) -> Value {
+    json!({
+        "operation": stop_name(stop),
+        "start_ms": stop.start.map(milliseconds),
+        "reaching_ms": stop.to_safepoint.map(milliseconds),
+        "total_ms": milliseconds(stop.duration),
+        "slowest_thread": stop.thread,
+    })
+}
+
+fn summary(Column { path, parts, profile, .. }: &Column) -> Result<Summary<'_>> {
     let sums = &profile.sums;
     let mmu =
         |window| Ok(json!({"window_ms": milliseconds(window), "utilisation": profile.minimum_utilisation(window)?}));
     let class = |(&bound, count)| json!({"below_ms": milliseconds(bound), "count": count});
     Ok(Summary {
         file: path,
+        parts,
         format: profile.format,
         collector: profile.run.collector.as_deref(),
         figures: profile.figures,
         mmu: WINDOWS.into_iter().map(mmu).collect::<Result<_>>()?,
         stalls: tally(sums.stalls),
         safepoints: tally(sums.to_safepoint),
+        stops: tally(sums.stops),
+        longest_stop: sums.longest_stop.as_ref().map(stop),
+        operations: tallies(&sums.operations),
         verification: tally(sums.verification),
         gc_cpu_ms: (sums.cpu.count > 0).then(|| milliseconds(sums.cpu.total)),
         kinds: tallies(&sums.kinds),

@@ -15,16 +15,16 @@ use self::trace::Trace;
 use crate::output::Output;
 use crate::page::Page;
 use crate::profile::{Profile, Selection};
-use crate::record::Record;
+use crate::record::{self, Record};
 use crate::table::printable;
 use crate::{Nanos, SECOND, nanos};
 
 #[derive(clap::Args)]
 pub struct Options {
-    /// Event files (-XX:GCEventFile) and unified GC logs (-Xlog:gc*), HotSpot's too; - is standard input
+    /// Event files (-XX:GCEventFile) and unified GC logs (-Xlog:gc*,safepoint), HotSpot's too, or folders and archives of them; - is standard input
     #[arg(required = true, value_name = "FILE")]
     files: Vec<PathBuf>,
-    /// Print an array with the figures of each file
+    /// Print an array with the figures of each record
     #[arg(long, conflicts_with = "csv")]
     json: bool,
     /// Print a row for each pause
@@ -58,43 +58,58 @@ fn uptime(text: &str) -> Result<Nanos, &'static str> {
     seconds.and_then(|seconds| nanos(seconds, SECOND)).ok_or("expected a number of seconds, such as 2.5")
 }
 
-/// One of the files.
+/// One of the records.
 struct Column {
     /// As short as still tells it from the others.
     label: String,
     path: String,
+    /// The files that it was read from.
+    parts: Vec<String>,
     profile: Profile,
 }
 
-fn label(path: &Path, all: &[PathBuf]) -> String {
-    let is_ambiguous = all.iter().any(|other| other != path && other.file_name() == path.file_name());
-    path.file_name().filter(|_| !is_ambiguous).unwrap_or(path.as_os_str()).to_string_lossy().into_owned()
+/// The record's name, without the folder of `given`, the path that it was found in, unless that tells two paths apart.
+fn label(record: &Record<'_>, given: &Path, all: &[PathBuf]) -> String {
+    let is_ambiguous = all.iter().any(|other| other != given && other.file_name() == given.file_name());
+    let name = Path::new(&record.name);
+    let folder = given.parent().filter(|_| !is_ambiguous && given.file_name().is_some());
+    let short = folder.and_then(|folder| name.strip_prefix(folder).ok()).unwrap_or(name).to_string_lossy();
+    match record.parts.len() {
+        1 => short.into_owned(),
+        parts => format!("{short} ({parts} parts)"),
+    }
 }
 
 /// Reads the files, and meanwhile writes the outputs that have an entry for each event.
 fn read(options: &Options, console: impl Write, warn: impl Fn(&str)) -> Result<Vec<Column>> {
     let Options { from, to, stalls, longest, .. } = *options;
     ensure!(from.zip(to).is_none_or(|(from, to)| from < to), "--from must be less than --to");
-    let selection = Selection { from, to, logged_stalls: stalls, longest: longest.into() };
+    let selection = Selection { from, to, zgc_stalls: stalls, longest: longest.into() };
     let mut rows = options.csv.then(|| Rows::new(console));
     let mut trace = options.trace.as_deref().map(Trace::create).transpose()?;
     let mut columns = Vec::new();
-    for file in &options.files {
-        let (label, path) = (label(file, &options.files), file.to_string_lossy().into_owned());
-        trace.iter_mut().try_for_each(|trace| trace.begin_run(&label))?;
-        let profile = Record::open(file).and_then(|record| {
-            Profile::of(record, selection, |event, is_pause| {
+    for group in record::group_siblings(&options.files) {
+        let remarks = record::read(&group, |record| {
+            let given = group.iter().find(|given| Path::new(&record.name).starts_with(given)).unwrap_or(&group[0]);
+            let label = label(&record, given, &options.files);
+            let (path, parts) = (record.name.clone(), record.parts.clone());
+            trace.iter_mut().try_for_each(|trace| trace.begin_run(&label))?;
+            let profile = Profile::of(record, selection, |event, is_pause| {
                 rows.iter_mut().filter(|_| is_pause).try_for_each(|rows| rows.add(&path, event))?;
                 trace.iter_mut().try_for_each(|trace| trace.add(event)).context("cannot write the trace")
-            })
-        });
-        let profile = profile.with_context(|| format!("cannot profile {}", printable(&path)))?;
-        profile.run.notes.iter().for_each(|note| warn(&format!("{}: {note}", printable(&path))));
-        columns.push(Column { label, path, profile });
+            })?;
+            profile.run.notes.iter().for_each(|note| warn(&printable(&format!("{path}: {note}"))));
+            // Each element of `group` borrows one of the options' paths, which may be there twice.
+            let position = options.files.iter().position(|file| std::ptr::eq(file.as_path(), *given));
+            columns.push((position, Column { label, path, parts, profile }));
+            Ok(())
+        })?;
+        remarks.iter().for_each(|remark| warn(remark));
     }
+    columns.sort_by_key(|&(position, _)| position);
     rows.map_or(Ok(()), Rows::finish)?;
     trace.map_or(Ok(()), Trace::finish)?;
-    Ok(columns)
+    Ok(columns.into_iter().map(|(_, column)| column).collect())
 }
 
 fn page(columns: &[Column]) -> Result<Page> {

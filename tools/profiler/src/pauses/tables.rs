@@ -3,7 +3,7 @@
 use std::io;
 
 use super::Column;
-use crate::profile::{Distribution, Profile, Sums, Tallies, Tally, WINDOWS};
+use crate::profile::{Distribution, Profile, Sums, Tallies, Tally, WINDOWS, stop_name};
 use crate::table::{Table, or_dash};
 use crate::{Nanos, megabytes, milliseconds, seconds};
 
@@ -25,6 +25,7 @@ pub(super) fn all(columns: &[Column]) -> io::Result<Vec<Table>> {
     let mut tables = vec![summary(columns), utilisation(columns)?, histogram(columns)];
     tables.push(breakdown("Kinds of pause: total ms (count)", columns, |sums| &sums.kinds));
     tables.push(breakdown("Phases: total ms (count)", columns, |sums| &sums.phases));
+    tables.push(breakdown("Safepoints: total ms (count)", columns, |sums| &sums.operations));
     tables.extend(columns.iter().map(longest));
     tables.retain(|table| !table.is_empty());
     Ok(tables)
@@ -50,11 +51,14 @@ fn summary(columns: &[Column]) -> Table {
     row("p99 ms", &|it| of_pauses(it, it.figures.p99_ms));
     row("p99.9 ms", &|it| of_pauses(it, it.figures.p999_ms));
     row("max ms", &|it| of_pauses(it, it.figures.max_ms));
+    row("longest stop ms", &|it| it.sums.longest_stop.as_ref().map(|stop| time(stop.duration)));
+    row("longest stop for", &|it| it.sums.longest_stop.as_ref().map(|stop| stop_name(stop).to_owned()));
+    row("stopped ms", &|it| total(it.sums.stops));
     row("run ms", &|it| it.figures.run_ms.map(|run| format!("{run:.3}")));
     row("share of the run", &|it| it.figures.share_of_run.map(percentage));
     row("stalls", &|it| (it.sums.stalls.count > 0).then(|| it.sums.stalls.count.to_string()));
     row("stalled ms", &|it| total(it.sums.stalls));
-    row("max ms to safepoint", &|it| (it.sums.to_safepoint.count > 0).then(|| time(it.sums.to_safepoint.max)));
+    row("max ms to safepoint", &|it| (it.sums.reaching_stops.count > 0).then(|| time(it.sums.reaching_stops.max)));
     row("verification ms", &|it| total(it.sums.verification));
     row("GC CPU ms", &|it| total(it.sums.cpu));
     table

@@ -1,7 +1,7 @@
 //! `--trace`: the JSON trace event format, which Perfetto opens.
 //!
-//! A file is a process. Its pauses, each thread's stalls and each kind of concurrent work are tracks, and the heap's
-//! occupancy is a counter.
+//! A file is a process. Its pauses, its safepoints, each thread's stalls and each kind of concurrent work are tracks, and
+//! the heap's occupancy is a counter.
 
 use std::collections::HashMap;
 use std::io::Write;
@@ -12,6 +12,7 @@ use serde::Serialize;
 use serde_json::json;
 
 use crate::output::Output;
+use crate::profile::{stop_name, whole_stop};
 use crate::record::{Activity, Event};
 use crate::{Nanos, megabytes};
 
@@ -99,6 +100,16 @@ impl Trace {
         self.write(&Entry { ph: 'X', name, pid: self.process, tid, ts, dur, args })
     }
 
+    fn add_stop(&mut self, stop: &Event, reaching: Nanos) -> Result<()> {
+        let place = self.place("Safepoints", stop)?;
+        let details = Details { id: stop.id, cause: &stop.cause, thread: &stop.thread };
+        self.slice(stop_name(stop), place, stop.duration, details)?;
+        if reaching > 0 {
+            self.slice("Reaching safepoint", place, reaching.min(stop.duration), Nothing {})?;
+        }
+        Ok(())
+    }
+
     pub(super) fn add(&mut self, event: &Event) -> Result<()> {
         if let Some(start) = event.start {
             let end = start + event.duration;
@@ -109,11 +120,16 @@ impl Trace {
                 self.write(&Entry { ph: 'C', name, pid, tid: pid, ts, dur: None, args })?;
             }
         }
+        if let Some(stop) = whole_stop(event)
+            && let Some(reaching) = stop.to_safepoint
+        {
+            self.add_stop(&stop, reaching)?;
+        }
         let (track, start) = match event.activity {
             Activity::Pause => self.place("Pauses", event)?,
             Activity::Stall => self.place(&format!("Stalls of {}", event.thread), event)?,
             Activity::Concurrent => self.place(&event.kind, event)?,
-            Activity::Sample => return Ok(()),
+            Activity::Stop | Activity::Sample => return Ok(()),
         };
         let details = Details { id: event.id, cause: &event.cause, thread: &event.thread };
         self.slice(&event.kind, (track, start), event.duration, details)?;

@@ -8,7 +8,7 @@ use serde::de::IgnoredAny;
 use serde_json::Value;
 
 use super::lines::Line;
-use super::{Activity, Event, Run};
+use super::{Activity, Event, LeftOut, Run};
 use crate::{MEGABYTE, MILLISECOND, nanos};
 
 const FORMAT: &str = "cortado-gc-events";
@@ -18,8 +18,7 @@ const VERSION: u64 = 1;
 pub(super) struct EventFile {
     has_header: bool,
     has_exit: bool,
-    /// The first line that could not be read, and how many there are.
-    unreadable: Option<(u64, u64)>,
+    unreadable: LeftOut,
 }
 
 #[derive(Deserialize)]
@@ -34,14 +33,16 @@ struct Fields<'a> {
     #[serde(borrow)]
     event: Cow<'a, str>,
     id: Option<u64>,
+    #[serde(alias = "operation")]
     kind: Option<String>,
     cause: Option<String>,
     #[serde(alias = "slowest_thread")]
     thread: Option<String>,
     start_ms: f64,
-    #[serde(alias = "ms")]
+    #[serde(alias = "ms", alias = "total_ms")]
     pause_ms: Option<f64>,
     verify_ms: Option<f64>,
+    #[serde(alias = "reaching_ms")]
     safepoint_ms: Option<f64>,
     cpu_ms: Option<f64>,
     phases: Option<Vec<Phase>>,
@@ -69,6 +70,7 @@ fn activity(event: &str) -> Option<Activity> {
     match event {
         "pause" => Some(Activity::Pause),
         "stall" => Some(Activity::Stall),
+        "safepoint" => Some(Activity::Stop),
         "concurrent" => Some(Activity::Concurrent),
         "exit" => Some(Activity::Sample),
         _ => None,
@@ -94,6 +96,7 @@ impl Fields<'_> {
             used_before: self.used_before,
             used_after: self.used_after,
             committed: self.committed,
+            ..Event::default()
         })
     }
 }
@@ -117,7 +120,7 @@ impl EventFile {
         } else if line.is_unfinished {
             run.note("its last line is cut off, and is left out");
         } else if !line.text.trim().is_empty() {
-            self.unreadable.get_or_insert((line.number, 0)).1 += 1;
+            self.unreadable.add(line.number);
         }
         Ok(None)
     }
@@ -147,9 +150,7 @@ impl EventFile {
     }
 
     pub(super) fn finish(&self, run: &mut Run) {
-        if let Some((first, count)) = self.unreadable {
-            run.note(format!("lines that are no valid event are left out: {count}, the first being line {first}"));
-        }
+        run.notes.extend(self.unreadable.note("lines that are no valid event"));
         if !self.has_exit {
             run.note("it does not record the VM's exit, so the run is taken to end with its last event");
         }

@@ -1,28 +1,43 @@
 //! A *record* is what a VM writes about its collections: Cortado's event file, or a unified GC log.
+//!
+//! | Module | Job |
+//! |---|---|
+//! | `container`, `rotation`, `lines` | find the files in a path, those that belong together, and the lines in a file |
+//! | `reading` | makes records of them |
+//! | `event_file`, `unified` | the two formats |
+//! | `foreign` | names what is in neither |
+//! | `stops` | pairs safepoints with their pauses |
 
-mod decorators;
+mod container;
 mod event_file;
+mod foreign;
 mod lines;
+mod reading;
+mod rotation;
+mod stops;
 #[cfg(test)]
 mod tests;
 mod unified;
 
-use std::fs::File;
-use std::io::{self, Read};
-use std::path::Path;
-
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result};
 
 use self::event_file::EventFile;
 use self::lines::Lines;
+pub(crate) use self::reading::{is_in, read};
+pub(crate) use self::rotation::group_siblings;
+use self::stops::Stops;
 use self::unified::UnifiedLog;
-use crate::Nanos;
+use crate::{Nanos, SPILL_FAILED};
+
+const CUT_SHORT: &str = "the compressed data is cut short; the figures cover what is there";
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) enum Activity {
-    /// All threads stand still.
+    /// All threads stand still for a collection.
     #[default]
     Pause,
+    /// A whole stop of the world, for any purpose, from the request on. Its kind is the operation.
+    Stop,
     /// One thread waits for the collector.
     Stall,
     /// The collector works beside the program.
@@ -49,6 +64,10 @@ pub(crate) struct Event {
     pub(crate) used_before: Option<u64>,
     pub(crate) used_after: Option<u64>,
     pub(crate) committed: Option<u64>,
+    /// Whether this is a pause whose time an [`Activity::Stop`] of the record includes.
+    pub(crate) is_in_recorded_stop: bool,
+    /// ZGC's stalls count as pauses only on request.
+    pub(crate) is_zgc_stall: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize)]
@@ -90,87 +109,89 @@ impl Run {
     }
 }
 
-/// The events of one record, in the order of its lines.
-pub(crate) struct Record {
-    lines: Lines,
-    /// Once a line has shown which it is.
-    format: Option<Format>,
-    event_file: EventFile,
-    log: UnifiedLog,
-    is_legacy_log: bool,
+/// Counts the lines that are left out for one reason.
+#[derive(Default)]
+struct LeftOut {
+    count: u64,
+    first_line: u64,
+}
+
+impl LeftOut {
+    fn add(&mut self, line_number: u64) {
+        if self.count == 0 {
+            self.first_line = line_number;
+        }
+        self.count += 1;
+    }
+
+    fn note(&self, what: &str) -> Option<String> {
+        let LeftOut { count, first_line } = *self;
+        (count > 0).then(|| format!("{what} are left out: {count}, the first being line {first_line}"))
+    }
+}
+
+enum Source<'a> {
+    EventFile(Lines<'a>, EventFile),
+    UnifiedLog(Box<UnifiedLog<'a>>),
+}
+
+impl Source<'_> {
+    fn next(&mut self, run: &mut Run) -> Result<Option<Event>> {
+        match self {
+            Source::UnifiedLog(log) => log.next(run).context(SPILL_FAILED),
+            Source::EventFile(lines, file) => {
+                while let Some(line) = lines.next()? {
+                    if let Some(event) = file.read(&line, run).with_context(|| format!("line {}", line.number))? {
+                        return Ok(Some(event));
+                    }
+                }
+                Ok(None)
+            }
+        }
+    }
+}
+
+/// The events of one record, in the order in which the VM wrote them.
+pub(crate) struct Record<'a> {
+    /// The path that was given or, if that holds several records, the path of this one's first file.
+    pub(crate) name: String,
+    /// The files that it is read from.
+    pub(crate) parts: Vec<String>,
+    source: Source<'a>,
+    is_source_exhausted: bool,
+    stops: Stops,
     run: Run,
 }
 
-impl Record {
-    /// `-` stands for standard input.
-    pub(crate) fn open(path: &Path) -> Result<Record> {
-        if path == Path::new("-") { Record::of(io::stdin()) } else { Record::of(File::open(path)?) }
-    }
-
-    pub(crate) fn of(input: impl Read + 'static) -> Result<Record> {
-        Ok(Record {
-            lines: Lines::decode(input)?,
-            format: None,
-            event_file: EventFile::default(),
-            log: UnifiedLog::default(),
-            is_legacy_log: false,
-            run: Run::default(),
-        })
-    }
-
-    /// Known once there has been an event.
-    pub(crate) fn format(&self) -> Option<Format> {
-        self.format
+impl<'a> Record<'a> {
+    fn new(name: String, parts: Vec<String>, source: Source<'a>) -> Record<'a> {
+        Record { name, parts, source, is_source_exhausted: false, stops: Stops::default(), run: Run::default() }
     }
 
     pub(crate) fn next(&mut self) -> Result<Option<Event>> {
-        while let Some(line) = self.lines.next()? {
-            if self.format.is_none() && event_file::is_header(&line.text) {
-                self.format = Some(Format::EventFile);
-            }
-            let event = if self.format == Some(Format::EventFile) {
-                self.event_file.read(&line, &mut self.run).with_context(|| format!("line {}", line.number))?
-            } else {
-                let event = self.log.read(&line.text, &mut self.run);
-                self.format = self.log.is_recognised().then_some(Format::UnifiedLog);
-                self.is_legacy_log |= self.format.is_none() && unified::is_legacy(&line.text);
-                event
-            };
-            if event.is_some() {
-                return Ok(event);
+        while !self.is_source_exhausted && !self.stops.is_full() {
+            match self.source.next(&mut self.run)? {
+                Some(event) => self.stops.push(event),
+                None => self.is_source_exhausted = true,
             }
         }
-        Ok(None)
+        Ok(self.stops.pop())
     }
 
     /// To be called after the last event.
-    pub(crate) fn finish(mut self) -> Result<(Format, Run)> {
-        if self.lines.is_cut_short() {
-            self.run.note("the compressed data is cut short; the figures cover what is there");
+    pub(crate) fn finish(mut self) -> (Format, Run) {
+        match &self.source {
+            Source::EventFile(lines, file) => {
+                if lines.is_cut_short() {
+                    self.run.note(CUT_SHORT);
+                }
+                file.finish(&mut self.run);
+                (Format::EventFile, self.run)
+            }
+            Source::UnifiedLog(log) => {
+                log.finish(&mut self.run);
+                (Format::UnifiedLog, self.run)
+            }
         }
-        match self.format {
-            Some(Format::EventFile) => self.event_file.finish(&mut self.run),
-            Some(Format::UnifiedLog) => self.log.finish(&mut self.run),
-            None if self.lines.count() == 0 => bail!("it is empty, so neither an event file nor a unified GC log"),
-            None if self.is_legacy_log => bail!(
-                "it is a GC log in the format of JDK 8, so neither an event file nor a unified GC log; \
-                 record with -Xlog:gc* on JDK 9 or later"
-            ),
-            None => bail!(
-                "it is neither an event file nor a unified GC log; \
-                 record one with -XX:GCEventFile=FILE or -Xlog:gc*:file=FILE"
-            ),
-        }
-        Ok((self.format.unwrap_or(Format::UnifiedLog), self.run))
     }
-}
-
-/// Whether `path` is a file that starts like a record.
-pub(crate) fn is_in(path: &Path) -> bool {
-    let look = || {
-        let mut record = Record::of(File::open(path)?.take(1 << 20))?;
-        let _ = record.next();
-        anyhow::Ok(record.format.is_some())
-    };
-    path.is_file() && look().unwrap_or(false)
 }

@@ -1,11 +1,11 @@
-use std::io::{Cursor, Write};
+use std::io::Write;
 
 use flate2::Compression;
 use flate2::write::GzEncoder;
 
 use super::*;
 
-const LOG: &str = "\
+pub(super) const LOG: &str = "\
 [0.005s][info][gc] Using G1
 [0.020s][info][gc,start ] GC(0) Pause Young (Normal) (G1 Evacuation Pause)
 [0.030s][info][gc,phases] GC(0)   Evacuate Collection Set: 9.5ms
@@ -16,19 +16,39 @@ const LOG: &str = "\
 const HEADER: &str = r#"{"format":"cortado-gc-events","version":1,"collector":"generational"}"#;
 const PAUSE: &str = r#"{"event":"pause","id":0,"kind":"Young","start_ms":10,"pause_ms":2.5,"novel":[{}]}"#;
 
-fn read(bytes: impl Into<Vec<u8>>) -> Result<(Vec<Event>, Run)> {
-    let (mut record, mut events) = (Record::of(Cursor::new(bytes.into()))?, Vec::new());
-    while let Some(event) = record.next()? {
-        events.push(event);
+/// The events and the run of each record in some files, which are given by name and content.
+pub(super) fn read_files(files: &[(&str, &[u8])]) -> Result<Vec<(Vec<Event>, Run)>> {
+    let folder = tempfile::tempdir()?;
+    let mut paths = Vec::new();
+    for (name, content) in files {
+        paths.push(folder.path().join(name));
+        std::fs::write(folder.path().join(name), content)?;
     }
-    Ok((events, record.finish()?.1))
+    let mut records = Vec::new();
+    for group in group_siblings(&paths) {
+        super::read(&group, |mut record| {
+            let mut events = Vec::new();
+            while let Some(event) = record.next()? {
+                events.push(event);
+            }
+            records.push((events, record.finish().1));
+            Ok(())
+        })?;
+    }
+    Ok(records)
 }
 
-fn events(bytes: impl Into<Vec<u8>>) -> Vec<Event> {
+pub(super) fn read(bytes: impl Into<Vec<u8>>) -> Result<(Vec<Event>, Run)> {
+    let mut records = read_files(&[("record", &bytes.into())])?;
+    assert_eq!(records.len(), 1);
+    Ok(records.remove(0))
+}
+
+pub(super) fn events(bytes: impl Into<Vec<u8>>) -> Vec<Event> {
     read(bytes).unwrap().0
 }
 
-fn gzip(bytes: &[u8]) -> Vec<u8> {
+pub(super) fn gzip(bytes: &[u8]) -> Vec<u8> {
     let mut encoder = GzEncoder::new(Vec::new(), Compression::none());
     encoder.write_all(bytes).unwrap();
     encoder.finish().unwrap()
@@ -157,9 +177,68 @@ fn what_is_no_record_is_refused_with_the_reason() {
         ("", "it is empty"),
         ("Pause 5ms\n[info] GC(x)\n", "neither an event file nor a unified GC log"),
         ("0.2: [GC (Allocation Failure)  512K->400K(2M), 0.001 secs]\n", "JDK 8"),
+        ("1.0: [GC 1.0: [ParNew: 9K->1K(10K), 0.009 secs] 20K->12K(64K), 0.01 secs]\n", "old format of JDK 8"),
+        (
+            "0.3: [GC 512K->400K(2M), 0.001 secs]\n0.3: Total time for which application threads were stopped: 0.1 seconds",
+            "old format",
+        ),
+        ("<verbosegc version=\"1\">\n", "OpenJ9"),
+        ("I/art: Background concurrent copying GC freed 9(1MB) objects, paused 1ms total 9ms\n", "Android"),
+        ("gc 1 @0.01s 2%: 0.02+0.3+0.01 ms clock, 0.1+0/0.2/0+0.1 ms cpu, 4->4->0 MB\n", "of Go"),
+        ("Microsoft-Windows-DotNETRuntime/GC/Start\n", ".NET"),
+        ("FLR\0\0\x02", "JFR recording"),
+        ("JAVA PROFILE 1.0.2\0", "HPROF"),
+        ("#\n# A fatal error has been detected by the runtime:\nFull thread dump\n", "crash report"),
+        ("Full thread dump Some VM:\n", "thread dump"),
+        ("PK\x03\x04", "zip archive that is damaged"),
+        ("[1.0s] Safepoint \"Exit\", Reaching safepoint: 1 ns, Total: 2 ns\n", "has safepoint lines but no gc lines"),
         (&HEADER.replace(":1,", ":2,"), "version 2, and this cortado-lab reads version 1"),
     ] {
         let error = format!("{:#}", read(text).unwrap_err());
         assert!(error.contains(reason), "{error}");
     }
+}
+
+/// [`LOG`] in two parts, under the names that rotation gives them.
+fn rotated_parts() -> [(&'static str, &'static [u8]); 2] {
+    let (first, last) = LOG.as_bytes().split_at(LOG.find("[0.900s]").unwrap());
+    [("gc.log", last), ("gc.log.0", first)]
+}
+
+#[test]
+fn parts_in_an_archive_make_one_run() {
+    let mut zip = zip::ZipWriter::new(std::io::Cursor::new(Vec::new()));
+    let mut tar = tar::Builder::new(Vec::new());
+    for (name, content) in rotated_parts().into_iter().chain([("README", &b"Our logs."[..])]) {
+        zip.start_file(format!("logs/{name}"), zip::write::SimpleFileOptions::default()).unwrap();
+        zip.write_all(content).unwrap();
+        let (mut header, content) = (tar::Header::new_gnu(), gzip(content));
+        header.set_size(content.len() as u64);
+        tar.append_data(&mut header, format!("{name}.gz"), &content[..]).unwrap();
+    }
+    let tar = tar.into_inner().unwrap();
+    for archive in [zip.finish().unwrap().into_inner(), gzip(&tar), tar] {
+        assert_eq!(events(archive), events(LOG));
+    }
+}
+
+#[test]
+fn files_are_one_record_only_if_they_are_named_as_parts_and_continue_each_other() {
+    let counts = |files: &[(&str, &[u8])]| -> Vec<usize> {
+        read_files(files).unwrap().iter().map(|(events, _)| events.len()).collect()
+    };
+    let [last, first] = rotated_parts();
+    assert_eq!(counts(&[last, first]), [2]);
+    assert_eq!(counts(&[first, ("gc.log.1", last.1), ("gc.log", b"")]), [2]);
+    assert_eq!(counts(&[("a.log", first.1), ("b.log", last.1)]), [1, 1]);
+    assert_eq!(counts(&[("gc.log", LOG.as_bytes()), ("gc.log.0", LOG.as_bytes())]), [2, 2]);
+    let left_over = b"[900.0s][info][gc] GC(70) Pause Full (System.gc()) 9M->2M(64M) 1.000ms\n";
+    assert_eq!(counts(&[last, ("gc.log.3", left_over), first]), [2, 1]);
+}
+
+#[test]
+fn missing_part_is_pointed_out() {
+    let part = |id: u32| format!("[{id}.0s][info][gc] GC({id}) Pause Full (System.gc()) 9M->2M(64M) 1.000ms\n");
+    let records = read_files(&[("gc.log", part(9).as_bytes()), ("gc.log.1", part(5).as_bytes())]).unwrap();
+    assert!(records.len() == 1 && records[0].1.notes[0].contains("GC(6) to GC(8)"));
 }

@@ -15,7 +15,7 @@ use wait4::{ResUse, Wait4};
 
 use super::setup::{Configuration, parse_size, show_size};
 use crate::profile::{Profile, Selection};
-use crate::record::{self, Record};
+use crate::record;
 use crate::table::printable;
 use crate::{megabytes, milliseconds};
 
@@ -168,15 +168,17 @@ impl Trial<'_> {
             _ if EXHAUSTION.iter().any(|words| said.contains(words)) => Outcome::OutOfMemory,
             _ => Outcome::Failed,
         };
-        let selection = Selection { logged_stalls: true, ..Selection::default() };
+        let selection = Selection { zgc_stalls: true, ..Selection::default() };
         // A log of a run without a collection may be empty.
         let is_empty = fs::metadata(&record).is_ok_and(|file| file.len() == 0);
-        let profile = match Record::open(&record).and_then(|record| Profile::of(record, selection, |_, _| Ok(()))) {
-            Err(error) if outcome == Outcome::Ok && !is_empty => {
-                return Err(error.context(format!("cannot read {}", record.display())));
-            }
-            profile => profile.ok(),
-        };
+        let mut profile = None;
+        let read = record::read(&[&record], |record| {
+            profile = Some(Profile::of(record, selection, |_, _| Ok(()))?);
+            Ok(())
+        });
+        if outcome == Outcome::Ok && !is_empty {
+            read?;
+        }
         let figure = |of: fn(&Profile) -> f64| profile.as_ref().map_or(0.0, of);
         Ok(Measurement {
             outcome,
@@ -187,7 +189,7 @@ impl Trial<'_> {
             pause_ms: figure(|it| it.figures.total_ms),
             p99_pause_ms: figure(|it| it.figures.p99_ms),
             max_pause_ms: figure(|it| it.figures.max_ms),
-            world_stopped_ms: figure(|it| milliseconds(it.sums.world_stops.total)),
+            world_stopped_ms: figure(|it| milliseconds(it.sums.collections.total)),
             gc_cpu_ms: figure(|it| milliseconds(it.sums.cpu.total)),
         })
     }
