@@ -21,6 +21,7 @@ mod cases {
     mod launching;
     mod limits;
     mod pauses;
+    mod process;
     mod programs;
     mod refmaps;
     mod releases;

@@ -3,7 +3,7 @@
 fn main() {
     println!("cargo::rerun-if-changed=build.rs");
     println!("cargo::rustc-link-arg-bin=cortado=-Wl,-soname,libjvm.so");
-    for exported in ["JVM_*", "JNI_*", "jio_*"] {
+    for exported in ["JVM_*", "JNI_*", "jio_*", "exit"] {
         println!("cargo::rustc-link-arg-bin=cortado=-Wl,--export-dynamic-symbol={exported}");
     }
 }

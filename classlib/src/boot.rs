@@ -104,7 +104,6 @@ fn initialize_jdk(cx: &mut Context) -> Result<()> {
     }
     throwables::reserve_out_of_memory(cx)?;
     Finalizer::initialized(cx)?;
-    signals::install();
 
     cx.call(system.phase_1, &[])?;
 

@@ -8,21 +8,26 @@ use cortado_runtime::{Access, Context, Handle, Result, Value, Vm, throwable};
 use crate::layout::{JavaString, JdkClass, LauncherHelper, Shutdown, VersionProps};
 use crate::library::library;
 use crate::options::{Action, Launch, Mode, VersionStyle, VmOptions};
-use crate::{boot, crash, mirrors, os, strings, threads};
+use crate::{boot, crash, exit, mirrors, os, signals, strings, threads};
 
-/// Runs a VM to its end, and returns the exit status. `System.exit` and fatal errors end the process instead.
-pub fn run(options: VmOptions, launch: Launch) -> i32 {
+/// Runs a VM to its end, which is the end of the process.
+pub fn run(options: VmOptions, launch: Launch) -> ! {
+    os::note_start();
     crash::install(&options);
+    signals::install(&options);
     os::headroom::economise();
+    if options.raise_open_file_limit {
+        os::raise_open_file_limit();
+    }
     // The process's first thread has a stack of the shell's choosing, so `main` gets one of its own.
     let thread = std::thread::Builder::new().stack_size(Vm::native_stack_size(options.stack_size));
-    match thread.spawn(move || run_main_thread(options, &launch)) {
-        Ok(thread) => thread.join().unwrap_or(1),
-        Err(error) => boot::fail(&format!("Could not start the main thread: {error}. Try a smaller -Xss.")),
+    if let Err(error) = thread.spawn(move || run_main_thread(options, &launch)) {
+        boot::fail(&format!("Could not start the main thread: {error}. Try a smaller -Xss."));
     }
+    os::sleep_for_ever()
 }
 
-fn run_main_thread(options: VmOptions, launch: &Launch) -> i32 {
+fn run_main_thread(options: VmOptions, launch: &Launch) -> ! {
     let mut cx = boot::start(options);
     let outcome = cx.scope(|cx| perform(cx, launch));
     let status = i32::from(outcome.is_err());
@@ -35,13 +40,7 @@ fn run_main_thread(options: VmOptions, launch: &Launch) -> i32 {
     };
     // The status is settled, whatever happens to the hooks.
     let _outcome = cx.scope(shutdown);
-    before_exit();
-    status
-}
-
-/// What the VM does last, however the program ends.
-pub(crate) fn before_exit() {
-    crate::library::vm().heap.at_exit();
+    exit::leave_vm_and_exit(&mut cx, status)
 }
 
 fn perform(cx: &mut Context, launch: &Launch) -> Result<()> {

@@ -4,6 +4,7 @@
 //! |---|---|
 //! | `jdk`, `options` | finding a JDK; what the launcher hands over |
 //! | `launch`, `boot`, `boot_classes` | the life of a VM, the JDK's start-up, and where its classes come from |
+//! | `exit`, `out_of_memory` | the end of the process; what the first `OutOfMemoryError` sets off |
 //! | `layout` | all that the VM knows of the JDK's insides, and all that differs between releases |
 //! | `library` | the answers to the runtime's questions about the JDK |
 //! | `mirrors`, `strings`, `boxing`, `threads`, `throwables`, `backtrace` | the Java objects that the VM reads and makes |
@@ -18,7 +19,7 @@ mod boot;
 mod boot_classes;
 mod boxing;
 mod crash;
-
+mod exit;
 mod heap_dump;
 mod intrinsics;
 mod invoke;
@@ -29,11 +30,11 @@ mod launch;
 mod layout;
 mod library;
 mod management;
-
 mod mirrors;
 mod natives;
 pub mod options;
 mod os;
+mod out_of_memory;
 mod reflection;
 mod signals;
 mod strings;

@@ -193,7 +193,7 @@ impl ClassLibrary for Library {
     fn verification_failed(&self, cx: &Context, fatal: bool) {
         crate::heap_dump::on_failed_verification(cx);
         if fatal {
-            std::process::exit(crate::EXIT_VERIFICATION_FAILED);
+            crate::exit::exit(crate::EXIT_VERIFICATION_FAILED);
         }
     }
 }

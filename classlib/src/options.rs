@@ -8,6 +8,9 @@ use cortado_log::Log;
 
 use crate::jdk::Jdk;
 
+/// Tells how many processors the process may use now.
+pub type ProcessorCounter = Box<dyn Fn() -> usize + Send + Sync>;
+
 /// The settings of one VM.
 pub struct VmOptions {
     pub jdk: Jdk,
@@ -48,8 +51,11 @@ pub struct VmOptions {
     pub disable_explicit_gc: bool,
     /// `-Xrs`: leave SIGINT, SIGTERM, SIGHUP and SIGQUIT alone.
     pub reduce_signal_usage: bool,
-    /// How many processors the process may use.
+    /// How many processors the process may use at its start.
     pub processors: usize,
+    /// `None` if the user has fixed that number.
+    pub recount_processors: Option<ProcessorCounter>,
+    pub raise_open_file_limit: bool,
     /// Whether the limits of a container count.
     pub container_support: bool,
     /// Where a crash report goes; `%p` stands for the process's id.
@@ -58,6 +64,9 @@ pub struct VmOptions {
     pub max_metaspace: Option<usize>,
     pub class_unloading: bool,
     pub exit_on_out_of_memory: bool,
+    pub crash_on_out_of_memory: bool,
+    /// Shell commands, separated by semicolons or line ends; `%p` stands for the process's id.
+    pub on_out_of_memory: Option<String>,
     pub verify_stack_maps: bool,
     pub heap_dump_on_out_of_memory: bool,
     pub heap_dump_on_verify_failure: bool,

@@ -1,13 +1,12 @@
 //! Making exceptions, the errors for exhausted memory and stack among them.
 
 use std::cell::Cell;
-use std::io::Write;
 
 use cortado_runtime::{ClassRef, Context, Handle, Obj, Result, Thrown, Value, throwable};
 
 use crate::layout::{JdkClass, Throwable};
 use crate::library::library;
-use crate::{backtrace, boot, strings, threads};
+use crate::{backtrace, boot, out_of_memory, strings, threads};
 
 /// A new exception, made by the constructor that takes its message, or its cause, or nothing.
 pub(crate) fn create(
@@ -58,19 +57,11 @@ pub(crate) fn throw_exhausted(cx: &mut Context, class: &str, message: Option<&st
         return cx.raise(last_resort);
     }
     if let Some(reason) = message.filter(|_| class == throwable::OUT_OF_MEMORY) {
-        on_out_of_memory(cx, reason);
+        out_of_memory::report(cx, reason);
     }
     let error = create_bare(cx, class, message).and_then(|error| backtrace::fill_in(cx, error).map(|()| error));
     IS_THROWING.set(false);
     error.map_or_else(|thrown| thrown, |error| cx.raise(error))
-}
-
-fn on_out_of_memory(cx: &mut Context, reason: &str) {
-    crate::heap_dump::on_out_of_memory(cx, reason);
-    if library().options.exit_on_out_of_memory {
-        let _nobody_reads = writeln!(std::io::stdout(), "Terminating due to java.lang.OutOfMemoryError: {reason}");
-        std::process::exit(3);
-    }
 }
 
 /// An `ExceptionInInitializerError` that tells of `exception` and has its stack trace, but does not keep it alive.

@@ -9,7 +9,7 @@ use cortado_classlib::options::{Action, Launch, Mode, VersionStyle, VmOptions};
 use cortado_heap::{Bytes, Check, CollectorKind, FaultKind};
 use cortado_log::Level;
 
-use crate::harness::{JDK, repository};
+use crate::harness::{JDK, RUNTIME, Run, Scratch, repository};
 
 fn parse_as(executable: &Path, line: &str, variables: &[(&str, &str)]) -> Result<Parsed, LaunchError> {
     let variable = |name: &str| match variables.iter().find(|(key, _)| *key == name) {
@@ -178,6 +178,79 @@ fn hotspot_tuning_gets_one_warning_and_unlocking_none() {
     assert_eq!(parse("-XX:+Odd -Xodd --odd -XX:+IgnoreUnrecognizedVMOptions Main", &[]).unwrap().messages, []);
 }
 
+/// The warning that `line` gets, without its first words.
+fn warning(line: &str) -> String {
+    let parsed = parse(&format!("{line} Main"), &[]).unwrap_or_else(|error| panic!("{line}: {error}"));
+    match &parsed.messages[..] {
+        [] => String::new(),
+        [(Stream::Error, text)] if text.lines().count() == 1 => text.replace("Cortado VM warning: ", ""),
+        messages => panic!("{line}: {messages:?}"),
+    }
+}
+
+#[test]
+fn every_flag_of_the_stock_vm_is_accepted_with_its_value_or_refused_by_name() {
+    let arguments = "-XX:+UnlockDiagnosticVMOptions -XX:+UnlockExperimentalVMOptions -XX:+PrintFlagsFinal -version";
+    let listing = Scratch::create().command(RUNTIME.home.join("bin/java"), arguments).run().succeeds().stdout;
+    let flags: Vec<_> = listing.lines().filter_map(|line| line.split_once(" = ")).collect();
+    assert!(flags.len() > 500, "{listing}");
+    for (declaration, rest) in flags {
+        let name = declaration.split_whitespace().last().unwrap();
+        let option = match rest.split('{').next().unwrap().trim() {
+            "true" => format!("-XX:+{name}"),
+            "false" => format!("-XX:-{name}"),
+            value => format!("-XX:{name}={value}"),
+        };
+        if let Err(error) = parse(&format!("{option} Main"), &[]) {
+            assert!(error.to_string().contains("Cortado does not support"), "{option}: {error}");
+        }
+    }
+}
+
+#[test]
+fn other_spellings_and_obsolete_options_are_ignored_with_the_warning() {
+    let line = "-XX:TLABSize=0x10k -XX:AllocatePrefetchDistance=-1 -XX:SweeperThreshold=0.5 -XX:SoftMaxHeapSize=1t \
+                -XX:OnError:=x -XX:+ZGenerational -XX:DefaultMaxRAMFraction=2 -XX:VerifySubSet=heap,threads \
+                -XX:CompileCommand=quiet -Xminf0.2 -Xprof -Dsun.nio.MaxDirectMemorySize=1g";
+    assert_eq!(warning(line), format!("ignoring {line}"));
+    assert_eq!(property(&options(line), "sun.nio.MaxDirectMemorySize"), None);
+    assert!(warning("-XX:CompileCommand=exclude").contains("it names no method"));
+    let silent = "-XX:-FlightRecorder -XX:ActiveProcessorCount=-1 -Xmaxjitcodesize64m -Xlog:async:stall \
+                  -Xlog:aot,deoptimization:stdout::foldmultilines=true";
+    assert_eq!(warning(silent), "");
+}
+
+#[test]
+fn numbers_that_only_hotspot_can_honour_become_the_nearest_with_the_warning() {
+    for (option, nearest) in [
+        ("-XX:MaxTenuringThreshold=16", "MaxTenuringThreshold=15"),
+        ("-XX:MinHeapFreeRatio=100", "MinHeapFreeRatio=99"),
+        ("-XX:CompileThreshold=0", "CompileThreshold=1"),
+        ("-XX:NewSize=1", "NewSize=64k"),
+        ("-Xmx1t", "MaxHeapSize=28660m"),
+    ] {
+        assert_eq!(warning(option), format!("using -XX:{nearest} for {option}"));
+    }
+    assert_eq!(warning("-Xmx1t -Xmx1g"), "");
+}
+
+#[test]
+fn flags_file_yields_to_every_other_option() {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    fs::write(&file, "# sizes\nMaxHeapSize=64m\nSurvivorRatio=3\n+DisableExplicitGC\n").unwrap();
+    let options = options(&format!("-Xmx32m -XX:Flags={}", file.path().display()));
+    assert_eq!((options.heap.max_heap, options.heap.survivor_ratio), (Some(Bytes::megabytes(32)), 3));
+    assert!(options.disable_explicit_gc);
+}
+
+#[test]
+fn details_of_collections_go_to_the_file_that_xloggc_names() {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    let log = options(&format!("-XX:+PrintGCDetails -Xloggc:{}", file.path().display())).log;
+    log.write(Level::Info, &["gc", "heap"], format_args!("a detail"));
+    assert!(fs::read_to_string(file.path()).unwrap().contains("a detail"));
+}
+
 #[test]
 fn bad_options_are_refused_with_cause_and_remedy() {
     for (line, words) in [
@@ -185,7 +258,13 @@ fn bad_options_are_refused_with_cause_and_remedy() {
         ("-XX:VerifyAfterGC", "Missing +/- setting"),
         ("-XX:+MaxHeapSize", "Unexpected +/- setting"),
         ("-XX:GC=g1", "generational, semispace"),
-        ("-XX:MaxTenuringThreshold=16", "0 to 15"),
+        ("-XX:MaxTenuringThreshold=17", "0 to 15"),
+        ("-XX:+UseStringDeduplicaton", "Did you mean -XX:+UseStringDeduplication?"),
+        ("-XX:GCTimeRatio=high", "Improperly specified VM option 'GCTimeRatio=high'"),
+        ("-XX:UseNUMA", "Missing +/- setting"),
+        ("-XX:+NewRatio", "Unexpected +/- setting"),
+        ("-XX:Flags=/absent", "could not open `/absent'"),
+        ("-Xms40g -Xmx31g", "Initial heap size set to a larger value than the maximum heap size"),
         ("-XX:MaxRAMPercentage=NaN", "0 to 100"),
         ("-XX:InjectHeapFault=rust", "dangling-pointer"),
         ("-XX:", "Unrecognized VM option"),

@@ -29,6 +29,20 @@ fn exhausted_heap_throws_or_exits_as_asked() {
     scratch.program("-Xmx16m -XX:+ExitOnOutOfMemoryError process.Ending exhaust").run().exits(3);
 }
 
+#[test]
+fn exhausted_heap_runs_commands_and_then_crashes_as_asked() {
+    let scratch = Scratch::create();
+    let mut vm =
+        scratch.program("-Xmx16m -XX:+CrashOnOutOfMemoryError -XX:+ExitOnOutOfMemoryError -XX:ErrorFile=report");
+    vm.args(["-XX:OnOutOfMemoryError=test %p = $PPID && echo 100%%; echo two", "-XX:OnOutOfMemoryError=echo three"]);
+    vm.args(["process.Ending", "exhaust"]);
+    let run = scratch.capped(&["-c 0"], &vm).run();
+    let lines: Vec<_> = run.stdout.lines().filter(|line| !line.starts_with(['#', 'e'])).collect();
+    assert_eq!(lines, ["100%", "two", "three", "Aborting due to java.lang.OutOfMemoryError: Java heap space"]);
+    assert_eq!(run.status, None);
+    assert!(String::from_utf8_lossy(&scratch.read("report")).contains("OutOfMemory encountered: Java heap space"));
+}
+
 fn hanging(scratch: &Scratch) -> Running {
     let mut vm = scratch.program("process.Ending hang").start();
     vm.await_output("ready\n");

@@ -85,6 +85,17 @@ fn default_heap_fits_into_the_address_space() {
 }
 
 #[test]
+fn heap_beyond_the_reach_of_references_is_made_smaller() {
+    let scratch = Scratch::create();
+    for collector in cortado_heap::CollectorKind::NAMES {
+        for sizes in ["-Xmx31g", "-Xms64g -Xmx64g -Xmn8g", "-Xmx40g -Xmn39g"] {
+            let run = scratch.program(&format!("-XX:GC={collector} {sizes} process.Echo ran")).run();
+            run.succeeds().prints("ran\n").complains("using -XX:MaxHeapSize=");
+        }
+    }
+}
+
+#[test]
 fn memory_that_cannot_be_reserved_is_an_error_message() {
     let scratch = Scratch::create();
     for (cap, flags, message) in [
@@ -124,6 +135,13 @@ fn program_goes_on_when_memory_cannot_be_committed() {
     }
     let vm = scratch.program("-Xmx64m support.Run memory.Addresses");
     scratch.capped(&["-d 1000000"], &vm).run().succeeds().mentions("all passed\n");
+}
+
+#[test]
+fn class_that_cannot_be_committed_is_an_out_of_memory_error() {
+    let scratch = Scratch::create();
+    let vm = scratch.program("-Xint -XX:GC=markcompact -Xms64m -Xmx64m memory.Commitment");
+    scratch.capped(&["-d 200000"], &vm).run().succeeds().prints("defining\nMetaspace\n");
 }
 
 #[test]

@@ -19,7 +19,8 @@ use libc::{SIGABRT, SIGALRM, SIGBUS, SIGFPE, SIGILL, SIGSEGV, siginfo_t, ucontex
 
 pub(crate) use self::report::note_pause;
 use crate::options::VmOptions;
-use crate::threads;
+use crate::os::{self, thread_number};
+use crate::{signals, threads};
 
 const FATAL_SIGNALS: [(c_int, &str); 5] =
     [(SIGSEGV, "SIGSEGV"), (SIGBUS, "SIGBUS"), (SIGILL, "SIGILL"), (SIGFPE, "SIGFPE"), (SIGABRT, "SIGABRT")];
@@ -62,23 +63,17 @@ pub(crate) fn handle(signal: c_int, handler: extern "C" fn(c_int, &siginfo_t, &u
     }
 }
 
-fn thread_number() -> i32 {
-    // SAFETY: `gettid` has no preconditions.
-    unsafe { libc::gettid() }
-}
-
 /// Returns whether this is the first failure. Only the thread that had it returns at all.
 fn claim_report() -> bool {
     match REPORTER.compare_exchange(0, thread_number(), SeqCst, SeqCst) {
         Ok(_) => {
             handle(SIGALRM, on_alarm);
+            signals::mask::unblock([SIGALRM, SIGABRT]);
             restart_alarm();
             true
         }
         Err(reporter) if reporter == thread_number() => false,
-        Err(_) => loop {
-            std::thread::sleep(std::time::Duration::MAX);
-        },
+        Err(_) => os::sleep_for_ever(),
     }
 }
 
@@ -116,6 +111,9 @@ struct Fault {
 }
 
 pub(crate) extern "C" fn on_signal(signal: c_int, info: &siginfo_t, context: &ucontext_t) {
+    if os::is_forked_child() {
+        return signals::take_default_action(signal);
+    }
     let [instruction, frame] =
         [libc::REG_RIP, libc::REG_RBP].map(|name| context.uc_mcontext.gregs[name as usize] as usize);
     // SAFETY: these signals have an address when they come from the kernel, which a positive code says.

@@ -33,11 +33,8 @@ pub(crate) fn write(cx: &mut Context, path: &Path, live_only: bool) -> io::Resul
 
 /// `-XX:+HeapDumpOnOutOfMemoryError`.
 pub(crate) fn on_out_of_memory(cx: &mut Context, reason: &str) {
-    static DUMPED: AtomicBool = AtomicBool::new(false);
-    if library().options.heap_dump_on_out_of_memory && !DUMPED.swap(true, Relaxed) {
-        let _ = writeln!(io::stdout(), "java.lang.OutOfMemoryError: {reason}");
-        announce(io::stdout(), |path| write(cx, path, false));
-    }
+    let _ = writeln!(io::stdout(), "java.lang.OutOfMemoryError: {reason}");
+    announce(io::stdout(), |path| write(cx, path, false));
 }
 
 /// `-XX:+HeapDumpOnVerifyFailure`.

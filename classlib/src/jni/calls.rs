@@ -5,6 +5,7 @@ use cortado_runtime::{ClassRef, Context, Handle, MethodRef, Result, Value, throw
 
 use super::variadic::{VaList, forward_as_list};
 use super::{Chars, Env, JavaType, Local, Ref};
+use crate::os::floating_point::in_java_mode;
 use crate::reflection;
 
 /// Where a call's arguments come from: a `va_list` or an array of `jvalue`.
@@ -49,7 +50,7 @@ pub(super) extern "C" fn call_virtual<T: JavaType, S: Source>(
 ) -> T {
     env.call(|cx| {
         let receiver = receiver.require(cx)?;
-        cx.call_virtual(method, &collect(cx, method, Some(receiver), source)).map(T::from_value)
+        in_java_mode(|| cx.call_virtual(method, &collect(cx, method, Some(receiver), source))).map(T::from_value)
     })
 }
 
@@ -62,18 +63,18 @@ pub(super) extern "C" fn call_exact<T: JavaType, S: Source>(
 ) -> T {
     env.call(|cx| {
         let receiver = receiver.require(cx)?;
-        cx.call(method, &collect(cx, method, Some(receiver), source)).map(T::from_value)
+        in_java_mode(|| cx.call(method, &collect(cx, method, Some(receiver), source))).map(T::from_value)
     })
 }
 
 pub(super) extern "C" fn call_static<T: JavaType, S: Source>(env: Env, _: Ref, method: MethodRef, source: S) -> T {
-    env.call(|cx| cx.call(method, &collect(cx, method, None, source)).map(T::from_value))
+    env.call(|cx| in_java_mode(|| cx.call(method, &collect(cx, method, None, source))).map(T::from_value))
 }
 
 pub(super) extern "C" fn new_object<S: Source>(env: Env, class: Ref, constructor: MethodRef, source: S) -> Local {
     env.with_class(class, |cx, class| {
         let object = cx.instantiate(class, throwable::INSTANTIATION)?;
-        cx.call(constructor, &collect(cx, constructor, Some(object), source)).map(|_| Some(object))
+        in_java_mode(|| cx.call(constructor, &collect(cx, constructor, Some(object), source))).map(|_| Some(object))
     })
 }
 

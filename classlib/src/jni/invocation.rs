@@ -1,6 +1,7 @@
 //! The invocation interface: `JavaVM`, and threads that C code attaches.
 
 use std::sync::LazyLock;
+use std::sync::atomic::Ordering::Relaxed;
 
 use cortado_classfile::mutf8;
 use cortado_runtime::Context;
@@ -8,7 +9,7 @@ use jni_sys::{JNI_EDETACHED, JNI_ENOMEM, JNI_ERR, JNI_EVERSION, JNI_OK};
 
 use super::{Chars, Env, Ref};
 use crate::library::{library, vm};
-use crate::{layout, threads};
+use crate::{exit, layout, signals, threads};
 
 /// `JavaVM`: a pointer to a table with three reserved entries.
 type JavaVm = &'static [usize; 8];
@@ -56,6 +57,7 @@ type EnvResult<'a> = &'a mut std::mem::MaybeUninit<Option<Env>>;
 extern "C" fn get_env(_: &JavaVm, result: EnvResult<'_>, version: i32) -> i32 {
     let (env, status) = match Env::current() {
         None => (None, JNI_EDETACHED),
+        Some(_) if exit::is_vm_unusable() => (None, JNI_EDETACHED),
         // JVMTI's versions end up here too.
         Some(_) if !JVM_IsSupportedJNIVersion(version) => (None, JNI_EVERSION),
         env => (env, JNI_OK),
@@ -77,8 +79,12 @@ extern "C" fn attach<const DAEMON: bool>(
     result: EnvResult<'_>,
     arguments: Option<&AttachArguments>,
 ) -> i32 {
+    if exit::is_vm_unusable() {
+        return JNI_ERR;
+    }
     if Env::current().is_none() {
         let Ok(mut cx) = threads::attach(vm(), library().options.stack_size) else { return JNI_ENOMEM };
+        cx.is_foreign.store(true, Relaxed);
         let arguments = arguments.filter(|arguments| JVM_IsSupportedJNIVersion(arguments.version));
         let name = arguments.and_then(|arguments| arguments.name.get()).map(mutf8::to_string);
         let group = arguments.and_then(|arguments| arguments.group.get(&cx));
@@ -86,6 +92,7 @@ extern "C" fn attach<const DAEMON: bool>(
             threads::detach(cx);
             return JNI_ERR;
         }
+        signals::mask::on_attach();
         cx.leave_vm();
     }
     result.write(Env::current());
@@ -93,7 +100,7 @@ extern "C" fn attach<const DAEMON: bool>(
 }
 
 extern "C" fn detach(_: &JavaVm) -> i32 {
-    let Some(env) = Env::current() else { return JNI_OK };
+    let Some(env) = Env::current().filter(|_| !exit::is_vm_unusable()) else { return JNI_OK };
     if env.enter(|cx| cx.frames().next().is_some()) {
         return JNI_ERR;
     }
@@ -103,5 +110,6 @@ extern "C" fn detach(_: &JavaVm) -> i32 {
     let outcome = cx.check_pending();
     threads::finish(&mut cx, outcome);
     threads::detach(cx);
+    signals::mask::on_detach();
     JNI_OK
 }

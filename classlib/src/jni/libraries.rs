@@ -8,6 +8,7 @@ use cortado_runtime::throwable;
 
 use super::{Chars, Env};
 use crate::library::library;
+use crate::os::floating_point::in_java_mode;
 
 /// What `dlopen` returned.
 #[derive(Clone, Copy)]
@@ -17,8 +18,9 @@ pub(crate) struct NativeLibrary(usize);
 impl NativeLibrary {
     fn open(path: &[u8], flags: i32) -> Result<NativeLibrary, String> {
         let path = CString::new(path).map_err(|error| error.to_string())?;
+        // A library that was linked with `-ffast-math` has an initialiser that turns on flush-to-zero.
         // SAFETY: loading runs the library's initialisers, which is what the program or the JDK asks for.
-        let handle = unsafe { libc::dlopen(path.as_ptr(), libc::RTLD_LAZY | flags) };
+        let handle = in_java_mode(|| unsafe { libc::dlopen(path.as_ptr(), libc::RTLD_LAZY | flags) });
         if !handle.is_null() {
             return Ok(NativeLibrary(handle as usize));
         }

@@ -8,7 +8,7 @@ use cortado_heap::Cause;
 use crate::jni::{Env, Local, Ref};
 use crate::library::{library, vm};
 use crate::os::{self, current_time_millis, nano_time, since_epoch};
-use crate::{launch, strings};
+use crate::{exit, strings};
 
 #[unsafe(no_mangle)]
 extern "C" fn JVM_NanoTime() -> i64 {
@@ -38,14 +38,13 @@ extern "C" fn JVM_InternString(env: Env, string: Ref) -> Local {
     env.call(|cx| Ok(string.get(cx).map(|string| strings::intern(cx, string))))
 }
 
+/// The shutdown hooks have yet to run, so it is too early for any of the VM's last work.
 #[unsafe(no_mangle)]
-extern "C" fn JVM_BeforeHalt() {
-    launch::before_exit();
-}
+extern "C" fn JVM_BeforeHalt() {}
 
 #[unsafe(no_mangle)]
 extern "C" fn JVM_Halt(status: i32) {
-    std::process::exit(status)
+    exit::exit(status)
 }
 
 /// When `System.gc` last ran, by [`nano_time`].
@@ -86,7 +85,8 @@ extern "C" fn JVM_MaxMemory() -> i64 {
 
 #[unsafe(no_mangle)]
 extern "C" fn JVM_ActiveProcessorCount() -> i32 {
-    library().options.processors as i32
+    let options = &library().options;
+    options.recount_processors.as_ref().map_or(options.processors, |recount| recount()) as i32
 }
 
 #[unsafe(no_mangle)]

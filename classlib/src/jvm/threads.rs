@@ -119,27 +119,28 @@ extern "C" fn JVM_GetAllThreads(env: Env) -> Local {
     env.object(|cx| cx.new_array_with(Thread::get().class, threads::platform(cx), |_, (_, object)| Ok(object)))
 }
 
-/// The frames of the thread behind `object`, if it is alive.
-fn trace(world: &World<'_>, object: Option<Obj<'_>>) -> Option<Vec<TracedFrame>> {
+/// The newest `limit` frames of the thread behind `object`, if it is alive.
+fn trace(world: &World<'_>, object: Option<Obj<'_>>, limit: usize) -> Option<Vec<TracedFrame>> {
     let thread = threads::thread_of(world.cx, object?)?;
-    Some(backtrace::visible(world.cx, world.frames(&thread), backtrace::max_depth()))
+    Some(backtrace::visible(world.cx, world.frames(&thread), limit))
 }
 
 #[unsafe(no_mangle)]
 extern "C" fn JVM_GetStackTrace(env: Env, object: Ref) -> Local {
     env.call(|cx| {
-        let frames = cx.stop_the_world("GetStackTrace", |world| trace(world, object.obj(world.cx)));
+        let frames =
+            cx.stop_the_world("GetStackTrace", |world| trace(world, object.obj(world.cx), backtrace::max_depth()));
         frames.map(|frames| backtrace::elements(cx, &frames)).transpose()
     })
 }
 
-/// A stack trace for each of `objects`; null for a thread that is not alive.
+/// The whole stack of each of `objects`; null for a thread that is not alive.
 #[unsafe(no_mangle)]
 extern "C" fn JVM_DumpThreads(env: Env, _: Ref, objects: Ref) -> Local {
     env.object(|cx| {
         let objects = objects.require(cx)?;
         let traces: Vec<_> = cx.stop_the_world("ThreadDump", |world| {
-            world.cx.obj(objects).references().map(|object| trace(world, object)).collect()
+            world.cx.obj(objects).references().map(|object| trace(world, object, usize::MAX)).collect()
         });
         let element = StackTraceElement::load(cx)?.class;
         let trace_class = cx.array_class(element)?;

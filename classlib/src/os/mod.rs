@@ -3,14 +3,53 @@
 #![expect(unsafe_code, reason = "it calls the C library")]
 
 pub(crate) mod allocator;
+pub(crate) mod floating_point;
 pub(crate) mod headroom;
 
 use std::fs::File;
 use std::path::Path;
+use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 use std::time::{Duration, SystemTime};
 
 use cortado_runtime::JavaThread;
 use memmap2::Mmap;
+
+/// The id of the process in which the VM started.
+static VM_PROCESS: AtomicU32 = AtomicU32::new(0);
+
+pub(crate) fn note_start() {
+    VM_PROCESS.store(std::process::id(), Relaxed);
+}
+
+/// Whether this is a copy of the VM's process that native code has forked. It has the VM's memory and signal handlers,
+/// but not its threads. A signal handler may call this.
+pub(crate) fn is_forked_child() -> bool {
+    std::process::id() != VM_PROCESS.load(Relaxed)
+}
+
+/// The operating system's number for the calling thread.
+pub(crate) fn thread_number() -> i32 {
+    // SAFETY: `gettid` has no preconditions.
+    unsafe { libc::gettid() }
+}
+
+pub(crate) fn sleep_for_ever() -> ! {
+    loop {
+        std::thread::sleep(Duration::MAX);
+    }
+}
+
+/// Raises the soft limit to the hard one. Where the system refuses, the limit stays as it is.
+pub(crate) fn raise_open_file_limit() {
+    let mut limit = libc::rlimit { rlim_cur: 0, rlim_max: 0 };
+    // SAFETY: `limit` is a place for the result, and is valid when it is read.
+    unsafe {
+        if libc::getrlimit(libc::RLIMIT_NOFILE, &mut limit) == 0 {
+            limit.rlim_cur = limit.rlim_max;
+            libc::setrlimit(libc::RLIMIT_NOFILE, &limit);
+        }
+    }
+}
 
 fn read_clock(clock: libc::clockid_t) -> Option<Duration> {
     let mut time = libc::timespec { tv_sec: 0, tv_nsec: 0 };
@@ -33,8 +72,13 @@ pub(crate) fn current_time_millis() -> i64 {
 
 /// The processor time that `thread` has used; `None` once it has ended.
 pub(crate) fn cpu_time(thread: &JavaThread) -> Option<Duration> {
+    cpu_time_of(thread.os_id)
+}
+
+/// [`cpu_time`] for any thread, by its [`thread_number`].
+pub(crate) fn cpu_time_of(thread_number: i32) -> Option<Duration> {
     // Linux derives the number of a thread's clock from the thread's.
-    read_clock(!thread.os_id << 3 | 6)
+    read_clock(!thread_number << 3 | 6)
 }
 
 /// The part of [`cpu_time`] outside the kernel, which Linux reports in hundredths of a second.

@@ -3,6 +3,7 @@
 #![expect(unsafe_code, reason = "it installs signal handlers, and exports C functions")]
 
 pub(crate) mod mapping_faults;
+pub(crate) mod mask;
 
 use std::ffi::{CStr, c_char, c_int};
 use std::io::{PipeReader, PipeWriter, Read, Write};
@@ -13,21 +14,43 @@ use libc::{SIG_DFL, SIG_ERR, SIG_IGN, SIGHUP, SIGINT, SIGQUIT, SIGTERM, sighandl
 
 use crate::layout::{JdkClass, Signal};
 use crate::library::library;
-use crate::{thread_dump, threads, throwables};
+use crate::options::VmOptions;
+use crate::{os, thread_dump, threads, throwables};
 
 /// How `jdk.internal.misc.Signal` names the VM's handler.
 const JAVA_HANDLER: sighandler_t = 2;
 
 static PIPE: OnceLock<std::io::Result<(PipeReader, PipeWriter)>> = OnceLock::new();
 
+/// Added to a signal's number in the pipe, it asks the dispatcher to unblock that signal.
+const UNBLOCK: u8 = 0x80;
+
+const SHUTDOWN_SIGNALS: [c_int; 3] = [SIGHUP, SIGINT, SIGTERM];
+
 extern "C" fn forward(signal: c_int) {
-    if let Some(Ok((_, writer))) = PIPE.get() {
-        // SAFETY: `errno` is the thread's own. The interrupted code must find it unchanged.
-        let errno = unsafe { &mut *libc::__errno_location() };
-        let saved = *errno;
-        let _pipe_stays_open = (&*writer).write(&[signal as u8]);
-        *errno = saved;
+    // SAFETY: `errno` is the thread's own. The interrupted code must find it unchanged.
+    let errno = unsafe { &mut *libc::__errno_location() };
+    let saved = *errno;
+    // A forked child shares the pipe with the VM, which would take the signal for its own.
+    if os::is_forked_child() {
+        take_default_action(signal);
+    } else {
+        tell_dispatcher(signal as u8);
     }
+    *errno = saved;
+}
+
+fn tell_dispatcher(message: u8) {
+    if let Some(Ok((_, writer))) = PIPE.get() {
+        let _pipe_stays_open = (&*writer).write(&[message]);
+    }
+}
+
+/// For a handler of `signal`: lets it do what it does to a process without a VM, once the handler returns.
+pub(crate) fn take_default_action(signal: c_int) {
+    set_handler(signal, SIG_DFL);
+    // SAFETY: `raise` has no preconditions.
+    unsafe { libc::raise(signal) };
 }
 
 /// Unlike `SIG_IGN`, a handler is not inherited by child processes.
@@ -39,33 +62,56 @@ fn set_handler(signal: c_int, handler: sighandler_t) -> sighandler_t {
     unsafe { libc::signal(signal, handler) }
 }
 
-fn is_ignored(signal: c_int) -> bool {
+fn handler_of(signal: c_int) -> sighandler_t {
     // SAFETY: all zeros is a valid `sigaction`, and without a new action the call only reads the old one.
     unsafe {
         let mut action: libc::sigaction = std::mem::zeroed();
-        libc::sigaction(signal, std::ptr::null(), &mut action) == 0 && action.sa_sigaction == SIG_IGN
+        libc::sigaction(signal, std::ptr::null(), &mut action);
+        action.sa_sigaction
     }
 }
 
-pub(crate) fn install() {
+fn is_ignored(signal: c_int) -> bool {
+    handler_of(signal) == SIG_IGN
+}
+
+/// Runs on the first thread, before there is any other, so that all the VM's threads inherit its mask. The signals that
+/// the VM does not rely on stay as the parent left them, for the program's own children.
+pub(crate) fn install(options: &VmOptions) {
     PIPE.get_or_init(std::io::pipe);
     mapping_faults::install();
     for signal in [libc::SIGPIPE, libc::SIGXFSZ] {
         set_handler(signal, ignore as *const () as sighandler_t);
     }
+    mask::unblock(mask::FAULTS);
+    if !options.reduce_signal_usage {
+        // A request for a thread dump during start-up waits in the pipe.
+        set_handler(SIGQUIT, forward as *const () as sighandler_t);
+        mask::unblock(SHUTDOWN_SIGNALS.into_iter().filter(|&signal| !is_ignored(signal)).chain([SIGQUIT]));
+    }
+}
+
+/// Lets the signals that ask for a shutdown end the process, once no Java thread is left to answer them.
+pub(crate) fn restore_shutdown_signals() {
+    for signal in SHUTDOWN_SIGNALS {
+        if handler_of(signal) == forward as *const () as sighandler_t {
+            set_handler(signal, SIG_DFL);
+        }
+    }
 }
 
 pub(crate) fn start_dispatcher(cx: &mut Context) {
     threads::start_service(cx, "Signal Dispatcher", dispatch);
-    if !library().options.reduce_signal_usage {
-        set_handler(SIGQUIT, forward as *const () as sighandler_t);
-    }
 }
 
 fn dispatch(cx: &mut Context) {
     let Some(Ok((reader, _))) = PIPE.get() else { return };
     let mut signal = [0];
     while cx.blocking(|| (&*reader).read_exact(&mut signal).is_ok()) {
+        if signal[0] & UNBLOCK != 0 {
+            mask::unblock([c_int::from(signal[0] & !UNBLOCK)]);
+            continue;
+        }
         cx.scope(|cx| {
             let outcome = match c_int::from(signal[0]) {
                 SIGQUIT => thread_dump::print(cx),
@@ -81,7 +127,7 @@ fn dispatch(cx: &mut Context) {
 
 /// The signals that end the VM, which the JDK may have unless `-Xrs` says otherwise.
 fn is_shutdown(signal: c_int) -> bool {
-    matches!(signal, SIGHUP | SIGINT | SIGTERM)
+    SHUTDOWN_SIGNALS.contains(&signal)
 }
 
 #[unsafe(no_mangle)]
@@ -94,7 +140,12 @@ extern "C" fn JVM_RegisterSignal(signal: c_int, handler: sighandler_t) -> sighan
         _ if is_shutdown(signal) && is_ignored(signal) => return SIG_IGN,
         _ => {}
     }
-    match set_handler(signal, if handler == JAVA_HANDLER { own } else { handler }) {
+    let old = set_handler(signal, if handler == JAVA_HANDLER { own } else { handler });
+    // Some thread must be open to a signal that the program handles, whatever mask the process has inherited.
+    if handler == JAVA_HANDLER && old != SIG_ERR && !is_shutdown(signal) {
+        tell_dispatcher(UNBLOCK | signal as u8);
+    }
+    match old {
         old if old == own => JAVA_HANDLER,
         old if old == ignore as *const () as sighandler_t => SIG_DFL,
         old => old,

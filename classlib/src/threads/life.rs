@@ -10,8 +10,8 @@ use super::status::TERMINATED;
 use super::{Census, attach, create_object, detach, is_virtual, name, publish_status};
 use crate::layout::{JdkClass, Thread, ThreadFields};
 use crate::library::library;
-use crate::os::headroom;
-use crate::{strings, throwables};
+use crate::os::{self, headroom};
+use crate::{exit, strings, throwables};
 
 /// How long a virtual thread waits for room to start.
 const VIRTUAL_START_PATIENCE: Duration = Duration::from_secs(15);
@@ -50,6 +50,10 @@ fn try_start(cx: &mut Context, object: Handle) -> bool {
         // The starting thread waits, so its handle is still good.
         adopt(&cx, cx.obj(object));
         let _receiver_waits = started.send(());
+        // The thread that ends the process may have missed this one, when it stopped the others.
+        if exit::has_begun() {
+            cx.blocking(os::sleep_for_ever);
+        }
         let outcome = cx.scope(|cx| cx.call_virtual(layout.run, &[Handle::of_root(&cx.object).into()]));
         finish(&mut cx, outcome.map(drop));
         detach(cx);

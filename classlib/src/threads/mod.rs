@@ -7,7 +7,7 @@ mod status;
 
 use std::cell::Cell;
 use std::sync::Arc;
-use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::Ordering::SeqCst;
 
 use cortado_runtime::{Context, Handle, JavaThread, Obj, Vm};
 
@@ -28,7 +28,7 @@ pub(crate) fn current() -> Option<&'static JavaThread> {
 /// Makes the calling OS thread a thread of the VM. It has no `java.lang.Thread` yet.
 pub(crate) fn attach(vm: &'static Vm, stack_size: usize) -> std::io::Result<Context> {
     let cx = vm.attach(stack_size)?;
-    cx.jni_functions.store(jni::function_table(), Relaxed);
+    cx.jni_functions.store(jni::function_table(), SeqCst);
     CURRENT.set(Some(cx.thread()));
     Ok(cx)
 }

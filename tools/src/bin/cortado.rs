@@ -4,5 +4,5 @@
 static ALLOCATOR: cortado_classlib::ExitingAllocator = cortado_classlib::ExitingAllocator;
 
 fn main() {
-    cortado::launcher::main(cortado_classlib::run)
+    cortado::launcher::main(|options, launch| cortado_classlib::run(options, launch))
 }

@@ -4,12 +4,14 @@ pub mod hotspot;
 mod table;
 mod value;
 
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 use cortado_classlib::options::FlagValue;
+use cortado_heap::OBJECT_ALIGNMENT;
 
 pub use self::table::{Flag, LARGEST_HEAP};
-pub use self::value::{GB, KB, Kind, MB, Value, parse_size};
+pub use self::value::{GB, KB, Kind, MB, Value, format_size, parse_decimal, parse_integer, parse_size};
 
 impl Flag {
     pub fn all() -> impl Iterator<Item = Flag> {
@@ -28,6 +30,24 @@ impl Flag {
         }
     }
 }
+
+/// One of HotSpot's flags that describes the layout of objects. No option changes it, but libraries size objects by it.
+struct LayoutFact {
+    name: &'static str,
+    type_name: &'static str,
+    value: Value,
+}
+
+const LAYOUT_FACTS: [LayoutFact; 4] = [
+    LayoutFact {
+        name: "ObjectAlignmentInBytes",
+        type_name: "intx",
+        value: Value::Number(OBJECT_ALIGNMENT.get() as u64),
+    },
+    LayoutFact { name: "UseCompactObjectHeaders", type_name: "bool", value: Value::Bool(true) },
+    LayoutFact { name: "UseCompressedClassPointers", type_name: "bool", value: Value::Bool(true) },
+    LayoutFact { name: "UseCompressedOops", type_name: "bool", value: Value::Bool(true) },
+];
 
 /// Who chose a flag's value.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -51,6 +71,11 @@ impl Flags {
 
     fn change(&self, flag: Flag) -> Option<&(Flag, Value, Origin)> {
         self.changes.iter().find(|(changed, ..)| *changed == flag)
+    }
+
+    /// Changes a flag's value, and keeps the record of who chose it.
+    pub fn adjust(&mut self, flag: Flag, value: Value) {
+        self.set(flag, value, if self.is_given(flag) { Origin::User } else { Origin::Ergonomics });
     }
 
     pub fn is_given(&self, flag: Flag) -> bool {
@@ -95,25 +120,34 @@ impl Flags {
     }
 
     pub fn final_values(&self) -> Vec<FlagValue> {
-        let value = |flag| self.value(flag).to_string();
-        Flag::all()
-            .map(|flag| FlagValue { name: flag.name(), value: value(flag), is_default: !self.is_given(flag) })
-            .collect()
+        let mut values = Vec::new();
+        for flag in Flag::all() {
+            let value = self.value(flag).to_string();
+            values.push(FlagValue { name: flag.name(), value, is_default: !self.is_given(flag) });
+        }
+        for fact in LAYOUT_FACTS {
+            values.push(FlagValue { name: fact.name, value: fact.value.to_string(), is_default: true });
+        }
+        values
     }
 
     /// What `-XX:+PrintFlagsFinal` prints, in the columns that scripts know from HotSpot.
     pub fn listing(&self) -> String {
-        let mut flags: Vec<_> = Flag::all().collect();
-        flags.sort_by_key(|flag| flag.name());
-        let lines = flags.into_iter().map(|flag| {
+        let mut lines = BTreeMap::new();
+        let mut add = |kind: &str, name: &'static str, value: Value, origin: &str| {
+            lines.insert(name, format!("{kind:>9} {name:40} = {value:<30} {{product}} {{{origin}}}\n"));
+        };
+        for flag in Flag::all() {
             let origin = match self.change(flag) {
                 None => "default",
                 Some((.., Origin::User)) => "command line",
                 Some((.., Origin::Ergonomics)) => "ergonomic",
             };
-            let (kind, name, value) = (flag.kind().type_name(), flag.name(), self.value(flag));
-            format!("{kind:>9} {name:40} = {value:<30} {{product}} {{{origin}}}\n")
-        });
-        std::iter::once("[Global flags]\n".to_owned()).chain(lines).collect()
+            add(flag.kind().type_name(), flag.name(), self.value(flag), origin);
+        }
+        for fact in LAYOUT_FACTS {
+            add(fact.type_name, fact.name, fact.value, "default");
+        }
+        std::iter::once("[Global flags]\n".to_owned()).chain(lines.into_values()).collect()
     }
 }

@@ -85,6 +85,9 @@ flags! {
         GCEventFile: Kind::Text("PATH"), "Write each collection and stall to this file, as a line of JSON.";
         DisableExplicitGC: OFF, "Make `System.gc()` do nothing.";
         ExitOnOutOfMemoryError: OFF, "Exit with status 3 when the heap is exhausted.";
+        CrashOnOutOfMemoryError: OFF, "Write a crash report and abort when the heap is exhausted.";
+        OnOutOfMemoryError: Kind::Text("COMMANDS"),
+            "Shell commands, separated by `;`, to run when the heap is first exhausted. `%p` is the process's id. It may be repeated.";
         HeapDumpOnOutOfMemoryError: OFF, "Write an HPROF dump when the heap is first exhausted.";
         HeapDumpPath: Kind::Text("PATH"), "The file or folder for heap dumps.";
     }
@@ -154,12 +157,14 @@ flags! {
         ShowCodeDetailsInExceptionMessages: ON, "Make a `NullPointerException` say what was null.";
         ShowHiddenFrames: OFF, "Keep the frames of lambda proxies and method handles in stack traces.";
         CompactStrings: ON, "Store a string with one byte a character if all of them fit.";
+        MaxFDLimit: ON, "Raise the soft limit on open files to the hard one.";
         ReduceSignalUsage: OFF, "Leave SIGINT, SIGTERM, SIGHUP and SIGQUIT alone (`-Xrs`).";
     }
     "Launcher" {
         PrintGC: OFF, "The same as `-Xlog:gc`.";
         PrintGCDetails: OFF, "The same as `-Xlog:gc*`.";
         PrintFlagsFinal: OFF, "Print every flag's value before the program starts.";
+        PrintFlagsInitial: OFF, "Print every flag's default, and exit.";
         PrintWarnings: ON, "Warn of options that have no effect.";
         IgnoreUnrecognizedVMOptions: OFF, "Skip unknown options.";
     }

@@ -56,9 +56,19 @@ impl Kind {
             Kind::Size { default, min, max } => {
                 parse_size(text).filter(|n| *n == default || (min..=max).contains(n)).map(Value::Number)
             }
-            Kind::Percent(_) => text.parse().ok().filter(|n| (0.0..=100.0).contains(n)).map(Value::Percent),
+            Kind::Percent(_) => parse_decimal(text).filter(|n| (0.0..=100.0).contains(n)).map(Value::Percent),
             Kind::Choice(words) => words.iter().find(|word| **word == text).map(|word| Value::Text((*word).into())),
             Kind::Text(_) => Some(Value::Text(text.to_owned().into())),
+        }
+    }
+
+    /// The allowed number that is nearest to `number`, if this kind has numbers.
+    pub fn nearest(self, number: i128) -> Option<Value> {
+        match self {
+            Kind::Count { min, max, .. } | Kind::Size { min, max, .. } => {
+                Some(Value::Number(number.clamp(min.into(), max.into()) as u64))
+            }
+            Kind::Bool(_) | Kind::Percent(_) | Kind::Choice(_) | Kind::Text(_) => None,
         }
     }
 
@@ -134,6 +144,22 @@ pub fn parse_size(text: &str) -> Option<u64> {
         return None;
     }
     u64::from_str_radix(digits, radix).ok()?.checked_mul(unit)
+}
+
+/// Reads what [`parse_size`] does, perhaps after a minus sign.
+pub fn parse_integer(text: &str) -> Option<i128> {
+    match text.strip_prefix('-') {
+        Some(magnitude) => Some(-i128::from(parse_size(magnitude)?)),
+        None => Some(parse_size(text)?.into()),
+    }
+}
+
+/// Reads an integer, or a finite number with a fraction or an exponent.
+pub fn parse_decimal(text: &str) -> Option<f64> {
+    match parse_integer(text) {
+        Some(integer) => Some(integer as f64),
+        None => text.parse().ok().filter(|number: &f64| number.is_finite()),
+    }
 }
 
 /// Writes a size with the largest unit that divides it.

@@ -41,6 +41,8 @@ pub enum Question {
     Help(Stream),
     Flags(Stream),
     FullVersion(VersionStyle),
+    LogHelp,
+    VmVersion,
 }
 
 /// A command line, with argument files and `JDK_JAVA_OPTIONS` read in.
@@ -149,6 +151,8 @@ impl CommandLine {
             "-h" | "-?" | "-help" | "--help" => self.question = Some(Question::Help(stream)),
             "-X" | "--help-extra" => self.question = Some(Question::Flags(stream)),
             "-fullversion" | "--full-version" => self.question = Some(Question::FullVersion(style)),
+            "-Xlog:help" => self.question = Some(Question::LogHelp),
+            "-Xinternalversion" => self.question = Some(Question::VmVersion),
             "-version" | "--version" => (self.show_version, self.instead) = (Some(style), Some(Action::Nothing)),
             "-showversion" | "--show-version" => self.show_version = Some(style),
             "--dry-run" => self.dry_run = true,
@@ -159,7 +163,7 @@ impl CommandLine {
             }
             "--show-module-resolution" => self.vm_arguments.push("-Djdk.module.showModuleResolution=true".to_owned()),
             "-Xdiag" => self.vm_arguments.push("-Dsun.java.launcher.diag=true".to_owned()),
-            "-server" | "-client" => {}
+            "-server" | "-client" | "-XXaltjvm=server" => {}
             _ if option == "-XshowSettings" || option.starts_with("-XshowSettings:") => {
                 self.show_settings = Some(option.to_owned());
             }

@@ -1,21 +1,8 @@
 //! From the flags to the compiler's settings.
 
-use cortado_jit::{CommandError, CompileCommand, JitOptions};
+use cortado_jit::{CompileCommand, JitOptions};
 
-use super::LaunchError;
 use crate::flags::{Flag, Flags};
-
-/// The rule in a `-XX:CompileCommand`; `None` for one of HotSpot's other commands.
-pub fn command(text: &str) -> Result<Option<CompileCommand>, LaunchError> {
-    match text.parse() {
-        Ok(command) => Ok(Some(command)),
-        Err(CommandError::OtherVerb) => Ok(None),
-        Err(CommandError::NoPattern) => Err(LaunchError::new(
-            format!("-XX:CompileCommand={text} names no method."),
-            "Write it as in -XX:CompileCommand=exclude,java.lang.String::indexOf.",
-        )),
-    }
-}
 
 /// `None` if all is to be interpreted. Checking the reference maps is a mode of the interpreter.
 pub fn options(flags: &Flags, commands: Vec<CompileCommand>) -> Option<JitOptions> {

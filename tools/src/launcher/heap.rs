@@ -7,8 +7,9 @@ use std::time::Duration;
 use cortado_heap::{Bytes, CollectorKind, FreeListPolicy, HeapOptions};
 
 use super::machine::{self, Machine};
+use super::settings::Settings;
 use super::{Environment, LaunchError};
-use crate::flags::{Flag, Flags, GB, LARGEST_HEAP, MB, Origin, Value};
+use crate::flags::{Flag, Flags, GB, MB, Origin, Value};
 
 /// A quarter of a large machine is more than a program that names no size will need, and address space that
 /// 32-bit references reach is scarce.
@@ -31,10 +32,16 @@ const MOST_DEFAULT_GC_THREADS: u64 = 8;
 
 const GROWTH_VARIABLE: &str = "CORTADO_CYCLE_GROWTH_PERCENT";
 
-pub fn options(flags: &mut Flags, machine: &Machine, environment: &Environment) -> Result<HeapOptions, LaunchError> {
-    choose_sizes(flags, machine);
+pub fn options(
+    settings: &mut Settings,
+    machine: &Machine,
+    environment: &Environment,
+) -> Result<HeapOptions, LaunchError> {
+    choose_sizes(&mut settings.flags, machine);
     let defaults = HeapOptions::default();
-    let collector = parsed(flags, Flag::GC)?.unwrap_or(defaults.collector);
+    let collector = parsed(&settings.flags, Flag::GC)?.unwrap_or(defaults.collector);
+    limit_sizes(settings, collector);
+    let flags = &mut settings.flags;
     choose_size_classes(flags, collector);
     choose_threads(flags);
     read_growth_variable(flags, environment)?;
@@ -43,7 +50,7 @@ pub fn options(flags: &mut Flags, machine: &Machine, environment: &Environment) 
         collector,
         initial_heap: bytes(Flag::InitialHeapSize),
         max_heap: bytes(Flag::MaxHeapSize),
-        young_size: bytes(Flag::MaxNewSize).or(bytes(Flag::NewSize)),
+        young_size: young_size(flags),
         survivor_ratio: flags.number(Flag::SurvivorRatio) as u32,
         max_tenuring_threshold: flags.number(Flag::MaxTenuringThreshold) as u32,
         min_heap_free_ratio: flags.number(Flag::MinHeapFreeRatio) as u32,
@@ -83,6 +90,20 @@ pub fn options(flags: &mut Flags, machine: &Machine, environment: &Environment) 
     };
     options.validate().map_err(|cause| LaunchError::new(cause, "Check -Xms, -Xmx, -Xmn and -XX:GC."))?;
     Ok(options)
+}
+
+fn young_size(flags: &Flags) -> Option<Bytes> {
+    flags.nonzero(Flag::MaxNewSize).or(flags.nonzero(Flag::NewSize)).map(|size| Bytes::new(size as usize))
+}
+
+/// Lowers `-Xmx` and `-Xms` to what 32-bit references reach with this collector. HotSpot has wider ones for more.
+fn limit_sizes(settings: &mut Settings, collector: CollectorKind) {
+    let largest = collector.largest_heap(young_size(&settings.flags)).get() as u64;
+    // An initial size above the maximum is left to be refused.
+    if settings.flags.number(Flag::InitialHeapSize) <= settings.flags.number(Flag::MaxHeapSize) {
+        settings.limit_size(Flag::InitialHeapSize, largest);
+    }
+    settings.limit_size(Flag::MaxHeapSize, largest);
 }
 
 /// The flags that the user gave, and the heap's size, as a command line would have them.
@@ -144,7 +165,7 @@ fn choose_sizes(flags: &mut Flags, machine: &Machine) {
     if flags.nonzero(Flag::MaxHeapSize).is_none() {
         let share = flags.share_of(Flag::MaxRAMPercentage, memory);
         let size = match flags.is_given(Flag::MaxRAMPercentage) {
-            true => share.min(LARGEST_HEAP - 4 * GB),
+            true => share,
             false => share.clamp(SMALL_HEAP.min(memory / 2), LARGEST_DEFAULT_HEAP),
         };
         let reservable = |limit: u64| (limit.saturating_sub(OTHER_ADDRESSES) / ADDRESSES_PER_BYTE).max(SMALL_HEAP / 4);

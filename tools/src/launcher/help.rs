@@ -50,6 +50,19 @@ pub(crate) const OPTIONS: &[(&str, &str)] = &[
     ("-h, --help", "Print the options and the flags."),
 ];
 
+/// The answer to `-Xlog:help`.
+pub(super) const LOGGING: &str = "\
+Usage: -Xlog[:SELECTIONS[:OUTPUT[:DECORATORS[:OPTIONS]]]], or -Xlog:disable
+
+SELECTIONS  TAG[+TAG...][*][=LEVEL], separated by commas; * admits further tags, and `all` every message.
+            All of HotSpot's tags are known. Cortado logs under few, such as gc, safepoint and class.
+LEVEL       off, trace, debug, info, warning or error
+OUTPUT      stdout, stderr or file=PATH, in which %p is the process's id and %t the time
+DECORATORS  none, or some of time, utctime, uptime, timemillis, uptimemillis, timenanos, uptimenanos, hostname,
+            pid, tid, level and tags
+OPTIONS     filecount=N and filesize=SIZE
+";
+
 const MANUAL_INTRODUCTION: &str = "\
 # Options and flags
 
@@ -81,14 +94,20 @@ pub(crate) const STATUSES: &[(&str, &str)] = &[
 
 const MANUAL_RULES: &str = "\
 An argument file follows `java`'s rules for quotes, comments and continued lines. It may also start with a
-byte-order mark, and then be UTF-16. `-XX:VMOptionsFile=FILE` reads VM options from one.
+byte-order mark, and then be UTF-16. `-XX:VMOptionsFile=FILE` reads VM options from one. `-XX:Flags=FILE` reads
+flags without their `-XX:`, which every other option overrides.
 
 ## HotSpot's other options
+
+Cortado knows the options of HotSpot 17, 21 and 25, whichever JDK it runs on. One line warns of all that differ.
 
 | Option | What Cortado does |
 |---|---|
 | `-XX:+UseG1GC` and the other collectors | Uses its nearest collector, with a warning. |
-| Tuning flags, `-Xcheck:jni` | Ignores them, with one warning for all. |
+| The flags that are not listed above, `-Xcheck:jni`, `-Dsun.nio.MaxDirectMemorySize` | Ignores them, with a warning. A value must have the flag's type. |
+| A number beyond the ranges above, such as `-XX:MaxTenuringThreshold=16` | Uses the nearest that it can, with a warning. |
+| An `-Xmx` or `-Xms` beyond [the largest heap](limits.md#resources) | Uses the largest, with a warning. |
+| `UseCompressedOops`, `UseCompressedClassPointers`, `UseCompactObjectHeaders`, `ObjectAlignmentInBytes` | Ignores them, with a warning, and reports `true`, `true`, `true` and 8. |
 | `-XX:+Unlock…`, `-server`, `-Xshare:off`, `-Xshare:auto` | Accepts them silently. |
 | `-javaagent`, `-agentlib`, `-agentpath`, Flight Recorder, JVMCI | Refuses to start, and names the feature. |
 | Anything else | Refuses to start, and suggests a spelling. |
@@ -174,7 +193,7 @@ pub fn manual() -> String {
     for (spellings, meaning) in OPTIONS {
         page += &format!("| `{}` | {meaning} |\n", spellings.replace(", ", "`, `"));
     }
-    page += "\nA `SIZE` is a number of bytes, with an optional `k`, `m` or `g`. `-XX:+Name` turns a flag on, and \
+    page += "\nA `SIZE` is a number of bytes, with an optional `k`, `m`, `g` or `t`. `-XX:+Name` turns a flag on, and \
              `-XX:-Name` off.\n";
     for (title, flags) in Flag::GROUPS {
         page += &format!("\n## {title} flags\n\n| Flag | Default | Values | Meaning |\n|---|---|---|---|\n");

@@ -3,6 +3,8 @@
 use std::fs::{self, File};
 use std::io::{BufRead, BufReader};
 use std::path::{Path, PathBuf};
+use std::sync::{Mutex, PoisonError};
+use std::time::{Duration, Instant};
 
 use rustix::process::{Resource, getrlimit};
 use rustix::thread::sched_getaffinity;
@@ -12,17 +14,26 @@ use crate::flags::{Flag, Flags, GB};
 /// Assumed if the system does not tell.
 const FALLBACK_MEMORY: u64 = GB;
 
-pub struct Machine<'a> {
+/// Some programs ask for the number of processors in a loop, and reading the files each time would slow them down.
+const QUOTA_LIFETIME: Duration = Duration::from_millis(20);
+
+pub struct Machine {
     /// The folder that has `proc` and `sys`.
-    root: &'a Path,
+    root: PathBuf,
     /// The process's control groups, a line of `ID:CONTROLLERS:PATH` each. Version 2 names no controllers.
     membership: String,
+    /// When the limit on processors was last read, and what it was.
+    recent_quota: Mutex<Option<(Instant, Option<u64>)>>,
 }
 
-impl<'a> Machine<'a> {
-    pub fn new(root: &'a Path, flags: &Flags) -> Machine<'a> {
+impl Machine {
+    pub fn new(root: &Path, flags: &Flags) -> Machine {
         let membership = flags.is_on(Flag::UseContainerSupport).then(|| text_of(&root.join("proc/self/cgroup")));
-        Machine { root, membership: membership.flatten().unwrap_or_default() }
+        Machine {
+            root: root.to_owned(),
+            membership: membership.flatten().unwrap_or_default(),
+            recent_quota: Mutex::new(None),
+        }
     }
 
     /// In bytes.
@@ -33,8 +44,20 @@ impl<'a> Machine<'a> {
         limits.into_iter().flatten().min().unwrap_or(FALLBACK_MEMORY)
     }
 
-    /// A share of a processor counts as a whole one.
+    /// The processors that the calling thread may use now.
     pub fn processors(&self) -> usize {
+        let allowed = sched_getaffinity(None).map(|set| set.count().into()).ok();
+        let allowed = allowed.or_else(|| Some(std::thread::available_parallelism().ok()?.get() as u64));
+        let mut recent = self.recent_quota.lock().unwrap_or_else(PoisonError::into_inner);
+        let quota = match *recent {
+            Some((read_at, quota)) if read_at.elapsed() < QUOTA_LIFETIME => quota,
+            _ => recent.insert((Instant::now(), self.read_quota())).1,
+        };
+        [allowed, quota].into_iter().flatten().min().map_or(1, |count| count.max(1) as usize)
+    }
+
+    /// The container's limit on processors. A share of a processor counts as a whole one.
+    fn read_quota(&self) -> Option<u64> {
         let count = |quota: u64, period: u64| (period > 0).then(|| quota.div_ceil(period));
         let limit = |group: &Path| {
             let text = text_of(&group.join("cpu.max"))?;
@@ -44,10 +67,7 @@ impl<'a> Machine<'a> {
         let old_limit = |group: &Path| {
             count(number_in(&group.join("cpu.cfs_quota_us"))?, number_in(&group.join("cpu.cfs_period_us"))?)
         };
-        let allowed = sched_getaffinity(None).map(|set| set.count().into()).ok();
-        let allowed = allowed.or_else(|| Some(std::thread::available_parallelism().ok()?.get() as u64));
-        let limits = [allowed, self.lowest("", limit), self.lowest("cpu", old_limit)];
-        limits.into_iter().flatten().min().map_or(1, |count| count.max(1) as usize)
+        [self.lowest("", limit), self.lowest("cpu", old_limit)].into_iter().flatten().min()
     }
 
     fn physical_memory(&self) -> Option<u64> {

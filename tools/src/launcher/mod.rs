@@ -33,7 +33,7 @@ use self::command_line::{CommandLine, Question};
 pub use self::jdk_tools::{JDK_TOOLS, JdkTool};
 use self::machine::Machine;
 use self::settings::Settings;
-use crate::flags::{Flag, Origin, Value};
+use crate::flags::{Flag, Flags, Origin, Value};
 
 /// `java`'s status for a program that could not be started.
 const FAILURE: i32 = 1;
@@ -170,6 +170,8 @@ fn understand(
         let answer = match question {
             Question::Help(stream) => (stream, help::usage() + "\n" + &help::flags()),
             Question::Flags(stream) => (stream, help::flags()),
+            Question::LogHelp => (Stream::Output, help::LOGGING.to_owned()),
+            Question::VmVersion => (Stream::Output, format!("Cortado 64-Bit VM ({})", env!("CARGO_PKG_VERSION"))),
             Question::FullVersion(VersionStyle::Gnu) => (Stream::Output, format!("openjdk {}", find_jdk()?.version)),
             Question::FullVersion(_) => (Stream::Error, format!("openjdk full version \"{}\"", find_jdk()?.version)),
         };
@@ -178,11 +180,14 @@ fn understand(
 
     line.launch_source_with(find_jdk)?;
     let mut settings = Settings::read(&line, environment, notes)?;
+    if settings.flags.is_on(Flag::PrintFlagsInitial) {
+        return Ok(Parsed { messages: vec![(Stream::Output, Flags::default().listing())], request: Request::Exit(0) });
+    }
     let machine = Machine::new(environment.system_root, &settings.flags);
     if settings.flags.nonzero(Flag::ActiveProcessorCount).is_none() {
         settings.flags.set(Flag::ActiveProcessorCount, Value::Number(machine.processors() as u64), Origin::Ergonomics);
     }
-    let mut heap = heap::options(&mut settings.flags, &machine, environment)?;
+    let mut heap = heap::options(&mut settings, &machine, environment)?;
     let mut messages = Vec::from_iter(settings.warning().map(|warning| (Stream::Error, warning)));
     if settings.flags.is_on(Flag::PrintFlagsFinal) {
         messages.push((Stream::Output, settings.flags.listing()));
@@ -197,6 +202,6 @@ fn understand(
     let jdk = find_jdk()?;
     heap.jdk = jdk.version.to_string();
     let java_home = environment.image.clone().unwrap_or_else(|| jdk.home.clone());
-    let options = settings.into_options(jdk, java_home, heap)?;
+    let options = settings.into_options(jdk, java_home, heap, machine)?;
     Ok(Parsed { messages, request: Request::Start(Box::new(options), launch) })
 }

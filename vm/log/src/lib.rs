@@ -76,7 +76,7 @@ impl Log {
         match spec.strip_prefix(':').unwrap_or(spec) {
             "disable" => outputs.clear(),
             // Lines are always written at once, which is one valid schedule of asynchronous logging.
-            "async" => {}
+            "async" | "async:drop" | "async:stall" => {}
             spec => {
                 let [selections, target, decorators, options] = split_fields(spec);
                 let selections = Selection::parse_list(selections)?;

@@ -53,6 +53,8 @@ impl Rotation {
                     count.parse().ok().filter(|&count| count <= Self::MOST_ARCHIVES).map(|count| rotation.count = count)
                 }
                 Some(("filesize", size)) => parse_size(size).map(|size| rotation.size = size),
+                // No message of Cortado's has several lines.
+                Some(("foldmultilines", "true" | "false")) => Some(()),
                 _ => None,
             };
             accepted.ok_or_else(|| LogError::OutputOption(option.to_owned()))?;
@@ -75,9 +77,14 @@ impl Rotation {
 }
 
 fn parse_size(text: &str) -> Option<u64> {
-    let digits = text.trim_end_matches(char::is_alphabetic);
-    let unit = ["", "k", "m", "g"].iter().position(|unit| unit.eq_ignore_ascii_case(&text[digits.len()..]))?;
-    digits.parse::<u64>().ok()?.checked_mul(1 << (10 * unit))
+    let text = text.to_ascii_lowercase();
+    let digits = text.trim_end_matches(['k', 'm', 'g', 't']);
+    let unit = ["", "k", "m", "g", "t"].iter().position(|&unit| unit == &text[digits.len()..])?;
+    let number = match digits.strip_prefix("0x") {
+        Some(hexadecimal) => u64::from_str_radix(hexadecimal, 16),
+        None => digits.parse(),
+    };
+    number.ok()?.checked_mul(1 << (10 * unit))
 }
 
 enum Sink {

@@ -1,25 +1,24 @@
 //! The VM's part of the command line, with the options that the environment adds to it.
 
+mod sizes;
+mod sources;
 mod vm_options;
 
-use std::os::unix::ffi::OsStrExt;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use cortado_classlib::options::Assertions;
+use cortado_jit::CommandError;
 
+use self::sources::{FLAGS_FILE, Sources};
 use super::command_line::CommandLine;
-use super::compiler;
 use super::modules::{self, ModuleOptions};
 use super::xx::{self, Meaning};
-use super::{Environment, LaunchError, class_path, words};
+use super::{Environment, LaunchError, class_path};
 use crate::flags::hotspot::Treatment;
-use crate::flags::{Flag, Flags, GB, KB, Origin, Value, parse_size};
+use crate::flags::{Flag, Flags, KB, Kind, Origin, Value, format_size, parse_decimal};
 
 /// Room for the VM's own frames and a few of the program's.
 const SMALLEST_STACK: u64 = 136 * KB;
-
-const OPTIONS_FILE: &str = "-XX:VMOptionsFile=";
-const MAX_OPTIONS_FILES: usize = 16;
 
 #[derive(Default)]
 pub struct Settings {
@@ -30,32 +29,33 @@ pub struct Settings {
     boot_class_path: Vec<PathBuf>,
     /// What follows `-Xlog` in each such option.
     log: Vec<String>,
+    /// `-Xloggc`.
+    gc_log_file: Option<String>,
     assertions: Assertions,
     enable_preview: bool,
     disable_finalization: bool,
     compile_commands: Vec<cortado_jit::CompileCommand>,
     /// Options without effect.
     ignored: Vec<String>,
+    /// The flags that have the nearest possible value in place of the one asked for, each with its option.
+    adjusted: Vec<(Flag, String)>,
     /// The last option that asked for one of HotSpot's collectors, and ours that is nearest.
     foreign_collector: Option<(String, &'static str)>,
     /// The first unknown option. Whether it matters is known only at the end.
     unrecognized: Option<String>,
-    options_files: usize,
 }
 
 impl Settings {
-    /// Later options override earlier ones: first `JAVA_TOOL_OPTIONS`, then `line`, then `_JAVA_OPTIONS`.
     pub fn read(line: &CommandLine, environment: &Environment, notes: &mut Vec<String>) -> Result<Self, LaunchError> {
+        let sources = Sources::read(line, environment, notes)?;
         let mut settings = Settings::default();
         let inherited = (environment.variable)("CLASSPATH").map(|path| path.to_string_lossy().into_owned());
         settings.define("java.class.path", &class_path::expand_wildcards(&inherited.unwrap_or_default()));
-        settings.apply_variable("JAVA_TOOL_OPTIONS", environment, notes)?;
+        settings.apply_all(&sources.before)?;
         if let Some(path) = &line.class_path {
             settings.define("java.class.path", &class_path::expand_wildcards(path));
         }
-        for option in &line.vm_arguments {
-            settings.apply_or_include(option)?;
-        }
+        settings.apply_all(&sources.command_line)?;
         if let Some(jar) = line.jar() {
             settings.define("java.class.path", &jar);
         }
@@ -63,7 +63,7 @@ impl Settings {
             settings.define("sun.java.command", &command);
         }
         settings.define("sun.java.launcher", "SUN_STANDARD");
-        settings.apply_variable("_JAVA_OPTIONS", environment, notes)?;
+        settings.apply_all(&sources.after)?;
 
         if let Some((_, collector)) = settings.foreign_collector.as_ref().filter(|_| !settings.flags.is_given(Flag::GC))
         {
@@ -75,33 +75,8 @@ impl Settings {
         }
     }
 
-    fn apply_variable(
-        &mut self,
-        name: &str,
-        environment: &Environment,
-        notes: &mut Vec<String>,
-    ) -> Result<(), LaunchError> {
-        let Some(value) = (environment.variable)(name) else { return Ok(()) };
-        notes.push(format!("Picked up {name}: {}", value.display()));
-        let options = words::split_variable(name, value.as_bytes())?;
-        options.iter().try_for_each(|option| self.apply_or_include(&option.to_string_lossy()))
-    }
-
-    fn apply_or_include(&mut self, option: &str) -> Result<(), LaunchError> {
-        let Some(file) = option.strip_prefix(OPTIONS_FILE) else { return self.apply(option) };
-        self.options_files += 1;
-        if self.options_files > MAX_OPTIONS_FILES {
-            let cause = format!("There are more than {MAX_OPTIONS_FILES} files of VM options.");
-            return Err(LaunchError::new(cause, "Join some of them."));
-        }
-        for option in words::read_file(Path::new(file))?.iter().map(|option| option.to_string_lossy()) {
-            if option.starts_with(OPTIONS_FILE) {
-                let cause = format!("The file of VM options {file} names another: {option}");
-                return Err(LaunchError::new(cause, "Name both on the command line."));
-            }
-            self.apply(&option)?;
-        }
-        Ok(())
+    fn apply_all(&mut self, options: &[String]) -> Result<(), LaunchError> {
+        options.iter().try_for_each(|option| self.apply(option))
     }
 
     fn apply(&mut self, option: &str) -> Result<(), LaunchError> {
@@ -111,8 +86,11 @@ impl Settings {
         if let Some(definition) = option.strip_prefix("-D") {
             return self.apply_property(option, definition);
         }
+        if option.starts_with(FLAGS_FILE) {
+            return Ok(());
+        }
         if let Some(text) = option.strip_prefix("-XX:") {
-            return self.apply_flag(option, text);
+            return self.apply_flag(option, xx::read(text)?);
         }
         if self.modules.apply(option)? || self.apply_size(option)? {
             return Ok(());
@@ -132,7 +110,8 @@ impl Settings {
                 self.define("sun.misc.unsafe.memory.access", mode);
             }
             ("-Xlog", spec) => self.log.push(spec.unwrap_or_default().to_owned()),
-            ("-Xloggc", Some(file)) => self.log.push(format!("gc:file=\"{file}\"")),
+            ("-Xloggc", Some("")) => self.switch(Flag::PrintGC, true),
+            ("-Xloggc", Some(file)) => self.gc_log_file = Some(file.to_owned()),
             ("-verbose", None | Some("class")) => self.log.push("class+load,class+unload".to_owned()),
             ("-verbose", Some("gc")) => self.log.push("gc".to_owned()),
             ("-verbose", Some("module")) => self.log.push("module+load,module+unload".to_owned()),
@@ -151,11 +130,7 @@ impl Settings {
             ("-Xbatch", None) => self.switch(Flag::BackgroundCompilation, false),
             // These ask for what Cortado does anyway.
             ("-Xshare", Some("off" | "auto")) => {}
-            ("-Xdebug" | "-Xnoagent", None)
-            | ("-Xshare", Some("on"))
-            | ("-Xcheck", Some("jni"))
-            | ("-splash", Some(_)) => self.ignored.push(option.to_owned()),
-            _ if option.starts_with("--illegal-access=") => self.ignored.push(option.to_owned()),
+            _ if is_without_effect(option) => self.ignored.push(option.to_owned()),
             ("-Xshare", Some("dump")) => return Err(refusal(option, "class data sharing")),
             ("-javaagent", _) => return Err(refusal(option, "Java agents")),
             ("-agentlib" | "-agentpath", _) => return Err(refusal(option, "JVMTI agents")),
@@ -175,19 +150,30 @@ impl Settings {
             "java.ext.dirs" | "java.endorsed.dirs" if !value.is_empty() => {
                 return Err(LaunchError::new(format!("{option} is not supported."), "Use -cp instead."));
             }
+            // Only `-XX:MaxDirectMemorySize` may set this, as on HotSpot.
+            "sun.nio.MaxDirectMemorySize" => self.ignored.push(option.to_owned()),
             _ if modules::is_reserved(key) => self.ignored.push(option.to_owned()),
             _ => self.define(key, value),
         }
         Ok(())
     }
 
-    fn apply_flag(&mut self, option: &str, text: &str) -> Result<(), LaunchError> {
-        match xx::read(text)? {
-            Meaning::Set(Flag::CompileCommand, Value::Text(text)) => match compiler::command(&text)? {
-                Some(command) => self.compile_commands.push(command),
-                None => self.ignored.push(option.to_owned()),
+    fn apply_flag(&mut self, option: &str, meaning: Meaning) -> Result<(), LaunchError> {
+        match meaning {
+            Meaning::Set(Flag::CompileCommand, Value::Text(text)) => match text.parse() {
+                Ok(command) => self.compile_commands.push(command),
+                Err(CommandError::OtherVerb) => self.ignored.push(option.to_owned()),
+                Err(CommandError::NoPattern) => self.ignored.push(format!("{option} (it names no method)")),
             },
-            Meaning::Set(flag, value) => self.flags.set(flag, value, Origin::User),
+            Meaning::Set(flag, value) => self.set(flag, value),
+            Meaning::SetNearest(flag, value) => {
+                self.set(flag, value);
+                self.adjusted.push((flag, option.to_owned()));
+            }
+            Meaning::Append(flag, line) => {
+                let text = self.flags.text(flag).map_or_else(String::new, |earlier| earlier + "\n") + &line;
+                self.set(flag, Value::Text(text.into()));
+            }
             Meaning::HotSpot(Treatment::Silent) => {}
             Meaning::HotSpot(Treatment::Tuning) => self.ignored.push(option.to_owned()),
             Meaning::HotSpot(Treatment::Collector(ours)) => self.foreign_collector = Some((option.to_owned(), ours)),
@@ -197,29 +183,9 @@ impl Settings {
         Ok(())
     }
 
-    /// Takes `option` if it is `-Xmx` or one of its kin.
-    fn apply_size(&mut self, option: &str) -> Result<bool, LaunchError> {
-        let Some((name, text)) = option.split_at_checked("-Xmx".len()) else { return Ok(false) };
-        let (what, flags): (_, &[Flag]) = match name {
-            "-Xmx" => ("maximum heap", &[Flag::MaxHeapSize]),
-            "-Xms" => ("initial heap", &[Flag::InitialHeapSize]),
-            "-Xmn" => ("initial young generation", &[Flag::NewSize, Flag::MaxNewSize]),
-            "-Xss" => ("thread stack", &[Flag::ThreadStackSize]),
-            _ => return Ok(false),
-        };
-        let (value, range) = match name {
-            "-Xss" => {
-                let bytes = parse_size(text).filter(|bytes| *bytes <= GB);
-                (bytes.map(|bytes| Value::Number(bytes.div_ceil(KB))), format!("{}k to 1g", SMALLEST_STACK / KB))
-            }
-            _ => (flags[0].kind().parse(text), flags[0].kind().range()),
-        };
-        let value = value.filter(|value| name != "-Xmx" || *value != Value::Number(0)).ok_or_else(|| {
-            let remedy = format!("Give a whole number with k, m or g: {range}.");
-            LaunchError::new(format!("Invalid {what} size: {option}"), remedy)
-        })?;
-        flags.iter().for_each(|&flag| self.flags.set(flag, value.clone(), Origin::User));
-        Ok(true)
+    fn set(&mut self, flag: Flag, value: Value) {
+        self.adjusted.retain(|&(adjusted, _)| adjusted != flag);
+        self.flags.set(flag, value, Origin::User);
     }
 
     fn define(&mut self, key: &str, value: &str) {
@@ -227,7 +193,7 @@ impl Settings {
     }
 
     fn switch(&mut self, flag: Flag, on: bool) {
-        self.flags.set(flag, Value::Bool(on), Origin::User);
+        self.set(flag, Value::Bool(on));
     }
 
     fn set_assertions(&mut self, target: Option<&str>, enabled: bool) {
@@ -239,15 +205,25 @@ impl Settings {
 
     /// One line for all the options that do not do what they do on HotSpot.
     pub fn warning(&self) -> Option<String> {
-        let collector = self.foreign_collector.iter();
-        let collector =
-            collector.map(|(option, _)| format!("using -XX:GC={} for {option}", self.flags.value(Flag::GC)));
-        let ignored = (!self.ignored.is_empty()).then(|| format!("ignoring {}", self.ignored.join(" ")));
-        let garbled = self.properties.iter().chain(&self.modules.properties);
-        let garbled =
-            garbled.filter(|(key, value)| key != "sun.java.command" && value.contains(char::REPLACEMENT_CHARACTER));
-        let garbled = garbled.map(|(key, _)| format!("the value of {key} is not UTF-8, and has lost characters"));
-        let remarks: Vec<_> = collector.chain(ignored).chain(garbled).collect();
+        let mut remarks = Vec::new();
+        if let Some((option, _)) = &self.foreign_collector {
+            remarks.push(format!("using -XX:GC={} for {option}", self.flags.value(Flag::GC)));
+        }
+        for (flag, option) in &self.adjusted {
+            let value = match flag.kind() {
+                Kind::Size { .. } => format_size(self.flags.number(*flag)),
+                _ => self.flags.value(*flag).to_string(),
+            };
+            remarks.push(format!("using -XX:{}={value} for {option}", flag.name()));
+        }
+        if !self.ignored.is_empty() {
+            remarks.push(format!("ignoring {}", self.ignored.join(" ")));
+        }
+        for (key, value) in self.properties.iter().chain(&self.modules.properties) {
+            if key != "sun.java.command" && value.contains(char::REPLACEMENT_CHARACTER) {
+                remarks.push(format!("the value of {key} is not UTF-8, and has lost characters"));
+            }
+        }
         (!remarks.is_empty() && self.flags.is_on(Flag::PrintWarnings))
             .then(|| format!("Cortado VM warning: {}", remarks.join("; ")))
     }
@@ -255,4 +231,15 @@ impl Settings {
 
 fn refusal(option: &str, feature: &str) -> LaunchError {
     LaunchError::new(format!("Cortado does not support {feature}: {option}"), "Run without that option.")
+}
+
+/// Whether `option` is one of HotSpot's, other than an `-XX` flag, that has no effect here.
+fn is_without_effect(option: &str) -> bool {
+    if let Some(fraction) = option.strip_prefix("-Xminf").or(option.strip_prefix("-Xmaxf")) {
+        return parse_decimal(fraction).is_some();
+    }
+    let exact = "-Xdebug -debug -Xnoagent -Xshare:on -Xcheck:jni -Xprof -native -checksource -cs -noasyncgc \
+                 --show-resolved-modules";
+    let starts = ["-splash:", "--illegal-access=", "-verbose:"];
+    exact.split(' ').any(|known| known == option) || starts.iter().any(|start| option.starts_with(start))
 }

@@ -3,12 +3,13 @@
 use std::path::PathBuf;
 
 use cortado_classlib::jdk::Jdk;
-use cortado_classlib::options::VmOptions;
+use cortado_classlib::options::{ProcessorCounter, VmOptions};
 use cortado_heap::HeapOptions;
 use cortado_log::Log;
 
 use super::{SMALLEST_STACK, Settings};
 use crate::flags::{Flag, KB, MB};
+use crate::launcher::machine::Machine;
 use crate::launcher::{LaunchError, compiler};
 
 impl Settings {
@@ -23,17 +24,30 @@ impl Settings {
     }
 
     fn open_log(&self) -> Result<Log, LaunchError> {
-        let shorthands = [(Flag::PrintGC, "gc"), (Flag::PrintGCDetails, "gc*")];
-        let implied = shorthands.into_iter().filter(|(flag, _)| self.flags.is_on(*flag)).map(|(_, spec)| spec);
+        let selection = if self.flags.is_on(Flag::PrintGCDetails) { "gc*" } else { "gc" };
+        let is_wanted = self.flags.is_on(Flag::PrintGC) || self.flags.is_on(Flag::PrintGCDetails);
+        let implied = match &self.gc_log_file {
+            Some(file) => Some(format!("{selection}:file=\"{file}\"")),
+            None => is_wanted.then(|| selection.to_owned()),
+        };
         let mut log = Log::new();
-        for spec in implied.chain(self.log.iter().map(String::as_str)) {
+        // `-Xlog:disable` does not undo `-Xloggc` or `-XX:+PrintGC`, and the `-Xlog` options after it refine them.
+        let last_disable = self.log.iter().rposition(|spec| spec == "disable");
+        let (disabling, others) = self.log.split_at(last_disable.map_or(0, |index| index + 1));
+        for spec in disabling.iter().chain(&implied).chain(others) {
             log.configure(&format!(":{spec}"))
                 .map_err(|reason| LaunchError::new(format!("Invalid -Xlog option '-Xlog:{spec}'"), reason))?;
         }
         Ok(log)
     }
 
-    pub fn into_options(mut self, jdk: Jdk, java_home: PathBuf, heap: HeapOptions) -> Result<VmOptions, LaunchError> {
+    pub fn into_options(
+        mut self,
+        jdk: Jdk,
+        java_home: PathBuf,
+        heap: HeapOptions,
+        machine: Machine,
+    ) -> Result<VmOptions, LaunchError> {
         let (stack_size, log) = (self.stack_size()?, self.open_log()?);
         if !self.boot_class_path.is_empty() {
             let entries: Vec<_> = self.boot_class_path.iter().map(|entry| entry.to_string_lossy()).collect();
@@ -44,6 +58,11 @@ impl Settings {
         }
         self.properties.append(&mut self.modules.properties);
         let flags = self.flags;
+        let recount_processors: Option<ProcessorCounter> = if flags.is_given(Flag::ActiveProcessorCount) {
+            None
+        } else {
+            Some(Box::new(move || machine.processors()))
+        };
         Ok(VmOptions {
             jdk,
             java_home,
@@ -68,11 +87,15 @@ impl Settings {
             disable_explicit_gc: flags.is_on(Flag::DisableExplicitGC),
             reduce_signal_usage: flags.is_on(Flag::ReduceSignalUsage),
             processors: flags.number(Flag::ActiveProcessorCount) as usize,
+            recount_processors,
+            raise_open_file_limit: flags.is_on(Flag::MaxFDLimit),
             container_support: flags.is_on(Flag::UseContainerSupport),
             error_file: flags.text(Flag::ErrorFile),
             max_metaspace: flags.nonzero(Flag::MaxMetaspaceSize).map(|bytes| bytes as usize),
             class_unloading: flags.is_on(Flag::ClassUnloading),
             exit_on_out_of_memory: flags.is_on(Flag::ExitOnOutOfMemoryError),
+            crash_on_out_of_memory: flags.is_on(Flag::CrashOnOutOfMemoryError),
+            on_out_of_memory: flags.text(Flag::OnOutOfMemoryError),
             verify_stack_maps: flags.is_on(Flag::VerifyStackMaps),
             heap_dump_on_out_of_memory: flags.is_on(Flag::HeapDumpOnOutOfMemoryError),
             heap_dump_on_verify_failure: flags.is_on(Flag::HeapDumpOnVerifyFailure),

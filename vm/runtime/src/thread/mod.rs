@@ -55,6 +55,9 @@ pub struct JavaThread {
     pub(crate) handles: LocalHandles,
     pub(crate) async_exception: Slot,
     stopped: AtomicBool,
+    held: AtomicBool,
+    /// Whether C code made the thread, and attached it.
+    pub is_foreign: AtomicBool,
     stack: Stack,
     native_stack_limit: usize,
     waiting: AtomicU8,
@@ -123,6 +126,8 @@ impl Vm {
             handles: LocalHandles::default(),
             async_exception: Slot::null(),
             stopped: AtomicBool::new(false),
+            held: AtomicBool::new(false),
+            is_foreign: AtomicBool::new(false),
             stack,
             native_stack_limit,
             waiting: AtomicU8::new(Waiting::Nothing as u8),

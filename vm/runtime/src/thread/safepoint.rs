@@ -74,7 +74,8 @@ impl Threads {
     fn stop_others(&self, current: &JavaThread) -> Safepoint {
         current.leave_vm();
         let mut list = self.list.lock();
-        self.resumed.wait_while(&mut list, |list| list.world_stopped);
+        // A suspended thread starts no collection: the process may be ending, and its logs complete.
+        self.resumed.wait_while(&mut list, |list| list.world_stopped || current.is_suspended());
         list.world_stopped = true;
         let mut safepoint = Safepoint { requested: Instant::now(), slowest_thread: None };
         current.stopped.store(false, Relaxed);
@@ -113,6 +114,11 @@ impl Vm {
         self.threads.all()
     }
 
+    /// Whether some thread has stopped the others, or is about to.
+    pub fn is_world_stopped(&self) -> bool {
+        self.threads.list.lock().world_stopped
+    }
+
     /// The thread with this [`JavaThread::id`].
     pub fn thread(&self, id: u32) -> Option<Arc<JavaThread>> {
         self.threads.get(id)
@@ -144,14 +150,21 @@ impl JavaThread {
         self.handshake().stop();
         let threads = &self.vm.threads;
         let mut list = threads.list.lock();
+        self.held.store(true, Relaxed);
         threads.resumed.wait_while(&mut list, |_| self.poll.load(SeqCst) & (SAFEPOINT | SUSPEND) != 0);
+        self.held.store(false, Relaxed);
         // Requests are made under the lock, so the next one will see this.
         self.stopped.store(false, SeqCst);
     }
 
     /// Whether the thread is in native code, blocked or at a poll.
     pub fn is_stopped(&self) -> bool {
-        self.stopped.load(Relaxed)
+        self.handshake().has_stopped()
+    }
+
+    /// Whether the thread would run, if it were not for a safepoint or a suspension.
+    pub fn is_held(&self) -> bool {
+        self.held.load(Relaxed)
     }
 
     /// The thread throws at its next poll, because an unsafe access has failed. A signal handler may call this.
@@ -164,8 +177,9 @@ impl JavaThread {
         self.poll.fetch_or(DEFLATION, SeqCst);
     }
 
-    /// `Thread.suspend`: the thread stands still at its next poll.
+    /// For `Thread.suspend` and the end of the process: the thread stands still at its next poll.
     pub fn suspend(&self) {
+        let _list = self.vm.threads.list.lock();
         self.poll.fetch_or(SUSPEND, SeqCst);
     }
 
