@@ -107,6 +107,13 @@ fn reference_maps_agree_with_what_the_slots_hold() {
 }
 
 #[test]
+fn polling_a_weak_global_reference_keeps_nothing_alive() {
+    for collector in ["concurrent", "refcount"] {
+        passes("jni.WeakPolling", &format!("-XX:GC={collector}"));
+    }
+}
+
+#[test]
 fn hundred_thousand_classes_come_and_go_in_flat_memory() {
     Scratch::create().program(&format!("-Xmx32m {INTERNALS} memory.Unloading")).run().succeeds().prints("flat\n");
 }

@@ -2,8 +2,6 @@
 
 use std::io::Write;
 
-use cortado_runtime::Obj;
-
 use super::{Chars, Env, Local, Ref, status};
 use crate::layout::{JdkClass, Throwable};
 use crate::{threads, throwables};
@@ -23,7 +21,7 @@ pub(super) extern "C" fn throw_new(env: Env, class: Ref, message: Chars) -> i32 
 }
 
 pub(super) extern "C" fn exception(env: Env) -> Local {
-    env.enter(|cx| cx.load(&cx.pending).map(Obj::handle))
+    env.enter(|cx| Some(cx.new_local_reference(cx.load(&cx.pending)?)))
 }
 
 /// A collection changes a reference, but not whether it is null.

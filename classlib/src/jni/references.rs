@@ -1,6 +1,6 @@
 //! Local, global and weak references.
 
-use cortado_runtime::{Handle, Obj, SlotPool};
+use cortado_runtime::{Handle, SlotPool};
 
 use super::{Env, Local, Outcome, Ref, status};
 
@@ -20,11 +20,11 @@ pub(super) extern "C" fn delete_global<const WEAK: bool>(env: Env, object: Ref) 
 }
 
 pub(super) extern "C" fn new_local(env: Env, object: Ref) -> Local {
-    env.enter(|cx| object.obj(cx).map(Obj::handle))
+    env.enter(|cx| Some(cx.new_local_reference(object.obj(cx)?)))
 }
 
 pub(super) extern "C" fn delete_local(env: Env, object: Ref) {
-    env.enter(|cx| object.0.into_iter().for_each(|handle| cx.delete_handle(handle)));
+    env.enter(|cx| object.0.into_iter().for_each(|handle| cx.delete_local_reference(handle)));
 }
 
 pub(super) extern "C" fn ensure_capacity(_: Env, capacity: i32) -> i32 {
@@ -43,11 +43,14 @@ pub(super) extern "C" fn pop_frame(env: Env, result: Ref) -> Local {
     env.enter(|cx| result.get(cx).escape(cx, cx.pop_local_frame()))
 }
 
+/// C code polls a weak reference by comparing it with null. No object is handed out here, so the slots are read without
+/// the barrier that would keep their objects alive through a concurrent marking.
 pub(super) extern "C" fn is_same(env: Env, a: Ref, b: Ref) -> bool {
-    env.enter(|cx| a.obj(cx) == b.obj(cx))
+    let peek = |reference: Ref| reference.0?.slot().get();
+    env.enter(|_| peek(a) == peek(b))
 }
 
-/// `jobjectRefType`: invalid, local, global or weak.
+/// `jobjectRefType`: invalid, local, global or weak. It depends on the slot alone, and keeps no object alive.
 pub(super) extern "C" fn kind(env: Env, object: Ref) -> i32 {
     match object.0 {
         None => 0,

@@ -98,7 +98,7 @@ impl Outcome for Local {
     fn escape(self, cx: &Context, mark: HandleMark) -> Self {
         let object = self.and_then(|handle| cx.load(handle.slot()));
         cx.release_handles(mark);
-        object.map(Obj::handle)
+        object.map(|object| cx.new_local_reference(object))
     }
 }
 

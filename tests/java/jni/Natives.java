@@ -179,6 +179,20 @@ public class Natives {
         that(made.isDirect() && made.capacity() == 4 && made.get(0) == 9);
     }
 
+    // references.c
+    static native void replaceReferences(Throwable object);
+    static native void replaceReferencesAcrossFrames();
+    static native void deleteInStrides(int type, int stride);
+
+    public static void deletedReferencesAreReusedInAnyOrder() {
+        replaceReferences(new Error());
+        replaceReferencesAcrossFrames();
+        int local = 1, global = 2, weak = 3;
+        for (int type : new int[] {local, global, weak}) {
+            for (int stride : new int[] {1, 387, 999}) deleteInStrides(type, stride);
+        }
+    }
+
     // threads.c
     static native void attach(boolean daemon);
     static native void monitors(Object lock);

@@ -7,6 +7,7 @@ use std::ptr::NonNull;
 
 use cortado_heap::{ObjectRef, Slot};
 use parking_lot::Mutex;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::{Context, Obj};
 
@@ -39,37 +40,101 @@ impl Handle {
 
 const CHUNK: usize = 256;
 
-fn new_chunk() -> Box<[Slot; CHUNK]> {
-    Box::new([const { Slot::null() }; CHUNK])
+/// Slots that never move. A chunk is aligned to its size, so a slot's address gives that of its chunk.
+#[repr(align(1024))]
+struct Chunk([Slot; CHUNK]);
+
+const _: () = assert!(size_of::<Chunk>() == align_of::<Chunk>());
+
+impl Chunk {
+    fn new() -> Box<Chunk> {
+        Box::new(Chunk([const { Slot::null() }; CHUNK]))
+    }
+
+    fn address(&self) -> usize {
+        std::ptr::from_ref(self).addr()
+    }
+
+    /// The address that the chunk of `slot` has, if the slot is in one, and the slot's index there.
+    fn locate(slot: &Slot) -> (usize, usize) {
+        let address = std::ptr::from_ref(slot).addr();
+        let offset = address % size_of::<Chunk>();
+        (address - offset, offset / size_of::<Slot>())
+    }
 }
 
 /// How many local handles a thread had at some point.
 #[derive(Clone, Copy, Default)]
 pub struct HandleMark(usize);
 
-/// A thread's local handles: a stack of slots that never move.
+/// The local references of one call of a native method, or of one `PushLocalFrame`.
 #[derive(Default)]
+struct LocalFrame {
+    /// The index of its first slot.
+    start: usize,
+    /// The indices of the slots that `DeleteLocalRef` has freed.
+    free: Vec<usize>,
+}
+
+/// A thread's local handles: a stack of slots that never move.
+///
+/// The VM's own handles are only pushed, and released together. C code also deletes its references one by one and in
+/// any order, so each of its frames has a free list.
 pub(crate) struct LocalHandles {
     #[expect(clippy::vec_box, reason = "handles point into the chunks, so they must not move")]
-    chunks: RefCell<Vec<Box<[Slot; CHUNK]>>>,
+    chunks: RefCell<Vec<Box<Chunk>>>,
+    /// For the address of each chunk, its index in `chunks`.
+    chunk_indices: RefCell<FxHashMap<usize, usize>>,
     len: Cell<usize>,
-    /// Where the handles of the running native method, or of JNI's newest local frame, begin.
-    floor: Cell<HandleMark>,
-    /// The floors that local frames have replaced.
-    outer_floors: RefCell<Vec<HandleMark>>,
+    /// Oldest first. The first one serves a thread that C code has attached, and is never popped.
+    frames: RefCell<Vec<LocalFrame>>,
+    /// The index of the running native method's own frame. The frames below it are its callers'.
+    native_frame: Cell<usize>,
+}
+
+impl Default for LocalHandles {
+    fn default() -> LocalHandles {
+        LocalHandles {
+            chunks: RefCell::default(),
+            chunk_indices: RefCell::default(),
+            len: Cell::new(0),
+            frames: RefCell::new(vec![LocalFrame::default()]),
+            native_frame: Cell::new(0),
+        }
+    }
 }
 
 impl LocalHandles {
     #[inline]
     pub(crate) fn push(&self, object: ObjectRef) -> Handle {
-        let (index, mut chunks) = (self.len.get(), self.chunks.borrow_mut());
-        if index / CHUNK == chunks.len() {
-            chunks.push(new_chunk());
+        let index = self.len.get();
+        if index / CHUNK == self.chunks.borrow().len() {
+            self.grow();
         }
         self.len.set(index + 1);
-        let slot = &chunks[index / CHUNK][index % CHUNK];
-        slot.set(Some(object));
-        Handle(NonNull::from(slot))
+        let handle = self.at(index);
+        handle.slot().set(Some(object));
+        handle
+    }
+
+    #[cold]
+    fn grow(&self) {
+        let chunk = Chunk::new();
+        let mut chunks = self.chunks.borrow_mut();
+        self.chunk_indices.borrow_mut().insert(chunk.address(), chunks.len());
+        chunks.push(chunk);
+    }
+
+    #[inline]
+    fn at(&self, index: usize) -> Handle {
+        Handle(NonNull::from(&self.chunks.borrow()[index / CHUNK].0[index % CHUNK]))
+    }
+
+    /// The place of `handle` on the stack, if it is a local handle that has not been released.
+    fn index_of(&self, handle: Handle) -> Option<usize> {
+        let (chunk, index_in_chunk) = Chunk::locate(handle.slot());
+        let index = self.chunk_indices.borrow().get(&chunk)? * CHUNK + index_in_chunk;
+        (index < self.len.get()).then_some(index)
     }
 
     #[inline]
@@ -82,23 +147,46 @@ impl LocalHandles {
         self.len.set(mark.0.min(self.len.get()));
     }
 
-    /// Clears `handle` if it is a local one, and gives back the cleared slots on top, down to the floor.
+    /// Like [`LocalHandles::push`], but takes a free slot of the newest frame if there is one.
+    #[inline]
+    fn reuse_or_push(&self, object: ObjectRef) -> Handle {
+        if let Some(frame) = self.frames.borrow_mut().last_mut() {
+            while let Some(index) = frame.free.pop() {
+                // A scope of the VM's may have released the slot since it was freed, and another handle have taken it.
+                let handle = self.at(index);
+                if index < self.len.get() && handle.slot().get().is_none() {
+                    handle.slot().set(Some(object));
+                    return handle;
+                }
+            }
+        }
+        self.push(object)
+    }
+
+    /// Clears `handle` if it is a local one, and puts its slot on the free list of the frame that it belongs to.
     fn delete(&self, handle: Handle) {
-        let chunks = self.chunks.borrow();
-        let slot = |index: usize| &chunks[index / CHUNK][index % CHUNK];
-        let mut len = self.len.get();
-        let used = &chunks[..len.div_ceil(CHUNK)];
-        if used.iter().rev().any(|chunk| chunk.as_ptr_range().contains(&handle.0.as_ptr().cast_const())) {
-            handle.slot().set(None);
+        let Some(index) = self.index_of(handle) else { return };
+        if handle.slot().get().is_none() {
+            return;
         }
-        while len > self.floor.get().0 && slot(len - 1).get().is_none() {
-            len -= 1;
+        handle.slot().set(None);
+        // A native method's arguments lie below its frames. They are the VM's handles, and are not reused.
+        let own_frames = &mut self.frames.borrow_mut()[self.native_frame.get()..];
+        if let Some(owner) = own_frames.partition_point(|frame| frame.start <= index).checked_sub(1) {
+            own_frames[owner].free.push(index);
         }
-        self.len.set(len);
+    }
+
+    /// Returns the index of the new frame.
+    #[inline]
+    fn push_frame(&self) -> usize {
+        let mut frames = self.frames.borrow_mut();
+        frames.push(LocalFrame { start: self.len.get(), free: Vec::new() });
+        frames.len() - 1
     }
 
     pub(crate) fn for_each(&self, visit: impl FnMut(&Slot)) {
-        self.chunks.borrow().iter().flat_map(|chunk| chunk.iter()).take(self.len.get()).for_each(visit);
+        self.chunks.borrow().iter().flat_map(|chunk| &chunk.0).take(self.len.get()).for_each(visit);
     }
 }
 
@@ -123,31 +211,43 @@ impl Context {
         self.handles.release(mark);
     }
 
+    /// A local handle for C code, in the slot of one that it has deleted if there is such.
+    #[inline]
+    pub fn new_local_reference(&self, object: Obj<'_>) -> Handle {
+        self.handles.reuse_or_push(object.raw())
+    }
+
     /// Releases one local handle early.
-    pub fn delete_handle(&self, handle: Handle) {
+    pub fn delete_local_reference(&self, handle: Handle) {
         self.handles.delete(handle);
     }
 
     /// Runs C code, whose local frames end when it returns and which cannot give back its caller's handles.
     #[inline]
     pub fn in_native_frame<T>(&mut self, body: impl FnOnce(&mut Context) -> T) -> T {
-        let (floor, frames) =
-            (self.handles.floor.replace(self.handles.mark()), self.handles.outer_floors.borrow().len());
+        let frame = self.handles.push_frame();
+        let outer_frame = self.handles.native_frame.replace(frame);
         let result = body(self);
-        self.handles.floor.set(floor);
-        self.handles.outer_floors.borrow_mut().truncate(frames);
+        self.handles.native_frame.set(outer_frame);
+        self.handles.frames.borrow_mut().truncate(frame);
         result
     }
 
     /// Begins one of JNI's local frames.
     pub fn push_local_frame(&self) {
-        self.handles.outer_floors.borrow_mut().push(self.handles.floor.replace(self.handles.mark()));
+        self.handles.push_frame();
     }
 
-    /// Ends the newest local frame, if there is one, and returns the mark down to which handles are to be released.
+    /// Ends the newest local frame that the running native method has pushed, if there is one, and returns the mark down
+    /// to which handles are to be released.
     pub fn pop_local_frame(&self) -> HandleMark {
-        let outer_floor = self.handles.outer_floors.borrow_mut().pop();
-        outer_floor.map_or(self.handles.mark(), |floor| self.handles.floor.replace(floor))
+        let mut frames = self.handles.frames.borrow_mut();
+        if frames.len() > self.handles.native_frame.get() + 1
+            && let Some(frame) = frames.pop()
+        {
+            return HandleMark(frame.start);
+        }
+        self.handles.mark()
     }
 }
 
@@ -157,7 +257,8 @@ pub struct SlotPool(Mutex<PoolState>);
 
 #[derive(Default)]
 struct PoolState {
-    chunks: Vec<&'static [Slot; CHUNK]>,
+    chunks: Vec<&'static Chunk>,
+    chunk_addresses: FxHashSet<usize>,
     free: Vec<&'static Slot>,
 }
 
@@ -166,10 +267,11 @@ impl SlotPool {
     pub fn add(&self, object: Option<Obj<'_>>) -> &'static Slot {
         let mut state = self.0.lock();
         let slot = state.free.pop().unwrap_or_else(|| {
-            let chunk: &'static [Slot; CHUNK] = Box::leak(new_chunk());
+            let chunk: &'static Chunk = Box::leak(Chunk::new());
             state.chunks.push(chunk);
-            state.free.extend(chunk[1..].iter().rev());
-            &chunk[0]
+            state.chunk_addresses.insert(chunk.address());
+            state.free.extend(chunk.0[1..].iter().rev());
+            &chunk.0[0]
         });
         slot.set(object.map(Obj::raw));
         slot
@@ -182,10 +284,11 @@ impl SlotPool {
     }
 
     pub fn contains(&self, slot: &Slot) -> bool {
-        self.0.lock().chunks.iter().any(|chunk| chunk.as_ptr_range().contains(&std::ptr::from_ref(slot)))
+        let (chunk, _) = Chunk::locate(slot);
+        self.0.lock().chunk_addresses.contains(&chunk)
     }
 
     pub fn for_each(&self, visit: impl FnMut(&Slot)) {
-        self.0.lock().chunks.iter().flat_map(|chunk| chunk.iter()).for_each(visit);
+        self.0.lock().chunks.iter().flat_map(|chunk| &chunk.0).for_each(visit);
     }
 }
