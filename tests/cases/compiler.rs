@@ -1,9 +1,14 @@
 //! The JIT: compiled code does what the interpreter does, and its flags work.
 
+mod convergence;
+mod roots;
+
+use super::programs::{STRESSED, passes};
 use crate::harness::{INTERNALS, Run, Scratch};
 
 /// Compiles early, and at a point that does not depend on timing.
 const PROMPT: &str = "-Xbatch -XX:CompileThreshold=1";
+const UNSPECULATIVE: &str = "-XX:CompileCommand=dontspeculate,*::*";
 const VERIFIED: &str = "-XX:+VerifyBeforeGC -XX:+VerifyAfterGC";
 
 fn random_programs(flags: &str, first: u32, count: u32) -> String {
@@ -43,6 +48,38 @@ fn random_programs_compute_the_same_when_compiled_at_first_call() {
 }
 
 #[test]
+fn random_programs_compute_the_same_without_speculation() {
+    agrees_with_the_interpreter(&format!("{PROMPT} {UNSPECULATIVE}"), 5000, 100);
+}
+
+/// Nothing has run when a method is compiled, so its code links each instruction and throws each exception itself.
+#[test]
+fn code_without_speculation_links_and_throws_as_the_interpreter_does() {
+    let programs = [
+        "bytecode.ArrayAccess",
+        "bytecode.Control",
+        "bytecode.HandWritten",
+        "bytecode.Members",
+        "linking.Initialization",
+        "linking.Resolution",
+        "linking.Selection",
+        "reflection.Dynamic",
+        "reflection.Handles",
+        "traces.NullPointers",
+    ];
+    let but_the_jdk =
+        "-XX:CompileCommand=exclude,java.*::* -XX:CompileCommand=exclude,jdk.*::* -XX:CompileCommand=exclude,sun.*::*";
+    for program in programs {
+        passes(program, &format!("-Xcomp {UNSPECULATIVE} {but_the_jdk} {STRESSED}"));
+    }
+}
+
+#[test]
+fn running_loop_sees_what_it_waits_for() {
+    passes("compiler.Waiting", "-Xbatch");
+}
+
+#[test]
 fn full_code_cache_leaves_the_rest_to_the_interpreter() {
     let arguments = format!("{PROMPT} -XX:ReservedCodeCacheSize=16k {INTERNALS} compiler.RandomPrograms 0 50");
     let run = Scratch::create().program(&arguments).run().succeeds().complains("the code cache is full");
@@ -52,13 +89,13 @@ fn full_code_cache_leaves_the_rest_to_the_interpreter() {
 #[test]
 fn hot_code_keeps_its_promises() {
     for flags in ["", PROMPT, "-Xbatch -XX:+DeoptimizeALot", "-Xbatch -XX:GC=semispace -XX:GCStressInterval=512k"] {
-        let arguments = format!("{flags} {VERIFIED} support.Run compiler.Compiled");
+        let arguments = format!("{flags} {VERIFIED} {INTERNALS} support.Run compiler.Compiled");
         Scratch::create().program(&arguments).run().succeeds().mentions("all passed\n");
     }
 }
 
 fn compilations(flags: &str, case: &str) -> String {
-    let arguments = format!("-Xbatch -XX:+PrintCompilation {flags} support.Run compiler.Compiled {case}");
+    let arguments = format!("-Xbatch -XX:+PrintCompilation {flags} {INTERNALS} support.Run compiler.Compiled {case}");
     Scratch::create().program(&arguments).run().succeeds().stdout
 }
 
@@ -96,6 +133,13 @@ fn counted_loop_has_no_range_check() {
     let flags = "-XX:CompileCommand=compileonly,*::sumBelow -XX:+PrintIR";
     let ir = compilations(flags, "loopThatRunsOffItsArrayFailsAtTheRightElement");
     assert!(ir.contains("IR of compiler.Compiled::sumBelow") && !ir.contains("Below(true)"), "{ir}");
+}
+
+#[test]
+fn loop_with_several_entries_is_compiled_without_an_exit() {
+    let ir =
+        compilations("-XX:CompileCommand=compileonly,Twisted::* -XX:+PrintIR", "loopsWithSeveralEntriesCountRight");
+    assert!(ir.contains("IR of Twisted::applyAsInt") && !ir.contains("Exit"), "{ir}");
 }
 
 #[test]

@@ -1,5 +1,6 @@
 //! What the compiler may know of the JDK's methods and fields.
 
+use cortado_classfile::Constant;
 use cortado_runtime::{Builtin, FieldRef, MathFunction, MethodRef};
 
 use crate::layout::frames;
@@ -42,6 +43,11 @@ pub(crate) fn builtin(method: MethodRef) -> Option<Builtin> {
         (b"System", b"arraycopy") => Builtin::ArrayCopy,
         (b"Thread", b"currentThread" | b"currentCarrierThread") => Builtin::CurrentThread,
         (b"jdk/internal/reflect/Reflection", b"getCallerClass") => Builtin::CallerClass,
+        // The VM writes a call site's target and a referent, and neither field is volatile. Switch points, dynamic
+        // invokers and `invokedynamic` all read a mutable target through `getTarget`.
+        (b"Thread", b"onSpinWait") | (b"invoke/MutableCallSite", b"getTarget") | (b"ref/Reference", b"get") => {
+            Builtin::CompilerBarrier
+        }
         (b"Class", b"isInstance") => Builtin::IsInstance,
         (b"reflect/Array", b"newArray") => Builtin::NewArray,
         (b"ref/Reference", b"reachabilityFence") => Builtin::KeepAlive,
@@ -78,5 +84,29 @@ pub(crate) fn is_constant(field: FieldRef) -> bool {
     };
     let is_stream = class.name() == b"java/lang/System" && matches!(field.name, b"in" | b"out" | b"err");
     let is_target = class.name() == b"java/lang/invoke/CallSite" && field.name == b"target";
-    field.is_final() && !is_stream && !is_target && (field.is_trusted_final() || is_kept_final())
+    field.is_final()
+        && !is_stream
+        && !is_target
+        && (field.is_trusted_final() || is_kept_final())
+        && !may_be_reassigned(field)
+}
+
+/// In a class file from before Java 9, any method of a class may assign its final static fields (JVMS 6.5, `putstatic`).
+/// The search does not decode the methods, so it can take an operand for the instruction, which only errs on the safe side.
+fn may_be_reassigned(field: FieldRef) -> bool {
+    const PUTSTATIC: u8 = 0xB3;
+    let class = field.class();
+    if !field.is_static() || class.is_stock {
+        return false;
+    }
+    let names_field =
+        |index: u16| matches!(class.pool().get(index), Some(Constant::Field(member)) if member.name == field.name);
+    let assigns = |bytecode: &[u8]| {
+        memchr::memchr_iter(PUTSTATIC, bytecode)
+            .filter_map(|at| bytecode[at + 1..].first_chunk())
+            .any(|&operand| names_field(u16::from_be_bytes(operand)))
+    };
+    let mut suspects =
+        class.methods().iter().filter(|method| method.name() != b"<clinit>" && field.may_be_assigned_by(method));
+    suspects.any(|method| method.bytecode().is_some_and(|code| assigns(code.bytecode)))
 }

@@ -10,7 +10,9 @@ import java.lang.management.ManagementFactory;
 import java.lang.ref.WeakReference;
 import java.util.Arrays;
 import java.util.function.IntSupplier;
+import java.util.function.IntUnaryOperator;
 import support.Check;
+import support.Loader;
 
 /** What must stay true once code is hot. Each case warms its code up, and then does what the compiler has not seen. */
 public class Compiled {
@@ -230,6 +232,37 @@ public class Compiled {
 
     public static void nestedLoopsCountRight() {
         for (int call = 0; call < 3; call++) Check.equal(300L * 299 * 150, nested(300));
+    }
+
+    /** A loop that is entered at either of its two halves, within another loop that is too. */
+    private static final String TWO_ENTRIES = """
+        class public Twisted | implements java/util/function/IntUnaryOperator | constructor
+        method public applyAsInt (I)I
+        iconst_0 | istore 2 | iload 1 | iconst_2 | iand | ifne odd
+        outer: | iinc 2 100 | iload 1 | iconst_1 | iand | ifne odd
+        even: | iinc 2 10 | iinc 1 -1
+        odd: | iinc 2 1 | iinc 1 -1 | iload 1 | iconst_4 | iand | ifne even
+        iload 1 | ifgt outer
+        iload 2 | ireturn
+        """;
+
+    static int untwisted(int count) {
+        int sum = 0;
+        for (boolean isAtOdd = (count & 2) != 0; ; isAtOdd = false) {
+            if (!isAtOdd) sum += 100;
+            isAtOdd |= (count & 1) != 0;
+            do {
+                sum += isAtOdd ? 1 : 11;
+                count -= isAtOdd ? 1 : 2;
+                isAtOdd = false;
+            } while ((count & 4) != 0);
+            if (count <= 0) return sum;
+        }
+    }
+
+    public static void loopsWithSeveralEntriesCountRight() throws Exception {
+        var twisted = (IntUnaryOperator) new Loader(TWO_ENTRIES).initialize("Twisted").getConstructor().newInstance();
+        for (int step = 0; step < HOT; step++) Check.equal(untwisted(step % 37), twisted.applyAsInt(step % 37));
     }
 
     static long many(int a, long b, double c, Object d, float e, int f, long g, int h) {

@@ -4,6 +4,7 @@ use std::borrow::Cow;
 use std::ops::Range;
 use std::sync::OnceLock;
 use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 
 use cortado_classfile::BasicType;
 use cortado_runtime::metaspace::Block;
@@ -87,6 +88,8 @@ pub(crate) struct Code {
     pub(crate) mode: Mode,
     pub(crate) sites: Box<[Site]>,
     pub(crate) catches: Box<[Catch]>,
+    /// For each site, whether its instruction has thrown. Made when the first one does.
+    pub(crate) has_thrown: OnceLock<Box<[AtomicBool]>>,
     /// Computed when a collection first finds the method on a stack. Most methods never are.
     pub(crate) maps: OnceLock<Box<SiteMaps>>,
     /// Where the profile is, in order, with the offsets of the instructions that keep it.
@@ -120,6 +123,16 @@ impl Code {
     #[inline]
     fn site_index(&self, ip: u32) -> Option<usize> {
         self.sites.binary_search_by_key(&self.offset(ip), |site| site.offset).ok()
+    }
+
+    /// Notes in the profile that the instruction at `ip` has thrown. Returns false if there is no site.
+    pub(crate) fn note_throw(&self, ip: u32) -> bool {
+        let Some(index) = self.site_index(ip) else { return false };
+        if self.mode.profiles() {
+            let flags = self.has_thrown.get_or_init(|| self.sites.iter().map(|_| AtomicBool::new(false)).collect());
+            flags[index].store(true, Relaxed);
+        }
+        true
     }
 
     /// The site at `ip`. There is none before the method's bytecode has begun.

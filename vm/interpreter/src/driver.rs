@@ -82,8 +82,11 @@ fn run(cx: &mut Context, mut resume: Resume<'static>) -> Result<()> {
 #[cold]
 fn unwind(cx: &mut Context, mut thrown: Thrown) -> Result<Resume<'static>> {
     let mut machine = Machine::restore(cx.thread());
+    // The exception counts for the newest instruction: that of a native method counts for its call.
+    let mut is_profiled = false;
     while let Some(method) = machine.running() {
         if let Some(code) = Code::of(method) {
+            is_profiled = is_profiled || code.note_throw(machine.ip);
             let offset = code.offset(machine.ip);
             for catch in code.catches.iter().filter(|catch| catch.covers.contains(&offset)) {
                 let exception = cx.catch(thrown);

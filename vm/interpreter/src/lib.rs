@@ -6,9 +6,11 @@
 //! | `code` | holds the result: instructions, sites, exception ranges, reference maps |
 //! | `machine` | the registers, the instruction format and dispatch; all raw memory access is here |
 //! | `operations` | one handler for each instruction, with its slow path |
+//! | `checks` | the exceptions of failed run-time checks |
 //! | `profile`, `resumption` | what a compiler reads of the counts, and how it hands frames back |
 //! | `driver` | enters Java from Rust, runs slow paths and unwinds exceptions |
 
+pub mod checks;
 mod code;
 mod driver;
 mod machine;
@@ -23,6 +25,8 @@ use cortado_runtime::metaspace::Block;
 use cortado_runtime::{Context, Engine, Entry, Frame, MethodRef, Result, Value};
 
 use crate::code::Code;
+pub use crate::operations::fields::link_field;
+pub use crate::operations::linking::link_call_site;
 pub use crate::profile::{Profile, Receivers};
 pub use crate::resumption::{FrameImage, Resumption, may_catch};
 use crate::translation::Assembler;

@@ -70,6 +70,12 @@ impl Profile {
         self.0.catches[index].was_entered.load(Relaxed)
     }
 
+    /// The bytecode indices of the instructions that have thrown an exception of their own or of a native callee.
+    pub fn throwing_instructions(self) -> impl Iterator<Item = u16> {
+        let sites = self.0.has_thrown.get().into_iter().flatten().zip(&self.0.sites);
+        sites.filter(|(has_thrown, _)| has_thrown.load(Relaxed)).map(|(_, site)| site.bytecode_index)
+    }
+
     pub fn receivers(self, instruction: u32) -> Receivers {
         use machine::Receivers as Layout;
         let word = |offset| self.word(Probe::instruction(instruction as usize), offset);

@@ -3,6 +3,7 @@
 //! | Module | Job |
 //! |---|---|
 //! | `policy` | what to compile, and when again |
+//! | `speculation` | what a compilation may guess |
 //! | `pipeline` | the compiler's threads, which take a task through the next four |
 //! | `builder`, `ir`, `passes` | from bytecode to an optimised SSA form |
 //! | `lowering` | from there to machine code, through Cranelift |
@@ -19,6 +20,7 @@ mod passes;
 mod pipeline;
 mod policy;
 mod registry;
+mod speculation;
 
 use std::sync::OnceLock;
 use std::time::{Duration, Instant};
@@ -30,6 +32,7 @@ use cortado_runtime::{ClassRef, CompiledFrame, Compiler, Context, JavaThread, Me
 use crate::code::CodeCache;
 use crate::execution::stubs;
 pub use crate::options::{CommandError, CompileCommand, JitOptions};
+use crate::speculation::Speculation;
 
 /// Why a method was not compiled: a clause that follows "because".
 #[derive(Clone, Copy, Debug)]
@@ -48,8 +51,14 @@ struct LoopEntry {
 struct Task {
     method: MethodRef,
     loop_entry: Option<LoopEntry>,
-    /// Whether to do without the guesses that the profile cannot correct.
-    is_cautious: bool,
+    /// It is settled when a compiler thread takes the task.
+    speculation: Speculation,
+}
+
+impl Task {
+    fn new(method: MethodRef, loop_entry: Option<LoopEntry>) -> Task {
+        Task { method, loop_entry, speculation: Speculation::default() }
+    }
 }
 
 pub struct Jit {

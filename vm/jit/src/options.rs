@@ -45,6 +45,7 @@ enum Verb {
     Exclude,
     CompileOnly,
     DontInline,
+    DontSpeculate,
 }
 
 /// A rule for the methods that match a pattern.
@@ -86,6 +87,7 @@ impl std::str::FromStr for CompileCommand {
             "exclude" => Verb::Exclude,
             "compileonly" => Verb::CompileOnly,
             "dontinline" => Verb::DontInline,
+            "dontspeculate" => Verb::DontSpeculate,
             _ => return Err(CommandError::OtherVerb),
         };
         let (name, descriptor) = pattern.split_at(pattern.find('(').unwrap_or(pattern.len()));
@@ -122,6 +124,10 @@ impl JitOptions {
     pub(crate) fn forbids_compiling(&self, method: MethodRef) -> bool {
         self.says(Verb::Exclude, method)
             || (self.commands(Verb::CompileOnly).next().is_some() && !self.says(Verb::CompileOnly, method))
+    }
+
+    pub(crate) fn forbids_speculating(&self, method: MethodRef) -> bool {
+        self.says(Verb::DontSpeculate, method)
     }
 
     pub(crate) fn forbids_inlining(&self, method: MethodRef) -> bool {

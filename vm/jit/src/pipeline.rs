@@ -59,7 +59,7 @@ impl Jit {
         let mut backend = Backend::new();
         loop {
             cx.blocking(|| self.policy.wait_for_work());
-            let Some(task) = self.policy.take() else { continue };
+            let Some(task) = self.policy.take(&self.options) else { continue };
             let start = Instant::now();
             cx.scope(|cx| {
                 // The handle keeps the method's class loaded.
@@ -67,8 +67,11 @@ impl Jit {
                 let outcome =
                     backend.as_mut().map_err(|failure| *failure).and_then(|backend| self.compile(cx, backend, task));
                 match outcome {
-                    Ok(Some(size)) => self.print(task, format_args!("{size} bytes of code in {:.1?}", start.elapsed())),
-                    Ok(None) => {}
+                    Ok(Some(size)) => {
+                        let remark = task.speculation.remark();
+                        self.print(task, format_args!("{size} bytes of code in {:.1?}{remark}", start.elapsed()));
+                    }
+                    Ok(None) => self.policy.note_invalidation(task),
                     Err(Failure(reason)) => self.print(task, format_args!("not compiled, because {reason}")),
                 }
                 self.policy.finish(task, outcome.is_err());
@@ -90,7 +93,7 @@ impl Jit {
         };
         // From here on the heap is not looked at, and handles keep all that the graph names.
         let (code, machine_code) = cx.blocking(|| {
-            passes::optimise(&mut built.graph, !task.is_cautious);
+            passes::optimise(&mut built.graph, task.speculation.hoists_guards());
             if self.options.prints_ir {
                 self.write_out(format_args!("IR of {}\n{}", task, built.graph));
             }

@@ -1,7 +1,7 @@
 //! What to compile, and when again.
 //!
-//! A surprise costs microseconds and a compilation milliseconds. So code stays until it has been surprised many times,
-//! and meanwhile the interpreter adds all the new paths to the profile. Each further compilation takes more.
+//! Code stays until it has reached its trap limit, and meanwhile the interpreter adds the new paths to the profile. Each
+//! further compilation guesses less; see [`Speculation`].
 
 use std::sync::atomic::Ordering::Relaxed;
 
@@ -12,6 +12,7 @@ use rustc_hash::FxHashMap;
 
 use crate::code::{Code, Site};
 use crate::ir::Reason;
+use crate::speculation::Speculation;
 use crate::{Jit, JitOptions, LoopEntry, Task};
 
 /// How many iterations of a loop count as one call.
@@ -20,11 +21,13 @@ const ITERATIONS_PER_CALL: u64 = 16;
 /// call of its method runs it for long or it is still reported although the method has been compiled.
 const LOOP_REPORTS: u32 = 12;
 const LONG_LOOP: u32 = 2000;
-/// How many surprises the first code for a method may have.
-const FIRST_PATIENCE: u32 = 40;
-/// After this many compilations the compiler stops guessing, and after this many more it keeps what it has.
-const BOLD_COMPILATIONS: u32 = 3;
-const MAX_COMPILATIONS: u32 = 12;
+/// How many traps beyond its limit a method's code may have while it waits to be replaced. Code that traps rarely is far
+/// better than the interpreter, and code that traps all the time is far worse.
+const TRAPS_WHILE_WAITING: u32 = 500;
+/// How many traps code may have if it cannot be replaced. After that the interpreter runs its method for good.
+const TRAPS_WITHOUT_REPLACEMENT: u32 = 100_000;
+/// A method whose code is gone is queued again after the square of the number of its compilations in reports, up to this.
+const MAX_REPORTS_TO_RECOMPILE: u32 = 16;
 
 #[derive(Clone, Copy, PartialEq, Eq, Default)]
 enum Status {
@@ -43,7 +46,8 @@ struct Record {
     /// How often the interpreter has reported it lately.
     heat: u32,
     compilations: u32,
-    is_cautious: bool,
+    /// Kept in the record of the method, for its loops too.
+    speculation: Speculation,
     /// A loop's code, and how many locks it expects.
     entry: Option<(usize, u16)>,
 }
@@ -52,7 +56,7 @@ struct Record {
 type Key = (u32, Option<u32>);
 
 #[derive(Default)]
-struct Books {
+struct Tasks {
     records: FxHashMap<Key, (MethodRef, Record)>,
     queue: Vec<Task>,
     is_closed: bool,
@@ -60,7 +64,7 @@ struct Books {
 
 #[derive(Default)]
 pub(crate) struct Policy {
-    books: Mutex<Books>,
+    tasks: Mutex<Tasks>,
     /// Signals that a task has been queued, or has been finished.
     changed: Condvar,
 }
@@ -71,43 +75,54 @@ impl Task {
     }
 }
 
-impl Books {
+impl Tasks {
     fn record(&mut self, task: Task) -> &mut Record {
         &mut self.records.entry(task.key()).or_insert_with(|| (task.method, Record::default())).1
+    }
+
+    fn speculation(&mut self, method: MethodRef) -> &mut Speculation {
+        &mut self.record(Task::new(method, None)).speculation
     }
 }
 
 impl Policy {
     /// Blocks until there is a task. The caller counts as stopped, so it must not take one yet: its class could go.
     pub(crate) fn wait_for_work(&self) {
-        self.changed.wait_while(&mut self.books.lock(), |books| books.queue.is_empty());
+        self.changed.wait_while(&mut self.tasks.lock(), |tasks| tasks.queue.is_empty());
     }
 
     /// Takes the hottest task.
-    pub(crate) fn take(&self) -> Option<Task> {
-        let books = &mut *self.books.lock();
+    pub(crate) fn take(&self, options: &JitOptions) -> Option<Task> {
+        let tasks = &mut *self.tasks.lock();
         let mut cool = |task: &Task| {
-            let heat = books.records.get_mut(&task.key()).map(|(_, record)| &mut record.heat);
+            let heat = tasks.records.get_mut(&task.key()).map(|(_, record)| &mut record.heat);
             heat.map_or(0, |heat| std::mem::replace(heat, *heat - *heat / 32))
         };
         let (hottest, _) =
-            books.queue.iter().map(&mut cool).enumerate().min_by_key(|&(_, heat)| std::cmp::Reverse(heat))?;
-        let task = books.queue.remove(hottest);
-        let record = books.record(task);
-        record.status = Status::Compiling;
-        Some(Task { is_cautious: record.is_cautious || record.compilations >= BOLD_COMPILATIONS, ..task })
+            tasks.queue.iter().map(&mut cool).enumerate().min_by_key(|&(_, heat)| std::cmp::Reverse(heat))?;
+        let task = tasks.queue.remove(hottest);
+        tasks.record(task).status = Status::Compiling;
+        if options.forbids_speculating(task.method) {
+            return Some(Task { speculation: Speculation::NONE, ..task });
+        }
+        Some(Task { speculation: *tasks.speculation(task.method), ..task })
+    }
+
+    /// The code for `task` is of no more use, because a class has been loaded or unloaded.
+    pub(crate) fn note_invalidation(&self, task: Task) {
+        self.tasks.lock().speculation(task.method).note_invalidation(task.speculation);
     }
 
     /// Sends a running loop to the code at `entry`, and returns the address of the loop's earlier code.
     pub(crate) fn set_loop_code(&self, task: Task, entry: usize) -> Option<usize> {
         let new = (entry, task.loop_entry?.locks);
-        self.books.lock().record(task).entry.replace(new).map(|(old, _)| old)
+        self.tasks.lock().record(task).entry.replace(new).map(|(old, _)| old)
     }
 
     /// Notes the end of a task, and wakes those who wait for it.
     pub(crate) fn finish(&self, task: Task, is_refused: bool) {
-        let mut books = self.books.lock();
-        let record = books.record(task);
+        let mut tasks = self.tasks.lock();
+        let record = tasks.record(task);
         (record.status, record.heat) = (if is_refused { Status::Refused } else { Status::Idle }, 0);
         record.compilations += 1;
         self.changed.notify_all();
@@ -115,40 +130,40 @@ impl Policy {
 
     /// Refuses the queued tasks and all later ones.
     pub(crate) fn close(&self) {
-        let mut books = self.books.lock();
-        books.is_closed = true;
-        for task in std::mem::take(&mut books.queue) {
-            books.record(task).status = Status::Refused;
+        let mut tasks = self.tasks.lock();
+        tasks.is_closed = true;
+        for task in std::mem::take(&mut tasks.queue) {
+            tasks.record(task).status = Status::Refused;
         }
         self.changed.notify_all();
     }
 
     /// The code that takes over a running loop, if it expects the locks that the frame holds.
     fn loop_code(&self, task: Task) -> Option<usize> {
-        let (code, locks) = self.books.lock().record(task).entry?;
+        let (code, locks) = self.tasks.lock().record(task).entry?;
         (locks == task.loop_entry?.locks).then_some(code)
     }
 
     /// No loop is to enter `code` any more.
     pub(crate) fn withdraw(&self, code: &Code) {
-        if let Some((_, record)) = self.books.lock().records.get_mut(&code.task.key()) {
+        if let Some((_, record)) = self.tasks.lock().records.get_mut(&code.task.key()) {
             record.entry.take_if(|(entry, _)| *entry == code.range.start);
         }
     }
 
     pub(crate) fn forget(&self, is_dead: &dyn Fn(ClassRef) -> bool) {
-        let mut books = self.books.lock();
-        books.records.retain(|_, (method, _)| !is_dead(method.class()));
-        books.queue.retain(|task| !is_dead(task.method.class()));
+        let mut tasks = self.tasks.lock();
+        tasks.records.retain(|_, (method, _)| !is_dead(method.class()));
+        tasks.queue.retain(|task| !is_dead(task.method.class()));
     }
 }
 
 impl Jit {
     /// Adds `heat` to a task, and queues it if `is_due`.
     fn report(&self, cx: &Context, task: Task, heat: u32, is_due: impl FnOnce(&Record) -> bool) -> bool {
-        let mut books = self.policy.books.lock();
-        let is_closed = books.is_closed;
-        let record = books.record(task);
+        let mut tasks = self.policy.tasks.lock();
+        let is_closed = tasks.is_closed;
+        let record = tasks.record(task);
         record.heat = record.heat.saturating_add(heat);
         if record.status == Status::Idle && is_due(record) {
             let method = task.method;
@@ -159,41 +174,41 @@ impl Jit {
                 && !method.is_object_constructor();
             record.status = if is_possible && self.start_threads(cx.vm) { Status::Queued } else { Status::Refused };
             if record.status == Status::Queued {
-                books.queue.push(task);
+                tasks.queue.push(task);
                 self.policy.changed.notify_all();
             }
         }
-        matches!(books.record(task).status, Status::Queued | Status::Compiling)
+        matches!(tasks.record(task).status, Status::Queued | Status::Compiling)
     }
 
     /// [`Jit::report`], and with `-Xbatch` the wait for the result.
     fn report_and_wait(&self, cx: &mut Context, task: Task, is_due: impl FnOnce(&Record) -> bool) {
         if self.report(cx, task, 1, is_due) && !self.options.in_background {
             let is_pending =
-                |books: &mut Books| matches!(books.record(task).status, Status::Queued | Status::Compiling);
-            cx.blocking(|| self.policy.changed.wait_while(&mut self.policy.books.lock(), is_pending));
+                |tasks: &mut Tasks| matches!(tasks.record(task).status, Status::Queued | Status::Compiling);
+            cx.blocking(|| self.policy.changed.wait_while(&mut self.policy.tasks.lock(), is_pending));
         }
     }
 
     /// A method that `has_compiled_loop` is hot whatever its counts say, since compiled code does not count.
     pub(crate) fn consider_method(&self, cx: &mut Context, method: MethodRef, has_compiled_loop: bool) {
         let activity = |profile: Profile| u64::from(profile.calls()) + profile.iterations() / ITERATIONS_PER_CALL;
-        self.report_and_wait(cx, Task { method, loop_entry: None, is_cautious: false }, |record| {
+        self.report_and_wait(cx, Task::new(method, None), |record| {
             match record.compilations {
                 0 => {
                     self.options.is_eager
                         || has_compiled_loop
                         || Profile::of(method).is_some_and(|profile| activity(profile) >= self.options.threshold.into())
                 }
-                // Its code has been invalidated.
-                compilations => record.heat > compilations.pow(2),
+                // Its code has been given up.
+                compilations => record.heat > compilations.saturating_pow(2).min(MAX_REPORTS_TO_RECOMPILE),
             }
         });
     }
 
     pub(crate) fn consider_loop(&self, cx: &mut Context, method: MethodRef, instruction: u32) -> Option<usize> {
         let locks = cx.locks_of(cx.top_frame()) as u16;
-        let task = Task { method, loop_entry: Some(LoopEntry { instruction, locks }), is_cautious: false };
+        let task = Task::new(method, Some(LoopEntry { instruction, locks }));
         let entry = self.policy.loop_code(task);
         // A loop's code is second best, since an entry into an inner loop merges it with those around it.
         let is_compiled = crate::code::size_of_compiled(method) > 0;
@@ -206,46 +221,51 @@ impl Jit {
             let scaled = (LOOP_REPORTS * self.options.threshold).div_ceil(JitOptions::DEFAULT_THRESHOLD);
             let reports = if self.options.is_eager { 1 } else { scaled };
             self.report_and_wait(cx, task, |record| {
-                let reports = reports << record.compilations.min(16);
+                let had_code = is_compiled || record.compilations > 0;
                 record.entry.is_none()
                     && record.heat >= reports
-                    && (is_compiled || record.heat >= 8 * reports || Profile::of(method).is_some_and(is_long))
+                    && (had_code || record.heat >= 8 * reports || Profile::of(method).is_some_and(is_long))
             });
         }
         // During a wait for the compiler, code may have been made or freed.
         if self.options.in_background { entry } else { self.policy.loop_code(task) }
     }
 
-    /// `code` has left for the interpreter at `site`, because of something that it was not compiled for.
-    pub(crate) fn note_surprise(&self, cx: &Context, code: &Code, site: &Site) {
+    /// `code` has had an uncommon trap at `site`.
+    pub(crate) fn note_trap(&self, cx: &Context, code: &Code, site: &Site) {
         if site.reason == Reason::Irreducible || code.is_retired.load(Relaxed) {
             return;
         }
-        let surprises = code.surprises.fetch_add(1, Relaxed).saturating_add(1);
-        let (task, first) = (code.task, if self.options.is_eager { 1 } else { FIRST_PATIENCE });
-        let mut books = self.policy.books.lock();
-        let record = books.record(task);
-        if record.compilations >= MAX_COMPILATIONS
-            || surprises < first << (record.compilations.saturating_sub(1) * 3 / 2)
-        {
+        let task = code.task;
+        let traps = code.traps.fetch_add(1, Relaxed) + 1;
+        let limit = task.speculation.trap_limit(self.options.is_eager);
+        if traps < limit {
             return;
         }
-        record.is_cautious |= site.reason == Reason::Hoisted;
-        let is_new = record.status == Status::Idle;
-        drop(books);
-        if is_new {
-            self.print(
-                task,
-                format_args!(
-                    "surprised {surprises} times, last in {}",
-                    code.scope(site).method.position(Some(code.scope(site).bytecode_index))
-                ),
-            );
+        if traps == limit {
+            let scope = code.scope(site);
+            let position = scope.method.position(Some(scope.bytecode_index));
+            self.print(task, format_args!("{traps} uncommon traps, the last in {position}"));
         }
-        // A loop would come straight back and be surprised again. A method's old code serves until there is new.
-        if task.loop_entry.is_some() {
+
+        let mut tasks = self.policy.tasks.lock();
+        tasks.speculation(task.method).note_trap_limit(task.speculation, site.reason);
+        if !task.speculation.can_retreat() || tasks.record(task).status == Status::Refused {
+            if traps == TRAPS_WITHOUT_REPLACEMENT {
+                tasks.record(task).status = Status::Refused;
+                drop(tasks);
+                self.print(task, format_args!("made not entrant: it keeps trapping, and is left to the interpreter"));
+                self.retire(code);
+            }
+            return;
+        }
+        drop(tasks);
+        // Its replacement may have been installed meanwhile.
+        self.report(cx, task, 4, |_| !code.is_retired.load(Relaxed));
+        // A loop would come straight back to its code, and trap again. With `-Xbatch`, the next call is to wait for the new
+        // code, which this thread cannot do while it leaves a frame.
+        if task.loop_entry.is_some() || !self.options.in_background || traps >= limit + TRAPS_WHILE_WAITING {
             self.retire(code);
         }
-        self.report(cx, task, 4, |_| true);
     }
 }

@@ -74,8 +74,9 @@ impl Jit {
     /// Retires the code that `is_invalid` selects, and makes its frames leave it when their calls end.
     pub(crate) fn invalidate(&self, cx: &mut Context, reason: &str, is_invalid: impl Fn(&Code) -> bool) {
         let invalid: Vec<_> = self.registry.codes.lock().iter().filter(|code| is_invalid(code)).cloned().collect();
-        for code in &invalid {
+        for code in invalid.iter().filter(|code| !code.is_retired.load(Relaxed)) {
             self.print(code.task, format_args!("made not entrant: {reason}"));
+            self.policy.note_invalidation(code.task);
             self.retire(code);
         }
         if !invalid.is_empty() {
@@ -94,6 +95,9 @@ impl Jit {
             let is_useless = || code.is_retired.load(Relaxed) || code.roots().iter().any(|root| root.get().is_none());
             let is_dead = !code.is_on_stack.load(Relaxed) && is_useless();
             if is_dead {
+                if !code.is_retired.load(Relaxed) {
+                    self.policy.note_invalidation(code.task);
+                }
                 self.retire(code);
                 self.cache.remove(code);
             }

@@ -13,6 +13,8 @@ pub enum Builtin {
     ReadsOnly,
     /// Its bytecode is better than a call of its intrinsic, once inlined.
     Inlined,
+    /// A loop that calls it waits for another thread or for the VM, so what was loaded before the call is loaded again.
+    CompilerBarrier,
     GetClass,
     CurrentThread,
     /// `Reflection.getCallerClass`.

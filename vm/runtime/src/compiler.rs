@@ -11,11 +11,24 @@ pub struct CompiledScope {
     pub method: MethodRef,
     /// The activation that this one is inlined into.
     pub caller: Option<&'static CompiledScope>,
+    /// How many activations of the same frame lie below it.
+    pub depth: u8,
     /// The index of the instruction in the method's decoded body; `None` before the first.
     pub instruction: Option<u32>,
     pub bytecode_index: u16,
     /// How many locks the activation holds.
     pub locks: u16,
+}
+
+/// An entry of a compiled frame's reference map.
+#[derive(Clone, Copy)]
+pub struct CompiledReference {
+    /// How many bytes below the frame pointer the reference is.
+    pub offset: u32,
+    /// The [`CompiledScope::depth`] of the activation that holds it.
+    pub depth: u8,
+    /// The local or the operand that holds it there, numbered as in an interpreted frame.
+    pub slot: u16,
 }
 
 /// A frame of compiled code that stands at a call.
@@ -24,8 +37,8 @@ pub struct CompiledFrame<'a> {
     /// The frame pointer.
     pub base: usize,
     pub scope: &'a CompiledScope,
-    /// How many bytes below `base` the live references are.
-    pub references: &'a [u32],
+    /// The live references of all its activations, each once.
+    pub references: &'a [CompiledReference],
     /// A scan of the roots sets it, so that the code and its constants are kept.
     pub is_on_stack: &'a AtomicBool,
 }

@@ -45,7 +45,7 @@ mod vm;
 
 pub use builtin::{Builtin, MathFunction, RawAccess};
 pub use class::{Class, ClassRef, ClassState, Entry, Field, FieldRef, Method, MethodRef, hint};
-pub use compiler::{CompiledFrame, CompiledScope, Compiler};
+pub use compiler::{CompiledFrame, CompiledReference, CompiledScope, Compiler};
 pub use engine::Engine;
 pub use exceptions::{Result, Thrown, throwable};
 pub use handles::{Handle, HandleMark, SlotPool};

@@ -1,8 +1,9 @@
 //! Arithmetic, comparisons that yield a value, and conversions.
 
 use cortado_classfile::{BasicType, BinaryOp, Kind};
-use cortado_runtime::{Context, Result, throwable};
+use cortado_runtime::{Context, Result};
 
+use crate::checks;
 use crate::machine::{Exit, Handler, Machine, Plain, Resume, handler};
 
 /// Where the second operand of an integer operation is.
@@ -39,7 +40,7 @@ impl Operand for Immediate {
 }
 
 fn division_by_zero<'a>(cx: &mut Context, _: Machine<'a>) -> Result<Resume<'a>> {
-    Err(cx.throw(throwable::ARITHMETIC, "/ by zero"))
+    Err(checks::division_by_zero(cx))
 }
 
 macro_rules! integer_operations {

@@ -1,9 +1,10 @@
 //! Array elements. The value is slot `a`, the array is slot `b`, and the index is slot `c` or the number `c`.
 
 use cortado_classfile::BasicType;
-use cortado_runtime::{Context, Result, throwable};
+use cortado_runtime::{Context, Result};
 
 use super::null_pointer;
+use crate::checks;
 use crate::machine::{Exit, Handler, Machine, Object, Place, Plain, Resume, SHORT, handler};
 
 #[inline(always)]
@@ -19,8 +20,7 @@ fn element<const CONSTANT: bool, T: Plain>(m: Machine<'_>) -> Option<(Object, Pl
 
 fn no_element<'a, const CONSTANT: bool>(cx: &mut Context, m: Machine<'a>) -> Result<Resume<'a>> {
     let Some(array) = m.object(m.b()) else { return null_pointer(cx, m) };
-    let message = format!("Index {} out of bounds for length {}", index::<CONSTANT>(m), array.length());
-    Err(cx.throw(throwable::ARRAY_INDEX, message))
+    Err(checks::index_out_of_bounds(cx, index::<CONSTANT>(m), array.length() as usize))
 }
 
 /// `a = b.length`.
@@ -93,7 +93,7 @@ fn store_reference<'a, const CONSTANT: bool>(cx: &mut Context, m: Machine<'a>) -
     let Some((array, place)) = element::<CONSTANT, u32>(m) else { return no_element::<CONSTANT>(cx, m) };
     let value = m.object(m.a());
     if let Some(misfit) = value.filter(|_| !accepts(array, value)) {
-        return Err(cx.throw(throwable::ARRAY_STORE, misfit.class().java_name()));
+        return Err(checks::failed_store(cx, misfit.class()));
     }
     m.store(cx, array, place, value);
     m.resume_after(SHORT)

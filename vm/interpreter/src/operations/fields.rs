@@ -18,19 +18,33 @@ pub(crate) fn unresolved(is_static: bool, is_write: bool) -> Handler {
     }
 }
 
-fn link<'a, const STATIC: bool, const WRITE: bool>(cx: &mut Context, m: Machine<'a>) -> Result<Resume<'a>> {
-    let (class, index) = constant(m);
-    let field = cx.resolve_field(class, index)?;
-    if field.is_static() != STATIC {
-        let message = format!("Expected {}static field {}", if STATIC { "" } else { "non-" }, field.qualified_name());
+/// Resolves the field that an instruction of `method` names by the constant `index`, checks that the instruction may use
+/// it, and initialises the class of a static one.
+pub fn link_field(
+    cx: &mut Context,
+    method: MethodRef,
+    index: u16,
+    is_static: bool,
+    is_write: bool,
+) -> Result<FieldRef> {
+    let field = cx.resolve_field(method.class(), index)?;
+    if field.is_static() != is_static {
+        let message =
+            format!("Expected {}static field {}", if is_static { "" } else { "non-" }, field.qualified_name());
         return Err(cx.throw(throwable::INCOMPATIBLE_CLASS_CHANGE, message));
     }
-    if WRITE && field.is_final() && !field.may_be_assigned_by(m.method()) {
-        return Err(refuse_final_write(cx, m.method(), field));
+    if is_write && field.is_final() && !field.may_be_assigned_by(method) {
+        return Err(refuse_final_write(cx, method, field));
     }
-    if STATIC {
+    if is_static {
         cx.initialize(field.class())?;
     }
+    Ok(field)
+}
+
+fn link<'a, const STATIC: bool, const WRITE: bool>(cx: &mut Context, m: Machine<'a>) -> Result<Resume<'a>> {
+    let (_, index) = constant(m);
+    let field = link_field(cx, m.method(), index, STATIC, WRITE)?;
     m.patch_immediate(field.offset);
     let handler = match (WRITE, field.is_volatile()) {
         (false, _) if field.is_referent() => handler!(|m| match m.is_marking() {

@@ -3,11 +3,14 @@
 use std::sync::Mutex;
 
 use cortado_classfile::InvokeKind;
+use cortado_heap::Slot;
 use cortado_runtime::metaspace::address_of;
 use cortado_runtime::{ClassRef, Context, Linkage, MethodRef, Result, throwable};
 
 use super::calls::{self, call, profiled_call};
 use super::constant;
+use crate::Profile;
+use crate::code::{Code, Probe};
 use crate::machine::{Handler, Machine, Resume, handler};
 
 pub(crate) fn unlinked(kind: InvokeKind) -> Handler {
@@ -67,15 +70,39 @@ fn link_selected(m: Machine<'_>, caller: ClassRef, named: ClassRef, method: Meth
 pub(crate) fn unlinked_dynamic() -> Handler {
     handler!(|m| m.leave(|cx, m| {
         let (caller, index) = constant(m);
-        let outcome = match cx.vm.library.link_call_site(cx, caller, index) {
-            Ok(linkage) => Ok(linkage),
-            Err(thrown) => {
-                let error = cx.catch_only(thrown, throwable::LINKAGE)?;
-                Err(address_of(caller.group.new_root(Some(cx.obj(error)))))
-            }
-        };
-        install(m, outcome, false)
+        link_dynamic(cx, m, caller, index)
     }))
+}
+
+fn link_dynamic<'a>(cx: &mut Context, m: Machine<'a>, caller: ClassRef, index: u16) -> Result<Resume<'a>> {
+    let outcome = match cx.vm.library.link_call_site(cx, caller, index) {
+        Ok(linkage) => Ok(linkage),
+        Err(thrown) => {
+            let error = cx.catch_only(thrown, throwable::LINKAGE)?;
+            Err(address_of(caller.group.new_root(Some(cx.obj(error)))))
+        }
+    };
+    install(m, outcome, false)
+}
+
+/// Links the `invokedynamic` at `instruction` of a profiled `method` for compiled code, and returns its adapter and the
+/// root of its appendix. A call site is linked once (JVMS 5.4.3), so the interpreter's instruction keeps the outcome.
+pub fn link_call_site(
+    cx: &mut Context,
+    method: MethodRef,
+    instruction: u32,
+    index: u16,
+) -> Result<(MethodRef, Option<&'static Slot>)> {
+    let address = Code::of(method).and_then(|code| code.probe(Probe::instruction(instruction as usize)));
+    // Linking touches the instruction alone, and not the frame.
+    let m = Machine::restore(cx.thread()).at(address.expect("each call of a profiled method has a probe"));
+    if m.extra() == 0 {
+        link_dynamic(cx, m, method.class(), index)?;
+    }
+    match Profile::of(method).and_then(|profile| profile.adapter(instruction)) {
+        Some(linked) => Ok(linked),
+        None => rethrow(cx, m).map(|_| unreachable!("a call site without an adapter holds its error")),
+    }
 }
 
 /// Makes the call what the class library linked it to, or makes it throw the error in a root for good (JVMS 5.4.3).

@@ -5,6 +5,7 @@ use cortado_heap::{Bytes, array_size};
 use cortado_runtime::{ClassRef, Context, Result, throwable};
 
 use super::{constant, null_pointer};
+use crate::checks;
 use crate::machine::{Exit, Handler, Machine, OPERAND_A, Resume, SHORT, handler};
 
 fn resolve(cx: &mut Context, m: Machine<'_>) -> Result<ClassRef> {
@@ -111,14 +112,7 @@ pub(crate) fn check_cast() -> Handler {
 
 fn failed_cast<'a>(cx: &mut Context, m: Machine<'a>) -> Result<Resume<'a>> {
     let Some(object) = m.object(m.b()) else { return m.resume_after(SHORT) };
-    let (from, to) = (object.class(), m.class_at(m.immediate()));
-    let message = format!(
-        "class {} cannot be cast to class {} ({})",
-        from.java_name(),
-        to.java_name(),
-        from.whereabouts_with(to)
-    );
-    Err(cx.throw(throwable::CLASS_CAST, message))
+    Err(checks::failed_cast(cx, object.class(), m.class_at(m.immediate())))
 }
 
 /// `a = b instanceof C`.

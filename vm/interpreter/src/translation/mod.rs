@@ -188,6 +188,7 @@ impl<'a> Translator<'a> {
             resume_points: OnceLock::new(),
             sites: self.sites.into(),
             instructions: self.asm.finish(offsets),
+            has_thrown: OnceLock::new(),
             maps: OnceLock::new(),
         };
         (code, self.recording)

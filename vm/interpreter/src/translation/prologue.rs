@@ -61,6 +61,7 @@ pub(super) fn without_bytecode(method: MethodRef) -> Code {
         resume_points: OnceLock::new(),
         sites: Box::default(),
         catches: Box::default(),
+        has_thrown: OnceLock::new(),
         maps: OnceLock::new(),
     }
 }

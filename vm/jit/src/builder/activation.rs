@@ -17,6 +17,8 @@ pub(super) struct Activation {
     pub(super) flow: Rc<Flow>,
     /// The current instruction; `None` before the first.
     pub(super) at: Option<u32>,
+    /// The basic block of the flow that the current instruction is built for.
+    pub(super) basic: Option<usize>,
     pub(super) locals: Slots,
     pub(super) stack: Slots,
     /// The stack as it was before the current instruction.
@@ -43,6 +45,7 @@ impl Activation {
         Activation {
             method,
             at: None,
+            basic: None,
             locals: vec![None; usize::from(flow.body.max_locals.max(method.argument_slots()))],
             stack: Vec::new(),
             stack_before: Vec::new(),

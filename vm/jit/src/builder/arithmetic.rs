@@ -3,7 +3,7 @@
 use cortado_classfile::{BasicType, BinaryOp, Kind};
 
 use super::Builder;
-use crate::ir::{Op, Value};
+use crate::ir::{Check, Op, Test, Value};
 
 /// `op` on integers. For an `int` both are sign-extended, and the result's upper bits do not count.
 fn fold(kind: Kind, op: BinaryOp, a: i64, b: i64) -> Option<i64> {
@@ -48,7 +48,8 @@ impl Builder<'_> {
             };
         }
         if matches!(op, Div | Rem) {
-            self.guard_non_zero(b);
+            let is_not_zero = self.with_zero(Test::UNEQUAL, b);
+            self.check(is_not_zero, Check::Divisor, &[]);
         }
         match (op, self.graph.bits_of(a), self.graph.bits_of(b)) {
             (_, Some(a), Some(b)) => self.graph.constant(kind, fold(kind, op, a, b).unwrap_or(0)),

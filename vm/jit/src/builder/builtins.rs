@@ -20,6 +20,10 @@ impl Builder<'_> {
         }
         let library = self.cx.vm.library;
         let builtin = library.builtin(method);
+        if builtin == Some(Builtin::CompilerBarrier) {
+            self.fence(false);
+            return false;
+        }
         if let Some(result) = builtin.and_then(|builtin| self.expand(builtin, method, &call.arguments)) {
             self.push_result(call, result);
             return true;
@@ -36,6 +40,12 @@ impl Builder<'_> {
             None => self.call_intrinsic(intrinsic, writes, method, call),
         }
         true
+    }
+
+    /// No load moves across a fence. A full one also orders stores before later loads in the processor.
+    pub(super) fn fence(&mut self, is_full: bool) {
+        let is_full = self.graph.int(is_full.into());
+        self.add(Op::Fence, None, &[is_full]);
     }
 
     /// `Object.<init>` has work to do only for an object that needs finalising.
@@ -83,7 +93,7 @@ impl Builder<'_> {
                     self.instance_of(object, self.mirrored_class(mirror).filter(|class| !class.is_primitive())?);
                 self.test_value(comparison)
             }
-            (Builtin::NewArray, &[mirror, length]) if !self.is_watched => {
+            (Builtin::NewArray, &[mirror, length]) if !self.is_watched && !self.compiles_failures() => {
                 self.allocate(self.mirrored_class(mirror)?.known_array_class()?, &[length])
             }
             (Builtin::AllocateInstance, &[_, mirror]) => {
@@ -92,11 +102,12 @@ impl Builder<'_> {
                     .filter(|class| class.is_initialized() && class.is_instantiable() && !self.is_watched)?;
                 self.allocate(class, &[])
             }
-            (Builtin::IdentityHash, &[object]) if self.type_of(object).non_null || !self.task.is_cautious => {
-                self.guard_non_zero(object);
+            (Builtin::IdentityHash, &[object]) if self.type_of(object).non_null || self.may_guess() => {
+                let is_not_null = self.with_zero(Test::UNEQUAL, object);
+                self.guess(is_not_null);
                 self.pure(Op::IdentityHash, Kind::Int, &[object])
             }
-            (Builtin::ArrayCopy, &[from, from_start, to, to_start, count]) => {
+            (Builtin::ArrayCopy, &[from, from_start, to, to_start, count]) if !self.compiles_failures() => {
                 return self.copy_primitives([(from, from_start), (to, to_start)], count).map(|()| None);
             }
             (Builtin::KeepAlive, _) => {
@@ -104,8 +115,7 @@ impl Builder<'_> {
                 return Some(None);
             }
             (Builtin::Fence { is_full }, _) => {
-                let full = self.graph.int(is_full.into());
-                self.add(Op::Fence, None, &[full]);
+                self.fence(is_full);
                 return Some(None);
             }
             (Builtin::Access(access, kind), &[_, base, offset, ref operands @ ..]) => {
@@ -161,9 +171,10 @@ impl Builder<'_> {
     ) -> Option<Option<Value>> {
         let writes_reference = kind == BasicType::Reference && !matches!(access, RawAccess::Get { .. });
         let is_static = self.graph.bits_of(offset).is_some_and(|offset| offset < 0) && self.type_of(base).non_null;
-        let needs_guess = self.graph.bits_of(offset).is_none() && self.graph.bits_of(base).is_none();
+        let may_be_negative = self.graph.bits_of(offset).is_none_or(|offset| offset < 0);
+        let needs_guess = !is_static && may_be_negative && self.graph.bits_of(base).is_none();
         if (writes_reference && (self.is_watched || is_static || self.graph.bits_of(base).is_some()))
-            || (needs_guess && self.task.is_cautious)
+            || (needs_guess && !self.may_guess())
         {
             return None;
         }
@@ -172,7 +183,7 @@ impl Builder<'_> {
             (base, offset) = (self.null(), self.binary(BinaryOp::Sub, offset, bias));
         } else if self.graph.bits_of(base).is_none() {
             let is_plain = self.with_zero(Test::of(Condition::Ge), offset);
-            self.guard(is_plain);
+            self.guess(is_plain);
         }
         if writes_reference {
             self.guard_non_zero(base);
@@ -223,11 +234,11 @@ impl Builder<'_> {
             this.push_result(call, kind.map(|_| result));
         };
         // Mostly an intrinsic declines only what throws, and the interpreter can do that.
-        if self.task.is_cautious {
-            self.diamond(comparison, 0.995, go_on, |this| this.call_out_of_line(method, call));
-        } else {
-            self.guard(comparison);
+        if self.may_guess() {
+            self.guess(comparison);
             go_on(self);
+        } else {
+            self.diamond(comparison, 0.995, go_on, |this| this.call_out_of_line(method, call));
         }
     }
 }

@@ -1,24 +1,28 @@
-//! Each kind of bytecode. One whose constant has not been resolved has never run, and leaves for the interpreter.
+//! Each kind of bytecode. One whose constant has not been resolved has never run. It is an uncommon
+//! trap, or else is left to `linking`.
 
 use cortado_classfile::{BasicType, BinaryOp, Constant, Instruction, Kind};
 use cortado_runtime::{FieldRef, Handle};
 
 use super::Builder;
 use super::facts::Comparison;
-use super::flow::Flow;
-use crate::ir::{Op, Test, Value};
+use super::flow::{Coverage, Flow};
+use crate::ir::{Check, Op, Test, Value};
 
 impl Builder<'_> {
     pub(super) fn build_instruction(&mut self, flow: &Flow, at: u32) {
-        if self.try_instruction(flow, at).is_none() {
+        let mut outcome = self.try_instruction(flow, at);
+        if outcome.is_none() && self.links_lazily() {
+            outcome = self.build_unlinked(flow.body.instructions[at as usize]);
+        }
+        if outcome.is_none() {
             self.exit();
         }
     }
 
-    /// `None` if the interpreter must run the instruction; nothing has been done then.
+    /// `None` if the instruction is not linked, or only the interpreter can run it; nothing has been done then.
     fn try_instruction(&mut self, flow: &Flow, at: u32) -> Option<()> {
         use Instruction::*;
-        let class = self.frame().method.class();
         match flow.body.instructions[at as usize] {
             Nop => {}
             Null => self.push_constant(Kind::Reference, 0),
@@ -84,23 +88,31 @@ impl Builder<'_> {
             Invoke(kind, index) => self.invoke(kind, index)?,
             InvokeDynamic(index) => self.invoke_dynamic(index)?,
             New(index) => {
-                let class = class.resolved_class(index).filter(|class| class.is_instantiable())?;
-                self.guard_usable(class);
+                let class = self.known_class(index).filter(|class| class.is_instantiable())?;
+                self.ensure_initialized(class);
                 self.compute(|this, []| this.allocate(class, &[]));
             }
-            NewArray(element) => self.new_array(class.vm.primitive_class(element).known_array_class()?, 1),
-            NewReferenceArray(index) => self.new_array(class.resolved_class(index)?.known_array_class()?, 1),
-            NewMultiArray(index, dimensions) => self.new_array(class.resolved_class(index)?, dimensions.into()),
+            NewArray(element) => self.new_array(self.cx.vm.primitive_class(element).known_array_class()?, 1),
+            NewReferenceArray(index) => self.new_array(self.known_class(index)?.known_array_class()?, 1),
+            NewMultiArray(index, dimensions) => self.new_array(self.known_class(index)?, dimensions.into()),
+            CheckCast(index) | InstanceOf(index) if self.links_lazily() && self.known_class(index).is_none() => {
+                return None;
+            }
+            // If the class has not been resolved, the instruction has seen only null.
             CheckCast(index) => self.compute(|this, [object]| {
-                match class.resolved_class(index) {
+                match this.known_class(index) {
                     Some(target) => {
-                        this.check_cast(object, target, flow.profile.has_seen_null(at) || this.options.is_eager)
+                        let needs_test = target.superclass.is_some() && this.is_instance(object, target) != Some(true);
+                        if needs_test && !flow.profile.has_seen_null(at) && this.coverage() == Coverage::Profiled {
+                            this.guard_non_zero(object);
+                        }
+                        this.check_subtype(object, target, Check::Cast);
                     }
                     None => this.guard_null(object),
                 }
                 object
             }),
-            InstanceOf(index) => self.compute(|this, [object]| match class.resolved_class(index) {
+            InstanceOf(index) => self.compute(|this, [object]| match this.known_class(index) {
                 Some(target) => {
                     let comparison = this.instance_of(object, target);
                     this.test_value(comparison)
@@ -112,7 +124,7 @@ impl Builder<'_> {
             }),
             MonitorEnter => {
                 let object = self.pop();
-                self.guard_non_zero(object);
+                self.check_not_null(object);
                 self.lock(object);
                 self.frame_mut().locks += 1;
             }
@@ -143,7 +155,7 @@ impl Builder<'_> {
     }
 
     /// Replaces `N` operands with what `result` makes of them.
-    fn compute<const N: usize>(&mut self, result: impl FnOnce(&mut Self, [Value; N]) -> Value) {
+    pub(super) fn compute<const N: usize>(&mut self, result: impl FnOnce(&mut Self, [Value; N]) -> Value) {
         let operands = self.operands();
         let value = result(self, operands);
         self.push(value);
@@ -184,13 +196,15 @@ impl Builder<'_> {
     }
 
     /// A field that the current method may access in this way without an error.
-    fn field(&self, index: u16, is_static: bool, writes: bool) -> Option<FieldRef> {
+    fn field(&mut self, index: u16, is_static: bool, writes: bool) -> Option<FieldRef> {
         let method = self.frame().method;
-        let may_write = |field: FieldRef| !field.is_final() || field.may_be_assigned_by(method);
-        method
-            .class()
-            .resolved_field(index)
-            .filter(|field| field.is_static() == is_static && (!writes || may_write(field)))
+        let field = if self.links_lazily() {
+            self.cx.predict_field(method.class(), index)?
+        } else {
+            method.class().resolved_field(index)?
+        };
+        let may_write = !field.is_final() || field.may_be_assigned_by(method);
+        (field.is_static() == is_static && (!writes || may_write)).then_some(field)
     }
 
     fn new_array(&mut self, class: cortado_runtime::ClassRef, dimensions: u16) {

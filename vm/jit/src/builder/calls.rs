@@ -5,7 +5,7 @@ use cortado_runtime::{Builtin, Class, ClassRef, Handle, MethodRef};
 
 use super::Builder;
 use super::facts::Comparison;
-use crate::ir::{Callee, Op, Test, Value};
+use crate::ir::{Callee, Check, Op, Reason, Service, Test, Value};
 
 /// A class is tested for before a virtual call only if it makes up this share of the receivers.
 const DOMINANT_SHARE: f32 = 0.3;
@@ -19,10 +19,10 @@ pub(super) struct Call {
 }
 
 impl Builder<'_> {
-    fn pop_call(&mut self, has_receiver: bool, method_descriptor: &'static [u8]) -> Call {
+    pub(super) fn pop_call(&mut self, has_receiver: bool, method_descriptor: &'static [u8]) -> Call {
         let arguments = self.pop_slots(descriptor::parameter_slots(method_descriptor) + u16::from(has_receiver));
         if has_receiver {
-            self.guard_non_zero(arguments[0]);
+            self.check_not_null(arguments[0]);
         }
         Call { arguments, result: (self.frame().method.class(), descriptor::result(method_descriptor)) }
     }
@@ -31,10 +31,17 @@ impl Builder<'_> {
         let (caller, profile, at) =
             (self.frame().method.class(), self.frame().flow.profile, self.frame().instruction());
         let (member, is_static) = (caller.pool().member(index), kind == InvokeKind::Static);
-        let method = caller.resolved_method(index).filter(|method| method.is_static() == is_static)?;
-        let named = caller.resolved_class(member.class)?;
+        let method =
+            if self.links_lazily() { self.cx.predict_method(caller, index) } else { caller.resolved_method(index) };
+        let method = method.filter(|method| method.is_static() == is_static)?;
+        let named = self.known_class(member.class)?;
         if method.is_signature_polymorphic() {
-            profile.is_linked(at).then_some(())?;
+            // A lambda form runs only after some method handle has been linked, and its primitives need no more than that.
+            let needs_no_link =
+                self.links_lazily() && self.frame().method.is_lambda_form() && method.name() != b"linkToNative";
+            if !profile.is_linked(at) && !needs_no_link {
+                return None;
+            }
             let adapter = if method.is_public() { Some(profile.adapter(at)?) } else { None };
             let call = self.pop_call(!is_static, member.descriptor);
             match adapter {
@@ -43,22 +50,36 @@ impl Builder<'_> {
             }
             return Some(());
         }
-        let special = if kind == InvokeKind::Special { Some(profile.special_target(at)?) } else { None };
+        let special = match kind {
+            InvokeKind::Special if self.links_lazily() && method.is_constructor() => Some(method),
+            InvokeKind::Special => Some(profile.special_target(at)?),
+            _ => None,
+        };
         let call = self.pop_call(!is_static, member.descriptor);
         match special {
             None if is_static => {
-                self.guard_usable(method.class());
+                self.ensure_initialized(method.class());
                 self.call_exact(method, call);
             }
             None => self.call_virtual(method, named, call),
             Some(target) => {
-                if caller.is_interface() && !caller.is_stock && !target.is_constructor() {
-                    self.check_cast(call.arguments[0], caller, false);
+                if !target.is_constructor() {
+                    self.guard_special_receiver(call.arguments[0]);
                 }
                 self.call_exact(target, call);
             }
         }
         Some(())
+    }
+
+    /// Verification does not prove that the receiver of an `invokespecial` in an interface implements that interface. Only
+    /// bytecode that no Java compiler writes fails this, and the interpreter throws for it.
+    pub(super) fn guard_special_receiver(&mut self, receiver: Value) {
+        let caller = self.frame().method.class();
+        if caller.is_interface() && !caller.is_stock {
+            let implements = self.instance_of(receiver, caller);
+            self.guard(implements);
+        }
     }
 
     pub(super) fn invoke_dynamic(&mut self, index: u16) -> Option<()> {
@@ -87,7 +108,13 @@ impl Builder<'_> {
         if target.class().is_interface() || target.is_overridden() {
             return None;
         }
-        if !target.is_bound_statically() && !self.assumptions.contains(&target) {
+        if target.is_bound_statically() {
+            return Some(target);
+        }
+        if !self.task.speculation.trusts_hierarchy() {
+            return None;
+        }
+        if !self.assumptions.contains(&target) {
             self.assumptions.push(target);
         }
         Some(target)
@@ -102,13 +129,21 @@ impl Builder<'_> {
         let is_possible = |class: ClassRef| {
             class.is_subtype_of(named) && self.type_of(receiver).class.is_none_or(|known| class.is_subtype_of(known))
         };
-        let possible = seen.classes.iter().filter(|(class, _)| is_possible(class));
+        let possible = seen.classes.iter().filter(|(class, _)| is_possible(class) && self.may_depend_on(class));
         let cases: Vec<_> =
             possible.filter_map(|&(class, count)| Some((class, class.target_for(method)?, count as f32))).collect();
         // The classes must outlast the collections that may come while the first case is built.
         cases.iter().for_each(|&(class, ..)| _ = self.cx.obj(class.mirror()).handle());
-        let is_complete = seen.others == 0 && cases.len() == seen.classes.len();
+        let is_complete =
+            self.task.speculation.trusts_profile() && seen.others == 0 && cases.len() == seen.classes.len();
         self.call_by_cases(method, named, &cases, (!is_complete).then_some(seen.others as f32 + 1.0), call);
+    }
+
+    /// Whether the code may name the `class` of a receiver, although it is dropped when that class is unloaded.
+    fn may_depend_on(&self, class: ClassRef) -> bool {
+        self.task.speculation.trusts_hierarchy()
+            || class.group.is_permanent
+            || std::ptr::eq(class.group, self.task.method.class().group)
     }
 
     /// Tests the receiver for the classes of `cases` in turn. `others` says how often it was none of them, if ever.
@@ -147,7 +182,7 @@ impl Builder<'_> {
 
     fn call_unknown(&mut self, method: MethodRef, named: ClassRef, call: Call) {
         if method.needs_receiver_check(self.frame().method.class(), named) {
-            self.check_cast(call.arguments[0], named, false);
+            self.check_subtype(call.arguments[0], named, Check::Receiver);
         }
         let callee = match method.vtable_index() {
             Some(index) => Callee::Virtual(index),
@@ -213,6 +248,29 @@ impl Builder<'_> {
             self.catch_pending();
         }
         self.push_result(call, kind.map(|_| result));
+    }
+
+    /// Calls into the VM. If the code is invalid by the time that returns, the interpreter repeats the instruction.
+    pub(super) fn call_service(
+        &mut self,
+        service: Service,
+        returns_exceptions: bool,
+        kind: Option<Kind>,
+        inputs: &[Value],
+    ) -> Value {
+        let state = self.current_state(Reason::Speculation);
+        self.state = None;
+        self.add_with_state(Op::Service { service, returns_exceptions }, kind, inputs, state)
+    }
+
+    /// The same for a service whose exceptions go to the compiled handlers of the current instruction.
+    pub(super) fn call_throwing_service(&mut self, service: Service, kind: Kind, inputs: &[Value]) -> Value {
+        let returns_exceptions = self.frame().flow.may_throw(self.frame().instruction()) && self.has_compiled_handler();
+        let result = self.call_service(service, returns_exceptions, Some(kind), inputs);
+        if returns_exceptions {
+            self.catch_pending();
+        }
+        result
     }
 
     pub(super) fn push_result(&mut self, call: &Call, result: Option<Value>) {

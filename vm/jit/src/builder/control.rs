@@ -1,6 +1,6 @@
 //! Branches, merges and loops.
 
-use cortado_classfile::{Instruction, Switch};
+use cortado_classfile::{Instruction, Kind, Switch};
 
 use super::Builder;
 use super::activation::Slots;
@@ -151,6 +151,27 @@ impl Builder<'_> {
         self.resume(joined);
     }
 
+    /// A [`Builder::diamond`] whose arms each give a value of this `kind`, and both go on.
+    pub(super) fn choose(
+        &mut self,
+        comparison: Comparison,
+        probability: f32,
+        kind: Kind,
+        then: impl FnOnce(&mut Self) -> Value,
+        otherwise: impl FnOnce(&mut Self) -> Value,
+    ) -> Value {
+        if self.block.is_none() {
+            return self.graph.constant(kind, 0);
+        }
+        self.diamond(
+            comparison,
+            probability,
+            |this| this.compute(|this, []| then(this)),
+            |this| this.compute(|this, []| otherwise(this)),
+        );
+        self.pop()
+    }
+
     /// The conditional branch at `instruction`.
     pub(super) fn branch(&mut self, comparison: Comparison, instruction: u32, target: u32) {
         let [taken, not_taken] = self.frame().flow.branch_counts(instruction);
@@ -180,13 +201,18 @@ impl Builder<'_> {
         else {
             return false;
         };
-        let flow = &self.frame().flow;
+        let (flow, Some(here)) = (&self.frame().flow, self.frame().basic) else { return false };
+        let arm = flow.successor(here, instruction + 1);
+        let rank = |block: usize| flow.blocks[block].rank;
         let is_straight = flow.block_at(instruction + 1) == flow.block_at(instruction + 2)
-            && flow.blocks[flow.block_at(join)].rank > flow.blocks[flow.block_at(instruction)].rank;
+            && flow.blocks[arm].header.is_none()
+            && rank(here) < rank(arm)
+            && rank(arm) < rank(flow.successor(arm, join));
         let fits = then == 1 - otherwise && target == instruction + 3 && join == target + 1 && is_straight;
         if fits {
             let value = self.test_value(if then == 1 { comparison } else { comparison.negated() });
             self.push(value);
+            self.frame_mut().basic = Some(arm);
             self.goto(join);
         }
         fits
@@ -227,8 +253,8 @@ impl Builder<'_> {
 
     /// Ends the current path at the basic block that starts at `instruction`.
     pub(super) fn goto(&mut self, instruction: u32) {
-        let (flow, from) = (self.frame().flow.clone(), self.frame().at);
-        let (target, from) = (flow.block_at(instruction), from.map(|from| flow.block_at(from)));
+        let (flow, from) = (self.frame().flow.clone(), self.frame().basic);
+        let target = from.map_or(flow.block_at(instruction), |from| flow.successor(from, instruction));
         let Some(mut edge) = self.suspend() else { return };
         edge.locals
             .iter_mut()
@@ -311,6 +337,7 @@ impl Builder<'_> {
             let (basic, arrivals) = (&flow.blocks[index], std::mem::take(&mut self.frame_mut().arrivals[index]));
             let joined = self.merge(arrivals);
             self.resume(joined);
+            self.frame_mut().basic = Some(index);
             self.frame_mut().move_to(basic.start);
             if let Some((written, trips)) = &basic.header {
                 self.open_loop(index, written, *trips);

@@ -1,6 +1,6 @@
-//! The control flow of one method's bytecode, without the branches that its profile has never seen taken.
+//! The control flow of one method's bytecode, as far as it is to be compiled.
 
-use cortado_classfile::{Body, Instruction};
+use cortado_classfile::{BinaryOp, Body, Instruction, Kind};
 use cortado_interpreter::Profile;
 use cortado_runtime::MethodRef;
 use rustc_hash::FxHashSet;
@@ -8,12 +8,25 @@ use smallvec::SmallVec;
 
 use super::liveness::Liveness;
 
+/// Which paths of a method are compiled.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Coverage {
+    /// Those that the profile has seen.
+    Profiled,
+    /// Those, and both arms of each branch.
+    AllBranches,
+    /// All branches and all handlers.
+    AllPaths,
+}
+
+/// Node splitting can make several blocks of the same instructions.
+#[derive(Clone)]
 pub(super) struct Basic {
     pub(super) start: u32,
     pub(super) end: u32,
     /// The blocks that can follow, each with how often it has.
-    successors: SmallVec<[(usize, f32); 2]>,
-    predecessors: SmallVec<[usize; 2]>,
+    pub(super) successors: SmallVec<[(usize, f32); 2]>,
+    pub(super) predecessors: SmallVec<[usize; 2]>,
     /// The block's place in [`Flow::order`].
     pub(super) rank: usize,
     dominator: usize,
@@ -33,8 +46,11 @@ pub(super) struct Flow {
     /// a switch its one.
     branch_counts: Vec<[f32; 2]>,
     target_counts: Vec<f32>,
-    /// For each entry of the exception table, whether its handler is compiled.
-    pub(super) is_handled: Vec<bool>,
+    /// For each entry of the exception table, whether it has caught anything.
+    has_caught: Vec<bool>,
+    /// For each instruction, whether it has thrown.
+    has_thrown: Vec<bool>,
+    coverage: Coverage,
 }
 
 const UNREACHED: usize = usize::MAX;
@@ -50,11 +66,11 @@ fn worst_steps(body: &Body, blocks: usize) -> usize {
 }
 
 impl Flow {
-    /// The flow from the instruction `entry` on. Unless it `prunes`, every branch counts as taken.
-    pub(super) fn analyse(method: MethodRef, entry: u32, prunes: bool) -> Option<Flow> {
+    /// The flow from the instruction `entry` on.
+    pub(super) fn analyse(method: MethodRef, entry: u32, coverage: Coverage) -> Option<Flow> {
         let (profile, body) = (Profile::of(method)?, cortado_interpreter::decode(method).ok()??);
         let length = body.instructions.len();
-        let floor = if prunes { 0.0 } else { 1.0 };
+        let floor = if coverage == Coverage::Profiled { 0.0 } else { 1.0 };
         let (mut starts, mut branch_counts, mut target_counts) =
             (vec![false; length + 1], vec![[0.0; 2]; length], vec![0.0; length]);
         for (index, &instruction) in body.instructions.iter().enumerate() {
@@ -86,12 +102,15 @@ impl Flow {
             header: None,
         };
         let blocks: Vec<_> = bounds.windows(2).map(new_block).collect();
+        let throwing: FxHashSet<u16> = profile.throwing_instructions().collect();
         let mut flow = Flow {
             block_at: (0..)
                 .zip(&blocks)
                 .flat_map(|(index, block)| (block.start..block.end).map(move |_| index))
                 .collect(),
-            is_handled: (0..body.handlers.len()).map(|index| profile.has_caught(index)).collect(),
+            has_caught: (0..body.handlers.len()).map(|index| profile.has_caught(index)).collect(),
+            has_thrown: body.bcis.iter().map(|bci| throwing.contains(bci)).collect(),
+            coverage,
             liveness: Liveness::compute(&body),
             body,
             profile,
@@ -100,14 +119,24 @@ impl Flow {
             branch_counts,
             target_counts,
         };
+        for block in 0..flow.blocks.len() {
+            flow.blocks[block].successors = flow.find_successors(block);
+        }
         flow.find_order(flow.block_at(entry));
-        flow.find_dominators();
+        flow.make_reducible();
         flow.find_loops();
         Some(flow)
     }
 
+    /// The block that `instruction` is in, and not one of its copies.
     pub(super) fn block_at(&self, instruction: u32) -> usize {
         self.block_at[instruction as usize] as usize
+    }
+
+    /// The block that control reaches if it goes from the block `from` to `instruction`.
+    pub(super) fn successor(&self, from: usize, instruction: u32) -> usize {
+        let mut successors = self.blocks[from].successors.iter().map(|&(successor, _)| successor);
+        successors.find(|&successor| self.blocks[successor].start == instruction).unwrap_or(self.block_at(instruction))
     }
 
     /// How often a conditional branch was taken, and how often not.
@@ -120,13 +149,41 @@ impl Flow {
         self.target_counts[instruction as usize]
     }
 
-    /// Whether a compiled handler covers `instruction`.
-    pub(super) fn is_guarded(&self, instruction: u32) -> bool {
-        self.body
-            .handlers
-            .iter()
-            .zip(&self.is_handled)
-            .any(|(handler, &is_handled)| is_handled && handler.covers(instruction))
+    /// Whether the entry of the exception table with this `index` has caught anything.
+    pub(super) fn has_caught(&self, index: usize) -> bool {
+        self.has_caught[index]
+    }
+
+    /// Whether the handler of that entry is compiled.
+    pub(super) fn is_handled(&self, index: usize) -> bool {
+        self.coverage == Coverage::AllPaths || self.has_caught[index]
+    }
+
+    /// The indices of the entries of the exception table that cover `instruction`.
+    pub(super) fn handlers_of(&self, instruction: u32) -> impl Iterator<Item = usize> {
+        (0..self.body.handlers.len()).filter(move |&index| self.body.handlers[index].covers(instruction))
+    }
+
+    pub(super) fn has_thrown(&self, instruction: u32) -> bool {
+        self.has_thrown[instruction as usize]
+    }
+
+    /// Whether the compiled code of `instruction` can raise an exception, and not only trap.
+    pub(super) fn may_throw(&self, instruction: u32) -> bool {
+        use Instruction::*;
+        let is_compiled_whole = self.coverage == Coverage::AllPaths || self.has_thrown(instruction);
+        match self.body.instructions[instruction as usize] {
+            Invoke(..) | InvokeDynamic(_) | Throw => true,
+            Constant(_) | WideConstant(_) | GetStatic(_) | PutStatic(_) | GetField(_) | PutField(_) => {
+                is_compiled_whole
+            }
+            New(_) | NewArray(_) | NewReferenceArray(_) | NewMultiArray(..) => is_compiled_whole,
+            ArrayLoad(_) | ArrayStore(_) | ArrayLength | CheckCast(_) | InstanceOf(_) | MonitorEnter => {
+                is_compiled_whole
+            }
+            Binary(Kind::Int | Kind::Long, BinaryOp::Div | BinaryOp::Rem) => is_compiled_whole,
+            _ => false,
+        }
     }
 
     /// A count of NaN stands for as often as the block itself runs.
@@ -142,14 +199,9 @@ impl Flow {
             (_, None) => last.falls_through().then_some((end, f32::NAN)).into_iter().collect(),
         };
         edges.retain(|&mut (target, count)| count != 0.0 && (target as usize) < self.block_at.len());
-        let throws = |index: &u32| {
-            matches!(
-                self.body.instructions[*index as usize],
-                Instruction::Invoke(..) | Instruction::InvokeDynamic(_) | Instruction::Throw
-            )
-        };
-        for (handler, _) in self.body.handlers.iter().zip(&self.is_handled).filter(|(_, is_handled)| **is_handled) {
-            if (start.max(handler.start)..end.min(handler.end)).any(|index| throws(&index)) {
+        for (index, handler) in self.body.handlers.iter().enumerate() {
+            let mut covered = start.max(handler.start)..end.min(handler.end);
+            if self.is_handled(index) && covered.any(|instruction| self.may_throw(instruction)) {
                 edges.push((handler.target, 1.0));
             }
         }
@@ -158,13 +210,16 @@ impl Flow {
         edges.into_iter().map(|(target, count)| (self.block_at(target), count)).collect()
     }
 
-    fn find_order(&mut self, entry: usize) {
+    /// Finds the order of the blocks that `entry` leads to, their predecessors and their dominators.
+    pub(super) fn find_order(&mut self, entry: usize) {
+        self.order.clear();
+        for block in &mut self.blocks {
+            block.predecessors.clear();
+            block.rank = UNREACHED;
+        }
         let (mut path, mut seen) = (vec![(entry, 0)], vec![false; self.blocks.len()]);
         seen[entry] = true;
         while let Some((block, next)) = path.pop() {
-            if next == 0 {
-                self.blocks[block].successors = self.find_successors(block);
-            }
             let Some(&(successor, _)) = self.blocks[block].successors.get(next) else {
                 self.order.push(block);
                 continue;
@@ -177,9 +232,10 @@ impl Flow {
         }
         self.order.reverse();
         self.order.iter().enumerate().for_each(|(rank, &block)| self.blocks[block].rank = rank);
+        self.find_dominators();
     }
 
-    /// Over forward edges alone. An edge that goes back to a block that does not dominate it is not compiled.
+    /// Over forward edges alone. An edge that goes back to a block that does not dominate it makes the flow irreducible.
     fn find_dominators(&mut self) {
         for &block in &self.order {
             let forward = self.blocks[block]

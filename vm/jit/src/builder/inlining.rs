@@ -38,7 +38,11 @@ impl Builder<'_> {
         else {
             return false;
         };
-        let (size, nodes, frequency) = (code.bytecode.len(), self.graph.nodes.len(), share * self.frequency());
+        let size = code.bytecode.len();
+        let frequency = share * self.frequency();
+        // The paths that have never run must not use up the budget of those that do.
+        let is_cold = self.block.is_some_and(|block| self.graph[block].is_cold);
+        let nodes = self.graph.nodes.len() - if is_cold { 0 } else { self.cold_nodes };
         let active = || self.activations.iter().map(|frame| frame.method);
         let stack_bytes: usize = active().chain([method]).map(FrameImage::bytes).sum();
         let is_possible =
@@ -60,8 +64,8 @@ impl Builder<'_> {
     }
 
     fn flow_of(&mut self, method: MethodRef) -> Option<Rc<Flow>> {
-        let prunes = !self.options.is_eager;
-        self.flows.entry(method.word()).or_insert_with(|| Flow::analyse(method, 0, prunes).map(Rc::new)).clone()
+        let coverage = self.coverage();
+        self.flows.entry(method.word()).or_insert_with(|| Flow::analyse(method, 0, coverage).map(Rc::new)).clone()
     }
 
     /// Builds the body of `method` in place of the call, if that is worth it, and pushes the result.

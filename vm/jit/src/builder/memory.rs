@@ -7,7 +7,7 @@ use smallvec::SmallVec;
 
 use super::Builder;
 use super::facts::{Comparison, Type};
-use crate::ir::{Access, Alias, Op, Place, Reason, Service, Test, Value};
+use crate::ir::{Access, Alias, Check, Op, Place, Service, Test, Value};
 
 /// A version for each alias: the instruction that last may have changed it. Two loads of a place at the same version
 /// give the same value.
@@ -68,12 +68,18 @@ impl Builder<'_> {
         let store = match (access.place, place) {
             (Place::Field { offset, .. }, &[holder]) if self.is_watched && access.kind == BasicType::Reference => {
                 let offset = self.graph.int(offset as i32);
-                self.call_service(Service::Store, None, &[holder, offset, value])
+                self.store_in_runtime([holder, offset, value])
             }
             (Place::Element, &[array, index]) if self.is_watched && access.kind == BasicType::Reference => {
                 let scaled = self.with_constant(BinaryOp::Shl, index, 2);
                 let offset = self.with_constant(BinaryOp::Add, scaled, array_base(2).into());
-                self.call_service(Service::Store, None, &[array, offset, value])
+                self.store_in_runtime([array, offset, value])
+            }
+            (Place::Raw, &[holder, offset])
+                if self.is_watched && access.kind == BasicType::Reference && self.graph.bits_of(holder).is_none() =>
+            {
+                let offset = self.convert(offset, BasicType::Int);
+                self.store_in_runtime([holder, offset, value])
             }
             _ => self.add(Op::Store(access), None, &[place, &[value]].concat()),
         };
@@ -84,11 +90,9 @@ impl Builder<'_> {
         self.state = self.state.filter(|_| is_invisible);
     }
 
-    /// Calls into the VM. If the code is invalid by the time that returns, the interpreter repeats the instruction.
-    pub(super) fn call_service(&mut self, service: Service, kind: Option<Kind>, inputs: &[Value]) -> Value {
-        let state = self.current_state(Reason::Speculation);
-        self.state = None;
-        self.add_with_state(Op::Service(service), kind, inputs, state)
+    /// Stores a reference through the VM. The `inputs` are those of [`Service::Store`].
+    fn store_in_runtime(&mut self, inputs: [Value; 3]) -> Value {
+        self.call_service(Service::Store, false, None, &inputs)
     }
 
     /// Checks the object, or the class, of an access to `field`, and returns the access.
@@ -96,11 +100,11 @@ impl Builder<'_> {
         self.keep(field.class());
         let place = match holder {
             Some(holder) => {
-                self.guard_non_zero(holder);
+                self.check_not_null(holder);
                 Place::Field { holder: field.class().word(), offset: field.offset }
             }
             None => {
-                self.guard_usable(field.class());
+                self.ensure_initialized(field.class());
                 Place::Static(field.offset)
             }
         };
@@ -144,7 +148,7 @@ impl Builder<'_> {
     }
 
     pub(super) fn length(&mut self, array: Value) -> Value {
-        self.guard_non_zero(array);
+        self.check_not_null(array);
         match (self.graph[array].op, self.object_of(array).map(|array| array.length())) {
             (_, Some(length)) => self.graph.int(length as i32),
             (Op::NewArray(_), _) => self.graph[array].inputs[0],
@@ -152,9 +156,9 @@ impl Builder<'_> {
         }
     }
 
-    fn guard_index(&mut self, array: Value, index: Value) {
+    fn check_index(&mut self, array: Value, index: Value) {
         let length = self.length(array);
-        self.guard(Comparison::new(Test::BELOW, index, length));
+        self.check(Comparison::new(Test::BELOW, index, length), Check::Index, &[index, length]);
     }
 
     fn stable_element(&mut self, array: Value, index: Value) -> Option<Value> {
@@ -167,7 +171,7 @@ impl Builder<'_> {
 
     pub(super) fn get_element(&mut self, kind: BasicType, array: Value, index: Value) -> Value {
         self.stable_element(array, index).unwrap_or_else(|| {
-            self.guard_index(array, index);
+            self.check_index(array, index);
             let value = self.load(Access::plain(Place::Element, kind), &[array, index]);
             if let Some(component) =
                 self.type_of(array).class.and_then(|class| class.component).filter(|class| !class.is_primitive())
@@ -179,9 +183,9 @@ impl Builder<'_> {
     }
 
     pub(super) fn put_element(&mut self, kind: BasicType, array: Value, index: Value, mut value: Value) {
-        self.guard_index(array, index);
+        self.check_index(array, index);
         match kind {
-            BasicType::Reference => self.guard_store_type(array, value),
+            BasicType::Reference => self.check_store_type(array, value),
             BasicType::Byte => value = self.byte_or_boolean(array, value),
             _ => {}
         }
@@ -190,20 +194,16 @@ impl Builder<'_> {
 
     /// `bastore` keeps only the lowest bit in an array of booleans.
     fn byte_or_boolean(&mut self, array: Value, value: Value) -> Value {
-        let Some(booleans) = self.cx.vm.primitive_class(BasicType::Boolean).known_array_class() else {
-            // There is no such array yet, but there may be one by the time that the code runs.
-            let bytes = self.cx.vm.primitive_class(BasicType::Byte).known_array_class();
-            bytes.inspect(|bytes| self.guard_exact(array, bytes));
-            return value;
-        };
-        let (class, booleans) = (self.class_of(array, None), self.class_word(booleans));
-        let is_bytes = self.test_value(Comparison::new(Test::UNEQUAL, class, booleans));
+        let bytes = self.cx.vm.primitive_class(BasicType::Byte).known_array_class();
+        let bytes = bytes.expect("every string has an array of bytes, so that class exists before any code is hot");
+        let is_bytes = self.has_class(array, bytes);
+        let is_bytes = self.test_value(is_bytes);
         let all_if_bytes = self.negate(is_bytes);
         let mask = self.with_constant(BinaryOp::Or, all_if_bytes, 1);
         if matches!(self.graph.bits_of(value), Some(0 | 1)) { value } else { self.binary(BinaryOp::And, value, mask) }
     }
 
-    fn guard_store_type(&mut self, array: Value, value: Value) {
+    fn check_store_type(&mut self, array: Value, value: Value) {
         let known = self.type_of(array);
         if self.graph.bits_of(value).is_some() {
             return;
@@ -213,18 +213,20 @@ impl Builder<'_> {
         if let Some((class, component)) =
             known.class.zip(component).filter(|&(_, component)| known.is_exact || self.is_likely_exact(component))
         {
-            self.guard_exact(array, class);
-            return self.check_cast(value, component, true);
+            let is_exact = self.has_class(array, class);
+            self.guess(is_exact);
+            return self.check_subtype(value, component, Check::Store);
         }
         let class = self.class_of(array, None);
         let component = self.pure(Op::ClassData(Class::COMPONENT_OFFSET as u32, BasicType::Int), Kind::Int, &[class]);
         let own = self.class_of(value, Some(component));
         let fits = self.pure(Op::IsSubtype, Kind::Int, &[own, component]);
-        self.guard_non_zero(fits);
+        let fits = self.with_zero(Test::UNEQUAL, fits);
+        self.check(fits, Check::Store, &[own, component]);
     }
 
     /// Arrays that are declared with `Object` or an abstract class often have a narrower one.
     fn is_likely_exact(&self, component: &Class) -> bool {
-        !self.task.is_cautious && component.superclass.is_some() && !component.is_abstract()
+        self.may_guess() && component.superclass.is_some() && !component.is_abstract()
     }
 }

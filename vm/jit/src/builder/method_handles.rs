@@ -37,7 +37,7 @@ impl Builder<'_> {
         };
         let target = self.handle_field(member, layout.target.bytes(), BasicType::Int);
         if !matches!(name, b"invokeBasic" | b"linkToStatic") {
-            self.guard_non_zero(call.arguments[0]);
+            self.check_not_null(call.arguments[0]);
         }
         let selects = matches!(name, b"linkToVirtual" | b"linkToInterface");
         let known = self.graph.bits_of(target).and_then(|_| self.object_of(member)?.metadata(layout.target));

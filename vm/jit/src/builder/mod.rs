@@ -1,8 +1,8 @@
 //! From bytecode to SSA, by abstract interpretation.
 //!
 //! The builder inlines, folds constants, numbers values, tracks types and forwards loads as it goes, so that what one
-//! of these finds helps the others at once. It compiles only what the profile has seen; all else leaves for the
-//! interpreter.
+//! of these finds helps the others at once. At first it compiles only what the profile has seen, and all else is an
+//! uncommon trap. The task's [`Speculation`](crate::speculation::Speculation) says which guesses it must do without.
 //!
 //! A guard that fails goes back to the state after the last side effect, and the interpreter repeats what came since.
 //! So all guards between two side effects share one state, and one exit.
@@ -12,17 +12,21 @@ mod arithmetic;
 mod builtins;
 mod bytecodes;
 mod calls;
+mod checks;
 mod control;
 mod exceptions;
 mod facts;
 mod flow;
 mod inlining;
+mod linking;
 mod liveness;
 mod memory;
 mod method_handles;
+mod node_splitting;
 mod objects;
 
 use std::rc::Rc;
+use std::sync::Arc;
 
 use cortado_classfile::{BasicType, Kind, descriptor};
 use cortado_runtime::{ClassRef, Context, Handle, MethodRef, Obj};
@@ -30,8 +34,9 @@ use rustc_hash::FxHashMap;
 
 use self::activation::Activation;
 use self::facts::{Facts, Type};
-use self::flow::Flow;
+use self::flow::{Coverage, Flow};
 use self::memory::Memory;
+use crate::execution::linking::Link;
 use crate::ir::{BlockId, Graph, Op, Reason, ScopeId, StateId, Value};
 use crate::{Failure, JitOptions, Task};
 
@@ -42,6 +47,8 @@ pub(crate) struct Built {
     pub(crate) objects: Vec<Handle>,
     /// The methods that the code assumes not to be overridden.
     pub(crate) assumptions: Vec<MethodRef>,
+    /// The cells of the instructions that are linked when they first run.
+    pub(crate) links: Vec<Arc<Link>>,
 }
 
 struct Builder<'a> {
@@ -51,6 +58,7 @@ struct Builder<'a> {
     graph: Graph,
     objects: Vec<Handle>,
     assumptions: Vec<MethodRef>,
+    links: Vec<Arc<Link>>,
     /// The block being filled; `None` where control cannot be.
     block: Option<BlockId>,
     /// The method being compiled, and those being inlined into it.
@@ -63,6 +71,8 @@ struct Builder<'a> {
     scopes: FxHashMap<(u32, Option<ScopeId>, Option<u32>, u16), ScopeId>,
     /// Whether every allocation and every store of a reference must go through the heap's own methods.
     is_watched: bool,
+    /// In code with all paths, how many of the instructions are in cold blocks.
+    cold_nodes: usize,
     failure: Option<Failure>,
 }
 
@@ -77,6 +87,7 @@ pub(crate) fn build(cx: &mut Context, options: &JitOptions, task: Task) -> Resul
         graph,
         objects: Vec::new(),
         assumptions: Vec::new(),
+        links: Vec::new(),
         block: Some(entry),
         activations: Vec::new(),
         memory: Memory::default(),
@@ -84,18 +95,19 @@ pub(crate) fn build(cx: &mut Context, options: &JitOptions, task: Task) -> Resul
         facts: Facts::default(),
         flows: FxHashMap::default(),
         scopes: FxHashMap::default(),
+        cold_nodes: 0,
         failure: None,
     };
     builder.build_root().ok_or(Failure("it has no bytecode, or too many loops and handlers"))?;
-    let Builder { graph, objects, assumptions, failure, .. } = builder;
-    failure.map_or(Ok(Built { graph, objects, assumptions }), Err)
+    let Builder { graph, objects, assumptions, links, failure, .. } = builder;
+    failure.map_or(Ok(Built { graph, objects, assumptions, links }), Err)
 }
 
 impl Builder<'_> {
     fn build_root(&mut self) -> Option<()> {
         let (method, start) = (self.task.method, self.task.loop_entry.map_or(0, |entry| entry.instruction));
         self.keep(method.class());
-        let flow = Rc::new(Flow::analyse(method, start, !self.options.is_eager)?);
+        let flow = Rc::new(Flow::analyse(method, start, self.coverage())?);
         self.activations.push(Activation::new(method, flow.clone(), None, Vec::new()));
         if let Some(entry) = self.task.loop_entry {
             for local in 0..flow.body.max_locals {
@@ -115,6 +127,16 @@ impl Builder<'_> {
         }
         self.build_blocks(start);
         Some(())
+    }
+
+    fn coverage(&self) -> Coverage {
+        if !self.task.speculation.trusts_profile() {
+            Coverage::AllPaths
+        } else if self.options.is_eager {
+            Coverage::AllBranches
+        } else {
+            Coverage::Profiled
+        }
     }
 
     fn receive_arguments(&mut self) {
@@ -149,6 +171,9 @@ impl Builder<'_> {
         let node = self.graph.new_node(op, kind, inputs, self.block.unwrap_or(Graph::ENTRY));
         if let Some(block) = self.block {
             self.graph[block].nodes.push(node);
+            if self.graph[block].is_cold && !self.task.speculation.trusts_profile() {
+                self.cold_nodes += 1;
+            }
         }
         if op.clobbers_memory() {
             self.memory.clobber(node);

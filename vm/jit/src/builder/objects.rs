@@ -5,13 +5,17 @@ use cortado_runtime::{Class, ClassRef, ClassState};
 
 use super::Builder;
 use super::facts::{Comparison, Type};
-use crate::ir::{Op, Service, Test, Value};
+use crate::ir::{Check, Op, Service, Test, Value};
 
 impl Builder<'_> {
-    /// Leaves unless `class` is initialised, or is being initialised by the thread that runs the code.
-    pub(super) fn guard_usable(&mut self, class: ClassRef) {
+    /// Goes on only if `class`, which the current instruction needs, is initialised or is being initialised by the thread
+    /// that runs the code.
+    pub(super) fn ensure_initialized(&mut self, class: ClassRef) {
         match class.state() {
             ClassState::Initialized => {}
+            _ if self.links_lazily() => {
+                self.link();
+            }
             ClassState::BeingInitialized => {
                 let word = self.class_word(class);
                 let is_usable = self.pure(Op::IsUsable, Kind::Int, &[word]);
@@ -28,16 +32,18 @@ impl Builder<'_> {
             [] if !self.is_watched => self.leave_point(Op::New(class.word()), kind, &[]),
             [length] if !self.is_watched => {
                 let is_sound = self.with_zero(Test::of(Condition::Ge), length);
-                self.guard(is_sound);
+                self.check(is_sound, Check::Length, lengths);
                 self.leave_point(Op::NewArray(class.word()), kind, &[length])
             }
-            _ => {
-                let count = self.graph.int(lengths.len() as i32);
-                self.call_service(Service::Allocate, kind, &[&[word, count], lengths].concat())
-            }
+            _ => self.allocate_in_runtime(word, lengths),
         };
         self.refine(object, Type::exact(class));
         object
+    }
+
+    pub(super) fn allocate_in_runtime(&mut self, class: Value, lengths: &[Value]) -> Value {
+        let count = self.graph.int(lengths.len() as i32);
+        self.call_throwing_service(Service::Allocate, Kind::Reference, &[&[class, count], lengths].concat())
     }
 
     /// The class of `object`; `if_null` stands in for null, which without one has been ruled out.
@@ -93,17 +99,14 @@ impl Builder<'_> {
         }
     }
 
-    /// Leaves unless `object` is an instance of `class` or, if that `may_be_null`, null.
-    pub(super) fn check_cast(&mut self, object: Value, class: ClassRef, may_be_null: bool) {
+    /// Goes on only if `object` is null or an instance of `class`.
+    pub(super) fn check_subtype(&mut self, object: Value, class: ClassRef, check: Check) {
         if class.superclass.is_none() || self.is_instance(object, class) == Some(true) {
             return;
-        }
-        if !may_be_null {
-            self.guard_non_zero(object);
         }
         let word = self.class_word(class);
         let own = self.class_of(object, Some(word));
         let comparison = self.is_subtype(own, class);
-        self.guard(comparison);
+        self.check(comparison, check, &[own, word]);
     }
 }

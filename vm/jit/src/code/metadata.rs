@@ -7,6 +7,7 @@ use std::ops::Range;
 use cortado_runtime::CompiledScope;
 use cortado_runtime::metaspace::Block;
 
+use super::reference_maps::reference_map;
 use super::{Code, Location, Packed, Site, StoredObject, StoredValue};
 use crate::Task;
 use crate::builder::Built;
@@ -36,7 +37,8 @@ fn link_scopes(graph: &Graph, sites: &[LoweredSite]) -> (Box<[CompiledScope]>, V
             // moves. The references are used only through the code that owns it.
             let caller = scope.caller.map(|caller| unsafe { &*scopes.as_ptr().add(indices[caller.index()] as usize) });
             let (instruction, bytecode_index, locks) = (scope.instruction, scope.bytecode_index, scope.locks);
-            scopes.push(CompiledScope { method: scope.method, caller, instruction, bytecode_index, locks });
+            let depth = caller.map_or(0, |caller| caller.depth + 1);
+            scopes.push(CompiledScope { method: scope.method, caller, depth, instruction, bytecode_index, locks });
         }
     }
     (scopes.into_boxed_slice(), indices)
@@ -76,16 +78,14 @@ impl Code {
                 return_offset: site.return_offset,
                 scope: scope_indices[state.scope.index()],
                 landing: site.landing,
+                takes_exceptions: site.takes_exceptions,
                 reason: state.reason,
                 objects: append(&mut objects, stored_objects),
                 variables: append(
                     &mut variables,
                     state.variables.iter().map(|&(variable, value)| (variable, pack(value))),
                 ),
-                references: append(
-                    &mut references,
-                    site.references.iter().map(|offset| lowered.homes_below_base - offset),
-                ),
+                references: append(&mut references, reference_map(graph, site, lowered.homes_below_base)),
             }
         };
         Code {
@@ -101,9 +101,10 @@ impl Code {
             objects: objects.into(),
             references: references.into(),
             large_constants: large_constants.into(),
+            _links: built.links.clone().into(),
             is_on_stack: false.into(),
             is_retired: false.into(),
-            surprises: 0.into(),
+            traps: 0.into(),
         }
     }
 }

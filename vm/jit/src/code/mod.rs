@@ -2,17 +2,20 @@
 
 mod cache;
 mod metadata;
+mod reference_maps;
 
 use std::ops::Range;
+use std::sync::Arc;
 use std::sync::atomic::Ordering::Acquire;
 use std::sync::atomic::{AtomicBool, AtomicU32};
 
 use cortado_classfile::{BasicType, Kind};
 use cortado_heap::Slot;
 use cortado_runtime::metaspace::Block;
-use cortado_runtime::{ClassRef, CompiledScope, MethodRef};
+use cortado_runtime::{ClassRef, CompiledReference, CompiledScope, MethodRef};
 
 pub(crate) use self::cache::CodeCache;
+use crate::execution::linking::Link;
 use crate::ir::{Reason, Variable};
 use crate::{Task, jit};
 
@@ -35,8 +38,8 @@ pub(crate) enum Location {
 pub(crate) enum Landing {
     /// It runs the instruction.
     Repeat,
-    /// It takes the result of the call. If the code `takes_exceptions`, it looks for a pending one after the call.
-    Return { kind: Option<Kind>, takes_exceptions: bool },
+    /// It takes the result of the call.
+    Return(Option<Kind>),
 }
 
 /// A [`Location`] in 8 bytes, since there are very many: a constant that needs more is in a table.
@@ -69,6 +72,8 @@ pub(crate) struct Site {
     return_offset: u32,
     scope: u32,
     pub(crate) landing: Landing,
+    /// Whether the code looks for a pending exception after the call.
+    pub(crate) takes_exceptions: bool,
     pub(crate) reason: Reason,
     variables: Range<u32>,
     objects: Range<u32>,
@@ -89,13 +94,15 @@ pub(crate) struct Code {
     scopes: Box<[CompiledScope]>,
     variables: Box<[(Variable, StoredValue)]>,
     objects: Box<[StoredObject]>,
-    references: Box<[u32]>,
+    references: Box<[CompiledReference]>,
     large_constants: Box<[i64]>,
+    /// The machine code has their addresses.
+    _links: Box<[Arc<Link>]>,
     pub(crate) is_on_stack: AtomicBool,
     /// No new call goes to the code, and it is freed once it is on no stack.
     pub(crate) is_retired: AtomicBool,
-    /// How often it has left for the interpreter because of something that it did not expect.
-    pub(crate) surprises: AtomicU32,
+    /// How many uncommon traps it has had.
+    pub(crate) traps: AtomicU32,
 }
 
 fn part<'a, T>(items: &'a [T], range: &Range<u32>) -> &'a [T] {
@@ -127,9 +134,9 @@ impl Code {
         part(&self.objects, &site.objects)
     }
 
-    /// How far below the frame pointer the live references are.
+    /// The site's reference map.
     #[inline]
-    pub(crate) fn references(&self, site: &Site) -> &[u32] {
+    pub(crate) fn references(&self, site: &Site) -> &[CompiledReference] {
         part(&self.references, &site.references)
     }
 

@@ -1,12 +1,14 @@
 //! Calls from compiled code into the VM, and the unwinding of compiled frames.
 
 use cortado_heap::{ObjectRef, Slot};
-use cortado_interpreter::{Resumption, may_catch};
-use cortado_runtime::{Class, Context, JavaThread, Method, MethodRef, Obj, Result, Thrown, Value};
+use cortado_interpreter::{Resumption, checks, may_catch};
+use cortado_runtime::{Class, Context, JavaThread, Method, MethodRef, Obj, Result, Thrown, Value, throwable};
 
 use super::deoptimisation::deoptimise;
+use super::linking::Link;
 use super::{Standing, exchange, routines};
 use crate::code::Landing;
+use crate::ir::Check;
 use crate::jit;
 
 /// How many argument slots travel in registers.
@@ -125,6 +127,36 @@ pub(super) extern "C" fn store(thread: &JavaThread, stub: Stub) -> Continuation 
     })
 }
 
+pub(super) extern "C" fn link(thread: &JavaThread, stub: Stub) -> Continuation {
+    let address = u64::from(stub.slot(0)) | u64::from(stub.slot(1)) << u32::BITS;
+    // SAFETY: compiled code passes one of its own links, and is kept while its frame is on the stack.
+    let link = unsafe { &*(address as *const Link) };
+    stub.serve(thread, |cx| {
+        cx.check_native_stack()?;
+        link.fill(cx).map(u64::from)
+    })
+}
+
+/// Returns the exception for a failed check, or the error that came instead while it was made.
+pub(super) extern "C" fn new_exception(thread: &JavaThread, stub: Stub) -> Continuation {
+    stub.serve(thread, |cx| {
+        // SAFETY: for the checks that use this, compiled code passes classes that it keeps loaded or that the objects in
+        // its frame have.
+        let class = |index| unsafe { Class::from_word(stub.slot(index)) };
+        let thrown = match Check::ALL[stub.first() as usize] {
+            Check::NotNull => cx.throw_bare(throwable::NULL_POINTER),
+            Check::Index => checks::index_out_of_bounds(cx, stub.slot(0) as i32, stub.slot(1) as usize),
+            Check::Divisor => checks::division_by_zero(cx),
+            Check::Length => cx.array_length(stub.slot(0) as i32).expect_err("the length is negative"),
+            Check::Cast => checks::failed_cast(cx, class(0), class(1)),
+            Check::Store => checks::failed_store(cx, class(0)),
+            Check::Receiver => cx.check_implements(class(0), class(1)).expect_err("the class lacks the interface"),
+        };
+        let exception = cx.catch(thrown);
+        Ok(cx.obj(exception).raw().bits().into())
+    })
+}
+
 pub(super) extern "C" fn throw(thread: &JavaThread, stub: Stub) -> Continuation {
     stub.serve(
         thread,
@@ -151,7 +183,7 @@ pub(super) extern "C" fn exit(thread: &JavaThread, stub: Stub) -> Continuation {
     if thread.exchange[exchange::IS_EXPECTED].replace(0) == 0
         && thread.poll.load(std::sync::atomic::Ordering::Relaxed) == 0
     {
-        jit().note_surprise(cx, frame.code, frame.site);
+        jit().note_trap(cx, frame.code, frame.site);
     }
     leave(cx, frame, Resumption::Execute)
 }
@@ -162,10 +194,8 @@ pub(super) extern "C" fn return_to_invalid(thread: &JavaThread, stub: Stub) -> C
     let mark = cx.handle_mark();
     let how = match frame.site.landing {
         Landing::Repeat => Resumption::Execute,
-        Landing::Return { kind: None, .. } => Resumption::Return(Value::Void),
-        Landing::Return { kind: Some(kind), .. } => {
-            Resumption::Return(super::deoptimisation::value_of(cx, kind, stub.first()))
-        }
+        Landing::Return(None) => Resumption::Return(Value::Void),
+        Landing::Return(Some(kind)) => Resumption::Return(super::deoptimisation::value_of(cx, kind, stub.first())),
     };
     let continuation = leave(cx, frame, how);
     cx.release_handles(mark);
@@ -175,16 +205,14 @@ pub(super) extern "C" fn return_to_invalid(thread: &JavaThread, stub: Stub) -> C
 /// Takes the pending exception from the frame at `callee` to the first compiled frame that has a use for it, or to Rust.
 fn unwind(cx: &mut Context, mut callee: usize, mut thrown: Thrown) -> Continuation {
     while let Some(frame) = Standing::caller_of(cx, callee) {
-        if matches!(frame.site.landing, Landing::Return { takes_exceptions: true, .. }) && !frame.is_invalid {
+        if frame.site.takes_exceptions && !frame.is_invalid {
             break;
         }
         let class = cx.load(&cx.pending).expect("an exception is pending").class();
         let scopes = || std::iter::successors(Some(frame.code.scope(frame.site)), |scope| scope.caller);
         let is_caught = scopes().any(|scope| may_catch(scope, class));
         if is_caught || scopes().any(|scope| scope.locks > 0) {
-            if is_caught {
-                jit().note_surprise(cx, frame.code, frame.site);
-            }
+            jit().note_trap(cx, frame.code, frame.site);
             match deoptimise(cx, frame, Resumption::Throw(thrown)) {
                 Ok(bits) => return Continuation { bits, base: frame.base },
                 Err(again) => thrown = again,

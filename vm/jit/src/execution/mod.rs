@@ -7,6 +7,7 @@
 
 mod bridge;
 mod deoptimisation;
+pub(crate) mod linking;
 pub(crate) mod routines;
 pub(crate) mod stubs;
 
@@ -21,7 +22,7 @@ pub(crate) mod exchange {
 
     /// What the last routine returned.
     pub(crate) const RESULT: usize = 0;
-    /// Not 0 if the exit that follows is a routine's doing, and so no surprise.
+    /// Not 0 if the exit that follows is a routine's doing, and so no uncommon trap.
     pub(crate) const IS_EXPECTED: usize = 1;
     /// Written to, and never read.
     pub(crate) const SPARE: usize = 2;

@@ -2,7 +2,7 @@
 //! and the code leaves for the interpreter.
 
 use cortado_heap::{ObjectRef, Slot};
-use cortado_runtime::{Class, ClassRef, JavaThread, monitor};
+use cortado_runtime::{Class, ClassRef, JavaThread, Method, monitor};
 
 use super::exchange;
 
@@ -78,6 +78,16 @@ pub(crate) extern "C" fn is_subtype(_: &JavaThread, class: u32, target: u32) -> 
 
 pub(crate) extern "C" fn is_usable(thread: &JavaThread, class: u32, _: u32) -> usize {
     class_at(class).is_usable_by(thread).into()
+}
+
+pub(crate) extern "C" fn resolved_class(_: &JavaThread, referrer: u32, index: u32) -> usize {
+    class_at(referrer).resolved_class(index as u16).map_or(0, |class| class.word() as usize)
+}
+
+pub(crate) extern "C" fn selected_method(_: &JavaThread, class: u32, method: u32) -> usize {
+    // SAFETY: compiled code passes a method that a class which it keeps loaded has resolved.
+    let method = unsafe { Method::from_word(method) };
+    class_at(class).known_target(method).map_or(0, |target| target.word() as usize)
 }
 
 /// For `-XX:+DeoptimizeALot`: whether this is one of every so many chances.

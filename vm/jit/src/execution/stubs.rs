@@ -81,6 +81,8 @@ into_vm! {
     select;
     allocate;
     store;
+    link;
+    new_exception;
     throw;
     /// Hands the calling frame to the interpreter.
     exit;

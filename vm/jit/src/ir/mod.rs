@@ -5,7 +5,7 @@
 //!   block.
 //! - A block with several predecessors is reached by jumps alone, so no edge is critical. Loops are natural, and a
 //!   loop's first predecessor is its only entry.
-//! - Only calls are safepoints. Whatever else needs the VM (a failed check, a poll, an allocation that must collect, a
+//! - Only calls are safepoints. Whatever else needs the VM (a failed guard, a poll, an allocation that must collect, a
 //!   contended lock) leaves the code for good, and the interpreter goes on from the instruction's [`State`].
 //! - No value is an address within an object.
 
@@ -17,7 +17,7 @@ use cortado_runtime::{ClassRef, MethodRef};
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
-pub(crate) use self::op::{Access, Alias, Callee, Op, Place, Relation, Service, Test};
+pub(crate) use self::op::{Access, Alias, Callee, Check, Op, Place, Relation, Service, Test};
 
 macro_rules! indices {
     ($($(#[$doc:meta])* $name:ident => $field:ident: $item:ty;)*) => {$(
@@ -114,9 +114,12 @@ pub(crate) struct Virtual {
 pub(crate) enum Reason {
     /// Something happened that the profile had not seen, or that throws.
     Speculation,
+    /// The same, or a guess failed that no profile corrects.
+    Heuristic,
     /// A check that was moved out of a loop failed, perhaps only because it was moved.
     Hoisted,
-    /// The jump enters a loop in the middle. The interpreter takes it, and soon finds other code for that loop.
+    /// The jump enters a loop in the middle, and node splitting would have made the code too large. The interpreter
+    /// takes it, and soon finds other code for that loop.
     Irreducible,
 }
 

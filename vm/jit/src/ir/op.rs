@@ -106,6 +106,33 @@ pub(crate) enum Service {
     Allocate,
     /// The holder, the offset of the slot in it, and the reference to store.
     Store,
+    /// The address of a [`Link`](crate::execution::linking::Link), which it fills. The result is the link's target.
+    Link,
+    /// The operands of a check that has failed. The result is the exception.
+    NewException(Check),
+}
+
+/// A run-time check of an instruction, with the operands that its exception tells of.
+#[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
+pub(crate) enum Check {
+    NotNull,
+    /// The index and the array's length.
+    Index,
+    Divisor,
+    /// The length of a new array.
+    Length,
+    /// The object's class, and the class that it is cast to.
+    Cast,
+    /// The class of the object that is stored, and the array's component class.
+    Store,
+    /// The receiver's class, and the interface that the call names.
+    Receiver,
+}
+
+impl Check {
+    /// In the order of their numbers.
+    pub(crate) const ALL: [Check; 7] =
+        [Check::NotNull, Check::Index, Check::Divisor, Check::Length, Check::Cast, Check::Store, Check::Receiver];
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
@@ -141,6 +168,10 @@ pub(crate) enum Op {
     IsSubtype,
     /// 1 if a class is initialised or is being initialised by this thread, or else 0.
     IsUsable,
+    /// The class to which a class has resolved the constant with an index; 0 if it has not yet.
+    ResolvedClass,
+    /// The method that a class has selected for a method; 0 if it has not yet.
+    SelectedMethod,
     CurrentThread,
     /// The identity hash of an object.
     IdentityHash,
@@ -163,6 +194,12 @@ pub(crate) enum Op {
     New(u32),
     /// An array of this class, with a length that is not negative.
     NewArray(u32),
+    /// An instance of a class that is known only at run time: the class, and the size of its instances.
+    NewOfClass,
+    /// The same for an array with elements of this size: the class, and a length that is not negative.
+    NewArrayOfClass {
+        log2: u8,
+    },
     Lock,
     /// Releases the newest lock, which must be on the input if there is one.
     Unlock,
@@ -179,7 +216,10 @@ pub(crate) enum Op {
         callee: Callee,
         returns_exceptions: bool,
     },
-    Service(Service),
+    Service {
+        service: Service,
+        returns_exceptions: bool,
+    },
     /// The pending exception, or null.
     Pending,
     ClearPending,
@@ -239,6 +279,6 @@ impl Op {
 
     /// Whether a collection can happen while the frame stands here.
     pub(crate) fn is_safepoint(self) -> bool {
-        matches!(self, Op::Call { .. } | Op::Service(_) | Op::Throw)
+        matches!(self, Op::Call { .. } | Op::Service { .. } | Op::Throw)
     }
 }

@@ -92,33 +92,41 @@ impl Lowerer<'_> {
         }
     }
 
+    /// The first argument of a call into the VM, and the address to call.
+    fn service_target(&mut self, service: Service) -> (clif::Value, clif::Value) {
+        let (first, stub): (i64, extern "C" fn()) = match service {
+            Service::Allocate => (0, stubs::allocate),
+            Service::Store => (0, stubs::store),
+            Service::Link => (0, stubs::link),
+            Service::NewException(check) => (check as i64, stubs::new_exception),
+        };
+        (self.int(types::I64, first), self.stub(stub))
+    }
+
     /// A call of Java code or into the VM: a safepoint.
     pub(super) fn call(&mut self, value: Value) -> Option<clif::Value> {
         let node = &self.graph[value];
         let (landing, arguments, (first, address)) = match node.op {
-            Op::Call { callee, returns_exceptions } => (
-                Landing::Return { kind: node.kind, takes_exceptions: returns_exceptions },
-                &node.inputs[1..],
-                self.call_target(callee, &node.inputs),
-            ),
-            op => {
-                let stub = match op {
-                    Op::Service(Service::Allocate) => stubs::allocate,
-                    Op::Service(Service::Store) => stubs::store,
-                    _ => stubs::throw,
-                };
-                (Landing::Repeat, &node.inputs[..], (self.int(types::I64, 0), self.stub(stub)))
+            Op::Call { callee, .. } => {
+                (Landing::Return(node.kind), &node.inputs[1..], self.call_target(callee, &node.inputs))
             }
+            Op::Service { service, .. } => (Landing::Repeat, &node.inputs[..], self.service_target(service)),
+            _ => (Landing::Repeat, &node.inputs[..], (self.int(types::I64, 0), self.stub(stubs::throw))),
         };
+        let takes_exceptions =
+            matches!(node.op, Op::Call { returns_exceptions: true, .. } | Op::Service { returns_exceptions: true, .. });
         let slots = self.slots(arguments);
         let live = self.liveness.across.remove(&value)?;
         self.spill(&live);
         self.exit = None;
         let call = self.call_address(java_signature(slots.len(), node.kind), address, &[&[first], &slots[..]].concat());
         let references = live.into_iter().filter(|&value| self.graph[value].kind == Some(Kind::Reference));
-        let references = references.filter_map(|value| self.home_offsets[value.index()]).collect();
+        let references = references.filter_map(|value| Some((value, self.home_offsets[value.index()]?))).collect();
         let locations = self.locate(node.state?);
-        self.add_site(call, LoweredSite { return_offset: 0, state: node.state?, landing, locations, references });
+        self.add_site(
+            call,
+            LoweredSite { return_offset: 0, state: node.state?, landing, takes_exceptions, locations, references },
+        );
         if node.op == Op::Throw {
             self.ins().trap(UNREACHABLE);
         }
@@ -165,7 +173,14 @@ impl Lowerer<'_> {
         let call = self.call_function(JAVA, stubs::exit as *const () as usize, &[], &[]);
         self.add_site(
             call,
-            LoweredSite { return_offset: 0, state, landing: Landing::Repeat, locations, references: Vec::new() },
+            LoweredSite {
+                return_offset: 0,
+                state,
+                landing: Landing::Repeat,
+                takes_exceptions: false,
+                locations,
+                references: Vec::new(),
+            },
         );
         self.ins().trap(UNREACHABLE);
         (self.block, self.exit) = (here, Some((state, exit)));

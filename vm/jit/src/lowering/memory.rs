@@ -63,7 +63,11 @@ impl Lowerer<'_> {
     pub(super) fn store_place(&mut self, access: Access, inputs: &[Value]) {
         let (address, stored) = (self.place(access, inputs), inputs[inputs.len() - 1]);
         let (Address(base, offset), value) = (address, self.register(stored));
-        let holder = (!matches!(access.place, Place::Static(_))).then_some(inputs[0]);
+        let holder = match access.place {
+            Place::Static(_) => None,
+            Place::Raw if self.graph.bits_of(inputs[0]).is_some() => None,
+            _ => Some(inputs[0]),
+        };
         if access.kind == BasicType::Reference {
             self.barrier_before_store(holder, address);
         }

@@ -41,10 +41,11 @@ pub(crate) struct LoweredSite {
     pub(crate) return_offset: u32,
     pub(crate) state: StateId,
     pub(crate) landing: Landing,
+    pub(crate) takes_exceptions: bool,
     /// Where each of the state's values is.
     pub(crate) locations: FxHashMap<Value, Location>,
-    /// The homes of the live references.
-    pub(crate) references: Vec<u32>,
+    /// The live references, each with the offset of its home.
+    pub(crate) references: Vec<(Value, u32)>,
 }
 
 pub(crate) struct Lowered {
@@ -191,13 +192,15 @@ impl<'a> Lowerer<'a> {
             }
             Op::IsSubtype => self.is_subtype(inputs[0], inputs[1]),
             Op::IsUsable => self.ask(routines::is_usable, inputs),
+            Op::ResolvedClass => self.ask(routines::resolved_class, inputs),
+            Op::SelectedMethod => self.ask(routines::selected_method, inputs),
             Op::MayGoOn => self.ask(routines::may_go_on, inputs),
             Op::Load(access) => self.load_place(access, inputs),
             Op::Atomic(access, kind) => self.atomic(access, kind, inputs),
-            Op::New(_) | Op::NewArray(_) => return self.allocate(value),
+            Op::New(_) | Op::NewArray(_) | Op::NewOfClass | Op::NewArrayOfClass { .. } => return self.allocate(value),
             Op::Intrinsic { function, .. } => self.call_intrinsic(function, inputs, node.kind?),
             Op::Succeeded => self.succeeded?,
-            Op::Call { .. } | Op::Service(_) | Op::Throw => return self.call(value),
+            Op::Call { .. } | Op::Service { .. } | Op::Throw => return self.call(value),
             _ => {
                 self.lower_effect(value);
                 return None;

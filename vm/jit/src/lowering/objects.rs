@@ -52,28 +52,44 @@ impl Lowerer<'_> {
     /// The buffer has been zeroed, so only the class and the length are written.
     pub(super) fn allocate(&mut self, value: Value) -> Option<clif::Value> {
         let node = &self.graph[value];
-        let (Op::New(word) | Op::NewArray(word)) = node.op else { return None };
-        let (exit, length) = (self.exit_for(node.state?), node.inputs.first().map(|&length| self.register(length)));
+        let exit = self.exit_for(node.state?);
+        let inputs: Vec<_> = node.inputs.iter().map(|&input| self.register(input)).collect();
+        // For an array: its length, and the size of its elements.
+        let array = match node.op {
+            Op::NewArray(word) => Some((inputs[0], Class::checked_from_word(word)?.element_log2())),
+            Op::NewArrayOfClass { log2 } => Some((inputs[1], log2)),
+            _ => None,
+        };
+        let length = array.map(|(length, _)| length);
+        // A constant is made anew where it is used, so that it takes no register in between.
+        let class_word = |this: &mut Self| match node.op {
+            Op::New(word) | Op::NewArray(word) => this.int(types::I32, word.into()),
+            _ => inputs[0],
+        };
         let start = self.load_from_thread(types::I64, TLAB_TOP);
-        let end = match self.fixed_size(value) {
-            Some(size) => self.add(start, size as i64),
-            None => {
-                let (log2, length) = (Class::checked_from_word(word)?.element_log2(), self.widen(length?));
+        let end = match (self.fixed_size(value), array) {
+            (Some(size), _) => self.add(start, size as i64),
+            (None, Some((length, log2))) => {
+                let length = self.widen(length);
                 let bytes = self.shift_left(length, log2.into());
                 let unaligned = self.ins().iadd(start, bytes);
                 let padded = self.add(unaligned, i64::from(array_base(log2)) + 7);
                 self.and(padded, !7)
+            }
+            (None, None) => {
+                let size = self.widen(inputs[1]);
+                self.ins().iadd(start, size)
             }
         };
         let (limit, refill) = (self.load_from_thread(types::I64, TLAB_LIMIT), self.new_block(true));
         let fits = self.ins().icmp(IntCC::UnsignedLessThanOrEqual, end, limit);
         self.continue_if(fits, refill);
         self.store_in_thread(end, TLAB_TOP);
-        let class = self.int(types::I32, word.into());
+        let class = class_word(self);
         self.store(class, start, 0);
         length.inspect(|&length| self.store(length, start, ARRAY_LENGTH_OFFSET as usize));
         let address = self.join_rare(Some(start), refill, |this| {
-            let class = this.int(types::I32, word.into());
+            let class = class_word(this);
             let address = this.call_routine(routines::allocate, &[class, length.unwrap_or(class)]);
             this.continue_if(address, exit);
             Some(address)

@@ -40,6 +40,10 @@ fn denial(accessor: &Class, class: &Class) -> Option<Denial> {
     }
 }
 
+pub(super) fn can_access_class(accessor: &Class, class: &Class) -> bool {
+    denial(accessor, class).is_none()
+}
+
 impl Context {
     fn module_name(&self, module: &Module) -> String {
         let hash = |object: Obj<'_>| self.identity_hash(object);

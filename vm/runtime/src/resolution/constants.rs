@@ -31,6 +31,11 @@ impl Class {
         self.pool().get(index).as_ref().is_some_and(is_expected).then(|| unsafe { &*(result as *const T) })
     }
 
+    /// Whether resolution of the entry has failed, so that every later attempt must fail too.
+    pub(super) fn has_failed_to_resolve(&self, index: u16) -> bool {
+        self.resolution(index).load(Acquire) & FAILED != 0
+    }
+
     pub fn resolved_class(&self, index: u16) -> Option<ClassRef> {
         // SAFETY: as in `resolve_class`.
         unsafe { self.resolved(index, |constant| matches!(constant, Constant::Class(_))) }

@@ -2,6 +2,7 @@
 
 mod access;
 mod constants;
+mod loaded;
 mod members;
 mod nests;
 mod selection;

@@ -56,22 +56,24 @@ impl<'a> JavaFrame<'a> {
         self.method.line_at(self.bytecode_index()?)
     }
 
-    /// The slots that hold live references, each with its number: that of a local or an operand, or the place in a
-    /// compiled frame. The innermost activation of a compiled frame has them all.
+    /// The slots that hold live references, each with the number of its local or operand. Activations of one compiled
+    /// frame that hold the same value share one slot, which the innermost of them lists.
     pub fn references(&self) -> impl Iterator<Item = (u32, &'a Slot)> + use<'a> {
-        let interpreted = match self.activation {
-            Activation::Interpreted { in_call } => self.method.class().vm.engine.reference_slots(self.record, in_call),
-            Activation::Compiled(..) => Cow::Borrowed(&[][..]),
+        let (numbers, compiled) = match self.activation {
+            Activation::Interpreted { in_call } => {
+                (self.method.class().vm.engine.reference_slots(self.record, in_call), None)
+            }
+            Activation::Compiled(frame, scope) => (Cow::Borrowed(&[][..]), Some((frame, scope))),
         };
         let slots = self.record.slots as usize;
-        let interpreted = (0..interpreted.len())
-            .map(move |index| usize::from(interpreted[index]))
-            .map(move |slot| (slot, slots + 4 * slot));
-        let compiled = self.compiled_frame().into_iter().flat_map(|frame| {
-            frame.references.iter().map(move |&offset| (offset as usize / 4, frame.base - offset as usize))
+        let interpreted = (0..numbers.len())
+            .map(move |index| (numbers[index], slots + size_of::<Slot>() * usize::from(numbers[index])));
+        let compiled = compiled.into_iter().flat_map(|(frame, scope)| {
+            let own = frame.references.iter().filter(|reference| reference.depth == scope.depth);
+            own.map(move |reference| (reference.slot, frame.base - reference.offset as usize))
         });
         // SAFETY: the frame's map says that these places of its stack hold references.
-        interpreted.chain(compiled).map(|(number, address)| (number as u32, unsafe { &*(address as *const Slot) }))
+        interpreted.chain(compiled).map(|(number, address)| (number.into(), unsafe { &*(address as *const Slot) }))
     }
 }
 
