@@ -51,7 +51,7 @@ impl Builder<'_> {
             return known;
         }
         let value = self.add(op, Kind::of(access.kind), place);
-        if access.is_tame() {
+        if access.is_reorderable() {
             self.remember(op, place, version, value);
         }
         value
@@ -64,7 +64,7 @@ impl Builder<'_> {
             matches!(self.graph[object].op, Op::New(_) | Op::NewArray(_))
                 && self.state.is_some_and(|(_, first_newer)| object >= first_newer)
         };
-        let is_invisible = access.is_tame() && place.first().is_some_and(is_fresh);
+        let is_invisible = access.is_reorderable() && place.first().is_some_and(is_fresh);
         let store = match (access.place, place) {
             (Place::Field { offset, .. }, &[holder]) if self.is_watched && access.kind == BasicType::Reference => {
                 let offset = self.graph.int(offset as i32);
@@ -83,7 +83,7 @@ impl Builder<'_> {
             }
             _ => self.add(Op::Store(access), None, &[place, &[value]].concat()),
         };
-        if access.is_tame() {
+        if access.is_reorderable() {
             self.memory.write(access.alias(), store);
             self.remember(Op::Load(access), place, Some(store), value);
         }

@@ -85,7 +85,7 @@ impl Code {
                     &mut variables,
                     state.variables.iter().map(|&(variable, value)| (variable, pack(value))),
                 ),
-                references: append(&mut references, reference_map(graph, site, lowered.homes_below_base)),
+                references: append(&mut references, reference_map(graph, site, lowered.spills_below_base)),
             }
         };
         Code {
@@ -94,7 +94,7 @@ impl Code {
             roots,
             root_count: built.objects.len(),
             assumptions: built.assumptions.clone().into(),
-            homes_below_base: lowered.homes_below_base,
+            spills_below_base: lowered.spills_below_base,
             sites: lowered.sites.iter().map(describe_site).collect(),
             scopes,
             variables: variables.into(),

@@ -25,7 +25,7 @@ pub(crate) enum Location {
     Constant(i64),
     /// The code's constant object with this index.
     Object(u32),
-    /// In its home, at this offset.
+    /// In its spill slot, at this offset.
     Frame(u32),
     /// In this word of the thread's exchange area.
     Exchange(u32),
@@ -88,8 +88,8 @@ pub(crate) struct Code {
     roots: Block,
     root_count: usize,
     pub(crate) assumptions: Box<[MethodRef]>,
-    /// How far below the frame pointer the home at offset 0 is.
-    pub(crate) homes_below_base: u32,
+    /// How far below the frame pointer the spill slot at offset 0 is.
+    pub(crate) spills_below_base: u32,
     sites: Box<[Site]>,
     scopes: Box<[CompiledScope]>,
     variables: Box<[(Variable, StoredValue)]>,

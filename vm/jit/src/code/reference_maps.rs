@@ -10,7 +10,7 @@ use crate::lowering::LoweredSite;
 pub(super) fn reference_map(
     graph: &Graph,
     site: &LoweredSite,
-    homes_below_base: u32,
+    spills_below_base: u32,
 ) -> impl Iterator<Item = CompiledReference> {
     let state = &graph[site.state];
     site.references.iter().map(move |&(value, offset)| {
@@ -23,7 +23,7 @@ pub(super) fn reference_map(
             // The compiler keeps the value for its own use. It gets a slot that no variable of the method has.
             None => (0, first_unused_slot(method_at(graph, state, 0))),
         };
-        CompiledReference { offset: homes_below_base - offset, depth, slot }
+        CompiledReference { offset: spills_below_base - offset, depth, slot }
     })
 }
 

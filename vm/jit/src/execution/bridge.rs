@@ -6,7 +6,7 @@ use cortado_runtime::{Class, Context, JavaThread, Method, MethodRef, Obj, Result
 
 use super::deoptimisation::deoptimise;
 use super::linking::Link;
-use super::{Standing, exchange, routines};
+use super::{StoppedFrame, exchange, routines};
 use crate::code::Landing;
 use crate::ir::Check;
 use crate::jit;
@@ -85,8 +85,8 @@ impl Stub {
         )
     }
 
-    fn caller(self, thread: &JavaThread) -> Standing {
-        Standing::caller_of(thread, self.base()).expect("only compiled code comes here")
+    fn caller(self, thread: &JavaThread) -> StoppedFrame {
+        StoppedFrame::caller_of(thread, self.base()).expect("only compiled code comes here")
     }
 }
 
@@ -165,7 +165,7 @@ pub(super) extern "C" fn throw(thread: &JavaThread, stub: Stub) -> Continuation 
 }
 
 /// Deoptimises `frame`, and goes on with whatever comes of that.
-fn leave(cx: &mut Context, frame: Standing, how: Resumption) -> Continuation {
+fn leave(cx: &mut Context, frame: StoppedFrame, how: Resumption) -> Continuation {
     match deoptimise(cx, frame, how) {
         Ok(bits) => Continuation { bits, base: frame.base },
         Err(thrown) => unwind(cx, frame.base, thrown),
@@ -204,7 +204,7 @@ pub(super) extern "C" fn return_to_invalid(thread: &JavaThread, stub: Stub) -> C
 
 /// Takes the pending exception from the frame at `callee` to the first compiled frame that has a use for it, or to Rust.
 fn unwind(cx: &mut Context, mut callee: usize, mut thrown: Thrown) -> Continuation {
-    while let Some(frame) = Standing::caller_of(cx, callee) {
+    while let Some(frame) = StoppedFrame::caller_of(cx, callee) {
         if frame.site.takes_exceptions && !frame.is_invalid {
             break;
         }

@@ -9,7 +9,7 @@ use cortado_heap::ObjectRef;
 use cortado_interpreter::{FrameImage, Resumption};
 use cortado_runtime::{Context, Handle, Obj, Result, Value};
 
-use super::Standing;
+use super::StoppedFrame;
 use crate::code::{Location, StoredValue};
 use crate::jit;
 
@@ -30,7 +30,7 @@ pub(super) fn value_of(cx: &Context, kind: Kind, bits: u64) -> Value {
     }
 }
 
-impl Standing {
+impl StoppedFrame {
     fn read(self, cx: &Context, value: StoredValue) -> Read {
         let bits = match self.code.location(value) {
             Location::Virtual(index) => return Read::Virtual(index as usize),
@@ -38,9 +38,11 @@ impl Standing {
             Location::Object(index) => self.code.roots()[index as usize].get().map_or(0, ObjectRef::bits).into(),
             Location::Exchange(word) => cx.exchange[word as usize].get(),
             Location::Frame(offset) => {
-                let home = (self.base - (self.code.homes_below_base - offset) as usize) as *const u32;
-                // SAFETY: the value's home is there, in a frame that is still on the stack.
-                unsafe { if value.kind.slots() == 2 { home.cast::<u64>().read() } else { home.read().into() } }
+                let placement = (self.base - (self.code.spills_below_base - offset) as usize) as *const u32;
+                // SAFETY: the value's spill slot is there, in a frame that is still on the stack.
+                unsafe {
+                    if value.kind.slots() == 2 { placement.cast::<u64>().read() } else { placement.read().into() }
+                }
             }
         };
         Read::Value(value_of(cx, value.kind, bits))
@@ -62,7 +64,7 @@ fn resolve(read: Read, objects: &[Handle]) -> Value {
 }
 
 /// Allocates the objects that escape analysis took apart, and fills them with `fields`.
-fn materialise(cx: &mut Context, frame: Standing, fields: &[Vec<Read>]) -> Result<Vec<Handle>> {
+fn materialise(cx: &mut Context, frame: StoppedFrame, fields: &[Vec<Read>]) -> Result<Vec<Handle>> {
     let stored = frame.code.objects(frame.site);
     let allocate = |object: &crate::code::StoredObject| match object.length {
         Some(length) => cx.new_array(object.class, length as usize),
@@ -82,7 +84,7 @@ fn materialise(cx: &mut Context, frame: Standing, fields: &[Vec<Read>]) -> Resul
 }
 
 /// Returns the bits of the frame's result, or what it throws. From here on no walk sees the frame.
-pub(super) fn deoptimise(cx: &mut Context, frame: Standing, how: Resumption) -> Result<u64> {
+pub(super) fn deoptimise(cx: &mut Context, frame: StoppedFrame, how: Resumption) -> Result<u64> {
     // The code may be freed at the next collection, but its tables and its classes are needed until the frames exist.
     let _tables = jit().cache.share_at(frame.code.range.start);
     cx.scope(|cx| {
@@ -113,7 +115,7 @@ pub(super) fn deoptimise(cx: &mut Context, frame: Standing, how: Resumption) -> 
             if variable.is_operand { &mut image.operands } else { &mut image.locals }
                 .push((variable.index, resolve(value, &objects)));
         }
-        if Standing::caller_of(cx, frame.base).is_some() {
+        if StoppedFrame::caller_of(cx, frame.base).is_some() {
             return jit().interpreter.run_frames(cx, &images, how);
         }
         jit().interpreter.replace_frames(cx, &images, how);

@@ -46,7 +46,7 @@ struct Link {
 
 /// A compiled frame that stands at a call.
 #[derive(Clone, Copy)]
-struct Standing {
+struct StoppedFrame {
     /// The frame pointer.
     base: usize,
     code: &'static Code,
@@ -55,10 +55,10 @@ struct Standing {
     is_invalid: bool,
 }
 
-impl Standing {
+impl StoppedFrame {
     /// The compiled frame that called the frame at `callee`, unless Rust did.
     #[inline]
-    fn caller_of(thread: &JavaThread, callee: usize) -> Option<Standing> {
+    fn caller_of(thread: &JavaThread, callee: usize) -> Option<StoppedFrame> {
         // SAFETY: `callee` is the frame pointer of a frame on this thread's stack, which is stopped or is the current one.
         let Link { caller: base, mut return_address } = unsafe { (callee as *const Link).read() };
         let is_invalid = return_address == stubs::return_to_invalid as *const () as usize;
@@ -66,7 +66,7 @@ impl Standing {
             return_address = *thread.patched_returns.borrow().get(&base)?;
         }
         let code = jit().cache.code_at(return_address)?;
-        Some(Standing { base, code, site: code.site(return_address), is_invalid })
+        Some(StoppedFrame { base, code, site: code.site(return_address), is_invalid })
     }
 }
 
@@ -79,7 +79,7 @@ pub(crate) fn run(cx: &mut Context, code: usize, arguments: usize) -> u64 {
 
 #[inline]
 pub(crate) fn caller_of(thread: &JavaThread, callee: usize) -> Option<CompiledFrame<'static>> {
-    let Standing { base, code, site, .. } = Standing::caller_of(thread, callee)?;
+    let StoppedFrame { base, code, site, .. } = StoppedFrame::caller_of(thread, callee)?;
     Some(CompiledFrame {
         base,
         scope: code.scope(site),
@@ -100,7 +100,7 @@ pub(crate) fn invalidate_frames(world: &World<'_>, is_invalid: impl Fn(&Code) ->
 
 /// The same for the compiled frames that lead to the frame at `callee`, on a thread that is stopped or is this one.
 fn invalidate_run(thread: &JavaThread, mut callee: usize, is_invalid: impl Fn(&Code) -> bool) {
-    while let Some(frame) = Standing::caller_of(thread, callee) {
+    while let Some(frame) = StoppedFrame::caller_of(thread, callee) {
         if !frame.is_invalid && is_invalid(frame.code) {
             // SAFETY: the thread stands further up its stack, and reads the link only when it returns.
             let link = unsafe { &mut *(callee as *mut Link) };

@@ -82,7 +82,7 @@ impl Access {
     }
 
     /// Whether a load may be merged with others and moved, and a store affects only its own alias.
-    pub(crate) fn is_tame(self) -> bool {
+    pub(crate) fn is_reorderable(self) -> bool {
         !self.is_volatile && self.place != Place::Raw
     }
 }
@@ -258,7 +258,7 @@ impl Op {
     pub(crate) fn is_removable(self) -> bool {
         use Op::*;
         match self {
-            Load(access) => access.is_tame(),
+            Load(access) => access.is_reorderable(),
             Parameter(_) | Phi | New(_) | NewArray(_) | Succeeded | IsUsable | Anchor => true,
             _ => self.is_pure(),
         }
@@ -268,7 +268,7 @@ impl Op {
     pub(crate) fn clobbers_memory(self) -> bool {
         match self {
             Op::Load(access) => access.is_volatile,
-            Op::Store(access) => !access.is_tame(),
+            Op::Store(access) => !access.is_reorderable(),
             Op::Intrinsic { writes, .. } => writes,
             _ => {
                 matches!(self, Op::Atomic(..) | Op::Copy { .. } | Op::Fence | Op::Lock | Op::Unlock)

@@ -51,7 +51,7 @@ impl Backend {
         self.context.clear();
         let function = &mut self.context.func;
         function.signature = java_signature(target.argument_slots.unwrap_or(0).into(), target.result);
-        let (mut sites, home_area) = Lowerer::new(graph, target, function).run();
+        let (mut sites, spill_area) = Lowerer::new(graph, target, function).run();
 
         let compiled = self.context.compile(&*self.isa, &mut Default::default()).map_err(|error| {
             debug_assert!(false, "{:?}", error.inner);
@@ -71,7 +71,7 @@ impl Backend {
         sites.retain(|site| site.return_offset != 0);
         sites.sort_unstable_by_key(|site| site.return_offset);
         let frame = compiled.buffer.frame_layout().ok_or(Failure("Cranelift gave no frame layout"))?;
-        let homes_below_base = frame.frame_to_fp_offset - frame.stackslots[home_area].offset;
-        Ok(Lowered { machine_code: compiled.code_buffer().to_vec(), sites, homes_below_base })
+        let spills_below_base = frame.frame_to_fp_offset - frame.stackslots[spill_area].offset;
+        Ok(Lowered { machine_code: compiled.code_buffer().to_vec(), sites, spills_below_base })
     }
 }

@@ -121,7 +121,7 @@ impl Lowerer<'_> {
         self.exit = None;
         let call = self.call_address(java_signature(slots.len(), node.kind), address, &[&[first], &slots[..]].concat());
         let references = live.into_iter().filter(|&value| self.graph[value].kind == Some(Kind::Reference));
-        let references = references.filter_map(|value| Some((value, self.home_offsets[value.index()]?))).collect();
+        let references = references.filter_map(|value| Some((value, self.spill_offsets[value.index()]?))).collect();
         let locations = self.locate(node.state?);
         self.add_site(
             call,
@@ -146,10 +146,10 @@ impl Lowerer<'_> {
             locations.entry(value).or_insert_with(|| match self.graph[value].op {
                 Op::Constant(bits) => Location::Constant(bits),
                 Op::Object(index) => Location::Object(index),
-                _ if self.homes[value.index()].is_stored => Location::Frame(self.home_offset(value)),
+                _ if self.placements[value.index()].is_stored => Location::Frame(self.spill_offset(value)),
                 _ if next_word == JavaThread::EXCHANGE_WORDS => {
-                    self.write_home(value);
-                    Location::Frame(self.home_offset(value))
+                    self.write_spill_slot(value);
+                    Location::Frame(self.spill_offset(value))
                 }
                 _ => {
                     let register = self.register(value);

@@ -3,19 +3,18 @@
 //! **Calls.** `r15` holds the thread. The first argument is the method's word, and then come the argument slots, 32 bits
 //! each. A result comes back as an integer. No register survives a call, so a frame can be popped by anyone.
 //!
-//! **Safepoints.** Cranelift's spill slots are its own secret, so this module keeps the values that live across a call
-//! in *homes*, slots of a frame area that it lays out itself (see `homes`). Those are the reference map, and they are
-//! where deoptimisation finds its values.
+//! **Safepoints.** Cranelift does not say where it spills, so this module keeps the values that live across a call in
+//! spill slots of its own (see `spills`). Those are the reference map, and they are where deoptimisation finds its values.
 
 mod arithmetic;
 mod backend;
 mod barriers;
 mod calls;
 mod emitter;
-mod homes;
 mod liveness;
 mod memory;
 mod objects;
+mod spills;
 mod status;
 mod switches;
 
@@ -26,8 +25,8 @@ use cranelift_codegen::isa::CallConv;
 use rustc_hash::FxHashMap;
 
 pub(crate) use self::backend::Backend;
-use self::homes::Home;
 use self::liveness::Liveness;
+use self::spills::Placement;
 
 use crate::code::{Landing, Location};
 use crate::execution::routines;
@@ -44,7 +43,7 @@ pub(crate) struct LoweredSite {
     pub(crate) takes_exceptions: bool,
     /// Where each of the state's values is.
     pub(crate) locations: FxHashMap<Value, Location>,
-    /// The live references, each with the offset of its home.
+    /// The live references, each with the offset of its spill slot.
     pub(crate) references: Vec<(Value, u32)>,
 }
 
@@ -52,8 +51,8 @@ pub(crate) struct Lowered {
     pub(crate) machine_code: Vec<u8>,
     /// In the order of their offsets.
     pub(crate) sites: Vec<LoweredSite>,
-    /// How far below the frame pointer the home at offset 0 is.
-    pub(crate) homes_below_base: u32,
+    /// How far below the frame pointer the spill slot at offset 0 is.
+    pub(crate) spills_below_base: u32,
 }
 
 /// What the code is to run against.
@@ -77,14 +76,14 @@ struct Lowerer<'a> {
     /// For each block of the graph: the Cranelift block in which it starts and, once it has been lowered, the one in
     /// which it ends with where its live values are.
     starts: Vec<Option<clif::Block>>,
-    ends: Vec<Option<(clif::Block, homes::Homes)>>,
+    ends: Vec<Option<(clif::Block, spills::Placements)>>,
     /// For each loop: what its back edges must provide.
-    loop_entries: FxHashMap<BlockId, Vec<homes::Demand>>,
+    loop_entries: FxHashMap<BlockId, Vec<spills::Demand>>,
     /// Where each value is now.
-    homes: Vec<Home>,
-    home_offsets: Vec<Option<u32>>,
-    home_bytes: u32,
-    home_area: clif::StackSlot,
+    placements: Vec<Placement>,
+    spill_offsets: Vec<Option<u32>>,
+    spill_bytes: u32,
+    spill_area: clif::StackSlot,
     /// Where the arguments of an intrinsic are put.
     argument_area: clif::StackSlot,
     /// The exit that the last guard used, and the one that each block ended with.
@@ -119,7 +118,7 @@ impl<'a> Lowerer<'a> {
     fn new(graph: &'a Graph, target: &'a Target, function: &'a mut clif::Function) -> Lowerer<'a> {
         let block = function.dfg.make_block();
         function.layout.append_block(block);
-        let [home_area, argument_area] =
+        let [spill_area, argument_area] =
             [(); 2].map(|()| function.create_sized_stack_slot(StackSlotData::new(StackSlotKind::ExplicitSlot, 0, 3)));
         Lowerer {
             graph,
@@ -130,10 +129,10 @@ impl<'a> Lowerer<'a> {
             starts: vec![None; graph.blocks.len()],
             ends: vec![None; graph.blocks.len()],
             loop_entries: FxHashMap::default(),
-            homes: vec![Home::default(); graph.nodes.len()],
-            home_offsets: vec![None; graph.nodes.len()],
-            home_bytes: 0,
-            home_area,
+            placements: vec![Placement::default(); graph.nodes.len()],
+            spill_offsets: vec![None; graph.nodes.len()],
+            spill_bytes: 0,
+            spill_area,
             argument_area,
             exit: None,
             exits: vec![None; graph.blocks.len()],
@@ -154,13 +153,13 @@ impl<'a> Lowerer<'a> {
             }
             for &node in &self.graph[block].nodes {
                 if let Some(result) = self.lower_node(node) {
-                    self.homes[node.index()] = Home::in_register(result);
+                    self.placements[node.index()] = Placement::in_register(result);
                 }
             }
             self.end_block(block);
         }
-        self.function.sized_stack_slots[self.home_area].size = self.home_bytes;
-        (self.sites, self.home_area)
+        self.function.sized_stack_slots[self.spill_area].size = self.spill_bytes;
+        (self.sites, self.spill_area)
     }
 
     /// The Cranelift block for the start of `block`.

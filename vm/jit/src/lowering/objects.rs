@@ -33,7 +33,7 @@ impl Lowerer<'_> {
 
     /// Whether `object` is a small one from the thread's buffer, and no collection can have come since.
     pub(super) fn is_certainly_young(&self, object: Value) -> bool {
-        let size = self.fixed_size(object).filter(|_| self.homes[object.index()].is_new);
+        let size = self.fixed_size(object).filter(|_| self.placements[object.index()].is_new);
         size.is_some_and(|size| size <= Mutator::ALWAYS_BUFFERED.get())
     }
 

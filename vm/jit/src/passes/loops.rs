@@ -84,7 +84,7 @@ impl Loop<'_> {
             && match node.op {
                 Op::Guard(_) => self.state.is_some(),
                 Op::Load(access) => {
-                    access.is_tame()
+                    access.is_reorderable()
                         && self.written.as_ref().is_some_and(|written| !written.contains(&access.alias()))
                         && is_free()
                 }

@@ -1,7 +1,8 @@
-//! Where values are: in a register, in their home in the frame, or both.
+//! Where values are: in a register, in their spill slot, or both.
 //!
-//! A value goes home at most once on a path, before the first call that it lives across. After a call it is in no
-//! register, and is loaded again when it is next used. Where paths meet, the frequent ones have their way.
+//! A value is spilled at most once on a path, before the first call that it lives across. After a call it is in no
+//! register, and is loaded again when it is next used. At a merge, the most frequent predecessors decide
+//! which values stay in registers.
 
 use cortado_classfile::Kind;
 use cortado_heap::REFERENCE_SHIFT;
@@ -15,7 +16,7 @@ use crate::ir::{BlockId, Op, Value};
 const RARE_SHARE: f32 = 0.15;
 
 #[derive(Clone, Copy, Default, PartialEq)]
-pub(super) struct Home {
+pub(super) struct Placement {
     pub(super) register: Option<clif::Value>,
     /// For a reference: the object's address.
     address: Option<clif::Value>,
@@ -25,11 +26,11 @@ pub(super) struct Home {
 }
 
 /// Where some values are, in the order of the values.
-pub(super) type Homes = Vec<(Value, Home)>;
+pub(super) type Placements = Vec<(Value, Placement)>;
 
-impl Home {
-    pub(super) fn in_register(register: clif::Value) -> Home {
-        Home { register: Some(register), ..Home::default() }
+impl Placement {
+    pub(super) fn in_register(register: clif::Value) -> Placement {
+        Placement { register: Some(register), ..Placement::default() }
     }
 }
 
@@ -43,24 +44,24 @@ pub(super) struct Demand {
 }
 
 impl Lowerer<'_> {
-    /// The offset of the value's home in the frame's area of homes.
-    pub(super) fn home_offset(&mut self, value: Value) -> u32 {
-        *self.home_offsets[value.index()].get_or_insert_with(|| {
+    /// The offset of the value's spill slot in the frame's spill area.
+    pub(super) fn spill_offset(&mut self, value: Value) -> u32 {
+        *self.spill_offsets[value.index()].get_or_insert_with(|| {
             let size = 4 * u32::from(self.graph.kind_of(value).slots());
-            self.home_bytes = self.home_bytes.next_multiple_of(size) + size;
-            self.home_bytes - size
+            self.spill_bytes = self.spill_bytes.next_multiple_of(size) + size;
+            self.spill_bytes - size
         })
     }
 
-    fn home_address(&mut self, value: Value) -> clif::Value {
-        let (area, offset) = (self.home_area, self.home_offset(value));
+    fn spill_address(&mut self, value: Value) -> clif::Value {
+        let (area, offset) = (self.spill_area, self.spill_offset(value));
         self.ins().stack_addr(types::I64, area, offset as i32)
     }
 
     /// The value, loaded or made if need be.
     pub(super) fn register(&mut self, value: Value) -> clif::Value {
         let kind = self.graph.kind_of(value);
-        match (self.graph[value].op, self.homes[value.index()].register) {
+        match (self.graph[value].op, self.placements[value.index()].register) {
             (_, Some(register)) => register,
             (Op::Constant(bits), _) if kind == Kind::Float => {
                 self.ins().f32const(clif::immediates::Ieee32::with_bits(bits as u32))
@@ -74,10 +75,10 @@ impl Lowerer<'_> {
                 self.load(types::I32, root, 0)
             }
             _ => {
-                assert!(self.homes[value.index()].is_stored, "a live value is in a register or at home");
-                let address = self.home_address(value);
+                assert!(self.placements[value.index()].is_stored, "a live value is in a register or spilled");
+                let address = self.spill_address(value);
                 let register = self.load(type_of(kind), address, 0);
-                *self.homes[value.index()].register.insert(register)
+                *self.placements[value.index()].register.insert(register)
             }
         }
     }
@@ -90,11 +91,11 @@ impl Lowerer<'_> {
 
     /// The address of the object that `value` refers to; 0 for null.
     pub(super) fn address(&mut self, value: Value) -> clif::Value {
-        self.homes[value.index()].address.unwrap_or_else(|| {
+        self.placements[value.index()].address.unwrap_or_else(|| {
             let reference = self.register(value);
             let wide = self.widen(reference);
             let address = self.shift_left(wide, REFERENCE_SHIFT);
-            self.homes[value.index()].address = Some(address).filter(|_| !self.graph.is_constant(value));
+            self.placements[value.index()].address = Some(address).filter(|_| !self.graph.is_constant(value));
             address
         })
     }
@@ -103,42 +104,46 @@ impl Lowerer<'_> {
     pub(super) fn define_object(&mut self, value: Value, address: clif::Value) {
         let shifted = self.shift_right(address, REFERENCE_SHIFT, false);
         let register = Some(self.ins().ireduce(types::I32, shifted));
-        self.homes[value.index()] = Home { register, address: Some(address), is_stored: false, is_new: true };
+        self.placements[value.index()] = Placement { register, address: Some(address), is_stored: false, is_new: true };
     }
 
-    /// Writes the value to its home, without noting that.
-    pub(super) fn write_home(&mut self, value: Value) {
-        let (register, address) = (self.register(value), self.home_address(value));
+    /// Writes the value to its spill slot, without noting that.
+    pub(super) fn write_spill_slot(&mut self, value: Value) {
+        let (register, address) = (self.register(value), self.spill_address(value));
         self.store(register, address, 0);
     }
 
-    fn send_home(&mut self, value: Value) {
-        if !self.homes[value.index()].is_stored {
-            self.write_home(value);
-            self.homes[value.index()].is_stored = true;
+    fn ensure_spilled(&mut self, value: Value) {
+        if !self.placements[value.index()].is_stored {
+            self.write_spill_slot(value);
+            self.placements[value.index()].is_stored = true;
         }
     }
 
-    /// Leaves `values` at home alone, as a call needs them.
+    /// Leaves `values` in their spill slots alone, as a call needs them.
     pub(super) fn spill(&mut self, values: &[Value]) {
         for &value in values {
-            self.send_home(value);
-            self.homes[value.index()] = Home { is_stored: true, ..Home::default() };
+            self.ensure_spilled(value);
+            self.placements[value.index()] = Placement { is_stored: true, ..Placement::default() };
         }
     }
 
     /// Goes back to the end of a block that has been lowered.
     fn reopen(&mut self, block: BlockId) {
-        let (end, homes) =
+        let (end, placements) =
             self.ends[block.index()].as_ref().expect("a block comes after those that lead forwards to it");
         self.block = *end;
-        homes.iter().for_each(|&(value, home)| self.homes[value.index()] = home);
+        placements.iter().for_each(|&(value, placement)| self.placements[value.index()] = placement);
     }
 
     pub(super) fn end_block(&mut self, block: BlockId) {
-        let homes =
-            self.liveness.at_end(self.graph, block).iter().map(|value| (value, self.homes[value.index()])).collect();
-        (self.ends[block.index()], self.exits[block.index()]) = (Some((self.block, homes)), self.exit);
+        let placements = self
+            .liveness
+            .at_end(self.graph, block)
+            .iter()
+            .map(|value| (value, self.placements[value.index()]))
+            .collect();
+        (self.ends[block.index()], self.exits[block.index()]) = (Some((self.block, placements)), self.exit);
         if let [header] = self.graph[block].successors[..]
             && let Some(demands) = self.loop_entries.get(&header).cloned()
         {
@@ -154,7 +159,7 @@ impl Lowerer<'_> {
             let node = &self.graph[demand.value];
             let source = if node.op == Op::Phi && node.block == to { node.inputs[edge] } else { demand.value };
             if demand.stores {
-                self.send_home(source);
+                self.ensure_spilled(source);
             }
             if demand.passes {
                 arguments.push(clif::BlockArg::from(self.register(source)));
@@ -176,7 +181,7 @@ impl Lowerer<'_> {
             return;
         }
         let members = graph.loop_blocks(block);
-        let (demands, homes) =
+        let (demands, placements) =
             if members.is_empty() { self.plan_merge(block) } else { self.plan_loop(block, &members) };
         let phis = graph[block].phis.iter().map(|&value| Demand { value, passes: true, stores: false });
         let demands: Vec<_> = phis.chain(demands).collect();
@@ -189,11 +194,11 @@ impl Lowerer<'_> {
             self.jump(predecessor, block, &demands);
         }
         (self.block, self.exit) = (self.start_of(block), None);
-        graph[block].phis.iter().for_each(|phi| self.homes[phi.index()] = Home::default());
-        homes.into_iter().for_each(|(value, home)| self.homes[value.index()] = home);
+        graph[block].phis.iter().for_each(|phi| self.placements[phi.index()] = Placement::default());
+        placements.into_iter().for_each(|(value, placement)| self.placements[value.index()] = placement);
         for demand in demands.iter().filter(|demand| demand.passes) {
             let parameter = self.function.dfg.append_block_param(self.block, type_of(graph.kind_of(demand.value)));
-            self.homes[demand.value.index()].register = Some(parameter);
+            self.placements[demand.value.index()].register = Some(parameter);
         }
         if !members.is_empty() {
             self.loop_entries.insert(block, demands);
@@ -201,7 +206,7 @@ impl Lowerer<'_> {
     }
 
     /// What the edges into `block` must do, and where values are after that.
-    fn plan_merge(&self, block: BlockId) -> (Vec<Demand>, Homes) {
+    fn plan_merge(&self, block: BlockId) -> (Vec<Demand>, Placements) {
         let graph = self.graph;
         let ends = graph[block].predecessors.iter().filter_map(|&predecessor| {
             let is_frequent = graph[predecessor].frequency >= RARE_SHARE * graph[block].frequency;
@@ -209,36 +214,38 @@ impl Lowerer<'_> {
         });
         let ends: Vec<_> = ends.collect();
         let has_frequent = ends.iter().any(|&(_, is_frequent)| is_frequent);
-        let (mut demands, mut homes) = (Vec::new(), Vec::new());
+        let (mut demands, mut placements) = (Vec::new(), Vec::new());
         for value in self.liveness.at_start[block.index()].iter() {
-            let find = |homes: &[(Value, Home)]| {
-                homes.binary_search_by_key(&value, |&(other, _)| other).map_or(Home::default(), |index| homes[index].1)
+            let find = |placements: &[(Value, Placement)]| {
+                placements
+                    .binary_search_by_key(&value, |&(other, _)| other)
+                    .map_or(Placement::default(), |index| placements[index].1)
             };
-            let (all, first) = (|| ends.iter().map(|&(homes, _)| find(homes)), find(ends[0].0));
-            let is_stored = all().all(|home| home.is_stored);
-            let is_same = first.register.is_some() && all().all(|home| home.register == first.register);
-            let stays_home = !is_same
-                && ends
-                    .iter()
-                    .any(|&(homes, is_frequent)| (is_frequent || !has_frequent) && find(homes).register.is_none());
-            let address = first.address.filter(|_| all().all(|home| home.address == first.address));
-            homes.push((
+            let (all, first) = (|| ends.iter().map(|&(placements, _)| find(placements)), find(ends[0].0));
+            let is_stored = all().all(|placement| placement.is_stored);
+            let is_same = first.register.is_some() && all().all(|placement| placement.register == first.register);
+            let stays_spilled = !is_same
+                && ends.iter().any(|&(placements, is_frequent)| {
+                    (is_frequent || !has_frequent) && find(placements).register.is_none()
+                });
+            let address = first.address.filter(|_| all().all(|placement| placement.address == first.address));
+            placements.push((
                 value,
-                Home {
+                Placement {
                     register: first.register.filter(|_| is_same),
                     address,
-                    is_stored: is_stored || stays_home,
-                    is_new: all().all(|home| home.is_new),
+                    is_stored: is_stored || stays_spilled,
+                    is_new: all().all(|placement| placement.is_new),
                 },
             ));
-            demands.extend((!is_same).then_some(Demand { value, passes: !stays_home, stores: stays_home }));
+            demands.extend((!is_same).then_some(Demand { value, passes: !stays_spilled, stores: stays_spilled }));
         }
-        (demands, homes)
+        (demands, placements)
     }
 
-    /// Prepares the values that live through a loop, at the end of the block before it. They go home, where exits find
-    /// them. Those that the loop computes with are in registers as well, unless it mostly calls.
-    fn plan_loop(&mut self, header: BlockId, members: &[BlockId]) -> (Vec<Demand>, Homes) {
+    /// Prepares the values that live through a loop, at the end of the block before it. They are spilled, for exits to
+    /// find. Those that the loop computes with are in registers as well, unless it mostly calls.
+    fn plan_loop(&mut self, header: BlockId, members: &[BlockId]) -> (Vec<Demand>, Placements) {
         let graph = self.graph;
         let (mut used, mut dereferenced, mut calls) = (ValueSet::new(graph), ValueSet::new(graph), None);
         for &block in members {
@@ -256,20 +263,20 @@ impl Lowerer<'_> {
         }
         let mostly_calls = calls.is_some_and(|calls| calls >= RARE_SHARE * graph[header].frequency);
         self.reopen(graph[header].predecessors[0]);
-        let (mut demands, mut homes) = (Vec::new(), Vec::new());
+        let (mut demands, mut placements) = (Vec::new(), Vec::new());
         for value in self.liveness.at_start[header.index()].clone().iter() {
-            self.send_home(value);
-            let mut home = Home { is_stored: true, ..Home::default() };
+            self.ensure_spilled(value);
+            let mut placement = Placement { is_stored: true, ..Placement::default() };
             let is_base = dereferenced.contains(value) && graph[value].kind == Some(Kind::Reference);
             let is_used = used.contains(value) || (dereferenced.contains(value) && !is_base);
             if calls.is_none() {
-                (home.register, home.address) =
+                (placement.register, placement.address) =
                     (is_used.then(|| self.register(value)), is_base.then(|| self.address(value)));
             } else if !mostly_calls && (is_used || is_base) {
                 demands.push(Demand { value, passes: true, stores: false });
             }
-            homes.push((value, home));
+            placements.push((value, placement));
         }
-        (demands, homes)
+        (demands, placements)
     }
 }
