@@ -45,7 +45,8 @@ fn create_engine(options: &VmOptions) -> (&'static dyn Engine, Option<&'static d
 
 fn create_vm(mut options: VmOptions) -> std::result::Result<&'static Vm, String> {
     let log = Arc::new(std::mem::take(&mut options.log));
-    let heap = Heap::new(options.heap.clone(), log.clone()).map_err(|error| error.to_string())?;
+    let heap = Heap::with_extended_options(options.heap.clone(), &options.extended_heap, log.clone())
+        .map_err(|error| error.to_string())?;
     let runtime_options = RuntimeOptions {
         max_class_version: options.jdk.class_file_version(),
         enable_preview: options.enable_preview,

@@ -6,7 +6,7 @@ use cortado_classfile::{BasicType, mutf8};
 use cortado_heap::{Slot, Strength};
 use cortado_runtime::{
     BootClass, Builtin, ClassLibrary, ClassRef, Context, FieldRef, Handle, Intrinsic, JavaThread, Linkage, Method,
-    MethodHandleLayout, MethodRef, Native, Obj, Result, Thrown, Value, Vm,
+    MethodHandleLayout, MethodRef, Native, Obj, Result, SoftReferenceFields, Thrown, Value, Vm,
 };
 
 use crate::boot_classes::BootClasses;
@@ -54,6 +54,11 @@ impl ClassLibrary for Library {
 
     fn reference_kind(&self, class: &[u8]) -> Option<(Strength, &'static str, &'static str)> {
         layout::reference_kind(class)
+    }
+
+    fn soft_reference_fields(&self) -> Option<SoftReferenceFields> {
+        let class = layout::SoftReference::cell().get()?;
+        Some(SoftReferenceFields { clock: class.clock, timestamp: class.timestamp })
     }
 
     fn is_unchecked_accessor(&self, class: &[u8]) -> bool {

@@ -3,7 +3,7 @@
 use std::ffi::OsString;
 use std::path::PathBuf;
 
-use cortado_heap::HeapOptions;
+use cortado_heap::{ExtendedOptions, HeapOptions};
 use cortado_log::Log;
 
 use crate::jdk::Jdk;
@@ -17,6 +17,7 @@ pub struct VmOptions {
     /// `java.home`: the image's folder when run from one, else the JDK's.
     pub java_home: PathBuf,
     pub heap: HeapOptions,
+    pub extended_heap: ExtendedOptions,
     pub log: Log,
     /// `None` to interpret everything.
     pub compiler: Option<cortado_jit::JitOptions>,

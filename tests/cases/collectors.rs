@@ -1,6 +1,8 @@
-//! What the collectors that work beside the program do of their own.
+//! What every collector owes a program, and what those that work beside it do of their own.
 
-use crate::harness::{INTERNALS, Run, Scratch, repository};
+use cortado_heap::CollectorKind;
+
+use crate::harness::{INTERNALS, NATIVE_LIBRARIES, Run, Scratch, repository};
 
 const VERIFIED: &str = "-XX:+VerifyBeforeGC -XX:+VerifyAfterGC -XX:+VerifyDuringGC";
 
@@ -52,4 +54,60 @@ fn the_verifier_names_a_wrong_count_and_a_store_that_was_not_logged() {
             .complains("Check \"counts\"")
             .complains(problem);
     }
+}
+
+#[test]
+fn pinned_arrays_hold_up_no_collection_and_stay_valid() {
+    for collector in CollectorKind::reclaiming() {
+        let line = format!("-XX:GC={collector} -Xmx32m {VERIFIED} -XX:GCStressInterval=1m support.Run memory.Pinning");
+        let mut vm = Scratch::create().program(&line);
+        vm.current_dir(&*NATIVE_LIBRARIES).env("LD_LIBRARY_PATH", &*NATIVE_LIBRARIES);
+        vm.run().succeeds().mentions("all passed\n");
+    }
+}
+
+fn policy_holds(flags: &str, case: &str) {
+    for collector in CollectorKind::reclaiming() {
+        let line = format!("-XX:GC={collector} -Xmx32m {flags} support.Run memory.Policies {case}");
+        Scratch::create().program(&line).run().succeeds().mentions("all passed\n");
+    }
+}
+
+#[test]
+fn soft_references_go_by_their_last_use() {
+    let flags = "-XX:SoftRefClock=allocation -XX:SoftRefLRUPolicyMSPerMB=3";
+    policy_holds(flags, "softReferenceInUseOutlastsAnUnusedOneInACrowdedHeap");
+}
+
+#[test]
+fn direct_buffers_are_freed_without_explicit_collections() {
+    policy_holds("-XX:+DisableExplicitGC -XX:MaxDirectMemorySize=16m", "deadDirectBuffersMakeRoomForNewOnes");
+}
+
+#[test]
+fn with_the_allocation_clock_soft_references_go_at_the_same_points_in_every_run() {
+    let line = "-Xmx32m -XX:SoftRefClock=allocation -XX:SoftRefLRUPolicyMSPerMB=1 -Xint memory.Policies";
+    let first = Scratch::create().program(line).run().succeeds().stdout;
+    let last: u32 = first.lines().last().unwrap().parse().unwrap();
+    assert!((20..40).contains(&last), "{first}");
+    Scratch::create().program(line).run().succeeds().prints(&first);
+}
+
+#[test]
+fn damage_behind_a_weak_or_a_finalizable_reference_is_found() {
+    let cases =
+        [("weak", "wild-pointer"), ("final", "interior-pointer"), ("final", "skip-update"), ("final", "corrupt-copy")];
+    for (behind, fault) in cases {
+        let line =
+            format!("{VERIFIED} -XX:InjectHeapFault={fault} -XX:InjectHeapFaultBehind={behind} memory.Finalizable");
+        Scratch::create().program(&line).run().exits(70).complains("field referent -> ");
+    }
+}
+
+#[test]
+fn a_fault_that_the_collector_cannot_suffer_is_refused() {
+    let run = Scratch::create().vm("-XX:GC=semispace -XX:InjectHeapFault=skip-barrier -version").run();
+    run.exits(1)
+        .complains("semispace cannot suffer the fault skip-barrier")
+        .complains("generational, concurrent, refcount");
 }

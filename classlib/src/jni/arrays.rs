@@ -129,13 +129,20 @@ pub(super) extern "C" fn release_elements<T: Primitive>(env: Env, array: Ref, bl
 
 pub(super) extern "C" fn enter_critical(env: Env, array: Ref, is_copy: Option<&mut u8>) -> *mut c_void {
     env.call(|cx| {
-        let array = array.require(cx)?;
-        is_copy.into_iter().for_each(|is_copy| *is_copy = 0);
-        cx.critical_sections.set(cx.critical_sections.get() + 1);
-        Ok((cx.obj(array).address() + array_base(cx.obj(array).class().element_log2()) as usize) as *mut c_void)
+        let array = array.require(cx).map(|array| cx.obj(array))?;
+        if let Some(is_copy) = is_copy {
+            *is_copy = 0;
+        }
+        cx.pin(array);
+        Ok((array.address() + array_base(array.class().element_log2()) as usize) as *mut c_void)
     })
 }
 
-pub(super) extern "C" fn leave_critical(env: Env) {
-    env.enter(|cx| cx.critical_sections.set(cx.critical_sections.get().saturating_sub(1)));
+/// There is no copy to write back, so the mode of the release does not matter.
+pub(super) extern "C" fn leave_critical(env: Env, array: Ref) {
+    env.enter(|cx| {
+        if let Some(array) = array.obj(cx) {
+            cx.unpin(array);
+        }
+    });
 }

@@ -143,7 +143,6 @@ pub(crate) fn call_native(cx: &mut Context, method: MethodRef, mut arguments: Ar
         }
     };
     let Returned(integer, float) = cx.in_native_frame(|cx| cx.blocking(call));
-    cx.critical_sections.set(0);
     cx.check_pending()?;
     Ok(match result_type {
         // SAFETY: the function returns a `jobject`.

@@ -1,8 +1,7 @@
 //! The Java Native Interface.
 //!
 //! C code runs as a stopped thread. Each function here enters the VM through [`Env::call`], and holds references only
-//! as handles. The exception is a critical section: from its start to its end the thread counts as running, so no
-//! collection can move the array that C code points into.
+//! as handles. A critical region pins its array, so collections go on while C code points into it.
 //!
 //! What the JNI specification leaves undefined (a stale reference, an ID of another class) is not checked.
 
@@ -54,14 +53,10 @@ impl Env {
     /// Runs `body` in the VM. It sees the pending exception, and the handles that it makes stay.
     #[inline]
     fn enter<T>(self, body: impl FnOnce(&mut Context) -> T) -> T {
-        if self.0.critical_sections.get() == 0 {
-            self.0.enter_vm();
-        }
+        self.0.enter_vm();
         // SAFETY: an `Env` is used on its own thread, whose call into C borrowed the context mutably.
         let result = body(&mut unsafe { Context::resume(self.0) });
-        if self.0.critical_sections.get() == 0 {
-            self.0.leave_vm();
-        }
+        self.0.leave_vm();
         result
     }
 

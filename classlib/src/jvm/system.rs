@@ -6,6 +6,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use cortado_heap::Cause;
 
 use crate::jni::{Env, Local, Ref};
+use crate::layout::frames;
 use crate::library::{library, vm};
 use crate::os::{self, current_time_millis, nano_time, since_epoch};
 use crate::{exit, strings};
@@ -52,13 +53,16 @@ static LAST_EXPLICIT_COLLECTION: AtomicI64 = AtomicI64::new(0);
 
 #[unsafe(no_mangle)]
 extern "C" fn JVM_GC() {
-    if let Some(env) = Env::current().filter(|_| !library().options.disable_explicit_gc) {
-        env.call(|cx| {
+    let Some(env) = Env::current() else { return };
+    env.call(|cx| {
+        // The frames are those of `Runtime.gc`, of `System.gc` and of its caller.
+        let is_needed = || cx.frames().take(3).any(|frame| frames::reclaims_native_memory(frame.method));
+        if !library().options.disable_explicit_gc || is_needed() {
             cx.vm.heap.collect(cx, Cause::SystemGc);
-            Ok(())
-        });
-        LAST_EXPLICIT_COLLECTION.store(nano_time(), Relaxed);
-    }
+            LAST_EXPLICIT_COLLECTION.store(nano_time(), Relaxed);
+        }
+        Ok(())
+    });
 }
 
 /// An upper bound on the milliseconds since the whole heap was last traced.

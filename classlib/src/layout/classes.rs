@@ -124,6 +124,11 @@ jdk_classes! {
         discovered: Ref = "discovered",
     }
 
+    SoftReference = "java/lang/ref/SoftReference" => {
+        clock: FieldRef = "clock",
+        timestamp: FieldRef = "timestamp",
+    }
+
     Finalizer = "java/lang/ref/Finalizer" => {
         register: MethodRef = "register(Ljava/lang/Object;)V",
     }

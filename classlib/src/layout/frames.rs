@@ -24,6 +24,12 @@ pub(crate) fn binds_scoped_values(method: MethodRef) -> bool {
     method.name() == b"runWith" && (is_in(method, "java/lang/Thread") || is_in(method, "java/lang/ScopedValue$Carrier"))
 }
 
+/// Whether `method` calls `System.gc()` because native memory has run out, in the hope that dead buffers hold some.
+pub(crate) fn reclaims_native_memory(method: MethodRef) -> bool {
+    (is_in(method, "java/nio/Bits") && method.name() == b"reserveMemory")
+        || (is_in(method, "sun/nio/ch/FileChannelImpl") && method.name() == b"mapInternal")
+}
+
 pub(crate) fn accesses_scoped_memory(method: MethodRef) -> bool {
     is_in(method, "jdk/internal/misc/ScopedMemoryAccess")
 }

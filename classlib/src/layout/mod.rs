@@ -149,5 +149,6 @@ pub(crate) fn load_core_classes(cx: &mut Context) -> Result<()> {
     Thread::load(cx)?;
     ThreadFields::load(cx)?;
     Throwable::load(cx)?;
-    JavaReference::load(cx).map(drop)
+    JavaReference::load(cx)?;
+    SoftReference::load(cx).map(drop)
 }

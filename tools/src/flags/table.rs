@@ -1,6 +1,9 @@
 //! Every `-XX` flag, once. The parser, `--help`, `-XX:+PrintFlagsFinal` and `docs/flags.md` all read this table.
 
-use cortado_heap::{Coalescing, CollectorKind, FreeListIndex, HeapOptions, Insertion, MarkOrder, Placement};
+use cortado_heap::{
+    Coalescing, CollectorKind, ExtendedOptions, FreeListIndex, HeapOptions, Insertion, MarkOrder, Placement,
+    SoftRefClock,
+};
 use cortado_jit::JitOptions;
 
 use super::value::{GB, KB, Kind, MB};
@@ -82,8 +85,15 @@ flags! {
             "The pause that `concurrent` and `refcount` limit the allocation between two pauses for.";
         CycleGrowthPercent: count(heap().cycle_growth_percent.into(), 1, 10_000),
             "`refcount` looks for cycles when the heap has grown by this much since it last did.";
+        SoftRefLRUPolicyMSPerMB: count(ExtendedOptions::default().soft_ref_ms_per_mb, 0, i64::MAX as u64),
+            "How many milliseconds an unused soft reference is kept, for each free megabyte of the heap.";
+        SoftRefClock: Kind::Choice(SoftRefClock::NAMES),
+            "What those milliseconds are. With `allocation`, one passes for each megabyte allocated, and runs repeat exactly.";
+        UseGCOverheadLimit: ON, "Throw `OutOfMemoryError` when five full collections in a row yield next to nothing.";
+        GCHeapFreeLimit: count(ExtendedOptions::default().heap_free_limit.into(), 0, 100),
+            "The percentage of the heap below which a yield is next to nothing.";
         GCEventFile: Kind::Text("PATH"), "Write each collection and stall to this file, as a line of JSON.";
-        DisableExplicitGC: OFF, "Make `System.gc()` do nothing.";
+        DisableExplicitGC: OFF, "Make `System.gc()` do nothing, unless the JDK calls it to free direct or mapped buffers.";
         ExitOnOutOfMemoryError: OFF, "Exit with status 3 when the heap is exhausted.";
         CrashOnOutOfMemoryError: OFF, "Write a crash report and abort when the heap is exhausted.";
         OnOutOfMemoryError: Kind::Text("COMMANDS"),
@@ -125,6 +135,8 @@ flags! {
         ZapUnusedHeapArea: OFF, "Overwrite freed memory with a pattern.";
         GCStressInterval: size(1, LARGEST_HEAP), "Collect whenever this much has been allocated.";
         InjectHeapFault: Kind::Text("KIND[:N]"), "Damage the heap once, after the second collection or the Nth.";
+        InjectHeapFaultBehind: Kind::Choice(&["strong", "soft", "weak", "final", "phantom"]),
+            "Put that damage in an object which no firmer kind of reference leads to.";
     }
     "Compiler" {
         UseCompiler: ON, "Compile hot code (`-Xint` turns it off).";
@@ -133,7 +145,7 @@ flags! {
         CompileThreshold: count(jit().threshold.into(), 1, 1 << 24),
             "How many calls make a method hot; 16 iterations of a loop count as one. It is checked every 256 calls.";
         CompileCommand: Kind::Text("VERB,PATTERN"),
-            "`exclude`, `compileonly` or `dontinline` the methods that match, as in `exclude,java.util.*::size`. It may be repeated.";
+            "`exclude`, `compileonly`, `dontinline` or `dontspeculate` the methods that match, as in `exclude,java.util.*::size`. It may be repeated.";
         ReservedCodeCacheSize: Kind::Size { default: jit().code_cache_size as u64, min: 4 * KB, max: 2 * GB },
             "The most memory for machine code.";
         PrintCompilation: OFF, "Print a line when code is compiled, given up or invalidated.";

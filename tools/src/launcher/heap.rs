@@ -4,7 +4,7 @@ use std::fmt::Display;
 use std::str::FromStr;
 use std::time::Duration;
 
-use cortado_heap::{Bytes, CollectorKind, FreeListPolicy, HeapOptions};
+use cortado_heap::{Bytes, CollectorKind, ExtendedOptions, Fault, FreeListPolicy, HeapOptions, Strength};
 
 use super::machine::{self, Machine};
 use super::settings::Settings;
@@ -88,6 +88,9 @@ pub fn options(
         track_heap_writes: flags.is_on(Flag::TrackHeapWrites),
         inject_fault: parsed(flags, Flag::InjectHeapFault)?,
     };
+    if let Some(fault) = options.inject_fault {
+        check_fault(fault, collector)?;
+    }
     options.validate().map_err(|cause| LaunchError::new(cause, "Check -Xms, -Xmx, -Xmn and -XX:GC."))?;
     Ok(options)
 }
@@ -104,6 +107,41 @@ fn limit_sizes(settings: &mut Settings, collector: CollectorKind) {
         settings.limit_size(Flag::InitialHeapSize, largest);
     }
     settings.limit_size(Flag::MaxHeapSize, largest);
+}
+
+fn check_fault(fault: Fault, collector: CollectorKind) -> Result<(), LaunchError> {
+    if collector.can_suffer(fault.kind) {
+        return Ok(());
+    }
+    let able: Vec<&str> =
+        CollectorKind::ALL.iter().filter(|other| other.can_suffer(fault.kind)).map(|other| other.name()).collect();
+    Err(LaunchError::new(
+        format!("-XX:GC={collector} cannot suffer the fault {}", fault.kind),
+        format!("Choose another -XX:InjectHeapFault, or one of these collectors: {}.", able.join(", ")),
+    ))
+}
+
+pub fn extended_options(flags: &Flags) -> Result<ExtendedOptions, LaunchError> {
+    let mut options = ExtendedOptions::default();
+    options.soft_ref_ms_per_mb = flags.number(Flag::SoftRefLRUPolicyMSPerMB);
+    options.soft_ref_clock = parsed(flags, Flag::SoftRefClock)?.unwrap_or(options.soft_ref_clock);
+    options.heap_free_limit =
+        if flags.is_on(Flag::UseGCOverheadLimit) { flags.number(Flag::GCHeapFreeLimit) as u32 } else { 0 };
+    options.inject_fault_behind = match flags.text(Flag::InjectHeapFaultBehind).as_deref() {
+        Some("soft") => Some(Strength::Soft),
+        Some("weak") => Some(Strength::Weak),
+        Some("final") => Some(Strength::Final),
+        Some("phantom") => Some(Strength::Phantom),
+        _ => None,
+    };
+    let fault: Option<Fault> = parsed(flags, Flag::InjectHeapFault)?;
+    if options.inject_fault_behind.is_some() && !fault.is_some_and(|fault| fault.kind.damages_a_chosen_object()) {
+        return Err(LaunchError::new(
+            "-XX:InjectHeapFaultBehind needs a fault that damages an object",
+            "Give one with -XX:InjectHeapFault, such as wild-pointer.",
+        ));
+    }
+    Ok(options)
 }
 
 /// The flags that the user gave, and the heap's size, as a command line would have them.

@@ -103,6 +103,17 @@ impl<const GRAIN: usize> Bitmap<GRAIN> {
         self.for_each_word(span, |_, word, mask| word.store(word.load(Relaxed) | mask, Relaxed));
     }
 
+    /// The same, while other threads may change the bits next to `span`.
+    pub(crate) fn set_range_atomically(&self, span: Span) {
+        self.for_each_word(span, |_, word, mask| {
+            if mask == u64::MAX {
+                word.store(mask, Relaxed);
+            } else {
+                word.fetch_or(mask, Relaxed);
+            }
+        });
+    }
+
     #[inline]
     pub(crate) fn clear_range(&self, span: Span) {
         self.for_each_word(span, |_, word, mask| word.store(word.load(Relaxed) & !mask, Relaxed));

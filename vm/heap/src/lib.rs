@@ -57,7 +57,7 @@
 //! | Module | Holds |
 //! |---|---|
 //! | `object`, `units` | headers, references and slots; addresses and sizes |
-//! | `vm`, `roots`, `options` | what the heap asks of a VM, and what it is started with |
+//! | `vm`, `roots`, `pinned`, `options` | what the heap asks of a VM, and what it is started with |
 //! | `collector` | each choice of [`CollectorKind`], composed of the next three |
 //! | `space` | the allocators |
 //! | `trace` | copying, marking, counting, and the processing of references |
@@ -83,6 +83,7 @@ mod object;
 mod options;
 mod output;
 mod pause;
+mod pinned;
 mod prefetch;
 mod pretouch;
 mod protocols;
@@ -110,8 +111,8 @@ pub use object::{
     array_base, array_size, status,
 };
 pub use options::{
-    Check, Checks, Coalescing, CollectorKind, Fault, FaultKind, FreeListIndex, FreeListPolicy, HeapError, HeapOptions,
-    Insertion, MarkOrder, Placement, UnknownValue,
+    Check, Checks, Coalescing, CollectorKind, ExtendedOptions, Fault, FaultKind, FreeListIndex, FreeListPolicy,
+    HeapError, HeapOptions, Insertion, MarkOrder, Placement, SoftRefClock, UnknownValue,
 };
 pub use roots::{RootSite, Roots};
 pub use units::{Address, Bytes, Span};

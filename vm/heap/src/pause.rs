@@ -6,8 +6,10 @@ use crate::collector::Collector;
 use crate::event::clock::CpuTime;
 pub(crate) use crate::event::{MarkStackUse, Scope};
 use crate::event::{log, milliseconds};
+use crate::pinned::Pinned;
 use crate::sites::SiteTable;
 use crate::space::Spaces;
+use crate::trace::references::SoftPolicy;
 pub(crate) use crate::verify::Point;
 use crate::verify::{Subject, Verifier};
 use crate::{Address, Bytes, Cause, ClassRoots, Heap, ObjectRef, PauseEvent, Roots, Slot, Vm, conservative};
@@ -17,11 +19,13 @@ use crate::{Address, Bytes, Cause, ClassRoots, Heap, ObjectRef, PauseEvent, Root
 pub(crate) struct Request {
     pub(crate) cause: Cause,
     pub(crate) scope: Scope,
-    pub(crate) clear_soft: bool,
-    /// If this collection does not make room, the allocation fails.
+    /// If this collection does not make room, the allocation fails. So it clears all soft references.
     pub(crate) is_last_resort: bool,
     /// The size of the allocation that is waiting for it.
     pub(crate) wanted: Bytes,
+    /// So much has been allocated since the whole heap was last traced that a concurrent marking should start, even if
+    /// the heap has not grown: dead objects may be holding native memory or files.
+    pub(crate) marking_is_overdue: bool,
 }
 
 impl Request {
@@ -37,6 +41,8 @@ pub(crate) struct Pause<'a> {
     pub(crate) vm: &'a dyn Vm,
     pub(crate) request: Request,
     pub(crate) event: PauseEvent,
+    pub(crate) soft_policy: SoftPolicy,
+    pub(crate) pinned: &'a Pinned,
     /// The strong roots of the trace in progress, and how they were chosen.
     pub(crate) roots: &'a mut Roots,
     pub(crate) classes: ClassRoots,
@@ -123,7 +129,8 @@ impl<'a> Pause<'a> {
             self.vm.scan_weak_roots(self.weak_roots);
         }
         let (roots, weak_roots, sites) = (&*self.roots, &*self.weak_roots, self.heap.sites.as_ref());
-        let subject = Subject { vm: self.vm, spaces, roots, weak_roots, sites, point, event: &self.event };
+        let subject =
+            Subject { vm: self.vm, spaces, roots, weak_roots, pinned: self.pinned, sites, point, event: &self.event };
         let report = verifier.verify(&subject);
         let time = started.elapsed();
         self.event.note(&self.heap.log, &["gc", "verify"], || format!("Verifying {point} {}", milliseconds(time)));

@@ -28,6 +28,7 @@ pub enum RootSite {
         class: String,
         field: String,
     },
+    /// A mirror, a resolved constant or the like. What a loader holds for itself has `loader 'NAME'` for its class.
     Class {
         class: String,
     },

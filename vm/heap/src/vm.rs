@@ -65,6 +65,19 @@ pub trait Vm {
     /// Adds the roots of phantom strength, which the heap updates or sets to null. One pause may call this several times.
     fn scan_weak_roots(&self, roots: &mut Roots);
 
+    /// Visits the objects that must stay where they are, and whose primitive contents may change during the pause. Each
+    /// is among the strong roots too.
+    fn for_each_pinned(&self, _visit: &mut dyn FnMut(ObjectRef)) {}
+
+    /// The offset of the 64-bit field in which a soft reference has the time of its last use, as a reading of the clock
+    /// below. Without one, soft references are cleared only when memory has run out.
+    fn soft_reference_timestamp_offset(&self) -> Option<u32> {
+        None
+    }
+
+    /// Sets the clock that soft references copy when they are made or read. The world is stopped.
+    fn set_soft_reference_clock(&self, _milliseconds: u64) {}
+
     /// Hands over the `Reference` objects that the pause has cleared, or has made inactive if they are final. It is the
     /// last call of a pause, and the VM holds them as roots from then on.
     fn enqueue_references(&self, references: &[ObjectRef]);

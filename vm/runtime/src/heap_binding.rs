@@ -109,6 +109,7 @@ impl cortado_heap::Vm for Context {
         vm.roots.for_each(|slot| roots.push(slot, || RootSite::Vm("table of well-known objects")));
         vm.jni_globals.for_each(|slot| roots.push(slot, || RootSite::JniGlobal));
         vm.monitors.for_each_object(|slot| roots.push(slot, || RootSite::Vm("table of monitors")));
+        vm.pinned.for_each(|_, slot| roots.push(slot, || RootSite::Vm("table of pinned objects")));
         vm.pending_references.for_each(|slot| roots.push(slot, || RootSite::Vm("reference queue")));
         vm.classes.scan_roots(roots, classes == ClassRoots::All);
     }
@@ -128,6 +129,20 @@ impl cortado_heap::Vm for Context {
         self.vm.compiler.inspect(|compiler| compiler.scan_roots(roots, true));
         self.vm.jni_weak_globals.for_each(|slot| roots.push(slot, || RootSite::JniWeak));
         self.vm.interned_strings.for_each(|slot| roots.push(slot, || RootSite::InternedString));
+    }
+
+    fn for_each_pinned(&self, visit: &mut dyn FnMut(ObjectRef)) {
+        self.vm.pinned.for_each(|object, _| visit(object));
+    }
+
+    fn soft_reference_timestamp_offset(&self) -> Option<u32> {
+        Some(self.vm.library.soft_reference_fields()?.timestamp.offset)
+    }
+
+    fn set_soft_reference_clock(&self, milliseconds: u64) {
+        if let Some(fields) = self.vm.library.soft_reference_fields() {
+            self.write_field(None, fields.clock, (milliseconds as i64).into());
+        }
     }
 
     fn enqueue_references(&self, references: &[ObjectRef]) {

@@ -11,7 +11,7 @@
 //! | `class`, `loading`, `resolution` | classes and their members; loaders, modules and unloading; the constant pool |
 //! | `thread`, `monitor` | threads, their stacks and safepoints; locks |
 //! | `object`, `handles`, `value` | raw references and new objects; references that survive a collection; Java's values |
-//! | `heap_binding`, `references`, `sites` | the roots; cleared references; the names in the verifier's reports |
+//! | `heap_binding`, `pinning`, `references`, `sites` | the roots; pinned objects; cleared references; the names in the verifier's reports |
 //! | `exceptions` | throwing |
 //! | `metaspace`, `reserved` | the memory below 2 GB that classes and code live in; memory that is committed as it is used |
 //!
@@ -35,6 +35,7 @@ mod method_handles;
 pub mod monitor;
 mod native;
 mod object;
+mod pinning;
 mod references;
 mod reserved;
 mod resolution;
@@ -49,7 +50,7 @@ pub use compiler::{CompiledFrame, CompiledReference, CompiledScope, Compiler};
 pub use engine::Engine;
 pub use exceptions::{Result, Thrown, throwable};
 pub use handles::{Handle, HandleMark, SlotPool};
-pub use library::{BootClass, ClassLibrary};
+pub use library::{BootClass, ClassLibrary, SoftReferenceFields};
 pub use loading::{ClassGroup, Definition, Export, Hidden, Loader, LoaderKind, LoaderRef, Module, Package};
 pub use method_handles::{Linkage, MethodHandleLayout};
 pub use native::{Arguments, Attempt, FromArguments, IntoBits, Intrinsic, Native};

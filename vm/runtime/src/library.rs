@@ -19,6 +19,14 @@ pub struct BootClass {
     pub is_stock: bool,
 }
 
+/// Where the class library keeps the times by which soft references are cleared. Both fields are `long`s.
+pub struct SoftReferenceFields {
+    /// The static field that the VM advances.
+    pub clock: FieldRef,
+    /// The field in which a soft reference has the clock's reading at its last use.
+    pub timestamp: FieldRef,
+}
+
 /// What the runtime leaves to the class library, because it depends on the insides of the JDK's classes.
 pub trait ClassLibrary: Sync {
     fn find_boot_class(&self, cx: &mut Context, name: &[u8]) -> Result<Option<BootClass>>;
@@ -29,6 +37,8 @@ pub trait ClassLibrary: Sync {
     /// For a boot class whose instances are references: their strength, and the names of the referent's field and of
     /// the field that is null while a final reference is active.
     fn reference_kind(&self, class: &[u8]) -> Option<(Strength, &'static str, &'static str)>;
+    /// `None` until start-up has loaded the class of soft references.
+    fn soft_reference_fields(&self) -> Option<SoftReferenceFields>;
     /// Whether the boot class `class` and its subclasses are exempt from access checks and verification.
     fn is_unchecked_accessor(&self, class: &[u8]) -> bool;
     /// Makes the `java.lang.Class` of a new class and stores it in [`Class::mirror_slot`](crate::Class::mirror_slot).

@@ -7,6 +7,7 @@ use cortado_log::Log;
 
 use crate::loading::Classes;
 use crate::monitor::Monitors;
+use crate::pinning::PinnedObjects;
 use crate::references::PendingReferences;
 use crate::sites::Sites;
 use crate::thread::Threads;
@@ -44,6 +45,7 @@ pub struct Vm {
     pub(crate) classes: Classes,
     pub(crate) threads: Threads,
     pub(crate) monitors: Monitors,
+    pub(crate) pinned: PinnedObjects,
     pub(crate) sites: Sites,
     pub(crate) pending_references: PendingReferences,
     pub(crate) primitives: OnceLock<[ClassRef; 9]>,
@@ -75,6 +77,7 @@ impl Vm {
             classes: Classes::new(),
             threads: Threads::default(),
             monitors: Monitors::default(),
+            pinned: PinnedObjects::default(),
             sites: Sites::default(),
             pending_references: PendingReferences::default(),
             primitives: OnceLock::new(),

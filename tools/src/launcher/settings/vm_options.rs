@@ -67,6 +67,7 @@ impl Settings {
             jdk,
             java_home,
             heap,
+            extended_heap: crate::launcher::heap::extended_options(&flags)?,
             log,
             compiler: compiler::options(&flags, self.compile_commands),
             properties: self.properties,

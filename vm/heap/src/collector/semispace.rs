@@ -1,11 +1,14 @@
 //! `-XX:GC=semispace`: two halves, and every collection copies all that is live from one to the other.
+//!
+//! A half with a pinned object cannot be emptied, so a collection that meets one compacts that half in place.
 
 use super::Collector;
+use crate::bitmap::Bitmap;
 use crate::memory::{HUGE_PAGE, OS_PAGE, Reservation};
-use crate::pause::{Pause, Scope};
+use crate::pause::{Pause, Point, Scope};
 use crate::space::bump::BumpSpace;
 use crate::space::{Allocation, Spaces};
-use crate::trace::{self, cheney::Cheney};
+use crate::trace::{self, cheney::Cheney, marker, sliding};
 use crate::{Barrier, Bytes, ClassRoots, HeapError, HeapOptions, Span, Usage};
 
 /// The least room for new objects after a collection, and so the initial size of a half.
@@ -17,6 +20,8 @@ const GROWTH_STEP: Bytes = Bytes::megabytes(16);
 pub(super) struct Semispace {
     current: BumpSpace,
     idle: BumpSpace,
+    /// Only for the collections that compact.
+    marks: Bitmap,
     least: Bytes,
     max: Bytes,
     reservation: Reservation,
@@ -29,13 +34,14 @@ impl Semispace {
         let (reservation, halves) = Reservation::new([half, half]).ok_or(HeapError::Reserve(max))?;
         let [current, idle] = halves.map(|region| BumpSpace::new("a semispace", region, options.zap_unused_heap_area));
         let least = options.initial_heap.unwrap_or_default();
-        let mut collector = Self { current, idle, least, max: max.round_down(OS_PAGE), reservation };
+        let marks = Bitmap::new(&reservation)?;
+        let mut collector = Self { current, idle, marks, least, max: max.round_down(OS_PAGE), reservation };
         collector.resize(Bytes::ZERO);
         Ok(collector)
     }
 
     fn resize(&mut self, wanted: Bytes) {
-        let live = self.current.used().size();
+        let live = self.current.extent().size();
         let capacity = ((live * GROWTH).max(live + LEAST_ROOM) + wanted).max(self.least).min(self.max);
         // The idle half goes first: the current one may hold only what the next collection has room to copy. They grow
         // in steps, so that where the system refuses, neither has taken the other's share.
@@ -47,6 +53,23 @@ impl Semispace {
                 break;
             }
         }
+    }
+
+    fn copy(&mut self, pause: &mut Pause<'_>) {
+        let mut cheney = Cheney::new(&self.current, &mut self.idle, pause);
+        trace::trace_roots(&mut cheney, pause, ClassRoots::Permanent);
+        trace::finish(&mut cheney, pause);
+        pause.event.copied = self.idle.used().size();
+        std::mem::swap(&mut self.current, &mut self.idle);
+        self.idle.reset();
+        pause.phase("unload classes", |pause| pause.vm.unload_classes());
+    }
+
+    fn compact(&mut self, pause: &mut Pause<'_>) {
+        marker::mark(self.spaces(), &self.marks, pause);
+        pause.phase("unload classes", |pause| pause.vm.unload_classes());
+        sliding::compact(&mut self.current, &self.marks, pause);
+        pause.checkpoint(Point::AfterCompacting, || Some(self.spaces()));
     }
 }
 
@@ -72,13 +95,11 @@ impl Collector for Semispace {
     }
 
     fn collect(&mut self, pause: &mut Pause<'_>) {
-        let mut cheney = Cheney::new(&self.current, &mut self.idle, pause);
-        trace::trace_roots(&mut cheney, pause, ClassRoots::Permanent);
-        trace::finish(&mut cheney, pause);
-        pause.event.copied = self.idle.used().size();
-        std::mem::swap(&mut self.current, &mut self.idle);
-        self.idle.reset();
-        pause.phase("unload classes", |pause| pause.vm.unload_classes());
+        if pause.pinned.all().is_empty() {
+            self.copy(pause);
+        } else {
+            self.compact(pause);
+        }
         pause.phase("resize", |pause| self.resize(pause.request.wanted));
     }
 
@@ -89,7 +110,7 @@ impl Collector for Semispace {
     fn pools(&self) -> Vec<(&'static str, Usage)> {
         vec![(
             "Semispace",
-            Usage { used: self.current.used().size(), committed: self.current.capacity(), max: self.max },
+            Usage { used: self.current.occupied_size(), committed: self.current.capacity(), max: self.max },
         )]
     }
 

@@ -3,7 +3,7 @@
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
-use super::classes::NAME_OFFSET;
+use super::classes::{NAME_OFFSET, TIMESTAMP_OFFSET};
 use super::{Class, Exit, FakeVm, PLUGIN_STATIC, REGISTERS, WEAK_REGISTER};
 use crate::{ClassRoots, Descriptor, Mutator, ObjectRef, RootSite, Roots, Safepoint, Slot, Vm, status};
 
@@ -49,6 +49,9 @@ impl Vm for FakeVm {
             roots.push(register, || RootSite::Frame { thread: "main".into(), method: "Fake.run".into(), line, slot });
         }
         self.queue.borrow().iter().for_each(|reference| roots.push(reference, || RootSite::Vm("reference queue")));
+        for pinned in self.pinned.borrow().iter() {
+            roots.push(pinned, || RootSite::Vm("table of pinned objects"));
+        }
         match classes {
             ClassRoots::Reached if !self.plugin_reached.get() => {}
             ClassRoots::All | ClassRoots::Reached => self.push_plugin_roots(roots),
@@ -75,6 +78,18 @@ impl Vm for FakeVm {
         roots.push(&self.registers[WEAK_REGISTER], || RootSite::JniWeak);
     }
 
+    fn for_each_pinned(&self, visit: &mut dyn FnMut(ObjectRef)) {
+        self.pinned.borrow().iter().filter_map(Slot::get).for_each(visit);
+    }
+
+    fn soft_reference_timestamp_offset(&self) -> Option<u32> {
+        Some(TIMESTAMP_OFFSET)
+    }
+
+    fn set_soft_reference_clock(&self, milliseconds: u64) {
+        self.soft_reference_clock.set(milliseconds);
+    }
+
     fn enqueue_references(&self, references: &[ObjectRef]) {
         self.queue.borrow_mut().extend(references.iter().map(|&reference| Slot::new(Some(reference))));
     }
@@ -90,7 +105,7 @@ impl Vm for FakeVm {
     fn field_name(&self, class_word: u32, offset: u32) -> String {
         let is_node = self.class_of_word(class_word) == Some(Class::Node);
         let names = if is_node { ["value", "left", "right", "name"] } else { ["value", "referent", "next", "padding"] };
-        names[offset as usize / 4 - 2].to_owned()
+        names.get(offset as usize / 4 - 2).unwrap_or(&"timestamp").to_string()
     }
 
     fn fits(&self, holder_class: u32, offset: u32, target_class: u32) -> bool {

@@ -33,6 +33,8 @@ const CLASSES: [Class; 10] = [
 ];
 
 pub(super) const NAME_OFFSET: u32 = 20;
+/// Where a soft reference has the time of its last use.
+pub(super) const TIMESTAMP_OFFSET: u32 = 24;
 
 impl Class {
     fn descriptor(self) -> Descriptor {
@@ -42,7 +44,10 @@ impl Class {
             Self::ObjectArray => (Shape::ReferenceArray, 0, &[]),
             Self::ByteArray => (Shape::PrimitiveArray { element_log2: 0 }, 0, &[]),
             Self::LongArray => (Shape::PrimitiveArray { element_log2: 3 }, 0, &[]),
-            Self::Reference(strength) => (Shape::Reference { strength, referent: 12, next: 16 }, 24, &[16]),
+            Self::Reference(strength) => {
+                let size = if strength == Strength::Soft { TIMESTAMP_OFFSET + 8 } else { 24 };
+                (Shape::Reference { strength, referent: 12, next: 16 }, size, &[16])
+            }
         };
         Descriptor::new(shape, size, offsets.into())
     }

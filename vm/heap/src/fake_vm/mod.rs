@@ -7,15 +7,16 @@ mod classes;
 
 use std::cell::{Cell, RefCell};
 use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 
 use cortado_log::Log;
 
 pub use self::classes::Class;
-use self::classes::Descriptors;
+use self::classes::{Descriptors, TIMESTAMP_OFFSET};
 use crate::{
-    Bytes, Cause, Descriptor, Heap, HeapOptions, Mutator, ObjectRef, OutOfMemory, PauseEvent, Scope, Shape, Slot,
-    array_base, array_size, status,
+    Bytes, Cause, Descriptor, ExtendedOptions, Heap, HeapOptions, Mutator, ObjectRef, OutOfMemory, PauseEvent, Scope,
+    Shape, Slot, Strength, array_base, array_size, status,
 };
 
 /// The index of a root.
@@ -42,6 +43,8 @@ pub struct FakeVm {
     pub primitives: RefCell<Vec<u32>>,
     registers: Box<[Slot]>,
     queue: RefCell<Vec<Slot>>,
+    pinned: RefCell<Vec<Slot>>,
+    soft_reference_clock: Cell<u64>,
     plugin_reached: Cell<bool>,
     plugin_loaded: Cell<bool>,
     /// Last, so that it outlives the heap and its threads.
@@ -56,7 +59,12 @@ impl FakeVm {
 
     /// The same, with a log that is not silent.
     pub fn with_log(options: HeapOptions, log: Log) -> Self {
-        let heap = Heap::new(options, Arc::new(log)).expect("the options are valid");
+        Self::with_extended_options(options, &ExtendedOptions::default(), log)
+    }
+
+    /// The same, with further settings.
+    pub fn with_extended_options(options: HeapOptions, extended: &ExtendedOptions, log: Log) -> Self {
+        let heap = Heap::with_extended_options(options, extended, Arc::new(log)).expect("the options are valid");
         Self {
             mutator: heap.new_mutator(),
             heap,
@@ -65,6 +73,8 @@ impl FakeVm {
             registers: (0..=PLUGIN_STATIC).map(|_| Slot::null()).collect(),
             primitives: RefCell::default(),
             queue: RefCell::default(),
+            pinned: RefCell::default(),
+            soft_reference_clock: Cell::new(0),
             plugin_reached: Cell::new(true),
             plugin_loaded: Cell::new(true),
             descriptors: Descriptors::new(),
@@ -99,7 +109,28 @@ impl FakeVm {
             }
         };
         self.assign(into, Some(object?));
+        if class == Class::Reference(Strength::Soft) {
+            self.touch(into);
+        }
         Ok(())
+    }
+
+    /// Counts as a use of the soft reference in a register.
+    pub fn touch(&self, register: Register) {
+        assert_eq!(self.class_of(register), Class::Reference(Strength::Soft));
+        let field = self.object(register).address() + Bytes::new(TIMESTAMP_OFFSET as usize);
+        // SAFETY: a soft reference has this field.
+        unsafe { AtomicU64::from_ptr(field.as_ptr()) }.store(self.soft_reference_clock.get(), Relaxed);
+    }
+
+    /// Keeps the object in a register alive, and where it is, until [`Self::unpin_all`].
+    pub fn pin(&self, register: Register) {
+        self.pinned.borrow_mut().push(Slot::new(self.get(register)));
+    }
+
+    /// Lets all pinned objects move and die again.
+    pub fn unpin_all(&self) {
+        self.pinned.borrow_mut().clear();
     }
 
     /// As [`Self::try_new`], and panics if the heap is full.

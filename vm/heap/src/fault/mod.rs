@@ -16,7 +16,7 @@ use crate::barrier::FieldLog;
 use crate::collector::Collector;
 use crate::pause::Pause;
 use crate::space::Spaces;
-use crate::{Address, Barrier, Fault, FaultKind, OBJECT_ALIGNMENT, ObjectRef, RootSite, status};
+use crate::{Address, Barrier, Fault, FaultKind, OBJECT_ALIGNMENT, ObjectRef, RootSite, Strength, status};
 
 /// A reference to an address below every heap, and a class word that is no descriptor's address.
 const WILD: u32 = 0x0BAD_F00D;
@@ -36,15 +36,17 @@ enum Stage {
 
 pub(crate) struct Injector {
     fault: Fault,
+    /// The kind of reference behind which the damage is to lie.
+    behind: Option<Strength>,
     barrier: Barrier,
     field_log: Option<Arc<FieldLog>>,
     stage: Stage,
 }
 
 impl Injector {
-    pub(crate) fn new(fault: Fault, collector: &dyn Collector) -> Self {
+    pub(crate) fn new(fault: Fault, behind: Option<Strength>, collector: &dyn Collector) -> Self {
         let stage = if fault.after_collections == 0 { Stage::Armed } else { Stage::Early };
-        Self { fault, barrier: collector.barrier(), field_log: collector.field_log(), stage }
+        Self { fault, behind, barrier: collector.barrier(), field_log: collector.field_log(), stage }
     }
 
     pub(crate) fn watches_stores(&self) -> bool {
@@ -63,7 +65,7 @@ impl Injector {
         }
         let spaces = collector.spaces();
         let plan = match self.fault.kind {
-            FaultKind::DropRoot => self.choose_root(pause.vm, &spaces),
+            FaultKind::DropRoot => self.choose_root(pause, &spaces),
             FaultKind::SkipUpdate => self.choose(pause.vm, |edge| spaces.moves(edge.target)).map(Stage::Spoil),
             FaultKind::CorruptCopy => {
                 let array =

@@ -3,10 +3,11 @@
 use std::collections::{HashSet, VecDeque};
 
 use super::{Injector, Stage};
+use crate::pause::Pause;
 use crate::space::Spaces;
 use crate::space::pools::PoolKind;
 use crate::verify::slot_name;
-use crate::{Address, ClassRoots, ObjectRef, RootSite, Roots, Shape, Slot, Span, Vm, array_base};
+use crate::{Address, ClassRoots, ObjectRef, RootSite, Roots, Shape, Slot, Span, Strength, Vm, array_base};
 
 /// How many references, nearest to the roots first, are considered as victims.
 const CANDIDATES: usize = 20_000;
@@ -41,34 +42,89 @@ impl Injector {
     }
 
     /// A root whose target is about to move: in a frame, if there is such a one.
-    pub(super) fn choose_root(&self, vm: &dyn Vm, spaces: &Spaces<'_>) -> Option<Stage> {
+    pub(super) fn choose_root(&self, pause: &Pause<'_>, spaces: &Spaces<'_>) -> Option<Stage> {
         let mut roots = Roots::with_sites();
-        vm.scan_roots(&mut roots, ClassRoots::All);
-        let moving = roots.record().enumerate().filter(|&(_, (_, target))| spaces.moves(target));
+        pause.vm.scan_roots(&mut roots, ClassRoots::All);
+        let moving = roots
+            .record()
+            .enumerate()
+            .filter(|&(_, (_, target))| spaces.moves(target) && !pause.pinned.contains(target));
         let (frames, others): (Vec<_>, Vec<_>) = (moving
             .filter_map(|(index, (slot, _))| Some((slot, roots.site(index)?))))
         .partition(|(_, site)| matches!(site, RootSite::Frame { .. }));
         self.pick(frames).or_else(|| self.pick(others)).map(|(slot, site)| Stage::Overlook(slot, site.clone()))
     }
 
-    /// A strongly reachable reference that is `suitable`.
+    /// A `suitable` reference in an object that is strongly reachable, or else is as reachable as the options ask.
     pub(super) fn choose(&self, vm: &dyn Vm, suitable: impl Fn(Edge) -> bool) -> Option<Edge> {
         let mut roots = Roots::new();
         vm.scan_roots(&mut roots, ClassRoots::All);
-        let mut seen = HashSet::new();
-        let mut queue: VecDeque<_> = roots.record().map(|(_, root)| root).filter(|&root| seen.insert(root)).collect();
-        let mut candidates = Vec::new();
-        while let Some(holder) = queue.pop_front().filter(|_| candidates.len() < CANDIDATES) {
-            let visit = |slot: &Slot| {
-                let Some(target) = slot.get() else { return };
-                let edge = Edge { holder, offset: holder.offset_of(slot), target };
-                candidates.extend(suitable(edge).then_some(edge));
-                queue.extend(seen.insert(target).then_some(target));
-            };
-            // SAFETY: no damage has been done yet, so what the roots reach are objects.
-            unsafe { holder.strong_slots() }.for_each(visit);
+        let mut search = Search::default();
+        for (_, root) in roots.record() {
+            search.reach(root);
         }
-        self.pick(candidates)
+        if let Some(wanted) = self.behind {
+            // Whatever a firmer path leads to is left behind first.
+            for strength in [Strength::Soft, Strength::Weak, Strength::Final, Strength::Phantom] {
+                search.run(|_| false);
+                search.follow_referents(strength);
+                if strength == wanted {
+                    break;
+                }
+            }
+        }
+        self.pick(search.run(suitable))
+    }
+}
+
+/// A breadth-first search of a heap that has not been damaged yet, so that all it reaches are objects.
+#[derive(Default)]
+struct Search {
+    seen: HashSet<ObjectRef>,
+    queue: VecDeque<ObjectRef>,
+    /// The referents of the `Reference` objects that it has passed.
+    referents: Vec<(Strength, ObjectRef)>,
+}
+
+impl Search {
+    fn reach(&mut self, object: ObjectRef) {
+        if self.seen.insert(object) {
+            self.queue.push_back(object);
+        }
+    }
+
+    /// Follows strong references until it has enough `suitable` ones, or there are no more.
+    fn run(&mut self, suitable: impl Fn(Edge) -> bool) -> Vec<Edge> {
+        let mut candidates = Vec::new();
+        while candidates.len() < CANDIDATES
+            && let Some(holder) = self.queue.pop_front()
+        {
+            // SAFETY: the holder is an object.
+            let (slots, shape, referent) =
+                unsafe { (holder.strong_slots(), holder.descriptor().shape(), holder.referent()) };
+            for slot in slots {
+                let Some(target) = slot.get() else { continue };
+                let edge = Edge { holder, offset: holder.offset_of(slot), target };
+                if suitable(edge) {
+                    candidates.push(edge);
+                }
+                self.reach(target);
+            }
+            if let Shape::Reference { strength, .. } = shape
+                && let Some(referent) = referent.and_then(Slot::get)
+            {
+                self.referents.push((strength, referent));
+            }
+        }
+        candidates
+    }
+
+    fn follow_referents(&mut self, wanted: Strength) {
+        for (strength, referent) in self.referents.clone() {
+            if strength == wanted {
+                self.reach(referent);
+            }
+        }
     }
 }
 

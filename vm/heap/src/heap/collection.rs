@@ -1,20 +1,22 @@
 //! When to collect and how hard, and what every collection has in common.
 
 use std::sync::atomic::Ordering::Relaxed;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use super::{Heap, Need, OutOfMemory, State, stress_interval};
 use crate::collector::{Collector, Errand};
 use crate::event::clock::CpuTime;
 use crate::pause::{Pause, Request};
+use crate::pinned::Pinned;
 use crate::space::Allocation;
+use crate::trace::references::SoftPolicy;
 use crate::verify::Verifier;
 use crate::{Bytes, Cause, ClassRoots, Mutator, PauseEvent, Safepoint, Scope, Vm};
 
 /// Under `-XX:GCStressInterval`, one collection in so many is a full one.
 const STRESS_FULL_EVERY: u64 = 16;
-/// Soft references are cleared once a full collection leaves more than this share of the heap in use.
-const CROWDED_PERCENT: usize = 80;
+/// A marking is overdue once the program has allocated this multiple of the heap's size since the last one.
+const HEAPS_BETWEEN_MARKINGS: usize = 32;
 /// How often a thread that waits for a concurrent marking looks whether it can be ended.
 const WAIT_FOR_MARKER: Duration = Duration::from_micros(200);
 
@@ -53,12 +55,7 @@ impl Heap {
         };
         self.with_world_stopped(vm, operation, |state, stop| {
             let scope = if scope == Scope::Young { state.collector.scope_for(Bytes::ZERO) } else { scope };
-            self.pause(
-                vm,
-                state,
-                Request { cause, scope, clear_soft: state.crowded, is_last_resort: false, wanted: Bytes::ZERO },
-                stop,
-            );
+            self.pause(vm, state, self.request(state, cause, scope, Bytes::ZERO), stop);
         });
     }
 
@@ -73,32 +70,71 @@ impl Heap {
         if !self.collects {
             return Err(OutOfMemory);
         }
+        let is_large = wanted >= Mutator::LARGE_ALLOCATION;
+        if is_large {
+            self.await_turn(vm);
+        }
         self.with_world_stopped(vm, "CollectForAllocation", |state, stop| {
+            let holds_up_others = stop.safepoint.slowest_thread.is_some();
             // Another thread may have collected while this one waited.
-            if let Some(allocation) = state.allocate(need) {
+            let result = match state.allocate(need) {
+                Some(allocation) => Ok(allocation),
+                None => self.collect_and_allocate(vm, state, stop, need, wanted),
+            };
+            if is_large && holds_up_others {
+                state.next_turn_of_large_allocations = Some(Instant::now() + stop.safepoint.requested.elapsed());
+            }
+            result
+        })
+    }
+
+    /// A thread that allocates one huge array after another can ask for pauses as fast as they end. So after each such
+    /// pause that held up a running thread, the others get as long again before the next.
+    fn await_turn(&self, vm: &dyn Vm) {
+        let Some(turn) = self.state.lock().next_turn_of_large_allocations else { return };
+        let wait = turn.saturating_duration_since(Instant::now());
+        if !wait.is_zero() {
+            let start = self.log.uptime();
+            vm.wait(wait);
+            self.record_stall(vm, "Large Allocation", start);
+        }
+    }
+
+    fn collect_and_allocate(
+        &self,
+        vm: &dyn Vm,
+        state: &mut State,
+        stop: &mut Stop,
+        need: Need,
+        wanted: Bytes,
+    ) -> Result<Allocation, OutOfMemory> {
+        let (cause, scope) = match state.stress_allowance {
+            Some(Bytes::ZERO) if (state.collections + 1) % STRESS_FULL_EVERY == 0 => (Cause::Stress, Scope::Full),
+            Some(Bytes::ZERO) => (Cause::Stress, state.collector.scope_for(Bytes::ZERO)),
+            _ => (Cause::AllocationFailure, state.collector.scope_for(wanted)),
+        };
+        let mut request = self.request(state, cause, scope, wanted);
+        loop {
+            self.pause(vm, state, request, stop);
+            if !state.overhead_limit.is_exceeded()
+                && let Some(allocation) = state.allocate(need)
+            {
                 return Ok(allocation);
             }
-            let (cause, scope) = match state.stress_allowance {
-                Some(Bytes::ZERO) if (state.collections + 1) % STRESS_FULL_EVERY == 0 => (Cause::Stress, Scope::Full),
-                Some(Bytes::ZERO) => (Cause::Stress, state.collector.scope_for(Bytes::ZERO)),
-                _ => (Cause::AllocationFailure, state.collector.scope_for(wanted)),
-            };
-            let mut request = Request { cause, scope, clear_soft: state.crowded, is_last_resort: false, wanted };
-            loop {
-                self.pause(vm, state, request, stop);
-                if let Some(allocation) = state.allocate(need) {
-                    return Ok(allocation);
-                }
-                match request {
-                    Request { scope: Scope::Young, .. } => request.scope = Scope::Full,
-                    Request { is_last_resort: false, .. } => {
-                        (request.clear_soft, request.is_last_resort) = (true, true)
-                    }
-                    _ => return Err(OutOfMemory),
-                }
-                request.cause = Cause::AllocationFailure;
+            if request.is_last_resort {
+                state.overhead_limit.reset();
+                return Err(OutOfMemory);
             }
-        })
+            request.is_last_resort = request.scope == Scope::Full;
+            request.scope = Scope::Full;
+            request.cause = Cause::AllocationFailure;
+        }
+    }
+
+    fn request(&self, state: &State, cause: Cause, scope: Scope, wanted: Bytes) -> Request {
+        let heap_size = self.statistics.lock().usage().committed;
+        let marking_is_overdue = state.allocated - state.allocated_before_marking > heap_size * HEAPS_BETWEEN_MARKINGS;
+        Request { cause, scope, is_last_resort: false, wanted, marking_is_overdue }
     }
 
     pub(crate) fn collect_at_next_allocation(&self) {
@@ -154,7 +190,10 @@ impl Heap {
         let slowest = stop.safepoint.slowest_thread.take().filter(|_| self.is_detailed);
         let since_start = id.checked_sub(self.options.verify_start_at);
         let verified = since_start.is_some_and(|count| count % self.options.verify_interval == 0);
+        let pinned = Pinned::of(vm);
         let pause = Pause {
+            soft_policy: if request.is_last_resort { SoftPolicy::ClearAll } else { state.soft_references.policy(vm) },
+            pinned: &pinned,
             heap: self,
             vm,
             request,
@@ -179,8 +218,11 @@ impl Heap {
         state.collections += 1;
         state.used_after_last_pause = event.after.used;
         state.stress_allowance = stress_interval(&self.options);
+        let free = self.max.saturating_sub(event.after.used);
+        state.soft_references.after_pause(vm, self.log.uptime(), state.allocated, free);
+        state.overhead_limit.after_pause(&event, state.allocated);
         if event.ends_marking() {
-            state.crowded = event.after.used > self.max / 100 * CROWDED_PERCENT;
+            state.allocated_before_marking = state.allocated;
             state.verifier.iter_mut().for_each(Verifier::forget_classes);
         }
         let pools_after = self.statistics.lock().pools.clone();

@@ -1,15 +1,19 @@
 //! The heap as the VM holds it: one collector behind a lock.
 
 mod collection;
+mod overhead_limit;
 mod reports;
+mod soft_references;
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU32};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use cortado_log::Log;
 use parking_lot::{Mutex, MutexGuard};
 
+use self::overhead_limit::OverheadLimit;
+use self::soft_references::SoftReferences;
 use crate::barrier::{FieldLog, Snapshot};
 use crate::collector::{self, Buffers, Collector};
 use crate::event::recorder::Recorder;
@@ -21,8 +25,8 @@ use crate::space::Allocation;
 use crate::usage::Statistics;
 use crate::verify::{Report, Verifier};
 use crate::{
-    Barrier, Bytes, CollectorTotals, HeapError, HeapOptions, Mutator, OBJECT_ALIGNMENT, ObjectRef, PauseEvent,
-    PoolUsage, Roots, SafepointEvent, Span, Usage, Vm,
+    Barrier, Bytes, CollectorTotals, ExtendedOptions, HeapError, HeapOptions, Mutator, OBJECT_ALIGNMENT, ObjectRef,
+    PauseEvent, PoolUsage, Roots, SafepointEvent, Span, Usage, Vm,
 };
 
 /// A request for memory that takes this long without a collection is recorded as a stall.
@@ -82,7 +86,13 @@ pub(crate) struct State {
     collections: u64,
     /// What may still be allocated before `-XX:GCStressInterval` or an injected fault forces a collection.
     stress_allowance: Option<Bytes>,
-    crowded: bool,
+    /// All that threads have taken from the collector, and how much of it before the whole heap was last traced.
+    allocated: Bytes,
+    allocated_before_marking: Bytes,
+    soft_references: SoftReferences,
+    overhead_limit: OverheadLimit,
+    /// Until then, no large allocation may stop the world.
+    next_turn_of_large_allocations: Option<Instant>,
     used_after_last_pause: Bytes,
     roots: Roots,
     weak_roots: Roots,
@@ -102,6 +112,7 @@ impl State {
             }
             Need::Object(size) => self.collector.allocate_object(size)?,
         };
+        self.allocated += allocation.span.size();
         self.stress_allowance = self.stress_allowance.map(|left| left.saturating_sub(allocation.span.size()));
         Some(allocation)
     }
@@ -110,6 +121,15 @@ impl State {
 impl Heap {
     /// Reserves the addresses and creates the files that `options` name.
     pub fn new(options: HeapOptions, log: Arc<Log>) -> Result<Arc<Self>, HeapError> {
+        Self::with_extended_options(options, &ExtendedOptions::default(), log)
+    }
+
+    /// As [`Self::new`], with further settings.
+    pub fn with_extended_options(
+        options: HeapOptions,
+        extended: &ExtendedOptions,
+        log: Arc<Log>,
+    ) -> Result<Arc<Self>, HeapError> {
         options.validate()?;
         let collector = collector::create(&options)?;
         let (reserved, barrier, max) = (collector.reservation(), collector.barrier(), options.max_heap_size());
@@ -134,14 +154,20 @@ impl Heap {
             unused_runs: Mutex::default(),
             max,
             sites: options.track_heap_writes.then(|| SiteTable::new(reserved)).transpose()?,
-            injector: options.inject_fault.map(|fault| Mutex::new(Injector::new(fault, &*collector))),
+            injector: options
+                .inject_fault
+                .map(|fault| Mutex::new(Injector::new(fault, extended.inject_fault_behind, &*collector))),
             statistics: Mutex::new(Statistics::new(&*collector, max)),
             state: Mutex::new(State {
                 collector,
                 collections: 0,
                 stress_allowance: stress_interval(&options).filter(|_| collects),
                 used_after_last_pause: Bytes::ZERO,
-                crowded: false,
+                allocated: Bytes::ZERO,
+                allocated_before_marking: Bytes::ZERO,
+                soft_references: SoftReferences::new(extended),
+                overhead_limit: OverheadLimit::new(max, extended.heap_free_limit),
+                next_turn_of_large_allocations: None,
                 roots: Roots::new(),
                 weak_roots: Roots::new(),
                 verifier,

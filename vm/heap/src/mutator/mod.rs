@@ -17,7 +17,10 @@ use crate::heap::Need;
 use crate::space::Allocation;
 use crate::space::bump;
 use crate::space::run_of_slots::{CLASSES, SizeClass};
-use crate::{ARRAY_LENGTH_OFFSET, Address, Bytes, Heap, ObjectRef, OutOfMemory, REFERENCE_SHIFT, Span, Vm, memory};
+use crate::{
+    ARRAY_LENGTH_OFFSET, Address, Bytes, Heap, ObjectRef, OutOfMemory, REFERENCE_SHIFT, Span, Vm, array_base,
+    array_size, memory,
+};
 pub(crate) use stores::card;
 
 /// A thread's first TLAB after a collection is small, so that many idle threads do not fill eden. Each next one is
@@ -69,6 +72,9 @@ impl Mutator {
     pub const MARKING_NUMBER_OFFSET: usize = std::mem::offset_of!(Self, marking_number);
     /// An object of at most this size is always allocated in a TLAB, under a collector that has them.
     pub const ALWAYS_BUFFERED: Bytes = LARGEST_REFILL;
+    /// Zeroing this much takes long enough that no other thread should have to wait for it. See
+    /// [`Self::allocate_unzeroed_array`].
+    pub const LARGE_ALLOCATION: Bytes = Bytes::megabytes(1);
 
     pub(crate) fn new(heap: Arc<Heap>) -> Self {
         let mutator = Self {
@@ -168,8 +174,55 @@ impl Mutator {
             self.allocated.set(self.allocated.get() + size.get() as u64);
             start
         };
-        let object = ObjectRef::at(start);
-        // SAFETY: the memory is newly allocated, and an array's size includes its length.
+        // SAFETY: the memory is newly allocated, and zeroed.
+        Ok(unsafe { self.initialize(vm, Span::sized(start, size), class_word, length) })
+    }
+
+    /// An array of primitives, and the part of its elements that the caller must still set to zero. The array is a sound
+    /// object already, so the caller can pin it and do that while it counts as stopped. It may collect.
+    pub fn allocate_unzeroed_array(
+        &self,
+        vm: &dyn Vm,
+        class_word: u32,
+        size: Bytes,
+        length: u32,
+    ) -> Result<(ObjectRef, Span), OutOfMemory> {
+        let Allocation { span, dirty } = self.heap.allocate(vm, Need::Object(size))?;
+        self.allocated.set(self.allocated.get() + size.get() as u64);
+        let (header, body) = span.split(array_size(0, 0));
+        // SAFETY: the memory is newly allocated, and the header is zeroed before it is written.
+        let array = unsafe {
+            memory::zero(header);
+            self.initialize(vm, span, class_word, Some(length))
+        };
+        Ok((array, Span::new(body.start, dirty.end.clamp(body.start, body.end))))
+    }
+
+    /// Turns an array of 32-bit zeros into an array of nulls.
+    ///
+    /// # Safety
+    /// `array` is an object of that kind which no other thread knows, and `class_word` names a class of reference arrays.
+    pub unsafe fn turn_into_reference_array(&self, array: ObjectRef, class_word: u32) {
+        // SAFETY: the array is an object, before the change of its class and after it.
+        unsafe {
+            array.word(0).store(class_word, Relaxed);
+            // The pause that counted the array saw no slots to arm.
+            if let Some(log) = &self.heap.field_log
+                && array.count() > 0
+            {
+                let first = array.address() + Bytes::new(array_base(2) as usize);
+                log.armed.set_range_atomically(Span::sized(first, Bytes::new(size_of_val(array.elements()))));
+            }
+        }
+    }
+
+    /// Writes the header of a new object.
+    ///
+    /// # Safety
+    /// `memory` is newly allocated, is as large as such an object, and has zeros where the header goes.
+    unsafe fn initialize(&self, vm: &dyn Vm, memory: Span, class_word: u32, length: Option<u32>) -> ObjectRef {
+        let object = ObjectRef::at(memory.start);
+        // SAFETY: an object's size includes its header, and an array's includes its length.
         unsafe {
             object.word(0).store(class_word, Relaxed);
             if let Some(length) = length {
@@ -177,9 +230,9 @@ impl Mutator {
             }
         }
         if let Some(sites) = &self.heap.sites {
-            sites.record_allocation(Span::sized(start, size), vm.current_site());
+            sites.record_allocation(memory, vm.current_site());
         }
-        Ok(object)
+        object
     }
 
     fn take_zeroed(&self, source: Source<'_>, need: Need) -> Result<Span, OutOfMemory> {

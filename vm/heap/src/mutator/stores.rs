@@ -169,6 +169,10 @@ impl Mutator {
             if matches!(from.descriptor().shape(), Shape::PrimitiveArray { .. }) {
                 return target.as_ptr::<u64>().copy_from_nonoverlapping(source.as_ptr(), words);
             }
+            // A large array may have lived through a pause since its allocation, and then needs every barrier.
+            if to.size() >= Self::LARGE_ALLOCATION && from.descriptor().shape() == Shape::ReferenceArray {
+                return self.copy_references(vm, to, from.elements(), to.elements());
+            }
             // Another thread may be writing the original, and no reference may tear.
             for word in 0..words {
                 target
@@ -222,7 +226,7 @@ impl Mutator {
     #[inline]
     unsafe fn after_store(&self, vm: &dyn Vm, holder: ObjectRef, slot: &Slot, value: Option<ObjectRef>) {
         if let Some(sites) = &self.heap.sites {
-            sites.record(slot.address(), vm.current_site());
+            sites.record_store(slot.address(), value, vm.current_site());
         }
         if let Barrier::CardMark { young, cards, .. } = self.heap.barrier
             && bits_of(value) >= young

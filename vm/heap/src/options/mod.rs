@@ -1,5 +1,6 @@
 //! What can be set when a heap is made. Each field names the flag that sets it.
 
+mod extended;
 mod free_list;
 mod names;
 mod verification;
@@ -10,6 +11,7 @@ use std::time::Duration;
 use crate::Bytes;
 use crate::memory::{HEAP_ADDRESSES, HUGE_PAGE};
 use crate::space::run_of_slots::LARGEST_SLOT;
+pub use extended::{ExtendedOptions, SoftRefClock};
 pub use free_list::{Coalescing, FreeListIndex, FreeListPolicy, Insertion, Placement};
 pub use names::UnknownValue;
 use names::named_values;
@@ -172,6 +174,10 @@ impl HeapOptions {
                 self.allocation_trace.is_none() || self.collector.has_old_allocators(),
                 "-XX:AllocationTraceFile needs a collector with the old allocators, such as -XX:GC=marksweep",
             ),
+            (
+                self.inject_fault.is_none_or(|fault| self.collector.can_suffer(fault.kind)),
+                "-XX:InjectHeapFault names a fault that this collector cannot suffer",
+            ),
             (self.verify_interval >= 1, "-XX:VerifyGCInterval must be at least 1"),
             (self.verify_report_limit >= 1, "-XX:VerifyReportLimit must be at least 1"),
         ];
@@ -241,6 +247,21 @@ impl CollectorKind {
     /// Whether it has an old generation, which it compacts as a last resort.
     pub fn compacts_old_generation(self) -> bool {
         matches!(self, Self::Generational | Self::Concurrent)
+    }
+
+    /// Whether `-XX:InjectHeapFault` can do this damage to its heap.
+    pub fn can_suffer(self, fault: FaultKind) -> bool {
+        match fault {
+            FaultKind::InteriorPointer | FaultKind::DanglingPointer | FaultKind::WildPointer | FaultKind::BadHeader => {
+                self != Self::None
+            }
+            FaultKind::SkipBarrier => matches!(self, Self::Generational | Self::Concurrent | Self::RefCount),
+            FaultKind::DropRoot | FaultKind::SkipUpdate | FaultKind::CorruptCopy => {
+                matches!(self, Self::Generational | Self::Concurrent | Self::Semispace)
+            }
+            FaultKind::CorruptFreeList | FaultKind::DropMark => self.has_old_allocators() || self == Self::RefCount,
+            FaultKind::WrongCount => self == Self::RefCount,
+        }
     }
 
     /// Whether it keeps its old objects in slots, free lists and humongous pools, and sweeps them.

@@ -2,8 +2,13 @@
 //!
 //! Whenever the world is stopped the used part can be walked from its start, because fillers cover every gap: the
 //! unused ends of TLABs, and dead objects beside ones that could not be moved.
+//!
+//! A pinned object stays behind when its space is emptied. It then forms an *island* in the free part, and the
+//! allocation pointer steps over it.
 
 #![expect(unsafe_code, reason = "it walks and fills raw memory")]
+
+use std::collections::VecDeque;
 
 use crate::bitmap::Bitmap;
 use crate::memory::{HUGE_PAGE, OS_PAGE, Region};
@@ -28,7 +33,12 @@ pub(crate) struct BumpSpace {
     name: &'static str,
     region: Region,
     top: Address,
+    /// How far `top` can be bumped: to the next island, or else to `end`.
     limit: Address,
+    /// The end of the capacity.
+    end: Address,
+    /// The runs of objects above `top`, in ascending order.
+    islands: VecDeque<Span>,
     /// The end of the pages that may have been touched.
     backed: Address,
     zap: bool,
@@ -38,7 +48,7 @@ impl BumpSpace {
     /// A space with no capacity yet.
     pub(crate) fn new(name: &'static str, region: Region, zap: bool) -> Self {
         let start = region.reserved().start;
-        Self { name, region, top: start, limit: start, backed: start, zap }
+        Self { name, region, top: start, limit: start, end: start, islands: VecDeque::new(), backed: start, zap }
     }
 
     pub(crate) fn name(&self) -> &'static str {
@@ -54,64 +64,119 @@ impl BumpSpace {
         self.region.reserved()
     }
 
+    /// The part below the allocation pointer.
     #[inline]
     pub(crate) fn used(&self) -> Span {
         Span::new(self.reserved().start, self.top)
     }
 
+    /// The ranges that hold the objects: the used part, and the islands.
+    pub(crate) fn occupied(&self) -> impl Iterator<Item = Span> {
+        std::iter::once(self.used()).chain(self.islands.iter().copied())
+    }
+
+    pub(crate) fn occupied_size(&self) -> Bytes {
+        self.occupied().map(Span::size).sum()
+    }
+
+    /// The range from the start of the space to the end of its last object.
+    pub(crate) fn extent(&self) -> Span {
+        Span::new(self.reserved().start, self.islands.back().map_or(self.top, |island| island.end))
+    }
+
+    /// What can be allocated without stepping over an island.
     #[inline]
     pub(crate) fn free(&self) -> Span {
         Span::new(self.top, self.limit)
     }
 
     pub(crate) fn capacity(&self) -> Bytes {
-        self.limit - self.reserved().start
+        self.end - self.reserved().start
     }
 
-    /// Grows or shrinks, though never below what is used, beyond the reservation or beyond what the system grants.
+    /// Grows or shrinks, though never below its extent, beyond the reservation or beyond what the system grants.
     pub(crate) fn set_capacity(&mut self, capacity: Bytes) {
-        let mut capacity = capacity.max(self.used().size()).round_up(OS_PAGE).min(self.reserved().size());
+        let mut capacity = capacity.max(self.extent().size()).round_up(OS_PAGE).min(self.reserved().size());
         // Where the system refuses, the space asks for half of the growth, so that it leaves some to the others.
         while !self.region.commit(capacity) {
             let committed = self.region.accessible().size();
             capacity = committed + ((capacity - committed) / 2).round_down(HUGE_PAGE);
         }
-        let limit = self.reserved().start + capacity;
+        let end = self.reserved().start + capacity;
         // A size that wavers must not give back the same pages, and fetch them again, at every pause.
-        if limit + capacity / 2 < self.backed {
-            self.region.release(Span::new(limit, self.backed));
-            self.backed = limit;
+        if end + capacity / 2 < self.backed {
+            self.region.release(Span::new(end, self.backed));
+            self.backed = end;
         }
-        self.limit = limit;
-        self.backed = self.backed.max(limit);
+        self.end = end;
+        self.backed = self.backed.max(end);
+        self.limit = self.end_of_gap_before(0);
+    }
+
+    /// Where the free memory before the island with this index ends. There need be no such island.
+    fn end_of_gap_before(&self, island: usize) -> Address {
+        self.islands.get(island).map_or(self.end, |island| island.start)
     }
 
     #[inline]
     pub(crate) fn allocate(&mut self, size: Bytes) -> Option<Address> {
+        if size > self.limit - self.top && !self.step_over_islands(size) {
+            return None;
+        }
         let start = self.top;
-        (size <= self.limit - start).then(|| {
-            self.top = start + size;
-            start
-        })
+        self.top = start + size;
+        Some(start)
+    }
+
+    /// Moves the allocation pointer to the next gap that has room for `size`, if there is one.
+    #[cold]
+    fn step_over_islands(&mut self, size: Bytes) -> bool {
+        let has_room_after = |index: usize| size <= self.end_of_gap_before(index + 1) - self.islands[index].end;
+        let Some(last) = (0..self.islands.len()).find(|&index| has_room_after(index)) else { return false };
+        for island in self.islands.drain(..=last) {
+            // SAFETY: no object lies between the allocation pointer and the next island.
+            unsafe { fill(Span::new(self.top, island.start)) };
+            self.top = island.end;
+        }
+        self.limit = self.end_of_gap_before(0);
+        true
     }
 
     /// As much as is left of `wanted`, if that is at least `least`.
     pub(crate) fn allocate_buffer(&mut self, least: Bytes, wanted: Bytes) -> Option<Span> {
+        if self.free().size() < least && !self.step_over_islands(least) {
+            return None;
+        }
         let size = wanted.min(self.free().size()).max(least);
         Some(Span::sized(self.allocate(size)?, size))
     }
 
     /// Frees everything.
     pub(crate) fn reset(&mut self) {
-        self.truncate(self.reserved().start);
+        self.retain(&[]);
     }
 
-    /// Frees everything from `top` on.
-    pub(crate) fn truncate(&mut self, top: Address) {
+    /// Frees everything but these runs of objects, which are in ascending order.
+    pub(crate) fn retain(&mut self, runs: &[Span]) {
+        let extent = self.extent();
         if self.zap {
-            self.region.zap(Span::new(top, self.top));
+            let mut freed_from = extent.start;
+            for run in runs {
+                self.region.zap(Span::new(freed_from, run.start));
+                freed_from = run.end;
+            }
+            self.region.zap(Span::new(freed_from, extent.end));
         }
-        self.top = top;
+        self.top = extent.start;
+        self.islands.clear();
+        for &run in runs {
+            if run.start == self.top {
+                self.top = run.end;
+            } else if !run.is_empty() {
+                self.islands.push_back(run);
+            }
+        }
+        self.limit = self.end_of_gap_before(0);
     }
 
     /// Frees what is not marked, where it stands, and clears the marks.
@@ -119,7 +184,7 @@ impl BumpSpace {
     /// # Safety
     /// Every mark in this space is the start of an object.
     pub(crate) unsafe fn sweep(&mut self, marks: &Bitmap) {
-        let used = self.used();
+        let used = self.extent();
         let mut end = used.start;
         for start in marks.iter(used) {
             let gap = Span::new(end, start);
@@ -133,15 +198,21 @@ impl BumpSpace {
             };
         }
         marks.clear_all(used);
-        self.truncate(end);
+        self.retain(&[Span::new(used.start, end)]);
     }
 
     /// The objects, in ascending order.
     ///
     /// # Safety
-    /// The used part holds nothing but objects and fillers, for as long as the result is in use.
+    /// The occupied ranges hold nothing but objects and fillers, for as long as the result is in use.
     pub(crate) unsafe fn objects(&self) -> impl Iterator<Item = Address> {
-        let mut rest = self.used();
+        // SAFETY: the caller vouches for each of the ranges.
+        self.occupied().flat_map(|range| unsafe { self.objects_in(range) })
+    }
+
+    /// # Safety
+    /// `rest` holds nothing but objects and fillers, for as long as the result is in use.
+    unsafe fn objects_in(&self, mut rest: Span) -> impl Iterator<Item = Address> {
         std::iter::from_fn(move || {
             while !rest.is_empty() && self.region.read(rest.start) == FILLER {
                 rest.start += OBJECT_ALIGNMENT * self.region.read(rest.start + Bytes::new(4)) as usize;
@@ -155,12 +226,12 @@ impl BumpSpace {
 
     #[inline]
     pub(crate) fn contains(&self, address: Address) -> bool {
-        Span::new(self.reserved().start, self.limit).contains(address)
+        Span::new(self.reserved().start, self.end).contains(address)
     }
 
     /// Allocation keeps no record of where objects start, so `index` supplies that, from one walk of the space.
     #[inline]
     pub(crate) fn is_live(&self, address: Address, index: &Bitmap) -> bool {
-        self.used().contains(address) && index.get(address)
+        self.extent().contains(address) && index.get(address)
     }
 }

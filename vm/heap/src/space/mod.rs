@@ -99,7 +99,7 @@ impl<'a> Spaces<'a> {
         let bump = self.bump.iter().map(|space| Occupancy {
             space: space.name(),
             allocator: "bump pointer",
-            used: space.used().size(),
+            used: space.occupied_size(),
             size: space.capacity(),
             fragmentation: 0.0,
         });
@@ -108,7 +108,7 @@ impl<'a> Spaces<'a> {
 
     /// Ranges that hold every object between them.
     pub(crate) fn extents(&self) -> Vec<Span> {
-        self.bump.iter().map(|space| space.used()).chain(self.old.map(|old| old.pools().extent())).collect()
+        self.bump.iter().map(|space| space.extent()).chain(self.old.map(|old| old.pools().extent())).collect()
     }
 }
 

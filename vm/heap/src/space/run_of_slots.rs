@@ -207,9 +207,9 @@ impl RunOfSlots {
 
     /// Two-finger compaction of each size class: the highest object moves to the lowest free slot, until the two meet.
     /// The emptied pools stay until [`Self::adopt`].
-    pub(crate) fn compact(pools: &mut Pools, moved: &mut dyn FnMut(&mut Pools, Span, Address)) {
+    pub(crate) fn compact(pools: &mut Pools, movable: &[Pool], moved: &mut dyn FnMut(&mut Pools, Span, Address)) {
         for class in (0..CLASSES as u8).map(SizeClass) {
-            let own: Vec<_> = pools.iter().filter(|pool| pool.kind == PoolKind::RunOfSlots(class)).collect();
+            let own: Vec<_> = movable.iter().filter(|pool| pool.kind == PoolKind::RunOfSlots(class)).collect();
             let mut slots = own.iter().map(|pool| class.slots(pool.span.start)).flat_map(|slots| {
                 (slots.start.get()..slots.end.get()).step_by(class.slot_size().get()).map(Address::new)
             });

@@ -3,8 +3,8 @@
 use cortado_log::Log;
 
 use super::{Program, fatal_report, scratch_file, verified};
-use crate::fake_vm::FakeVm;
-use crate::{Bytes, CollectorKind, Fault, FaultKind, HeapOptions, Scope};
+use crate::fake_vm::{Class, FakeVm};
+use crate::{Bytes, CollectorKind, ExtendedOptions, Fault, FaultKind, Heap, HeapOptions, Scope, Strength};
 
 fn faulty(collector: CollectorKind, kind: FaultKind, after_collections: u64) -> HeapOptions {
     HeapOptions {
@@ -16,20 +16,9 @@ fn faulty(collector: CollectorKind, kind: FaultKind, after_collections: u64) -> 
     }
 }
 
+/// Only a verification between the phases is sure to find a dropped mark at once.
 fn applies(collector: CollectorKind, kind: FaultKind) -> bool {
-    match kind {
-        FaultKind::SkipBarrier => {
-            matches!(collector, CollectorKind::Generational | CollectorKind::Concurrent | CollectorKind::RefCount)
-        }
-        FaultKind::WrongCount => collector == CollectorKind::RefCount,
-        // Only a verification between the phases is sure to find it at once.
-        FaultKind::DropMark => false,
-        FaultKind::CorruptFreeList => collector.has_old_allocators() || collector == CollectorKind::RefCount,
-        FaultKind::DropRoot | FaultKind::SkipUpdate | FaultKind::CorruptCopy => {
-            !matches!(collector, CollectorKind::MarkSweep | CollectorKind::MarkCompact | CollectorKind::RefCount)
-        }
-        _ => true,
-    }
+    collector.can_suffer(kind) && kind != FaultKind::DropMark
 }
 
 #[test]
@@ -135,10 +124,83 @@ fn a_copy_with_no_primitives_is_corrupted_in_its_hash() {
 
 #[test]
 fn a_fault_that_had_no_chance_says_so() {
-    let vm = FakeVm::new(faulty(CollectorKind::Semispace, FaultKind::SkipBarrier, 2));
+    let vm = FakeVm::new(faulty(CollectorKind::Semispace, FaultKind::WildPointer, 2));
     let unfinished = || vm.heap.injector.as_ref().unwrap().lock().unfinished().unwrap();
     assert!(unfinished().ends_with("the program ended before that many collections"));
-    Program::new(&vm, 1).run(3_000);
-    assert!(unfinished().starts_with("-XX:InjectHeapFault=skip-barrier:2 had no chance"));
+    (0..3).for_each(|_| _ = vm.collect(Scope::Full));
+    assert!(unfinished().starts_with("-XX:InjectHeapFault=wild-pointer:2 had no chance"));
     assert!(unfinished().ends_with("no occasion for it"));
+}
+
+#[test]
+fn a_fault_that_the_collector_cannot_suffer_is_refused() {
+    let options = faulty(CollectorKind::Semispace, FaultKind::SkipBarrier, 2);
+    let refusal = Heap::new(options, Default::default()).err().unwrap();
+    assert!(refusal.to_string().contains("cannot suffer"));
+}
+
+#[test]
+fn damage_behind_each_kind_of_reference_is_found() {
+    for collector in CollectorKind::reclaiming() {
+        for strength in [Strength::Soft, Strength::Weak, Strength::Final, Strength::Phantom] {
+            // The others need a collection that the object survives.
+            let survives = matches!(strength, Strength::Soft | Strength::Final);
+            for &kind in FaultKind::ALL {
+                let is_at_rest = matches!(
+                    kind,
+                    FaultKind::InteriorPointer
+                        | FaultKind::DanglingPointer
+                        | FaultKind::WildPointer
+                        | FaultKind::BadHeader
+                );
+                let is_of_a_copy = matches!(kind, FaultKind::SkipUpdate | FaultKind::CorruptCopy);
+                if !(is_at_rest || is_of_a_copy && survives && collector.can_suffer(kind)) {
+                    continue;
+                }
+                let extended = ExtendedOptions { inject_fault_behind: Some(strength), ..Default::default() };
+                let vm = FakeVm::with_extended_options(faulty(collector, kind, 0), &extended, Log::new());
+                vm.new_tree(0, 3);
+                vm.new_tree(2, 2);
+                vm.new_object(1, Class::Reference(strength), 0);
+                vm.store(1, 0, 2);
+                vm.clear(2);
+                let report = fatal_report(&vm, || vm.collect(Scope::Young));
+                let path = &report.problems[0].path;
+                assert!(path[1].starts_with("field referent -> Node"), "{collector}, {kind}:\n{report}");
+            }
+        }
+    }
+}
+
+#[test]
+fn a_store_is_not_blamed_for_what_it_did_not_write() {
+    for collector in CollectorKind::reclaiming() {
+        for kind in [FaultKind::InteriorPointer, FaultKind::DanglingPointer, FaultKind::WildPointer] {
+            let vm = FakeVm::new(HeapOptions { track_heap_writes: true, ..faulty(collector, kind, 2) });
+            vm.new_tree(0, 3);
+            let report = fatal_report(&vm, || Program::new(&vm, 1).run(100_000));
+            let problem = &report.problems[0];
+            assert_eq!(problem.last_store, None, "{report}");
+            assert!(problem.detail.as_ref().unwrap().contains("no longer holds what its last store wrote"));
+        }
+    }
+}
+
+#[test]
+fn a_store_is_still_named_after_its_target_has_moved() {
+    let vm = FakeVm::new(HeapOptions {
+        track_heap_writes: true,
+        verify_before_gc: false,
+        verify_during_gc: false,
+        verify_start_at: 1,
+        ..verified(CollectorKind::Semispace)
+    });
+    vm.new_object(0, Class::Node, 0);
+    vm.new_object(1, Class::Leaf, 0);
+    vm.line.set(17);
+    // A leaf does not fit the field `name`.
+    vm.store(0, 2, 1);
+    vm.collect(Scope::Full);
+    let report = fatal_report(&vm, || vm.collect(Scope::Full));
+    assert_eq!(report.problems[0].last_store.as_deref(), Some("Fake.run, line 17"));
 }

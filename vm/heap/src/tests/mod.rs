@@ -6,6 +6,7 @@ mod concurrent;
 mod events;
 mod experiments;
 mod faults;
+mod pinning;
 mod program;
 mod refcount;
 mod references;

@@ -1,8 +1,10 @@
 //! Soft, weak, final and phantom references, and weak roots.
 
+use cortado_log::Log;
+
 use super::{under_each_collector, verified};
 use crate::fake_vm::{Class, FakeVm, Register, WEAK_REGISTER};
-use crate::{Cause, CollectorKind, Scope, Strength};
+use crate::{Cause, CollectorKind, ExtendedOptions, Scope, SoftRefClock, Strength};
 
 fn refer(vm: &FakeVm, reference: Register, strength: Strength, referent: Register) {
     vm.new_object(reference, Class::Reference(strength), 0);
@@ -57,7 +59,7 @@ fn an_unreachable_reference_is_not_enqueued() {
 }
 
 #[test]
-fn a_soft_reference_is_cleared_only_when_memory_runs_out() {
+fn a_recent_soft_reference_is_cleared_only_when_memory_runs_out() {
     under_each_collector(|vm| {
         vm.new_object(0, Class::ByteArray, 9 << 20);
         refer(&vm, 1, Strength::Soft, 0);
@@ -67,6 +69,46 @@ fn a_soft_reference_is_cleared_only_when_memory_runs_out() {
         vm.new_object(0, Class::ByteArray, 9 << 20);
         assert!(is_cleared(&vm, 1));
     });
+}
+
+#[test]
+fn an_unused_soft_reference_lasts_in_proportion_to_the_free_memory() {
+    for collector in CollectorKind::reclaiming() {
+        // With about 15 MB free, a soft reference lasts for 30 MB of allocation.
+        let extended =
+            ExtendedOptions { soft_ref_ms_per_mb: 2, soft_ref_clock: SoftRefClock::Allocation, ..Default::default() };
+        let vm = FakeVm::with_extended_options(verified(collector), &extended, Log::new());
+        let (used, unused) = (1, 2);
+        for reference in [used, unused] {
+            vm.new_object(0, Class::Leaf, 0);
+            refer(&vm, reference, Strength::Soft, 0);
+        }
+        for (megabytes, is_gone) in [(10, false), (30, true)] {
+            for _ in 0..megabytes * 16 {
+                vm.new_object(0, Class::ByteArray, 64 << 10);
+                vm.touch(used);
+            }
+            vm.collect(Scope::Full);
+            vm.collect(Scope::Full);
+            assert_eq!([is_cleared(&vm, used), is_cleared(&vm, unused)], [false, is_gone], "{collector}");
+        }
+    }
+}
+
+#[test]
+fn a_program_in_a_steady_state_still_has_its_old_referents_cleared() {
+    for collector in [CollectorKind::Concurrent, CollectorKind::RefCount] {
+        let vm = FakeVm::new(super::sized(collector, 16));
+        vm.new_object(0, Class::Leaf, 0);
+        refer(&vm, 1, Strength::Phantom, 0);
+        vm.collect(Scope::Full);
+        let mut megabytes = 0;
+        while !is_cleared(&vm, 1) {
+            (0..1_024).for_each(|_| vm.new_object(0, Class::ByteArray, 1_000));
+            megabytes += 1;
+            assert!(megabytes < 10_000, "{collector} starts no marking");
+        }
+    }
 }
 
 #[test]

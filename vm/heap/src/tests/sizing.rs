@@ -42,6 +42,24 @@ fn running_out_of_memory_leaves_a_sound_heap() {
 }
 
 #[test]
+fn a_slow_leak_runs_out_of_memory_after_few_collections() {
+    for collector in CollectorKind::reclaiming() {
+        let vm = FakeVm::new(sized(collector, 4));
+        let mut nodes = 0;
+        while (0..50).all(|_| vm.try_new(2, Class::Node, 0).is_ok()) && vm.try_new(1, Class::Node, 0).is_ok() {
+            vm.store(1, 0, 0);
+            vm.copy(0, 1);
+            nodes += 1;
+        }
+        let collections = vm.heap.last_pause().unwrap().id;
+        assert!(collections < 2_500, "{collector} takes {collections} collections");
+        assert!(nodes * 24 > (4 << 20) * 9 / 10, "{collector} gives up after {nodes} nodes");
+        (0..3).for_each(|register| vm.clear(register));
+        vm.new_object(0, Class::ByteArray, 2 << 20);
+    }
+}
+
+#[test]
 fn one_array_can_take_most_of_the_heap_and_is_given_back() {
     for collector in CollectorKind::reclaiming() {
         let vm = FakeVm::new(sized(collector, 128));

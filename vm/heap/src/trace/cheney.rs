@@ -20,9 +20,9 @@ pub(crate) struct Cheney<'a> {
 
 impl<'a> Cheney<'a> {
     pub(crate) fn new(from: &BumpSpace, to: &'a mut BumpSpace, pause: &Pause<'a>) -> Self {
-        assert!(from.used().size() <= to.free().size(), "to-space has room for all of from-space");
-        let discovered = Discovered::new(pause.request.clear_soft);
-        Self { from: from.used(), scan: to.used().end, to, discovered, sites: pause.sites() }
+        assert!(from.occupied_size() <= to.free().size(), "to-space has room for all of from-space");
+        let discovered = Discovered::new(pause.soft_policy);
+        Self { from: from.extent(), scan: to.used().end, to, discovered, sites: pause.sites() }
     }
 
     #[inline(always)]

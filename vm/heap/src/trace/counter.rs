@@ -2,7 +2,7 @@
 //! they amount to a trace of the fresh objects, which moves nothing.
 
 use super::Tracer;
-use super::references::Discovered;
+use super::references::{Discovered, SoftPolicy};
 use crate::barrier::{FieldLog, LogEntry};
 use crate::pause::Point;
 use crate::prefetch::PrefetchQueue;
@@ -21,8 +21,8 @@ pub(crate) struct Counter<'a> {
 }
 
 impl<'a> Counter<'a> {
-    pub(crate) fn new(space: &'a mut OldSpace, log: &'a FieldLog) -> Self {
-        Self { space, log, increments: Vec::new(), discovered: Discovered::new(false), adopted: Bytes::ZERO }
+    pub(crate) fn new(space: &'a mut OldSpace, log: &'a FieldLog, soft_policy: SoftPolicy) -> Self {
+        Self { space, log, increments: Vec::new(), discovered: Discovered::new(soft_policy), adopted: Bytes::ZERO }
     }
 
     /// Arms the logged slots again and counts what they hold now. What they held before goes to `decrements`.

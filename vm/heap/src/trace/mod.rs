@@ -12,6 +12,7 @@ mod forwarding;
 pub(crate) mod marker;
 pub(crate) mod references;
 pub(crate) mod scavenger;
+pub(crate) mod sliding;
 pub(crate) mod snapshot;
 mod stealing;
 

@@ -1,8 +1,10 @@
 //! Soft, weak, final and phantom references: set aside during a trace, and decided after it, firmest first.
 
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
 use super::{Tracer, close};
 use crate::pause::Pause;
-use crate::{ObjectRef, Shape, Slot, Strength};
+use crate::{Bytes, ObjectRef, Shape, Slot, Strength};
 
 /// A `Reference` object that the trace has reached, at the address where it will stay.
 #[derive(Clone, Copy)]
@@ -12,22 +14,48 @@ struct Reference {
     next: &'static Slot,
 }
 
+/// Which soft references a trace treats as weak ones. The others count as strong.
+#[derive(Clone, Copy)]
+pub(crate) enum SoftPolicy {
+    KeepAll,
+    ClearAll,
+    /// Those whose timestamp, a 64-bit field at `timestamp_offset`, is less than `time`.
+    ClearUnusedSince {
+        time: u64,
+        timestamp_offset: u32,
+    },
+}
+
+impl SoftPolicy {
+    fn keeps(self, reference: &Reference) -> bool {
+        match self {
+            Self::KeepAll => true,
+            Self::ClearAll => false,
+            Self::ClearUnusedSince { time, timestamp_offset } => {
+                let field = reference.object.address() + Bytes::new(timestamp_offset as usize);
+                // SAFETY: the VM vouches that every soft reference has this field. The program may be writing it.
+                unsafe { AtomicU64::from_ptr(field.as_ptr()) }.load(Relaxed) >= time
+            }
+        }
+    }
+}
+
 /// The references whose referents the trace has not followed. One may be listed twice.
 pub(crate) struct Discovered {
-    clear_soft: bool,
+    soft_policy: SoftPolicy,
     weak: Vec<Reference>,
     finals: Vec<Reference>,
     phantom: Vec<Reference>,
 }
 
 impl Discovered {
-    pub(crate) fn new(clear_soft: bool) -> Self {
-        Self { clear_soft, weak: Vec::new(), finals: Vec::new(), phantom: Vec::new() }
+    pub(crate) fn new(soft_policy: SoftPolicy) -> Self {
+        Self { soft_policy, weak: Vec::new(), finals: Vec::new(), phantom: Vec::new() }
     }
 
     /// An empty one, for another worker of the same trace.
     pub(crate) fn sibling(&self) -> Self {
-        Self::new(self.clear_soft)
+        Self::new(self.soft_policy)
     }
 
     pub(crate) fn absorb(&mut self, other: Self) {
@@ -53,7 +81,7 @@ impl Discovered {
     fn set_aside(&mut self, reference: Reference, strength: Strength) -> Option<&'static Slot> {
         reference.referent.get()?;
         match strength {
-            Strength::Soft if !self.clear_soft => return Some(reference.referent),
+            Strength::Soft if self.soft_policy.keeps(&reference) => return Some(reference.referent),
             Strength::Final if reference.next.get().is_some() => return Some(reference.referent),
             Strength::Soft | Strength::Weak => self.weak.push(reference),
             Strength::Final => self.finals.push(reference),

@@ -38,7 +38,7 @@ struct Census<'a> {
 pub(super) fn walk(vm: &dyn Vm, spaces: &Spaces<'_>, classes: &mut Classes, mut see: impl FnMut(Sighting)) {
     let mut census = Census { vm, classes, marks: spaces.marks };
     let fresh = spaces.old.and_then(OldSpace::arenas).map_or(&[][..], Arenas::fresh);
-    for used in spaces.bump.iter().map(|space| space.used()).chain(fresh.iter().copied()) {
+    for used in spaces.bump.iter().flat_map(|space| space.occupied()).chain(fresh.iter().copied()) {
         census.walk_bump(used, &mut see);
     }
     if let Some(old) = spaces.old {

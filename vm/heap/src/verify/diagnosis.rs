@@ -6,6 +6,7 @@ use super::findings::{Finding, Findings, Place};
 use super::report::{Holder, Outcome, Problem, Report};
 use super::{ObjectSet, Subject};
 use crate::barrier::LogEntry;
+use crate::sites::LastStore;
 use crate::space::pools::PoolKind;
 use crate::space::{Ledger, Owner};
 use crate::{Address, Bytes, Check, ClassRoots, Descriptor, ObjectRef, RootSite, Roots, Slot, Vm, array_base, status};
@@ -84,8 +85,25 @@ impl Diagnosis<'_> {
         format!("{} at {object:?}", self.class_name(object).as_deref().unwrap_or("a damaged object"))
     }
 
-    fn site(&self, word: Address) -> Option<String> {
-        Some(self.subject.vm.describe_site(self.subject.sites?.site(word)?))
+    /// Names the last store into a slot, unless that store cannot be at fault.
+    fn describe_last_store(&self, holder: ObjectRef, offset: usize, problem: &mut Problem) {
+        let Some(sites) = self.subject.sites else { return };
+        // SAFETY: the holder is intact.
+        let Some(slot) = unsafe { holder.slots() }.find(|slot| holder.offset_of(slot) == offset) else { return };
+        match sites.last_store(slot.address(), slot.get()) {
+            None => {}
+            Some(LastStore::Stands(site)) => problem.last_store = Some(self.subject.vm.describe_site(site)),
+            Some(LastStore::Overwritten(written)) => {
+                let written = written.map_or("null".to_owned(), |object| object.address().to_string());
+                let note = format!(
+                    "the slot no longer holds what its last store wrote ({written}), so that store is not at fault"
+                );
+                problem.detail = Some(match problem.detail.take() {
+                    Some(detail) => format!("{detail}; {note}"),
+                    None => note,
+                });
+            }
+        }
     }
 
     fn describe(&self, finding: &Finding, count: usize, paths: &HashMap<ObjectRef, Vec<String>>) -> Problem {
@@ -97,14 +115,15 @@ impl Diagnosis<'_> {
             let (class, allocator) = (self.class_name(object), self.allocator(object.address()));
             problem.holder = Some(Holder { address: object.address(), class, allocator, field: None, index: None });
             problem.path = paths.get(&object).cloned().unwrap_or_default();
-            problem.allocated_at = self.site(object.address());
+            let site = self.subject.sites.and_then(|sites| sites.allocation_site(object));
+            problem.allocated_at = site.map(|site| self.subject.vm.describe_site(site));
         }
         match (finding.place, &mut problem.holder) {
             (Place::Field { holder, offset }, Some(described)) => {
                 let (class, _) = self.inspect(holder).expect("a field's holder is intact");
                 described.index = element_index(class, offset);
                 described.field = described.index.is_none().then(|| self.subject.vm.field_name(class, offset as u32));
-                problem.last_store = self.site(holder.address() + Bytes::new(offset));
+                self.describe_last_store(holder, offset, &mut problem);
             }
             (Place::Root(slot), _) => {
                 let site =

@@ -10,6 +10,7 @@ use super::findings::{Finding, Findings, Place};
 use super::{ObjectSet, Subject};
 use crate::memory::{self, Reservation, SideTable};
 use crate::object::bits_of;
+use crate::pinned::Pinned;
 use crate::prefetch::{PrefetchQueue, prefetch_object};
 use crate::{
     ARRAY_LENGTH_OFFSET, Address, Bytes, Check, HEADER_BYTES, HeapError, ObjectRef, Shape, Slot, Span, Strength, status,
@@ -52,7 +53,7 @@ impl Snapshot {
         let spaces = subject.spaces;
         let pools = spaces.old.iter().flat_map(|old| old.pools().iter().map(|pool| pool.span));
         let mut copied = Bytes::ZERO;
-        for span in spaces.bump.iter().map(|space| space.used()).chain(pools).filter(|span| !span.is_empty()) {
+        for span in spaces.bump.iter().flat_map(|space| space.occupied()).chain(pools).filter(|span| !span.is_empty()) {
             // SAFETY: a space's used part is accessible, and the image is as large as the heap.
             unsafe { memory::copy(span.start, self.image_of(span.start), span.size()) };
             copied += span.size();
@@ -84,7 +85,8 @@ impl Snapshot {
         }
         seen.reset(intact.extents.clone());
         let (pending, referents) = Default::default();
-        let mut comparison = Comparison { snapshot: self, intact, paired: seen, findings, pending, referents };
+        let mut comparison =
+            Comparison { snapshot: self, pinned: subject.pinned, intact, paired: seen, findings, pending, referents };
         // The roots come in the same order as before, less those of unloaded classes.
         let (mut next, mut positions) = (0, None::<HashMap<Address, usize>>);
         for (slot, after) in subject.roots.record() {
@@ -97,6 +99,7 @@ impl Snapshot {
             next += 1;
         }
         comparison.drain();
+        comparison.check_pinned();
         // An object that awaits its finalizer can bring back a class, whose roots were not strong when weak
         // references were cleared.
         if subject.event.finalizable == 0 {
@@ -164,6 +167,7 @@ impl Edge {
 
 struct Comparison<'a> {
     snapshot: &'a Snapshot,
+    pinned: &'a Pinned,
     intact: &'a ObjectSet,
     /// The objects of today that have a former self.
     paired: &'a mut ObjectSet,
@@ -270,8 +274,19 @@ impl Comparison<'_> {
             } else {
                 before == after
             };
-            if !same {
+            // Native code goes on writing to a pinned array during the pause.
+            if !same && !self.pinned.contains(object) {
                 self.blame_contents(object, before, after);
+            }
+        }
+    }
+
+    fn check_pinned(&mut self) {
+        for &before in self.pinned.all() {
+            if let Some(after) = self.former(before).and_then(Former::partner)
+                && after != before
+            {
+                self.blame("a pinned object has moved", Place::Object(after), Some(before), None);
             }
         }
     }

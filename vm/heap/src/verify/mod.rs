@@ -29,6 +29,7 @@ use std::fmt;
 
 use crate::bitmap::Bitmap;
 use crate::memory::Reservation;
+use crate::pinned::Pinned;
 use crate::sites::SiteTable;
 use crate::space::Spaces;
 use crate::{
@@ -96,6 +97,7 @@ pub(crate) struct Subject<'a> {
     pub(crate) spaces: &'a Spaces<'a>,
     pub(crate) roots: &'a Roots,
     pub(crate) weak_roots: &'a Roots,
+    pub(crate) pinned: &'a Pinned,
     pub(crate) sites: Option<&'a SiteTable>,
     pub(crate) point: Point,
     pub(crate) event: &'a PauseEvent,

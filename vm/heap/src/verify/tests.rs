@@ -37,6 +37,7 @@ impl<'a> Bench<'a> {
         let event = &PauseEvent::new(0, Scope::Young, Cause::SystemGc, Default::default(), Usage::default());
         let spaces = &Spaces { marks, ..state.collector.spaces() };
         self.verifier.verify(&Subject {
+            pinned: &crate::pinned::Pinned::of(self.vm),
             vm,
             spaces,
             roots: &roots,

@@ -79,7 +79,7 @@ fn link_dynamic<'a>(cx: &mut Context, m: Machine<'a>, caller: ClassRef, index: u
         Ok(linkage) => Ok(linkage),
         Err(thrown) => {
             let error = cx.catch_only(thrown, throwable::LINKAGE)?;
-            Err(address_of(caller.group.new_root(Some(cx.obj(error)))))
+            Err(address_of(caller.new_root(Some(cx.obj(error)))))
         }
     };
     install(m, outcome, false)

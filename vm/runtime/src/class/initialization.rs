@@ -110,7 +110,7 @@ impl Context {
     fn fail_initialization(&mut self, class: ClassRef, thrown: Thrown) -> Thrown {
         let exception = self.catch(thrown);
         match self.vm.library.initialization_failure(self, exception) {
-            Ok(cause) => drop(class.failure.set(class.group.new_root(Some(self.obj(cause))))),
+            Ok(cause) => drop(class.failure.set(class.new_root(Some(self.obj(cause))))),
             Err(thrown) => drop(self.catch(thrown)),
         }
         if self.is_throwable(exception, throwable::ERROR) {

@@ -37,7 +37,7 @@ impl Context {
             Err(VerifyFailure::Rejected(error)) => {
                 let thrown = self.throw_class_error(&error);
                 let error = self.catch_only(thrown, crate::throwable::LINKAGE)?;
-                class.failure.get_or_init(|| class.group.new_root(Some(self.obj(error))));
+                class.failure.get_or_init(|| class.new_root(Some(self.obj(error))));
                 Err(self.raise(error))
             }
         }

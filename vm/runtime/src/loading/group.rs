@@ -11,7 +11,7 @@ use cortado_heap::{ObjectRef, RootSite, Roots, Slot};
 use parking_lot::Mutex;
 
 use crate::metaspace::{self, Owned};
-use crate::{ClassRef, Loader, LoaderRef, Obj};
+use crate::{Class, ClassRef, Loader, LoaderRef, Obj};
 
 pub struct ClassGroup {
     pub is_permanent: bool,
@@ -33,10 +33,13 @@ pub(super) struct Members {
     /// Root slots, in blocks of growing size.
     roots: Vec<Owned<Slot>>,
     used_in_last: usize,
+    /// For each root in use, the class that it serves. The others serve the loader, or are mirrors.
+    root_owners: Vec<Option<ClassRef>>,
 }
 
 impl Members {
-    fn new_root(&mut self) -> &'static Slot {
+    fn new_root(&mut self, owner: Option<ClassRef>) -> &'static Slot {
+        self.root_owners.push(owner);
         let mut last = self.roots.last().map_or(&[][..], Owned::get);
         if self.used_in_last == last.len() {
             last = self.roots.push_mut(Owned::new((0..(2 * last.len()).clamp(8, 1024)).map(|_| Slot::null()))).get();
@@ -47,13 +50,22 @@ impl Members {
     }
 }
 
+impl Class {
+    /// A new root, in the metaspace, that lasts as long as this class.
+    pub fn new_root(&'static self, object: Option<Obj<'_>>) -> &'static Slot {
+        let slot = self.group.members.lock().new_root(Some(self));
+        slot.set(object.map(Obj::raw));
+        slot
+    }
+}
+
 impl ClassGroup {
     /// A group that is kept at least until [`ClassGroup::end_construction`].
     pub(super) fn new(is_permanent: bool) -> ClassGroup {
         let mut members = Members::default();
         ClassGroup {
             is_permanent,
-            holder: members.new_root(),
+            holder: members.new_root(None),
             reached: AtomicBool::new(false),
             scanned: AtomicBool::new(true),
             under_construction: AtomicBool::new(true),
@@ -63,7 +75,7 @@ impl ClassGroup {
 
     /// A new root, in the metaspace, that lasts as long as the group.
     pub fn new_root(&self, object: Option<Obj<'_>>) -> &'static Slot {
-        let slot = self.members.lock().new_root();
+        let slot = self.members.lock().new_root(None);
         slot.set(object.map(Obj::raw));
         slot
     }
@@ -90,12 +102,15 @@ impl ClassGroup {
 
     pub(super) fn scan(&self, roots: &mut Roots) {
         let members = self.members.lock();
-        for slot in members.roots.iter().flat_map(Owned::get) {
+        for (index, slot) in members.roots.iter().flat_map(Owned::get).enumerate() {
             roots.push(slot, || {
-                let mirrored = members.classes.iter().find(|class| std::ptr::eq(class.mirror_slot, slot));
-                let class = match (mirrored, &members.loader) {
-                    (None, Some(loader)) => format!("a class of loader {}", loader.name),
-                    _ => mirrored.or(members.classes.first()).map_or_else(String::new, |class| class.type_name()),
+                let mirrored = || members.classes.iter().copied().find(|class| std::ptr::eq(class.mirror_slot, slot));
+                let class = match (members.root_owners[index].or_else(mirrored), &members.loader) {
+                    (Some(class), _) => class.type_name(),
+                    (None, Some(loader)) => format!("loader {}", loader.name),
+                    (None, None) => {
+                        members.classes.first().map_or("under construction".to_owned(), |class| class.type_name())
+                    }
                 };
                 RootSite::Class { class }
             });

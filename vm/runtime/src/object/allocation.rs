@@ -1,7 +1,7 @@
 //! Allocation of objects and arrays on behalf of Rust code and of slow paths.
 
 use cortado_classfile::BasicType;
-use cortado_heap::{Bytes, array_size};
+use cortado_heap::{Bytes, Mutator, Shape, array_size};
 
 use crate::{ClassRef, Context, Handle, Obj, Primitive, Result, throwable};
 
@@ -39,7 +39,36 @@ impl Context {
         if length > MAX_ARRAY_LENGTH {
             return Err(self.throw_out_of_memory("Requested array size exceeds VM limit"));
         }
-        self.allocate(class, array_size(class.element_log2(), length as u32), Some(length as u32))
+        let size = array_size(class.element_log2(), length as u32);
+        if size >= Mutator::LARGE_ALLOCATION {
+            return self.new_large_array(class, size, length as u32);
+        }
+        self.allocate(class, size, Some(length as u32))
+    }
+
+    /// Zeroes the array while this thread counts as stopped, so that no pause has to wait for that. Meanwhile the array is
+    /// pinned, and an array of references passes for one of `int`s, whose contents no collector reads.
+    fn new_large_array(&mut self, class: ClassRef, size: Bytes, length: u32) -> Result<Handle> {
+        let has_references = class.descriptor().shape() == Shape::ReferenceArray;
+        let first_class =
+            if has_references { self.array_class(self.vm.primitive_class(BasicType::Int))? } else { class };
+        let Ok((array, dirty)) = self.mutator.allocate_unzeroed_array(self, first_class.word(), size, length) else {
+            return Err(self.throw_out_of_memory("Java heap space"));
+        };
+        let array = self.handles.push(array);
+        if has_references {
+            // No instance keeps the class from being unloaded yet.
+            self.load(class.mirror_slot).map(Obj::handle);
+        }
+        self.pin(self.obj(array));
+        // SAFETY: the range lies in the array, which is pinned and which no other thread knows.
+        self.blocking(|| unsafe { dirty.start.as_ptr::<u8>().write_bytes(0, dirty.size().get()) });
+        self.unpin(self.obj(array));
+        if has_references {
+            // SAFETY: it is a new array of `int`s, all zero, and `class` is an array class of references.
+            unsafe { self.mutator.turn_into_reference_array(self.obj(array).raw(), class.word()) };
+        }
+        Ok(array)
     }
 
     /// A length that Java code gave, or a `NegativeArraySizeException`.
@@ -127,10 +156,13 @@ impl Context {
         Some(copy)
     }
 
-    /// An array, if the heap has room for it without a collection.
+    /// An array, if it is not a large one and the heap has room for it without a collection.
     #[inline]
     pub fn try_new_array(&self, class: ClassRef, length: u32) -> Option<Obj<'_>> {
         let size = (length as usize <= MAX_ARRAY_LENGTH).then(|| array_size(class.element_log2(), length))?;
+        if size >= Mutator::LARGE_ALLOCATION {
+            return None;
+        }
         let in_buffer = self.mutator.try_allocate_array(class.word(), size, length);
         let array =
             in_buffer.or_else(|| self.mutator.allocate_without_collecting(self, class.word(), size, Some(length)))?;

@@ -78,7 +78,7 @@ impl Context {
                 Ok(result) => Ok(std::ptr::from_ref(result) as u64),
                 Err(thrown) => {
                     let error = cx.catch_only(thrown, throwable::LINKAGE)?;
-                    Ok(FAILED | std::ptr::from_ref(class.group.new_root(Some(cx.obj(error)))) as u64)
+                    Ok(FAILED | std::ptr::from_ref(class.new_root(Some(cx.obj(error)))) as u64)
                 }
             })?;
             let _lost_race = entry.compare_exchange(0, outcome, AcqRel, Acquire);
@@ -158,7 +158,7 @@ impl Context {
                 Some(String(text)) => Some(cx.vm.library.intern(cx, text)?),
                 _ => cx.vm.library.resolve_constant(cx, referrer, index)?,
             };
-            Ok(referrer.group.new_root(object.map(|object| cx.obj(object))))
+            Ok(referrer.new_root(object.map(|object| cx.obj(object))))
         };
         // SAFETY: entries of these kinds get roots of the referrer's own group.
         unsafe { self.resolve_once::<Slot>(referrer, index, resolve) }

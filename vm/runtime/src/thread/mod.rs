@@ -67,8 +67,6 @@ pub struct JavaThread {
     pub(crate) wake_up: Permit,
     park_permit: Permit,
     hash_state: Cell<u32>,
-    /// How many JNI critical sections the thread is in. It holds off safepoints while there is one.
-    pub critical_sections: Cell<u32>,
     pub statistics: ThreadStatistics,
     /// The return addresses that have been replaced because their code is no longer valid, by the frame pointers of
     /// the frames that they return to.
@@ -136,8 +134,6 @@ impl Vm {
             wake_up: Permit::default(),
             park_permit: Permit::default(),
             hash_state: Cell::new(serial.wrapping_mul(0x9E37_79B9) | 1),
-
-            critical_sections: Cell::new(0),
             statistics: ThreadStatistics::default(),
             patched_returns: Default::default(),
             exchange: [const { Cell::new(0) }; JavaThread::EXCHANGE_WORDS],

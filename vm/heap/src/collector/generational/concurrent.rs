@@ -71,7 +71,8 @@ impl Concurrent {
 
     fn collect_young(&mut self, pause: &mut Pause<'_>) {
         let is_stressed = pause.request.cause == Cause::Stress || pause.heap.options.stress_interval.is_some();
-        let starts = !self.marker.is_marking() && (is_stressed || self.should_start(pause.request.wanted));
+        let starts = !self.marker.is_marking()
+            && (is_stressed || pause.request.marking_is_overdue || self.should_start(pause.request.wanted));
         let finishes = self.marker.wants_pause();
         self.heap.scavenge(pause, if starts || finishes { 0 } else { self.heap.sizing.tenuring_age() });
         self.heap.sizing.after_scavenge(&pause.event, self.heap.old.used());
@@ -88,7 +89,17 @@ impl Concurrent {
 
     fn finish_marking(&mut self, pause: &mut Pause<'_>) {
         let old = &mut self.heap.old;
-        let Some(outcome) = self.marker.try_to_finish(old, pause) else { return };
+        // The scavenge has left only pinned objects in the young generation, and those are alive.
+        let young_objects =
+            pause.pinned.within(Span::new(self.heap.young[0].reserved().start, self.heap.reservation.span().end));
+        for object in young_objects {
+            old.marks().set(object.address());
+        }
+        let outcome = self.marker.try_to_finish(old, &self.heap.young, pause);
+        for object in young_objects {
+            old.marks().clear(object.address());
+        }
+        let Some(outcome) = outcome else { return };
         // The next cycle will need about as many pages as this one.
         self.heap.retained = old.pools().footprint().max(self.heap.retained * 15 / 16);
         pause.phase("sweep", |_| old.begin_sweep(outcome.live + (old.total_allocated() - self.allocated_before)));

@@ -67,6 +67,8 @@ impl Generational {
 
     /// Moves the live young objects: to the empty survivor space, or to the old generation from `tenuring_age` on.
     fn scavenge(&mut self, pause: &mut Pause<'_>, tenuring_age: u32) {
+        // To-space must start empty. While a pinned object occupies it, every survivor is promoted.
+        let tenuring_age = if self.young[self.to].extent().is_empty() { tenuring_age } else { 0 };
         // With nothing to be copied into it, the other survivor space can be evacuated too.
         let condemned = match (tenuring_age, self.to) {
             (0, _) => 0..3,
@@ -83,7 +85,7 @@ impl Generational {
             tenuring_age,
             old: &mut self.old,
             cards: &self.cards,
-            pinned: &marks,
+            stayers: &marks,
         };
         let mut scavenger = Scavenger::new(from, into, pause);
         if pause.heap.options.gc_threads > 1 {
@@ -97,10 +99,16 @@ impl Generational {
         let Scavenger { ages, promotion_failed, .. } = scavenger;
         for space in &mut self.young[condemned] {
             if promotion_failed {
-                // SAFETY: the marks are the pinned objects.
+                // SAFETY: the marks are the objects that have stayed.
                 unsafe { space.sweep(&marks) };
             } else {
-                space.reset();
+                let mut islands = Vec::new();
+                for object in pause.pinned.within(space.reserved()) {
+                    marks.clear(object.address());
+                    // SAFETY: a pinned object is still where it was.
+                    islands.push(unsafe { object.span() });
+                }
+                space.retain(&islands);
             }
         }
         self.sizing.choose_tenuring_age(&ages, self.young[self.to].capacity());
@@ -133,10 +141,10 @@ impl Generational {
     /// Closes the gaps between the old objects, and between the pools too if the waiting allocation needs that.
     fn compact(&mut self, pause: &mut Pause<'_>) {
         pause.phase("compact", |pause| {
-            let moves = self.old.compact_objects(pause.sites());
+            let moves = self.old.compact_objects(pause.pinned, pause.sites());
             self.follow(moves, pause);
             if !self.old.pools().has_adjacent_pages(pause.request.wanted + self.sizing.largest_young()) {
-                let moves = self.old.compact_pools(pause.sites());
+                let moves = self.old.compact_pools(pause.pinned, pause.sites());
                 self.follow(moves, pause);
             }
         });
@@ -247,7 +255,7 @@ impl Collector for Generational {
     fn pools(&self) -> Vec<(&'static str, Usage)> {
         let [lower, eden, upper] = &self.young;
         let total = |spaces: &[&BumpSpace]| Usage {
-            used: spaces.iter().map(|space| space.used().size()).sum(),
+            used: spaces.iter().map(|space| space.occupied_size()).sum(),
             committed: spaces.iter().map(|space| space.capacity()).sum(),
             max: spaces.iter().map(|space| space.reserved().size()).sum(),
         };

@@ -36,6 +36,8 @@ const BYTES_PER_UNIT: Bytes = Bytes::new(4);
 const STEP: usize = 4_096;
 /// No marking starts for the sake of a heap that is smaller than this.
 const SMALLEST_THRESHOLD: Bytes = Bytes::megabytes(4);
+/// After so many epochs in a row have been cut short by a full heap, the next pause is a full collection.
+const MOST_STARVED_EPOCHS: u32 = 8;
 
 pub(super) struct RefCount {
     marker: SnapshotMarker,
@@ -49,6 +51,9 @@ pub(super) struct RefCount {
     epoch: Bytes,
     allocated: Bytes,
     unpaid: Bytes,
+    /// Whether this epoch has found no room for an allocation, and how many in a row did so early.
+    ran_out: bool,
+    starved_epochs: u32,
     /// The heap's use that starts a marking.
     threshold: Bytes,
     growth_percent: usize,
@@ -78,6 +83,8 @@ impl RefCount {
             epoch: options.young_size.map_or(for_goal.min(max / 8), |young| young.min(max / 2)),
             allocated: Bytes::ZERO,
             unpaid: Bytes::ZERO,
+            ran_out: false,
+            starved_epochs: 0,
             threshold: max,
             growth_percent: options.cycle_growth_percent as usize,
             markings: 0,
@@ -133,6 +140,7 @@ impl RefCount {
                 return Some(allocation);
             }
             if !self.step() {
+                self.ran_out = true;
                 return None;
             }
         }
@@ -140,7 +148,8 @@ impl RefCount {
 
     /// Brings the counts up to date but for the queued decrements, and frees the fresh objects that got none.
     fn count(&mut self, pause: &mut Pause<'_>) {
-        let (mut counter, decrements) = (Counter::new(&mut self.space, &self.log), &mut self.frees.decrements);
+        let (mut counter, decrements) =
+            (Counter::new(&mut self.space, &self.log, pause.soft_policy), &mut self.frees.decrements);
         let Held { strong, weak, enqueued } = &mut self.held;
         pause.phase("log", |_| counter.take_log(decrements));
         trace::visit_roots(pause, ClassRoots::All, Point::AfterCounting, |_| ());
@@ -156,20 +165,25 @@ impl RefCount {
             dead.for_each(|start| self.space.free(self.space.cell(start)));
             self.space.end_epoch();
         });
+        let was_starved = std::mem::take(&mut self.ran_out) && self.allocated < self.epoch / 8;
+        self.starved_epochs = if was_starved { self.starved_epochs + 1 } else { 0 };
         self.allocated = Bytes::ZERO;
         pause.checkpoint(Point::AfterCounting, || Some(self.spaces()));
     }
 
     fn wants_marking(&self, pause: &Pause<'_>) -> bool {
         let is_stressed = pause.request.cause == Cause::Stress && pause.event.id.is_multiple_of(4);
-        let is_due = is_stressed || self.requested > self.markings || self.space.used() > self.threshold;
+        let is_due = is_stressed
+            || pause.request.marking_is_overdue
+            || self.requested > self.markings
+            || self.space.used() > self.threshold;
         is_due && !self.marker.is_marking() && !self.frees.is_sweeping()
     }
 
     fn finish_marking(&mut self, pause: &mut Pause<'_>) {
         let already_enqueued = pause.cleared.len();
-        let Some(outcome) = self.marker.try_to_finish(&mut self.space, pause) else { return };
-        let mut counter = Counter::new(&mut self.space, &self.log);
+        let Some(outcome) = self.marker.try_to_finish(&mut self.space, &[], pause) else { return };
+        let mut counter = Counter::new(&mut self.space, &self.log, pause.soft_policy);
         for [old, new] in outcome.overwritten {
             self.frees.decrements.extend(old);
             counter.increments.extend(new);
@@ -203,6 +217,7 @@ impl RefCount {
         self.marker.abort(&mut self.space, pause);
         self.frees.repair.keep_watching(&self.log, |_| false);
         self.count(pause);
+        self.starved_epochs = 0;
         pause.phase("decrements", |_| while self.step() {});
         self.markings += 1;
         let live = marker::mark(Spaces::only_old(&self.space), self.space.marks(), pause);
@@ -268,7 +283,7 @@ impl Collector for RefCount {
     }
 
     fn scope_for(&self, _size: Bytes) -> Scope {
-        Scope::Young
+        if self.starved_epochs >= MOST_STARVED_EPOCHS { Scope::Full } else { Scope::Young }
     }
 
     fn collect(&mut self, pause: &mut Pause<'_>) {

@@ -167,11 +167,16 @@ impl FreeList {
         }
     }
 
-    /// Slides all objects towards the start of the lowest pool, and gives back the pages that this frees. It takes each
-    /// object with its exact size, in ascending order. [`Self::reindex`] must follow.
-    pub(crate) fn compact(pools: &mut Pools, objects: &[Span], moved: &mut dyn FnMut(&mut Pools, Span, Address)) {
+    /// Slides the objects of the `movable` pools towards the start of the lowest, and gives back the pages that this
+    /// frees. It takes each object with its exact size, in ascending order. [`Self::reindex`] must follow.
+    pub(crate) fn compact(
+        pools: &mut Pools,
+        movable: &[Span],
+        objects: &[Span],
+        moved: &mut dyn FnMut(&mut Pools, Span, Address),
+    ) {
         let mut objects = objects.iter().peekable();
-        for pool in own(pools) {
+        for &pool in movable {
             let (mut next, mut last) = (Block(pool.start), None);
             while let Some(&object) = objects.next_if(|it| next.payload() + it.size() + BLOCK_HEADER <= pool.end) {
                 if next.payload() != object.start {

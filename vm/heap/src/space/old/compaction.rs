@@ -2,11 +2,13 @@
 //! the pools within the address range.
 //!
 //! A stage moves the objects first, and marks the address that each has left. The collector then updates every
-//! reference with [`OldSpace::new_address`], and calls [`OldSpace::end_compaction`].
+//! reference with [`OldSpace::new_address`], and calls [`OldSpace::end_compaction`]. A pool that holds a pinned object
+//! takes part in neither stage.
 
 #![expect(unsafe_code, reason = "it moves objects")]
 
 use super::OldSpace;
+use crate::pinned::Pinned;
 use crate::sites::SiteTable;
 use crate::space::free_list::FreeList;
 use crate::space::pools::{Pool, PoolKind, Pools};
@@ -23,11 +25,18 @@ impl OldSpace {
         self.used() < self.pools.footprint() / 8 * 7
     }
 
-    pub(crate) fn compact_objects(&mut self, sites: Option<&SiteTable>) -> Moves {
+    fn movable_pools(&self, pinned: &Pinned) -> Vec<Pool> {
+        self.pools.iter().filter(|pool| pinned.within(pool.span).is_empty()).collect()
+    }
+
+    pub(crate) fn compact_objects(&mut self, pinned: &Pinned, sites: Option<&SiteTable>) -> Moves {
         self.finish_sweep();
-        let (pools, mut moves) = (&mut self.pools, Vec::new());
-        let in_blocks =
-            pools.iter().filter(|pool| pool.kind == PoolKind::FreeList).flat_map(|pool| pools.starts.iter(pool.span));
+        let movable = self.movable_pools(pinned);
+        let with_blocks: Vec<Span> =
+            movable.iter().filter(|pool| pool.kind == PoolKind::FreeList).map(|pool| pool.span).collect();
+        let pools = &mut self.pools;
+        let mut moves = Vec::new();
+        let in_blocks = with_blocks.iter().flat_map(|&pool| pools.starts.iter(pool));
         // SAFETY: in a swept pool, the bitmap of starts has objects only.
         let in_blocks: Vec<_> = in_blocks.map(|object| unsafe { ObjectRef::at(object).span() }).collect();
         let mut note = |from: Span, to: Address| {
@@ -35,20 +44,20 @@ impl OldSpace {
             sites.into_iter().for_each(|sites| sites.moved(from, ObjectRef::at(to)));
             self.recorder.iter_mut().for_each(|recorder| recorder.moved(from.start, to));
         };
-        FreeList::compact(pools, &in_blocks, &mut |_, from, to| {
+        FreeList::compact(pools, &with_blocks, &in_blocks, &mut |_, from, to| {
             note(from, to);
             moves.push((from, to));
         });
-        RunOfSlots::compact(pools, &mut |pools: &mut Pools, from, to| {
+        RunOfSlots::compact(pools, &movable, &mut |pools: &mut Pools, from, to| {
             note(from, to);
             pools.region.write(from.start, ObjectRef::at(to).bits());
         });
         Moves(moves)
     }
 
-    pub(crate) fn compact_pools(&mut self, sites: Option<&SiteTable>) -> Moves {
+    pub(crate) fn compact_pools(&mut self, pinned: &Pinned, sites: Option<&SiteTable>) -> Moves {
         let mut moves = Vec::new();
-        for pool in self.pools.iter().collect::<Vec<_>>() {
+        for pool in self.movable_pools(pinned) {
             let (from, to) = (pool.span, self.pools.move_down(pool));
             if to == from.start {
                 continue;

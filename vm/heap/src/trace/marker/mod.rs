@@ -54,7 +54,7 @@ impl<'a> Marker<'a> {
             threads: if is_experiment { 1 } else { options.gc_threads },
             workers_cpu: CpuTime::default(),
             overflowed: BTreeSet::new(),
-            discovered: Discovered::new(pause.request.clear_soft),
+            discovered: Discovered::new(pause.soft_policy),
             stack_use: MarkStackUse::default(),
         }
     }

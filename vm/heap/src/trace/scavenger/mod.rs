@@ -1,7 +1,8 @@
 //! The young generation's collector: Cheney's algorithm, with ageing, promotion and dirty cards as further roots.
 //!
-//! To-space is its own queue. Promoted objects are scattered over the old generation, so they wait on a stack. An
-//! object that fits in neither is *pinned*: it is marked, stays where it is, and the scavenge goes on around it.
+//! To-space is its own queue. Promoted objects are scattered over the old generation, so they wait on a stack. Two
+//! kinds of object are marked and stay where they are, while the scavenge goes on around them: a pinned one, and one
+//! that fits in neither place, which is a promotion failure.
 
 mod parallel;
 
@@ -33,36 +34,44 @@ pub(crate) struct Destinations<'a> {
     pub(crate) tenuring_age: u32,
     pub(crate) old: &'a mut OldSpace,
     pub(crate) cards: &'a CardTable,
-    pub(crate) pinned: &'a Bitmap,
+    /// Takes a mark for each survivor that stays in from-space.
+    pub(crate) stayers: &'a Bitmap,
 }
 
 pub(crate) struct Scavenger<'a> {
     from: Span,
     into: Destinations<'a>,
     scan: Address,
-    /// Promoted and pinned objects whose slots are still to be traced.
+    /// Promoted and staying objects whose slots are still to be traced.
     unscanned: Vec<ObjectRef>,
     /// Slots in objects whose young targets are on their way into the cache.
     arriving: PrefetchQueue<&'static Slot>,
     discovered: Discovered,
     sites: Option<&'a SiteTable>,
     pub(crate) ages: AgeTable,
+    /// Whether any survivor stays in from-space.
+    has_stayers: bool,
     pub(crate) promotion_failed: bool,
 }
 
 impl<'a> Scavenger<'a> {
     pub(crate) fn new(from: Span, into: Destinations<'a>, pause: &Pause<'a>) -> Self {
-        Self {
+        let mut scavenger = Self {
             from,
             scan: into.to.used().end,
             into,
             unscanned: Vec::new(),
             arriving: PrefetchQueue::new(),
-            discovered: Discovered::new(false),
+            discovered: Discovered::new(pause.soft_policy),
             sites: pause.sites(),
             ages: AgeTable::default(),
+            has_stayers: false,
             promotion_failed: false,
+        };
+        for &object in pause.pinned.within(from) {
+            scavenger.leave_in_place(object);
         }
+        scavenger
     }
 
     /// Updates the slot if its target is in from-space, and returns what it then holds.
@@ -82,7 +91,7 @@ impl<'a> Scavenger<'a> {
     /// `object` is an object in from-space.
     #[inline(always)]
     unsafe fn evacuate(&mut self, object: ObjectRef) -> ObjectRef {
-        if self.promotion_failed && self.into.pinned.get(object.address()) {
+        if self.stays(object) {
             return object;
         }
         // SAFETY: `object` is an object, each copy's room is newly allocated, and a copy is an object too.
@@ -104,17 +113,23 @@ impl<'a> Scavenger<'a> {
                 }
                 copy
             } else {
-                self.pin(object)
+                self.promotion_failed = true;
+                self.leave_in_place(object);
+                object
             }
         }
     }
 
     #[cold]
-    fn pin(&mut self, object: ObjectRef) -> ObjectRef {
-        self.promotion_failed = true;
-        self.into.pinned.set(object.address());
+    fn leave_in_place(&mut self, object: ObjectRef) {
+        self.has_stayers = true;
+        self.into.stayers.set(object.address());
         self.unscanned.push(object);
-        object
+    }
+
+    #[inline(always)]
+    fn stays(&self, object: ObjectRef) -> bool {
+        self.has_stayers && self.into.stayers.get(object.address())
     }
 
     /// Forwards a slot in an object. If that object is old, its card must tell if the target is still young.
@@ -174,7 +189,7 @@ impl Tracer for Scavenger<'_> {
             } else {
                 break;
             };
-            // SAFETY: a copy or a pinned object is an object that stays where it is.
+            // SAFETY: each is an object that will not move again.
             unsafe {
                 for slot in object.strong_slots() {
                     self.queue_field(slot);
@@ -187,7 +202,7 @@ impl Tracer for Scavenger<'_> {
     }
 
     fn survivor(&self, object: ObjectRef) -> Option<ObjectRef> {
-        if !self.from.contains(object.address()) || self.promotion_failed && self.into.pinned.get(object.address()) {
+        if !self.from.contains(object.address()) || self.stays(object) {
             return Some(object);
         }
         // SAFETY: the reference was an object when the collection began.
@@ -199,9 +214,9 @@ impl Tracer for Scavenger<'_> {
     }
 
     fn spaces(&self) -> Option<Spaces<'_>> {
-        // Pinned objects lie among forwarded ones until from-space is swept.
+        // Objects that stay lie among forwarded ones until from-space is swept.
         let to = Some(&*self.into.to).filter(|to| !self.from.contains(to.reserved().start));
         let spaces = Spaces::new(to).with_old(self.into.old, self.into.cards);
-        (!self.promotion_failed).then_some(Spaces { condemned: self.from, ..spaces })
+        (!self.has_stayers).then_some(Spaces { condemned: self.from, ..spaces })
     }
 }

@@ -34,7 +34,8 @@ struct Shared<'a> {
     cards: &'a CardTable,
     sites: Option<&'a SiteTable>,
     /// Written only with the lock on `spaces`.
-    pinned: &'a Bitmap,
+    stayers: &'a Bitmap,
+    has_stayers: AtomicBool,
     promotion_failed: AtomicBool,
     spaces: &'a Mutex<(&'a mut BumpSpace, &'a mut OldSpace)>,
 }
@@ -101,7 +102,7 @@ impl Worker<'_, '_> {
                 Claim::Forwarded(copy) => return ObjectRef::from_bits(copy).expect("a copy is not null"),
                 Claim::Won(word) => word,
             };
-            if self.shared.promotion_failed.load(Relaxed) && self.shared.pinned.get(object.address()) {
+            if self.shared.has_stayers.load(Relaxed) && self.shared.stayers.get(object.address()) {
                 header.release(word);
                 return object;
             }
@@ -121,7 +122,7 @@ impl Worker<'_, '_> {
                 self.shared.sites.into_iter().for_each(|sites| sites.moved(original, survivor));
                 header.forward_to(survivor.bits());
             } else {
-                self.pin(object);
+                self.fail_to_promote(object);
                 header.release(word);
             }
             let cards = self.shared.cards;
@@ -136,9 +137,10 @@ impl Worker<'_, '_> {
     }
 
     #[cold]
-    fn pin(&self, object: ObjectRef) {
+    fn fail_to_promote(&self, object: ObjectRef) {
         let _spaces = self.shared.spaces.lock();
-        self.shared.pinned.set(object.address());
+        self.shared.stayers.set(object.address());
+        self.shared.has_stayers.store(true, Relaxed);
         self.shared.promotion_failed.store(true, Relaxed);
     }
 }
@@ -189,7 +191,8 @@ impl Scavenger<'_> {
             largest_in_runs,
             cards,
             sites: self.sites,
-            pinned: self.into.pinned,
+            stayers: self.into.stayers,
+            has_stayers: AtomicBool::new(self.has_stayers),
             promotion_failed: AtomicBool::new(false),
             spaces: &spaces,
         };
@@ -210,6 +213,7 @@ impl Scavenger<'_> {
             self.ages.iter_mut().zip(worker.ages).for_each(|(all, own)| *all += own);
             self.discovered.absorb(worker.discovered);
         }
+        self.has_stayers = shared.has_stayers.load(Relaxed);
         self.promotion_failed = shared.promotion_failed.load(Relaxed);
         self.scan = spaces.lock().0.used().end;
     }

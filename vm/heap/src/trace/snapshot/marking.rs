@@ -7,7 +7,7 @@ use std::sync::atomic::Ordering::Acquire;
 use crate::barrier::{FieldLog, Snapshot};
 use crate::bitmap::Bitmap;
 use crate::event::clock::CpuTime;
-use crate::trace::references::Discovered;
+use crate::trace::references::{Discovered, SoftPolicy};
 use crate::trace::stealing::{self, Part};
 use crate::{Address, Bytes, ObjectRef, Shape, Slot, status};
 
@@ -99,7 +99,7 @@ impl Marking {
     pub(super) fn new(snapshot: &Arc<Snapshot>, log: Option<Arc<FieldLog>>, threads: usize) -> Self {
         let worker = |_| Worker {
             snapshot: Arc::clone(snapshot),
-            discovered: Discovered::new(false),
+            discovered: Discovered::new(SoftPolicy::KeepAll),
             live: Bytes::ZERO,
             log: log.clone(),
             tallies: Tallies::new(),
@@ -109,10 +109,10 @@ impl Marking {
     }
 
     /// Forgets all work, and is ready for a new marking.
-    pub(super) fn reset(&mut self, clear_soft: bool) {
+    pub(super) fn reset(&mut self, soft_policy: SoftPolicy) {
         drop(self.snapshot.shaded.take_all());
         *self = Self::new(&self.snapshot, self.workers[0].log.clone(), self.workers.len());
-        self.workers.iter_mut().for_each(|worker| worker.discovered = Discovered::new(clear_soft));
+        self.workers.iter_mut().for_each(|worker| worker.discovered = Discovered::new(soft_policy));
     }
 
     pub(super) fn marks(&self) -> &Bitmap {

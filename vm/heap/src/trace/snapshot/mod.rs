@@ -14,11 +14,12 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use super::Tracer;
-use super::references::Discovered;
+use super::references::{Discovered, SoftPolicy};
 use crate::barrier::{FieldLog, Snapshot};
 use crate::event::{ConcurrentPhase, Stage};
 use crate::pause::{Pause, Point};
 use crate::space::Spaces;
+use crate::space::bump::BumpSpace;
 use crate::space::old::OldSpace;
 use crate::{Bytes, ClassRoots, HeapError, HeapOptions, ObjectRef, Slot};
 use marking::Marking;
@@ -78,23 +79,38 @@ impl SnapshotMarker {
         self.thread.resume();
     }
 
-    /// Takes the snapshot. No mark is set, and every reachable object is in `old`.
+    /// Takes the snapshot. No mark is set, and every reachable object is in `old` or is pinned.
     pub(crate) fn start(&mut self, old: &mut OldSpace, pause: &mut Pause<'_>) {
         pause.event.stage = Some(Stage::ConcurrentStart);
         old.mark_new_objects(true);
         let marking = &mut *self.thread.suspend();
-        marking.reset(pause.request.clear_soft);
+        marking.reset(pause.soft_policy);
+        // A pinned object outside `old` is no part of the snapshot, so its slots count as roots.
+        for &object in pause.pinned.all() {
+            if !old.contains(object.address()) {
+                // SAFETY: a pinned object is an object.
+                unsafe {
+                    object.descriptor().note_instance();
+                    object.slots().for_each(|slot| marking.mark(slot));
+                }
+            }
+        }
         super::trace_roots(&mut Remarker::new(marking, Spaces::only_old(old), None), pause, ClassRoots::Permanent);
         self.cycle = Some(Cycle { started: pause.heap.log.uptime(), attempts: 0 });
     }
 
     /// Completes the marking and decides the references, unless that cannot be done within a part of the pause goal.
-    /// Every reachable object is in `old`, and the other spaces of its heap are empty.
-    pub(crate) fn try_to_finish(&mut self, old: &mut OldSpace, pause: &mut Pause<'_>) -> Option<Outcome> {
+    /// Every reachable object is in `old`, or is marked and in `young`.
+    pub(crate) fn try_to_finish(
+        &mut self,
+        old: &mut OldSpace,
+        young: &[BumpSpace],
+        pause: &mut Pause<'_>,
+    ) -> Option<Outcome> {
         let (cycle, marking) = (self.cycle.as_mut()?, &mut *self.thread.suspend());
         cycle.attempts += 1;
         let deadline = (cycle.attempts <= TIMED_ATTEMPTS).then(|| Instant::now() + pause.heap.options.pause_goal / 4);
-        let mut remarker = Remarker::new(marking, Spaces::only_old(old), deadline);
+        let mut remarker = Remarker::new(marking, Spaces { old: Some(old), ..Spaces::new(young) }, deadline);
         // The roots need no second trace. They are there for the verifier to prove that.
         pause.roots.clear();
         if pause.verifier.is_some() {
@@ -121,7 +137,7 @@ impl SnapshotMarker {
         let Some(cycle) = self.cycle.take() else { return };
         let marking = &mut *self.thread.suspend();
         pause.event.concurrent = Some(ConcurrentPhase::until(&pause.event, "Mark Abort", cycle.started, marking.cpu));
-        marking.reset(false);
+        marking.reset(SoftPolicy::KeepAll);
         old.mark_new_objects(false);
         old.marks().clear_all(old.pools().extent());
     }
@@ -167,6 +183,6 @@ impl Tracer for Remarker<'_> {
     }
 
     fn spaces(&self) -> Option<Spaces<'_>> {
-        Some(Spaces { bump: Vec::new(), marks: Some(self.marking.marks()), ..self.heap })
+        Some(Spaces { bump: self.heap.bump.clone(), marks: Some(self.marking.marks()), ..self.heap })
     }
 }
