@@ -45,6 +45,7 @@ fn create_engine(options: &VmOptions) -> (&'static dyn Engine, Option<&'static d
 
 fn create_vm(mut options: VmOptions) -> std::result::Result<&'static Vm, String> {
     let log = Arc::new(std::mem::take(&mut options.log));
+    options.extended_heap.collector = Some(options.plugin.collector);
     let heap = Heap::with_extended_options(options.heap.clone(), &options.extended_heap, log.clone())
         .map_err(|error| error.to_string())?;
     let runtime_options = RuntimeOptions {

@@ -35,6 +35,7 @@ mod natives;
 pub mod options;
 mod os;
 mod out_of_memory;
+mod plugin;
 mod reflection;
 mod signals;
 mod strings;
@@ -44,6 +45,7 @@ mod throwables;
 
 pub use launch::run;
 pub use os::allocator::ExitingAllocator;
+pub use plugin::{Plugin, Plugins};
 
 /// The exit status after a failed heap verification: `EX_SOFTWARE`.
 const EXIT_VERIFICATION_FAILED: i32 = 70;

@@ -16,6 +16,8 @@ pub struct VmOptions {
     pub jdk: Jdk,
     /// `java.home`: the image's folder when run from one, else the JDK's.
     pub java_home: PathBuf,
+    /// The collector. It counts in place of any that the heap's options name.
+    pub plugin: crate::Plugin,
     pub heap: HeapOptions,
     pub extended_heap: ExtendedOptions,
     pub log: Log,

@@ -4,7 +4,7 @@ use std::fmt::Display;
 use std::str::FromStr;
 use std::time::Duration;
 
-use cortado_heap::{Bytes, CollectorKind, ExtendedOptions, Fault, FreeListPolicy, HeapOptions, Strength};
+use cortado_heap::{Bytes, CollectorKind, ExtendedOptions, Fault, FreeListPolicy, HeapOptions, Injection, Strength};
 
 use super::machine::{self, Machine};
 use super::settings::Settings;
@@ -127,7 +127,7 @@ pub fn extended_options(flags: &Flags) -> Result<ExtendedOptions, LaunchError> {
     options.soft_ref_clock = parsed(flags, Flag::SoftRefClock)?.unwrap_or(options.soft_ref_clock);
     options.heap_free_limit =
         if flags.is_on(Flag::UseGCOverheadLimit) { flags.number(Flag::GCHeapFreeLimit) as u32 } else { 0 };
-    options.inject_fault_behind = match flags.text(Flag::InjectHeapFaultBehind).as_deref() {
+    let behind = match flags.text(Flag::InjectHeapFaultBehind).as_deref() {
         Some("soft") => Some(Strength::Soft),
         Some("weak") => Some(Strength::Weak),
         Some("final") => Some(Strength::Final),
@@ -135,12 +135,14 @@ pub fn extended_options(flags: &Flags) -> Result<ExtendedOptions, LaunchError> {
         _ => None,
     };
     let fault: Option<Fault> = parsed(flags, Flag::InjectHeapFault)?;
-    if options.inject_fault_behind.is_some() && !fault.is_some_and(|fault| fault.kind.damages_a_chosen_object()) {
+    if behind.is_some() && !fault.is_some_and(|fault| fault.kind.damages_a_chosen_object()) {
         return Err(LaunchError::new(
             "-XX:InjectHeapFaultBehind needs a fault that damages an object",
             "Give one with -XX:InjectHeapFault, such as wild-pointer.",
         ));
     }
+    options.injection =
+        fault.map(|Fault { kind, after_collections }| Injection { fault: kind.to_string(), after_collections, behind });
     Ok(options)
 }
 

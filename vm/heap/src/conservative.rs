@@ -5,27 +5,22 @@
 
 #![expect(unsafe_code, reason = "it traces objects")]
 
-use crate::bitmap::Bitmap;
-use crate::collector::Collector;
-use crate::output::print_error;
-use crate::pause::Pause;
-use crate::{Address, Bytes, ClassRoots, HeapError, ObjectRef, REFERENCE_SHIFT, Roots, Shape, Strength, Vm, verify};
+use cortado_toolkit::Collector;
+use cortado_toolkit::barrier::Codec;
+use cortado_toolkit::bitmap::Bitmap;
+use cortado_toolkit::output::print_error;
 
-/// What the exact roots keep, and what the other words on the stacks would add.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Retention {
-    pub stack_words: usize,
-    /// The words that each led to an object which nothing before them had reached.
-    pub false_roots: usize,
-    pub exact_bytes: Bytes,
-    pub extra_objects: usize,
-    pub extra_bytes: Bytes,
-}
+use crate::vm::Binding;
+use crate::{
+    Address, Bytes, ClassRoots, HeapError, ObjectRef, PauseEvent, REFERENCE_SHIFT, Retention, Roots, Shape, Strength,
+    Vm,
+};
 
 struct Trace {
     /// In ascending order.
     objects: Vec<ObjectRef>,
     unreached: Bitmap,
+    codec: Codec,
 }
 
 impl Trace {
@@ -51,19 +46,19 @@ impl Trace {
                     Shape::Reference { strength: Strength::Soft | Strength::Final, .. }
                 );
                 let slots = object.strong_slots().chain(object.referent().filter(|_| keeps_referent));
-                pending.extend(slots.filter_map(|slot| slot.get()));
+                pending.extend(slots.filter_map(|slot| self.codec.read(slot)));
             }
         }
         (count, size)
     }
 }
 
-fn measure(vm: &dyn Vm, collector: &dyn Collector) -> Result<Retention, HeapError> {
+fn measure(vm: &dyn Vm, collector: &dyn Collector, codec: Codec) -> Result<Retention, HeapError> {
     let (mut objects, unreached) =
-        (verify::intact_objects(vm, &collector.spaces()), Bitmap::new(collector.reservation())?);
+        (cortado_verifier::intact_objects(&Binding(vm), &collector.view()), Bitmap::new(collector.reservation())?);
     objects.sort();
     objects.iter().for_each(|object| _ = unreached.set(object.address()));
-    let (mut trace, mut roots) = (Trace { objects, unreached }, Roots::new());
+    let (mut trace, mut roots) = (Trace { objects, unreached, codec }, Roots::new());
     vm.scan_roots(&mut roots, ClassRoots::All);
     let exact_bytes = roots.record().map(|(_, root)| trace.reach(root).1).sum();
     let mut retention = Retention { exact_bytes, ..Retention::default() };
@@ -81,8 +76,8 @@ fn measure(vm: &dyn Vm, collector: &dyn Collector) -> Result<Retention, HeapErro
     Ok(retention)
 }
 
-pub(crate) fn report(pause: &mut Pause<'_>, collector: &dyn Collector) {
-    let retention = measure(pause.vm, collector);
+pub(crate) fn report(vm: &dyn Vm, collector: &dyn Collector, codec: Codec, event: &mut PauseEvent) {
+    let retention = measure(vm, collector, codec);
     let text = match retention {
         Ok(Retention { stack_words, false_roots, exact_bytes, extra_objects, extra_bytes }) => format!(
             "{false_roots} false roots in {stack_words} stack words would keep {extra_objects} objects of {} bytes \
@@ -93,6 +88,6 @@ pub(crate) fn report(pause: &mut Pause<'_>, collector: &dyn Collector) {
         ),
         Err(ref error) => error.to_string(),
     };
-    print_error(&format!("GC({}) Conservative scan: {text}\n", pause.event.id));
-    pause.event.conservative = retention.ok();
+    print_error(&format!("GC({}) Conservative scan: {text}\n", event.id));
+    event.conservative = retention.ok();
 }

@@ -1,4 +1,4 @@
-//! Object layout, allocators, collectors and the heap verifier.
+//! A garbage-collected heap for a virtual machine. It drives a collector, and the verifier around it.
 //!
 //! A VM makes one [`Heap`], gives each thread a [`Mutator`], describes each class with a [`Descriptor`], and implements
 //! [`Vm`] so that the heap can stop the threads and find the roots. [`fake_vm`] is the smallest such VM, and the place to
@@ -52,70 +52,58 @@
 //! assert_eq!(report.problems[0].problem, "a reference is not the start of a live object");
 //! ```
 //!
-//! The modules, in the order in which to read them:
+//! To write a collector, start from [`toolkit`], and test it with [`test_kit`]. The crates below this one are:
+//!
+//! | Crate | Holds |
+//! |---|---|
+//! | `cortado-collectors` ([`collectors`]) | Cortado's collectors |
+//! | `cortado-verifier` | the verifier, its reports and fault injection |
+//! | `cortado-toolkit` ([`toolkit`]) | the interfaces of spaces, barriers and collectors, and ready parts |
+//! | `cortado-memory` | addresses, the layout of objects, virtual memory and side metadata |
+//!
+//! The modules of this one, in the order in which to read them:
 //!
 //! | Module | Holds |
 //! |---|---|
-//! | `object`, `units` | headers, references and slots; addresses and sizes |
-//! | `vm`, `roots`, `pinned`, `options` | what the heap asks of a VM, and what it is started with |
-//! | `collector` | each choice of [`CollectorKind`], composed of the next three |
-//! | `space` | the allocators |
-//! | `trace` | copying, marking, counting, and the processing of references |
-//! | `barrier`, `mutator` | what a store must do, and the thread that does it |
-//! | `heap`, `pause` | when to collect and how hard, and one collection's frame |
-//! | `verify`, `sites`, `fault` | the verifier, the record of who wrote what, and the damage that proves them |
-//! | `event`, `usage`, `output` | the log, the event file and the figures |
-//! | `memory`, `bitmap`, `pretouch`, `prefetch`, `workers` | pages, side tables and threads, for all of the above |
-//! | `protocols` | the lock-free code |
+//! | `vm`, `options` | what the heap asks of a VM, and what it is started with |
+//! | `mutator` | one thread's allocation, loads and stores |
+//! | `heap` | when to collect and how hard, and one collection's frame |
+//! | `event`, `usage` | the log, the event file and the figures |
+//! | `described_barrier` | the barriers of [`CollectorKind`] as plain data |
+//! | [`fake_vm`], [`test_kit`] | a VM without Java, and tests for any collector |
 //! | [`replay`], `conservative` | two experiments |
 
-mod barrier;
-mod bitmap;
-mod collector;
 mod conservative;
+mod described_barrier;
 mod event;
 pub mod fake_vm;
-mod fault;
 mod heap;
-mod memory;
 mod mutator;
-mod object;
 mod options;
-mod output;
-mod pause;
-mod pinned;
-mod prefetch;
-mod pretouch;
-mod protocols;
 pub mod replay;
-mod roots;
-mod sites;
-mod space;
+pub mod test_kit;
 #[cfg(test)]
 mod tests;
-mod trace;
-mod units;
 mod usage;
-mod verify;
 mod vm;
-mod workers;
 
-pub use barrier::{Barrier, CARD_SHIFT, DIRTY_CARD, SnapshotBarrier};
-pub use conservative::Retention;
-pub use event::{Cause, ConcurrentPhase, MarkStackUse, Occupancy, PauseEvent, SafepointEvent, Scope, Stage};
+pub use cortado_collectors as collectors;
+pub use cortado_toolkit as toolkit;
+pub use cortado_toolkit::barrier::{CARD_SHIFT, DIRTY_CARD};
+pub use cortado_toolkit::event::{
+    Cause, ConcurrentPhase, MarkStackUse, Occupancy, PauseEvent, Retention, Scope, Stage, Usage,
+};
+pub use cortado_toolkit::pages::ZAP_WORD;
+pub use cortado_toolkit::{
+    ARRAY_LENGTH_OFFSET, Address, Bytes, ClassRoots, Coalescing, Descriptor, FreeListIndex, FreeListPolicy,
+    HEADER_BYTES, HeapError, Insertion, MarkOrder, OBJECT_ALIGNMENT, ObjectLayout, ObjectRef, Placement,
+    REFERENCE_SHIFT, RootSite, Roots, Shape, Slot, Span, Strength, UnknownValue, array_base, array_size, status,
+};
+pub use cortado_verifier::{Holder, Injection, Problem, Report};
+pub use described_barrier::{Barrier, SnapshotBarrier};
+pub use event::SafepointEvent;
 pub use heap::{Heap, OutOfMemory};
-pub use memory::ZAP_WORD;
 pub use mutator::Mutator;
-pub use object::{
-    ARRAY_LENGTH_OFFSET, Descriptor, HEADER_BYTES, OBJECT_ALIGNMENT, ObjectRef, REFERENCE_SHIFT, Shape, Slot, Strength,
-    array_base, array_size, status,
-};
-pub use options::{
-    Check, Checks, Coalescing, CollectorKind, ExtendedOptions, Fault, FaultKind, FreeListIndex, FreeListPolicy,
-    HeapError, HeapOptions, Insertion, MarkOrder, Placement, SoftRefClock, UnknownValue,
-};
-pub use roots::{RootSite, Roots};
-pub use units::{Address, Bytes, Span};
-pub use usage::{CollectorTotals, PoolUsage, Usage};
-pub use verify::{Holder, Problem, Report};
-pub use vm::{ClassRoots, Safepoint, Vm};
+pub use options::{Check, Checks, CollectorKind, ExtendedOptions, Fault, FaultKind, HeapOptions, SoftRefClock};
+pub use usage::{CollectorTotals, PoolUsage};
+pub use vm::{Safepoint, Vm};

@@ -4,11 +4,11 @@ use std::collections::HashMap;
 use std::io::{self, BufRead, Read};
 use std::time::{Duration, Instant};
 
-use crate::memory::Reservation;
-use crate::space::allocation_trace::HEADER;
-use crate::space::free_list::{FreeList, LARGEST_PAYLOAD};
-use crate::space::pools::Pools;
 use crate::{Address, Bytes, FreeListPolicy, HeapError, OBJECT_ALIGNMENT};
+use cortado_toolkit::pages::Reservation;
+use cortado_toolkit::space::allocation_trace::HEADER;
+use cortado_toolkit::space::free_list::{FreeList, LARGEST_PAYLOAD};
+use cortado_toolkit::space::pools::Pools;
 
 /// Room for a replay's pools. Only what it uses takes memory.
 const ADDRESSES: Bytes = Bytes::megabytes(16 << 10);

@@ -2,18 +2,9 @@
 
 use std::time::Duration;
 
-use crate::collector::Collector;
-use crate::{Bytes, PauseEvent, Scope, Stage};
+use cortado_toolkit::Collector;
 
-/// How full a heap or a pool is.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Usage {
-    /// A TLAB counts as used from the moment that it is handed out.
-    pub used: Bytes,
-    /// What can be used without a change of size. The system supplies each page when it is first touched.
-    pub committed: Bytes,
-    pub max: Bytes,
-}
+use crate::{Bytes, PauseEvent, Scope, Stage, Usage};
 
 /// One memory pool.
 #[derive(Clone, Copy, Debug)]
@@ -45,7 +36,7 @@ impl Statistics {
     pub(crate) fn new(collector: &dyn Collector, max: Bytes) -> Self {
         let pool = |(name, Usage { used, committed, max })| PoolUsage { name, used, committed, max };
         let pools = collector.pools().into_iter().map(pool);
-        let collectors = collector.names().iter().map(|&(scope, name)| CollectorTotals {
+        let collectors = collector.kinds().iter().map(|&(scope, name)| CollectorTotals {
             name,
             scope,
             count: 0,

@@ -2,17 +2,10 @@
 
 use std::time::{Duration, Instant};
 
-use crate::{Mutator, ObjectRef, Roots};
+use cortado_toolkit::roots::Host;
+use cortado_verifier::Inspector;
 
-/// Which classes' statics and constants a scan of the roots takes in.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum ClassRoots {
-    All,
-    /// Only those of classes that are never unloaded: the start of a trace that unloads the others.
-    Permanent,
-    /// Those, and the roots of the classes that such a trace has found reachable so far.
-    Reached,
-}
+use crate::{ClassRoots, Mutator, ObjectRef, Roots};
 
 /// How the threads came to a stop.
 #[derive(Clone, Copy, Debug)]
@@ -105,4 +98,51 @@ pub trait Vm {
 
     /// Called once a report is printed. The VM dumps the heap if it was asked to, and exits with 70 if `fatal`.
     fn verification_failed(&self, fatal: bool);
+}
+
+/// A VM, as the collector and the verifier see it.
+pub(crate) struct Binding<'a>(pub(crate) &'a dyn Vm);
+
+impl Host for Binding<'_> {
+    fn scan_roots(&self, roots: &mut Roots, classes: ClassRoots) {
+        self.0.scan_roots(roots, classes);
+    }
+
+    fn scan_reachable_class_roots(&self, is_live: &dyn Fn(ObjectRef) -> bool, roots: &mut Roots) {
+        self.0.scan_reachable_class_roots(is_live, roots);
+    }
+
+    fn unload_classes(&self) {
+        self.0.unload_classes();
+    }
+
+    fn scan_weak_roots(&self, roots: &mut Roots) {
+        self.0.scan_weak_roots(roots);
+    }
+}
+
+impl Inspector for Binding<'_> {
+    fn is_class(&self, class_word: u32) -> bool {
+        self.0.is_class(class_word)
+    }
+
+    fn class_name(&self, class_word: u32) -> String {
+        self.0.class_name(class_word)
+    }
+
+    fn field_name(&self, class_word: u32, offset: u32) -> String {
+        self.0.field_name(class_word, offset)
+    }
+
+    fn fits(&self, holder_class: u32, offset: u32, target_class: u32) -> bool {
+        self.0.fits(holder_class, offset, target_class)
+    }
+
+    fn status_is_valid(&self, object: ObjectRef, status: u32) -> bool {
+        self.0.status_is_valid(object, status)
+    }
+
+    fn describe_site(&self, site: u32) -> String {
+        self.0.describe_site(site)
+    }
 }

@@ -66,6 +66,7 @@ impl Settings {
         Ok(VmOptions {
             jdk,
             java_home,
+            plugin: cortado_classlib::Plugins::built_in().named(heap.collector.name()).expect("it is built in"),
             heap,
             extended_heap: crate::launcher::heap::extended_options(&flags)?,
             log,

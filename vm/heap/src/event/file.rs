@@ -10,8 +10,9 @@ use parking_lot::Mutex;
 use serde::Serialize;
 
 use super::{SafepointEvent, Stall, round_to_microseconds};
-use crate::output::OutputFile;
-use crate::{HeapError, HeapOptions, PauseEvent, memory};
+use crate::{HeapError, HeapOptions, PauseEvent};
+use cortado_toolkit::output::OutputFile;
+use cortado_toolkit::pages;
 
 pub(crate) struct EventFile {
     file: Mutex<OutputFile>,
@@ -177,13 +178,18 @@ fn text(line: &impl Serialize) -> String {
 }
 
 impl EventFile {
-    pub(crate) fn create(path: &Path, options: &HeapOptions, uptime: Duration) -> Result<Self, HeapError> {
+    pub(crate) fn create(
+        path: &Path,
+        collector: &'static str,
+        options: &HeapOptions,
+        uptime: Duration,
+    ) -> Result<Self, HeapError> {
         let mut file = OutputFile::create("GC event file", path)?;
-        let memory_bytes = memory::physical_memory().get();
+        let memory_bytes = pages::physical_memory().get();
         file.write(&text(&Header {
             format: "cortado-gc-events",
             version: 1,
-            collector: options.collector.name(),
+            collector,
             flags: &options.flags,
             jdk: &options.jdk,
             start_unix_ms: SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().saturating_sub(uptime).as_millis(),

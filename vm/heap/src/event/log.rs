@@ -5,7 +5,8 @@ use cortado_log::{Level, Log};
 use std::time::Duration;
 
 use super::{SafepointEvent, Stall, milliseconds};
-use crate::{Bytes, HeapOptions, PauseEvent, PoolUsage, memory};
+use crate::{Bytes, HeapOptions, PauseEvent, PoolUsage};
+use cortado_toolkit::pages;
 
 const ALLOCATORS: &[&str] = &["gc", "alloc"];
 const CPU: &[&str] = &["gc", "cpu"];
@@ -34,13 +35,13 @@ fn megabytes(size: Bytes) -> usize {
     size.get() >> 20
 }
 
-pub(crate) fn start(log: &Log, options: &HeapOptions, max: Bytes) {
-    log.write(Level::Info, &["gc"], format_args!("Using {}", options.collector));
+pub(crate) fn start(log: &Log, collector: &str, options: &HeapOptions, max: Bytes) {
+    log.write(Level::Info, &["gc"], format_args!("Using {collector}"));
     let tags = &["gc", "init"];
     if log.enabled(Level::Info, tags) {
         log.write(Level::Info, tags, format_args!("Version: {}", options.jdk));
         log.write(Level::Info, tags, format_args!("CPUs: {} available", super::file::cores()));
-        log.write(Level::Info, tags, format_args!("Memory: {}M", megabytes(memory::physical_memory())));
+        log.write(Level::Info, tags, format_args!("Memory: {}M", megabytes(pages::physical_memory())));
         log.write(Level::Info, tags, format_args!("Heap Max Capacity: {max}"));
     }
 }

@@ -1,147 +1,11 @@
-//! The records of a pause, a stall and a safepoint. `log` has their lines in the log, `file` those in the event file,
-//! and `recorder` writes both.
+//! The records of a stall and a safepoint. `log` has their lines in the log, and those of a pause; `file` has the lines in
+//! the event file; and `recorder` writes both.
 
-pub(crate) mod clock;
 pub(crate) mod file;
 pub(crate) mod log;
 pub(crate) mod recorder;
 
-use std::fmt;
 use std::time::Duration;
-
-use cortado_log::{Level, Log};
-
-use crate::{Bytes, Retention, Usage};
-
-/// Why a collection happens.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Cause {
-    /// A thread needs memory, and the collector wants a pause first.
-    AllocationFailure,
-    /// The program has asked for it.
-    SystemGc,
-    /// Classes take enough memory that unloading some is worth a try.
-    MetadataThreshold,
-    /// `-XX:GCStressInterval`.
-    Stress,
-    /// The old generation filled up before a concurrent cycle could free it.
-    ConcurrentModeFailure,
-}
-
-impl fmt::Display for Cause {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(match self {
-            Self::AllocationFailure => "Allocation Failure",
-            Self::SystemGc => "System.gc()",
-            Self::MetadataThreshold => "Metadata GC Threshold",
-            Self::Stress => "GC Stress",
-            Self::ConcurrentModeFailure => "Concurrent Mode Failure",
-        })
-    }
-}
-
-/// How much of the heap a collection covers.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Scope {
-    /// The objects allocated recently. A collector with one generation takes this as `Full`.
-    Young,
-    /// Every object, with the world stopped throughout.
-    Full,
-}
-
-/// What a young collection does for a concurrent marking.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Stage {
-    /// It took the snapshot.
-    ConcurrentStart,
-    /// It tried to complete the marking, and left the rest to the marker's thread.
-    Preclean,
-    /// It completed the marking.
-    Remark,
-}
-
-/// Work that was done while the program ran.
-#[derive(Clone, Copy, Debug)]
-pub struct ConcurrentPhase {
-    pub kind: &'static str,
-    pub start: Duration,
-    pub duration: Duration,
-    pub cpu: Duration,
-}
-
-impl ConcurrentPhase {
-    pub(crate) fn until(pause: &PauseEvent, kind: &'static str, start: Duration, cpu: clock::CpuTime) -> Self {
-        Self { kind, start, duration: pause.start.saturating_sub(start), cpu: cpu.total }
-    }
-}
-
-/// How the mark stack fared.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct MarkStackUse {
-    /// The most entries that it held.
-    pub depth: usize,
-    /// How many pushes found it full.
-    pub overflows: usize,
-    /// How many times the marked objects were traced again to make up for them.
-    pub rescans: usize,
-    /// How many objects those rescans started from.
-    pub rescanned: usize,
-}
-
-/// How full one allocator of one space is.
-#[derive(Clone, Copy, Debug)]
-pub struct Occupancy {
-    pub space: &'static str,
-    pub allocator: &'static str,
-    pub used: Bytes,
-    pub size: Bytes,
-    /// The share of `size` that is free, but lies between objects or serves only this allocator.
-    pub fragmentation: f64,
-}
-
-/// What one collection did, and how long it took.
-#[derive(Clone, Debug)]
-pub struct PauseEvent {
-    /// Collections count from 0.
-    pub id: u64,
-    pub scope: Scope,
-    pub stage: Option<Stage>,
-    /// What this pause brought to an end.
-    pub concurrent: Option<ConcurrentPhase>,
-    pub cause: Cause,
-    /// The log's uptime when the world had stopped.
-    pub start: Duration,
-    pub time_to_safepoint: Duration,
-    /// The last thread to stop. It is empty if none had to be waited for, or if nothing records it.
-    pub slowest_thread: String,
-    /// The pause proper: it leaves out `verification`.
-    pub duration: Duration,
-    pub verification: Duration,
-    /// The processor time of the pause proper, if anything records it.
-    pub cpu: clock::CpuTime,
-    pub phases: Vec<(&'static str, Duration)>,
-    pub before: Usage,
-    pub after: Usage,
-    /// After the collection, if anything records it.
-    pub spaces: Vec<Occupancy>,
-    /// What threads have taken from the heap since the last collection.
-    pub allocated: Bytes,
-    /// The bytes copied to a survivor space, by the age that they had before.
-    pub ages: [Bytes; 16],
-    /// Bytes moved to a to-space.
-    pub copied: Bytes,
-    /// Bytes moved to the old generation or, under `refcount`, new objects that were given a count.
-    pub promoted: Bytes,
-    pub promotion_failed: bool,
-    /// The memory under dirty cards.
-    pub dirty_cards: Bytes,
-    pub roots: usize,
-    pub weak_roots: usize,
-    /// Objects that were found to need their finalizer run.
-    pub finalizable: usize,
-    pub mark_stack: MarkStackUse,
-    pub conservative: Option<Retention>,
-}
 
 /// One stop of the world, whatever it was for. It may hold several collections, or none.
 #[derive(Clone, Debug)]
@@ -161,8 +25,8 @@ pub struct SafepointEvent {
 pub(crate) struct Stall<'a> {
     pub(crate) cause: &'a str,
     pub(crate) thread: &'a str,
-    pub(crate) start: Duration,
-    pub(crate) duration: Duration,
+    pub start: Duration,
+    pub duration: Duration,
 }
 
 /// The log has whole microseconds. The event file rounds pauses and stalls alike, so that their sums are equal.
@@ -172,70 +36,4 @@ fn round_to_microseconds(duration: Duration) -> Duration {
 
 pub(crate) fn milliseconds(duration: Duration) -> String {
     format!("{:.3}ms", round_to_microseconds(duration).as_secs_f64() * 1e3)
-}
-
-impl PauseEvent {
-    pub(crate) fn new(id: u64, scope: Scope, cause: Cause, start: Duration, before: Usage) -> Self {
-        Self {
-            id,
-            scope,
-            stage: None,
-            concurrent: None,
-            cause,
-            start,
-            time_to_safepoint: Duration::ZERO,
-            duration: Duration::ZERO,
-            verification: Duration::ZERO,
-            phases: Vec::new(),
-            before,
-            after: before,
-            copied: Bytes::ZERO,
-            promoted: Bytes::ZERO,
-            promotion_failed: false,
-            dirty_cards: Bytes::ZERO,
-            roots: 0,
-            weak_roots: 0,
-            slowest_thread: String::new(),
-            cpu: clock::CpuTime::default(),
-            spaces: Vec::new(),
-            allocated: Bytes::ZERO,
-            ages: Default::default(),
-            conservative: None,
-            finalizable: 0,
-            mark_stack: MarkStackUse::default(),
-        }
-    }
-
-    /// As in `Pause Young (Allocation Failure)`.
-    pub fn title(&self) -> String {
-        format!("Pause {} ({})", self.kind(), self.cause)
-    }
-
-    /// As in `Young` or `Remark`.
-    pub fn kind(&self) -> &'static str {
-        match (self.scope, self.stage) {
-            (Scope::Full, _) => "Full",
-            (_, None) => "Young",
-            (_, Some(Stage::ConcurrentStart)) => "Young (Concurrent Start)",
-            (_, Some(Stage::Preclean)) => "Young (Preclean)",
-            (_, Some(Stage::Remark)) => "Remark",
-        }
-    }
-
-    /// Whether it has judged the whole heap, and may have unloaded classes.
-    pub(crate) fn ends_marking(&self) -> bool {
-        self.scope == Scope::Full || self.stage == Some(Stage::Remark)
-    }
-
-    /// Writes a line about this collection.
-    pub(crate) fn note(&self, log: &Log, tags: &[&str], line: impl FnOnce() -> String) {
-        if log.enabled(Level::Info, tags) {
-            log.write(Level::Info, tags, format_args!("GC({}) {}", self.id, line()));
-        }
-    }
-
-    /// By how much the heap's use has fallen.
-    pub fn freed(&self) -> Bytes {
-        self.before.used.saturating_sub(self.after.used)
-    }
 }

@@ -31,9 +31,9 @@ struct State {
 }
 
 impl Recorder {
-    pub(crate) fn new(options: &HeapOptions, log: Arc<Log>) -> Result<Self, HeapError> {
+    pub(crate) fn new(collector: &'static str, options: &HeapOptions, log: Arc<Log>) -> Result<Self, HeapError> {
         let file = match &options.event_file {
-            Some(path) => Some(EventFile::create(path, options, log.uptime())?),
+            Some(path) => Some(EventFile::create(path, collector, options, log.uptime())?),
             None => None,
         };
         Ok(Self { log, file, state: Mutex::default() })

@@ -3,7 +3,7 @@
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
-use super::classes::{NAME_OFFSET, TIMESTAMP_OFFSET};
+use super::classes::{TIMESTAMP_OFFSET, slot_offset};
 use super::{Class, Exit, FakeVm, PLUGIN_STATIC, REGISTERS, WEAK_REGISTER};
 use crate::{ClassRoots, Descriptor, Mutator, ObjectRef, RootSite, Roots, Safepoint, Slot, Vm, status};
 
@@ -105,11 +105,13 @@ impl Vm for FakeVm {
     fn field_name(&self, class_word: u32, offset: u32) -> String {
         let is_node = self.class_of_word(class_word) == Some(Class::Node);
         let names = if is_node { ["value", "left", "right", "name"] } else { ["value", "referent", "next", "padding"] };
-        names.get(offset as usize / 4 - 2).unwrap_or(&"timestamp").to_string()
+        let index =
+            offset.checked_sub(slot_offset(self.heap.layout(), 0)).map_or(0, |past_first| 1 + past_first as usize / 4);
+        names.get(index).unwrap_or(&"timestamp").to_string()
     }
 
     fn fits(&self, holder_class: u32, offset: u32, target_class: u32) -> bool {
-        (holder_class, offset) != (self.class_word(Class::Node), NAME_OFFSET)
+        (holder_class, offset) != (self.class_word(Class::Node), slot_offset(self.heap.layout(), 2))
             || target_class == self.class_word(Class::ByteArray)
     }
 

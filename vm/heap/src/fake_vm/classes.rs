@@ -1,7 +1,7 @@
 //! The fake VM's classes, and their descriptors.
 
-use crate::memory::{Mapping, OS_PAGE};
-use crate::{Address, Descriptor, Shape, Span, Strength};
+use crate::{Address, Descriptor, ObjectLayout, Shape, Slot, Span, Strength};
+use cortado_toolkit::pages::{Mapping, OS_PAGE};
 
 /// Every instance has an `int` at offset 8.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -32,24 +32,29 @@ const CLASSES: [Class; 10] = [
     Class::Reference(Strength::Phantom),
 ];
 
-pub(super) const NAME_OFFSET: u32 = 20;
+/// The offset of an object's slot with this index. In every class they start where an array's elements do.
+pub(super) fn slot_offset(layout: ObjectLayout, index: u32) -> u32 {
+    layout.array_base(2) + index * size_of::<Slot>() as u32
+}
+
 /// Where a soft reference has the time of its last use.
 pub(super) const TIMESTAMP_OFFSET: u32 = 24;
 
 impl Class {
-    fn descriptor(self) -> Descriptor {
+    fn descriptor(self, layout: ObjectLayout) -> Descriptor {
+        let slot = |index| slot_offset(layout, index);
         let (shape, size, offsets): (_, _, &[u32]) = match self {
-            Self::Node => (Shape::Instance, 24, &[12, 16, NAME_OFFSET]),
+            Self::Node => (Shape::Instance, slot(3), &[slot(0), slot(1), slot(2)]),
             Self::Leaf | Self::Plugin => (Shape::Instance, 16, &[]),
             Self::ObjectArray => (Shape::ReferenceArray, 0, &[]),
             Self::ByteArray => (Shape::PrimitiveArray { element_log2: 0 }, 0, &[]),
             Self::LongArray => (Shape::PrimitiveArray { element_log2: 3 }, 0, &[]),
             Self::Reference(strength) => {
                 let size = if strength == Strength::Soft { TIMESTAMP_OFFSET + 8 } else { 24 };
-                (Shape::Reference { strength, referent: 12, next: 16 }, size, &[16])
+                (Shape::Reference { strength, referent: slot(0), next: slot(1) }, size, &[slot(1)])
             }
         };
-        Descriptor::new(shape, size, offsets.into())
+        Descriptor::with_layout(layout, shape, size, offsets.into())
     }
 }
 
@@ -57,13 +62,13 @@ impl Class {
 pub(super) struct Descriptors(Mapping);
 
 impl Descriptors {
-    pub(super) fn new() -> Self {
+    pub(super) fn new(layout: ObjectLayout) -> Self {
         let low = Span::new(Address::new(1 << 28), Address::new(1 << 31));
         let page = Mapping::reserve(OS_PAGE, low).expect("there is room below 2 GB");
         page.commit(page.span()).expect("there is memory for one page");
         for (index, class) in CLASSES.into_iter().enumerate() {
             // SAFETY: the page is writable, and has room for every class.
-            unsafe { page.span().start.as_ptr::<Descriptor>().add(index).write(class.descriptor()) };
+            unsafe { page.span().start.as_ptr::<Descriptor>().add(index).write(class.descriptor(layout)) };
         }
         Self(page)
     }

@@ -13,10 +13,10 @@ use std::sync::atomic::Ordering::Relaxed;
 use cortado_log::Log;
 
 pub use self::classes::Class;
-use self::classes::{Descriptors, TIMESTAMP_OFFSET};
+use self::classes::{Descriptors, TIMESTAMP_OFFSET, slot_offset};
 use crate::{
-    Bytes, Cause, Descriptor, ExtendedOptions, Heap, HeapOptions, Mutator, ObjectRef, OutOfMemory, PauseEvent, Scope,
-    Shape, Slot, Strength, array_base, array_size, status,
+    Bytes, Cause, Descriptor, ExtendedOptions, HEADER_BYTES, Heap, HeapOptions, Mutator, ObjectRef, OutOfMemory,
+    PauseEvent, Scope, Shape, Slot, Strength, status,
 };
 
 /// The index of a root.
@@ -66,6 +66,7 @@ impl FakeVm {
     pub fn with_extended_options(options: HeapOptions, extended: &ExtendedOptions, log: Log) -> Self {
         let heap = Heap::with_extended_options(options, extended, Arc::new(log)).expect("the options are valid");
         Self {
+            descriptors: Descriptors::new(heap.layout()),
             mutator: heap.new_mutator(),
             heap,
             line: Cell::new(1),
@@ -77,7 +78,6 @@ impl FakeVm {
             soft_reference_clock: Cell::new(0),
             plugin_reached: Cell::new(true),
             plugin_loaded: Cell::new(true),
-            descriptors: Descriptors::new(),
         }
     }
 
@@ -102,8 +102,8 @@ impl FakeVm {
                 let size = Bytes::new(descriptor.instance_size() as usize);
                 self.mutator.try_allocate(word, size).map_or_else(|| self.mutator.allocate(self, word, size, None), Ok)
             }
-            Some(element_log2) => {
-                let size = array_size(element_log2, length);
+            Some(_) => {
+                let size = descriptor.object_size(length);
                 let inline = self.mutator.try_allocate_array(word, size, length);
                 inline.map_or_else(|| self.mutator.allocate(self, word, size, Some(length)), Ok)
             }
@@ -174,6 +174,11 @@ impl FakeVm {
         self.registers[register].set(value);
     }
 
+    /// What one of the holder's [`Self::slots`] refers to, read with no barrier. It is good until the next allocation.
+    pub fn peek(&self, holder: Register, index: usize) -> Option<ObjectRef> {
+        self.heap.codec().read(&self.slots(holder)[index])
+    }
+
     /// Sets a register to null.
     #[inline]
     pub fn clear(&self, register: Register) {
@@ -195,7 +200,7 @@ impl FakeVm {
         self.class_of_word(unsafe { self.object(register).class_word() }).expect("the class is loaded")
     }
 
-    /// An object's references, which in every class start at offset 12. They are good until the next collection.
+    /// An object's slots, as the collector's barrier has written them. They are good until the next collection.
     #[inline]
     pub fn slots(&self, register: Register) -> &[Slot] {
         let object = self.object(register);
@@ -206,7 +211,10 @@ impl FakeVm {
                 Shape::Reference { .. } => 2,
                 _ => object.descriptor().reference_offsets().len(),
             };
-            std::slice::from_raw_parts((object.address() + Bytes::new(12)).as_ptr(), count)
+            std::slice::from_raw_parts(
+                (object.address() + Bytes::new(slot_offset(self.heap.layout(), 0) as usize)).as_ptr(),
+                count,
+            )
         }
     }
 
@@ -242,7 +250,8 @@ impl FakeVm {
     /// Loads one of the holder's [`Self::slots`] into a register.
     #[inline]
     pub fn load(&self, into: Register, holder: Register, index: usize) {
-        let value = self.slots(holder)[index].get();
+        // SAFETY: the slot is an object's.
+        let value = unsafe { self.mutator.load(&self.slots(holder)[index]) };
         if self.mutator.is_marking() && index == 0 && matches!(self.class_of(holder), Class::Reference(_)) {
             self.mutator.keep_alive(value);
         }
@@ -253,7 +262,7 @@ impl FakeVm {
         let object = self.object(register);
         // SAFETY: a register holds an object, and the word is checked to be a primitive within it.
         unsafe {
-            let offset = object.descriptor().element_log2().map_or(8, array_base);
+            let offset = object.descriptor().array_base().max(HEADER_BYTES);
             assert!(object.descriptor().shape() != Shape::ReferenceArray && (offset as usize) < object.size().get());
             object.word(offset)
         }

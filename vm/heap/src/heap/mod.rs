@@ -1,32 +1,35 @@
 //! The heap as the VM holds it: one collector behind a lock.
 
 mod collection;
+mod fairness;
+mod observer;
 mod overhead_limit;
+mod pause;
 mod reports;
 mod soft_references;
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicU32};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use cortado_log::Log;
+use cortado_toolkit::barrier::{Codec, DynBarrier, Hooks};
+use cortado_toolkit::collector::{Buffers, CollectorThread, Started};
+use cortado_toolkit::output::{OutputFile, print_error};
+use cortado_toolkit::sites::SiteTable;
+use cortado_toolkit::space::Allocation;
+use cortado_toolkit::{Collector, Info, Settings, fault};
+use cortado_verifier::{Injector, Verifier};
 use parking_lot::{Mutex, MutexGuard};
 
+use self::fairness::Fairness;
 use self::overhead_limit::OverheadLimit;
 use self::soft_references::SoftReferences;
-use crate::barrier::{FieldLog, Snapshot};
-use crate::collector::{self, Buffers, Collector};
 use crate::event::recorder::Recorder;
 use crate::event::{Stall, log};
-use crate::fault::Injector;
-use crate::output::{OutputFile, print_error};
-use crate::sites::SiteTable;
-use crate::space::Allocation;
 use crate::usage::Statistics;
-use crate::verify::{Report, Verifier};
 use crate::{
-    Barrier, Bytes, CollectorTotals, ExtendedOptions, HeapError, HeapOptions, Mutator, OBJECT_ALIGNMENT, ObjectRef,
-    PauseEvent, PoolUsage, Roots, SafepointEvent, Span, Usage, Vm,
+    Barrier, Bytes, CollectorTotals, ExtendedOptions, HeapError, HeapOptions, Mutator, OBJECT_ALIGNMENT, ObjectLayout,
+    ObjectRef, PauseEvent, PoolUsage, Report, Roots, SafepointEvent, Span, Usage, Vm,
 };
 
 /// A request for memory that takes this long without a collection is recorded as a stall.
@@ -56,12 +59,11 @@ impl Need {
 pub struct Heap {
     pub(crate) options: HeapOptions,
     pub(crate) log: Arc<Log>,
-    pub(crate) barrier: Barrier,
-    pub(crate) snapshot: Option<Arc<Snapshot>>,
-    pub(crate) field_log: Option<Arc<FieldLog>>,
-    /// Whether the snapshot barrier is on, and how many markings have needed it. They change only in a pause.
-    pub(crate) is_marking: AtomicBool,
-    pub(crate) markings: AtomicU32,
+    info: Info,
+    settings: Settings,
+    pub(crate) barrier: Arc<dyn DynBarrier>,
+    pub(crate) hooks: Hooks,
+    watches_mutators: bool,
     pub(crate) buffers: Buffers,
     /// Slots that threads have given up, and that the collector has not taken back yet.
     pub(crate) unused_runs: Mutex<Vec<Span>>,
@@ -71,7 +73,6 @@ pub struct Heap {
     pub(crate) state: Mutex<State>,
     max: Bytes,
     statistics: Mutex<Statistics>,
-    collects: bool,
     recorder: Recorder,
     /// Whether anything takes the figures that cost time to gather.
     pub(crate) is_detailed: bool,
@@ -91,8 +92,7 @@ pub(crate) struct State {
     allocated_before_marking: Bytes,
     soft_references: SoftReferences,
     overhead_limit: OverheadLimit,
-    /// Until then, no large allocation may stop the world.
-    next_turn_of_large_allocations: Option<Instant>,
+    fairness: Fairness,
     used_after_last_pause: Bytes,
     roots: Roots,
     weak_roots: Roots,
@@ -113,6 +113,7 @@ impl State {
             Need::Object(size) => self.collector.allocate_object(size)?,
         };
         self.allocated += allocation.span.size();
+        self.fairness.allocated(allocation.span.size());
         self.stress_allowance = self.stress_allowance.map(|left| left.saturating_sub(allocation.span.size()));
         Some(allocation)
     }
@@ -130,44 +131,46 @@ impl Heap {
         extended: &ExtendedOptions,
         log: Arc<Log>,
     ) -> Result<Arc<Self>, HeapError> {
-        options.validate()?;
-        let collector = collector::create(&options)?;
-        let (reserved, barrier, max) = (collector.reservation(), collector.barrier(), options.max_heap_size());
-        let verifies = options.verify_before_gc || options.verify_after_gc || options.verify_during_gc;
-        let verifier = verifies.then(|| Verifier::new(reserved, &options)).transpose()?;
+        options.validate_with(extended)?;
+        let collector_type = options.collector_type(extended);
+        let info = collector_type.info;
+        let settings = options.settings(extended);
+        let max = settings.max_heap;
+        let Started { collector, barrier } = collector_type.start(&settings)?;
+        let reserved = collector.reservation();
+        let verifier =
+            options.verifier_options(extended).map(|options| Verifier::new(reserved, options)).transpose()?;
+        let injection = options.injection(extended);
         let report_file =
             options.verify_report_file.as_ref().map(|path| OutputFile::create("verification report file", path));
-        let recorder = Recorder::new(&options, Arc::clone(&log))?;
-        let collects = !collector.names().is_empty();
-        log::start(&log, &options, max);
+        let recorder = Recorder::new(info.name, &options, Arc::clone(&log))?;
+        log::start(&log, info.name, &options, max);
         Ok(Arc::new(Self {
             is_detailed: recorder.wants_detail(),
             recorder,
-            collects,
             log,
+            info,
+            settings,
+            hooks: barrier.hooks(),
             barrier,
-            snapshot: collector.snapshot(),
-            field_log: collector.field_log(),
-            is_marking: AtomicBool::new(false),
-            markings: AtomicU32::new(0),
+            watches_mutators: options.track_heap_writes
+                || injection.as_ref().is_some_and(|it| it.fault == fault::SKIP_BARRIER),
             buffers: collector.buffers(),
             unused_runs: Mutex::default(),
             max,
             sites: options.track_heap_writes.then(|| SiteTable::new(reserved)).transpose()?,
-            injector: options
-                .inject_fault
-                .map(|fault| Mutex::new(Injector::new(fault, extended.inject_fault_behind, &*collector))),
+            injector: injection.map(|injection| Mutex::new(Injector::new(injection))),
             statistics: Mutex::new(Statistics::new(&*collector, max)),
             state: Mutex::new(State {
                 collector,
                 collections: 0,
-                stress_allowance: stress_interval(&options).filter(|_| collects),
+                stress_allowance: if info.frees_memory { stress_interval(&options) } else { None },
                 used_after_last_pause: Bytes::ZERO,
                 allocated: Bytes::ZERO,
                 allocated_before_marking: Bytes::ZERO,
                 soft_references: SoftReferences::new(extended),
                 overhead_limit: OverheadLimit::new(max, extended.heap_free_limit),
-                next_turn_of_large_allocations: None,
+                fairness: Fairness::new(),
                 roots: Roots::new(),
                 weak_roots: Roots::new(),
                 verifier,
@@ -224,8 +227,7 @@ impl Heap {
 
     /// Whether every allocation and every store of a reference must go through a [`Mutator`]'s methods.
     pub fn watches_mutators(&self) -> bool {
-        self.sites.is_some()
-            || self.options().inject_fault.is_some_and(|fault| fault.kind == crate::FaultKind::SkipBarrier)
+        self.watches_mutators
     }
 
     /// What the heap was made with.
@@ -233,9 +235,44 @@ impl Heap {
         &self.options
     }
 
-    /// The barrier that the collector declares.
+    /// What is known of its collector.
+    pub fn info(&self) -> &Info {
+        &self.info
+    }
+
+    /// The layout that the VM must give its classes, with [`Descriptor::with_layout`](crate::Descriptor::with_layout).
+    #[inline]
+    pub fn layout(&self) -> ObjectLayout {
+        self.info.layout
+    }
+
+    /// The collector's barrier, for a compiler to emit.
+    pub fn dynamic_barrier(&self) -> &Arc<dyn DynBarrier> {
+        &self.barrier
+    }
+
+    /// Which of the barrier's hooks do anything.
+    #[inline]
+    pub fn hooks(&self) -> Hooks {
+        self.hooks
+    }
+
+    /// How to read the slots of objects that may be dead or damaged, as a heap dump does.
+    pub fn codec(&self) -> Codec {
+        self.barrier.codec()
+    }
+
+    /// The barrier as plain data.
+    ///
+    /// # Panics
+    /// If the collector is no [`CollectorKind`](crate::CollectorKind), and has a barrier of another kind than those.
     pub fn barrier(&self) -> Barrier {
-        self.barrier
+        Barrier::describing(&*self.barrier).expect("only `dynamic_barrier` can show this collector's barrier")
+    }
+
+    /// The threads that the VM is to start for the collector, once. Each stops the world through [`Self::collect_scope`].
+    pub fn take_collector_threads(&self) -> Vec<CollectorThread> {
+        self.state.lock().collector.threads()
     }
 
     /// The figures: current ones, unless a pause is under way.
@@ -274,7 +311,9 @@ impl Heap {
         if self.options.allocation_trace.is_some()
             && let Some(mut state) = self.state.try_lock_for(Duration::from_secs(1))
         {
-            state.collector.old_space().into_iter().for_each(|old| old.flush_trace());
+            for space in state.collector.spaces_mut() {
+                space.flush();
+            }
         }
         self.recorder.exit(&self.pools());
         if let Some(message) = self.injector.as_ref().and_then(|injector| injector.lock().unfinished()) {

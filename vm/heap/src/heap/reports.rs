@@ -2,10 +2,12 @@
 
 use std::time::Duration;
 
+use cortado_toolkit::output::print_error;
+use cortado_verifier::Verifier;
+
 use super::Heap;
-use crate::output::print_error;
-use crate::verify::{self, Report, Verifier};
-use crate::{Bytes, ObjectRef, RootSite, Vm};
+use crate::vm::Binding;
+use crate::{Bytes, ObjectRef, Report, RootSite, Vm};
 
 impl Heap {
     /// The report of the latest verification that failed.
@@ -24,8 +26,8 @@ impl Heap {
         let census = self.census.lock().clone();
         let objects = census.unwrap_or_else(|| {
             let collector = &mut *self.state.lock().collector;
-            self.retire_buffers(vm, collector);
-            verify::intact_objects(vm, &collector.spaces())
+            self.retire_buffers(vm, collector, |_| ());
+            cortado_verifier::intact_objects(&Binding(vm), &collector.view())
         });
         objects.into_iter().for_each(visit);
     }
@@ -46,7 +48,12 @@ impl Heap {
     }
 
     fn publish(&self, vm: &dyn Vm, report: Report, census: Option<Vec<ObjectRef>>) {
-        print_error(&report.to_string());
+        // The test harness captures only what `eprint!` writes.
+        if cfg!(test) {
+            eprint!("{report}");
+        } else {
+            print_error(&report.to_string());
+        }
         if let Some(file) = &self.report_file {
             file.lock().write(&format!("{}\n", report.to_json()));
         }

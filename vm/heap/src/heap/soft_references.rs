@@ -5,8 +5,8 @@
 
 use std::time::Duration;
 
-use crate::trace::references::SoftPolicy;
 use crate::{Bytes, ExtendedOptions, SoftRefClock, Vm};
+use cortado_toolkit::pause::SoftPolicy;
 
 const MEGABYTE: u64 = 1 << 20;
 

@@ -1,27 +1,24 @@
-//! One thread's access to the heap: its TLAB here, and its barriers in `stores`.
+//! One thread's access to the heap: its TLAB here, and its barriers in `access`.
 //!
 //! The `try_` methods are leaves for an interpreter to inline. Whatever needs to see every allocation or store makes
 //! them decline, and so costs nothing while it is off.
 
 #![expect(unsafe_code, reason = "it makes objects and writes their slots")]
 
-mod stores;
+mod access;
 
 use std::cell::Cell;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
-use crate::barrier::{LocalBuffer, LogEntry};
-use crate::collector::Buffers;
+use cortado_toolkit::barrier::{BarrierThread, Hooks};
+use cortado_toolkit::collector::Buffers;
+use cortado_toolkit::pages;
+use cortado_toolkit::space::run_of_slots::{CLASSES, SizeClass};
+use cortado_toolkit::space::{Allocation, bump};
+
 use crate::heap::Need;
-use crate::space::Allocation;
-use crate::space::bump;
-use crate::space::run_of_slots::{CLASSES, SizeClass};
-use crate::{
-    ARRAY_LENGTH_OFFSET, Address, Bytes, Heap, ObjectRef, OutOfMemory, REFERENCE_SHIFT, Span, Vm, array_base,
-    array_size, memory,
-};
-pub(crate) use stores::card;
+use crate::{ARRAY_LENGTH_OFFSET, Address, Bytes, Heap, ObjectRef, OutOfMemory, REFERENCE_SHIFT, Span, Vm, array_size};
 
 /// A thread's first TLAB after a collection is small, so that many idle threads do not fill eden. Each next one is
 /// twice as large, up to a size that is still in the first-level cache once it has been zeroed.
@@ -41,24 +38,21 @@ pub struct Mutator {
     top: Cell<Address>,
     /// The end of the TLAB, or zero to make the inline allocations decline.
     inline_end: Cell<Address>,
-    /// A store of a reference with smaller bits needs no barrier.
-    inline_filter: Cell<u32>,
-    /// The biased base of the card table, or else of the armed bits. With neither, the inline stores decline.
-    inline_cards: Cell<usize>,
-    inline_armed: Cell<usize>,
-    /// During a concurrent marking, the limit of its snapshot; otherwise zero.
-    marking_limit: Cell<u32>,
-    /// How many concurrent markings have begun.
-    marking_number: Cell<u32>,
+    /// The address of the heap's barrier.
+    barrier: Address,
+    barrier_thread: BarrierThread,
+    /// The barrier's latest epoch for weak loads, and whether it has one now.
+    weak_load_epoch: Cell<u32>,
+    has_weak_load_barrier: Cell<bool>,
+    /// Whether every store is recorded, or shown to the injector.
     is_watched: Cell<bool>,
+    hooks: Hooks,
     tlab: Cell<Span>,
     next_tlab: Cell<Bytes>,
     /// What has been allocated outside the current TLAB.
     allocated: Cell<u64>,
     /// Free slots by size class, if the collector has no TLABs.
     runs: Box<[Cell<Span>]>,
-    shaded: LocalBuffer<ObjectRef>,
-    logged: LocalBuffer<LogEntry>,
     heap: Arc<Heap>,
 }
 
@@ -66,10 +60,13 @@ impl Mutator {
     /// For compiled code: the offsets of the address of the next object in the TLAB, and of the limit for its end.
     pub const TOP_OFFSET: usize = std::mem::offset_of!(Self, top);
     pub const LIMIT_OFFSET: usize = std::mem::offset_of!(Self, inline_end);
+    /// The offset of the barrier's [`BarrierThread`], which starts with its words.
+    pub const BARRIER_THREAD_OFFSET: usize = std::mem::offset_of!(Self, barrier_thread);
     /// The offset of the word that the [`SnapshotBarrier`](crate::SnapshotBarrier) compares with.
-    pub const MARKING_LIMIT_OFFSET: usize = std::mem::offset_of!(Self, marking_limit);
-    /// The offset of a word that changes whenever a concurrent marking begins.
-    pub const MARKING_NUMBER_OFFSET: usize = std::mem::offset_of!(Self, marking_number);
+    pub const MARKING_LIMIT_OFFSET: usize = Self::BARRIER_THREAD_OFFSET;
+    /// The offset of a word that changes with the barrier's
+    /// [epoch for weak loads](cortado_toolkit::Barrier::weak_load_epoch), as it does whenever a concurrent marking begins.
+    pub const MARKING_NUMBER_OFFSET: usize = std::mem::offset_of!(Self, weak_load_epoch);
     /// An object of at most this size is always allocated in a TLAB, under a collector that has them.
     pub const ALWAYS_BUFFERED: Bytes = LARGEST_REFILL;
     /// Zeroing this much takes long enough that no other thread should have to wait for it. See
@@ -80,13 +77,11 @@ impl Mutator {
         let mutator = Self {
             top: Cell::default(),
             inline_end: Cell::default(),
-            inline_filter: Cell::new(0),
-            inline_cards: Cell::new(0),
-            inline_armed: Cell::new(0),
-            marking_limit: Cell::new(0),
-            marking_number: Cell::new(0),
-            shaded: LocalBuffer::new(),
-            logged: LocalBuffer::new(),
+            barrier: Address::new(Arc::as_ptr(&heap.barrier).expose_provenance()),
+            barrier_thread: BarrierThread::default(),
+            weak_load_epoch: Cell::new(0),
+            has_weak_load_barrier: Cell::new(false),
+            hooks: heap.hooks,
             is_watched: Cell::new(false),
             tlab: Cell::default(),
             next_tlab: Cell::new(FIRST_TLAB),
@@ -94,13 +89,22 @@ impl Mutator {
             runs: vec![Cell::default(); if heap.buffers == Buffers::Bump { 0 } else { CLASSES }].into(),
             heap,
         };
-        mutator.watch_stores(mutator.heap.injector.as_ref().is_some_and(|injector| injector.lock().watches_stores()));
+        mutator.update_barrier(mutator.heap.barrier.current_weak_load_epoch(), mutator.heap.watches_stores());
         mutator
     }
 
     /// A zeroed instance from the TLAB, or `None` if [`Self::allocate`] is needed. `size` is a multiple of 8.
     #[inline]
     pub fn try_allocate(&self, class_word: u32, size: Bytes) -> Option<ObjectRef> {
+        let object = self.bump(class_word, size)?;
+        // SAFETY: it is a new object.
+        unsafe { self.after_allocation(object) };
+        Some(object)
+    }
+
+    /// The same, without the barrier's hook after an allocation, which the caller must run once an array has its length.
+    #[inline]
+    pub fn bump(&self, class_word: u32, size: Bytes) -> Option<ObjectRef> {
         let start = self.top.get();
         let end = start.get().wrapping_add(size.get());
         if end > self.inline_end.get().get() {
@@ -114,12 +118,15 @@ impl Mutator {
         }
     }
 
-    /// The same for an array, whose `size` comes from [`crate::array_size`].
+    /// As [`Self::try_allocate`], for an array whose `size` comes from [`Descriptor::object_size`](crate::Descriptor::object_size).
     #[inline]
     pub fn try_allocate_array(&self, class_word: u32, size: Bytes, length: u32) -> Option<ObjectRef> {
-        let array = self.try_allocate(class_word, size)?;
-        // SAFETY: an array's size includes its length.
-        unsafe { array.word(ARRAY_LENGTH_OFFSET) }.store(length, Relaxed);
+        let array = self.bump(class_word, size)?;
+        // SAFETY: an array's size includes its length, with which it is a new object.
+        unsafe {
+            array.word(ARRAY_LENGTH_OFFSET).store(length, Relaxed);
+            self.after_allocation(array);
+        }
         Some(array)
     }
 
@@ -192,7 +199,7 @@ impl Mutator {
         let (header, body) = span.split(array_size(0, 0));
         // SAFETY: the memory is newly allocated, and the header is zeroed before it is written.
         let array = unsafe {
-            memory::zero(header);
+            pages::zero(header);
             self.initialize(vm, span, class_word, Some(length))
         };
         Ok((array, Span::new(body.start, dirty.end.clamp(body.start, body.end))))
@@ -206,13 +213,8 @@ impl Mutator {
         // SAFETY: the array is an object, before the change of its class and after it.
         unsafe {
             array.word(0).store(class_word, Relaxed);
-            // The pause that counted the array saw no slots to arm.
-            if let Some(log) = &self.heap.field_log
-                && array.count() > 0
-            {
-                let first = array.address() + Bytes::new(array_base(2) as usize);
-                log.armed.set_range_atomically(Span::sized(first, Bytes::new(size_of_val(array.elements()))));
-            }
+            self.heap.barrier.slots_have_appeared(array);
+            self.after_allocation(array);
         }
     }
 
@@ -228,6 +230,7 @@ impl Mutator {
             if let Some(length) = length {
                 object.word(ARRAY_LENGTH_OFFSET).store(length, Relaxed);
             }
+            self.after_allocation(object);
         }
         if let Some(sites) = &self.heap.sites {
             sites.record_allocation(memory, vm.current_site());
@@ -238,7 +241,7 @@ impl Mutator {
     fn take_zeroed(&self, source: Source<'_>, need: Need) -> Result<Span, OutOfMemory> {
         let allocation = source(need)?;
         // SAFETY: the memory is this thread's alone, and no collection can start before its next safepoint.
-        unsafe { memory::zero(allocation.dirty) };
+        unsafe { pages::zero(allocation.dirty) };
         Ok(allocation.span)
     }
 
@@ -272,8 +275,7 @@ impl Mutator {
         if !self.runs.is_empty() {
             self.heap.unused_runs.lock().extend(self.runs.iter().map(Cell::take).filter(|run| !run.is_empty()));
         }
-        self.heap.snapshot.iter().for_each(|snapshot| self.shaded.flush(&snapshot.shaded));
-        self.heap.field_log.iter().for_each(|log| self.logged.flush(&log.entries));
+        self.barrier_thread.flush();
     }
 
     fn retire_tlab(&self) {

@@ -1,13 +1,23 @@
 //! The settings beside [`HeapOptions`](super::HeapOptions).
 
-use super::named_values;
-use crate::Strength;
+use cortado_toolkit::collector::CollectorType;
+use cortado_toolkit::named_values;
+use cortado_toolkit::settings::FlagValues;
+use cortado_verifier::Injection;
 
 /// Further settings of one heap. A program may spell out every field of [`HeapOptions`](super::HeapOptions), so that
 /// struct cannot grow. This one can: start from its default, and assign to its fields.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct ExtendedOptions {
+    /// `-XX:GC`: any collector, in place of [`HeapOptions::collector`](super::HeapOptions::collector).
+    pub collector: Option<CollectorType>,
+    /// The values of its own flags.
+    pub collector_flags: FlagValues,
+    /// `-XX:VerifySubSet`: any checks by name, in place of [`HeapOptions::verify_subset`](super::HeapOptions::verify_subset).
+    pub verify_subset: Option<Vec<String>>,
+    /// `-XX:InjectHeapFault`: any fault, in place of [`HeapOptions::inject_fault`](super::HeapOptions::inject_fault).
+    pub injection: Option<Injection>,
     /// `-XX:SoftRefLRUPolicyMSPerMB`: how long an unused soft reference is kept, for each free megabyte of the heap.
     pub soft_ref_ms_per_mb: u64,
     /// `-XX:SoftRefClock`.
@@ -15,8 +25,6 @@ pub struct ExtendedOptions {
     /// `-XX:GCHeapFreeLimit`: the percentage of the heap that full collections must yield for the program to go on. It is
     /// 0 under `-XX:-UseGCOverheadLimit`.
     pub heap_free_limit: u32,
-    /// `-XX:InjectHeapFaultBehind`: damage only objects that nothing firmer than a reference of this strength leads to.
-    pub inject_fault_behind: Option<Strength>,
 }
 
 impl Default for ExtendedOptions {
@@ -25,7 +33,10 @@ impl Default for ExtendedOptions {
             soft_ref_ms_per_mb: 1_000,
             soft_ref_clock: SoftRefClock::Time,
             heap_free_limit: 2,
-            inject_fault_behind: None,
+            collector: None,
+            collector_flags: FlagValues::default(),
+            verify_subset: None,
+            injection: None,
         }
     }
 }

@@ -1,26 +1,27 @@
 //! What can be set when a heap is made. Each field names the flag that sets it.
 
+mod collector_kind;
 mod extended;
-mod free_list;
-mod names;
 mod verification;
 
 use std::path::PathBuf;
 use std::time::Duration;
 
-use crate::Bytes;
-use crate::memory::{HEAP_ADDRESSES, HUGE_PAGE};
-use crate::space::run_of_slots::LARGEST_SLOT;
-pub use extended::{ExtendedOptions, SoftRefClock};
-pub use free_list::{Coalescing, FreeListIndex, FreeListPolicy, Insertion, Placement};
-pub use names::UnknownValue;
-use names::named_values;
-pub use verification::{Check, Checks, Fault, FaultKind};
+use cortado_toolkit::Settings;
+use cortado_toolkit::collector::CollectorType;
+use cortado_toolkit::pages::{self, HEAP_ADDRESSES};
+use cortado_toolkit::space::run_of_slots::LARGEST_SLOT;
+use cortado_verifier::{Injection, VerifierOptions};
+
+pub use self::collector_kind::CollectorKind;
+pub use self::extended::{ExtendedOptions, SoftRefClock};
+pub use self::verification::{Check, Checks, Fault, FaultKind};
+use crate::{Bytes, FreeListPolicy, HeapError, MarkOrder};
 
 /// The settings of one heap.
 #[derive(Clone, Debug)]
 pub struct HeapOptions {
-    /// `-XX:GC`.
+    /// `-XX:GC`, unless [`ExtendedOptions::collector`] is given.
     pub collector: CollectorKind,
     /// `-Xms`: the heap neither collects to stay below this size nor shrinks below it.
     pub initial_heap: Option<Bytes>,
@@ -132,9 +133,6 @@ impl Default for HeapOptions {
     }
 }
 
-/// The most that a young generation grows to by itself.
-pub(crate) const LARGEST_YOUNG: Bytes = Bytes::megabytes(2048);
-
 impl HeapOptions {
     /// The least `-Xmx`.
     pub const SMALLEST_HEAP: Bytes = Bytes::megabytes(2);
@@ -142,13 +140,19 @@ impl HeapOptions {
     /// `-Xmx`, or its default.
     pub fn max_heap_size(&self) -> Bytes {
         self.max_heap.unwrap_or_else(|| {
-            let share = (crate::memory::physical_memory() / 4).clamp(Bytes::megabytes(64), Bytes::megabytes(8192));
+            let share = (pages::physical_memory() / 4).clamp(Bytes::megabytes(64), Bytes::megabytes(8192));
             share.round_down(Bytes::megabytes(2)).max(self.initial_heap.unwrap_or_default())
         })
     }
 
     /// Refuses values that are out of range or contradict each other.
     pub fn validate(&self) -> Result<(), HeapError> {
+        self.validate_with(&ExtendedOptions::default())
+    }
+
+    /// The same, together with further settings.
+    pub fn validate_with(&self, extended: &ExtendedOptions) -> Result<(), HeapError> {
+        let info = self.collector_type(extended).info;
         let max = self.max_heap_size();
         if max > HEAP_ADDRESSES.size() {
             return Err(HeapError::Reserve(max));
@@ -171,11 +175,11 @@ impl HeapOptions {
             ),
             (self.largest_slot <= LARGEST_SLOT, "-XX:LargestSlotSize must be at most 1k"),
             (
-                self.allocation_trace.is_none() || self.collector.has_old_allocators(),
+                self.allocation_trace.is_none() || info.traces_allocations,
                 "-XX:AllocationTraceFile needs a collector with the old allocators, such as -XX:GC=marksweep",
             ),
             (
-                self.inject_fault.is_none_or(|fault| self.collector.can_suffer(fault.kind)),
+                self.injection(extended).is_none_or(|injection| info.can_suffer(&injection.fault)),
                 "-XX:InjectHeapFault names a fault that this collector cannot suffer",
             ),
             (self.verify_interval >= 1, "-XX:VerifyGCInterval must be at least 1"),
@@ -183,99 +187,62 @@ impl HeapOptions {
         ];
         rules.into_iter().find(|(holds, _)| !holds).map_or(Ok(()), |(_, rule)| Err(HeapError::Option(rule)))
     }
-}
 
-/// Why a heap could not be made.
-#[derive(Debug, thiserror::Error)]
-pub enum HeapError {
-    #[error("{0}")]
-    Option(&'static str),
-    #[error(
-        "Could not reserve enough space for a {0} object heap: references are 32 bits wide, so it must fit between \
-         2G and 32G of the address space, and within `ulimit -v`. Use a smaller -Xmx"
-    )]
-    Reserve(Bytes),
-    #[error("Could not map {size} of memory for the heap: {source}. Use a smaller -Xmx")]
-    Map { size: Bytes, source: std::io::Error },
-    #[error("Could not start the collector's thread: {0}")]
-    Thread(std::io::Error),
-    #[error("Could not create the {purpose} {}: {source}", path.display())]
-    File { purpose: &'static str, path: PathBuf, source: std::io::Error },
-}
-
-named_values! {
-    /// The values of `-XX:GC`.
-    CollectorKind {
-        /// A copying young generation over a mark-and-sweep old one.
-        Generational = "generational",
-        /// Cheney's collector over two halves.
-        Semispace = "semispace",
-        /// The generational heap, with the old generation marked and swept while the program runs.
-        Concurrent = "concurrent",
-        /// Deferred reference counts over arenas, and a concurrent marking for cycles.
-        RefCount = "refcount",
-        /// One generation that is marked and swept.
-        MarkSweep = "marksweep",
-        /// One space that is marked and slid together: the example of the manual.
-        MarkCompact = "markcompact",
-        /// Allocates until the heap is full.
-        None = "none",
-    }
-}
-
-impl CollectorKind {
-    /// The collectors that free memory.
-    pub fn reclaiming() -> impl Iterator<Item = Self> + Clone {
-        Self::ALL.iter().copied().filter(|&kind| kind != Self::None)
+    pub(crate) fn collector_type(&self, extended: &ExtendedOptions) -> CollectorType {
+        extended.collector.unwrap_or_else(|| self.collector.collector_type())
     }
 
-    /// The largest `-Xmx` whose spaces lie within reach of 32-bit references, given this `-Xmn`.
-    pub fn largest_heap(self, young_size: Option<Bytes>) -> Bytes {
-        // Each of up to four regions is rounded up to a huge page.
-        let room = HEAP_ADDRESSES.size() - HUGE_PAGE * 5;
-        let largest = match self {
-            Self::Semispace => room / 2,
-            // The old generation has addresses for the whole heap, and the young one for at most half as much again.
-            Self::Generational | Self::Concurrent => {
-                room.saturating_sub(young_size.unwrap_or(LARGEST_YOUNG)).max(room * 2 / 3)
-            }
-            Self::RefCount | Self::MarkSweep | Self::MarkCompact | Self::None => room,
-        };
-        largest.round_down(HUGE_PAGE)
+    pub(crate) fn injection(&self, extended: &ExtendedOptions) -> Option<Injection> {
+        let of_a_known_kind = self.inject_fault.map(|Fault { kind, after_collections }| Injection {
+            fault: kind.name().to_owned(),
+            after_collections,
+            behind: None,
+        });
+        extended.injection.clone().or(of_a_known_kind)
     }
 
-    /// Whether it has an old generation, which it compacts as a last resort.
-    pub fn compacts_old_generation(self) -> bool {
-        matches!(self, Self::Generational | Self::Concurrent)
+    fn verifies(&self) -> bool {
+        self.verify_before_gc || self.verify_after_gc || self.verify_during_gc
     }
 
-    /// Whether `-XX:InjectHeapFault` can do this damage to its heap.
-    pub fn can_suffer(self, fault: FaultKind) -> bool {
-        match fault {
-            FaultKind::InteriorPointer | FaultKind::DanglingPointer | FaultKind::WildPointer | FaultKind::BadHeader => {
-                self != Self::None
-            }
-            FaultKind::SkipBarrier => matches!(self, Self::Generational | Self::Concurrent | Self::RefCount),
-            FaultKind::DropRoot | FaultKind::SkipUpdate | FaultKind::CorruptCopy => {
-                matches!(self, Self::Generational | Self::Concurrent | Self::Semispace)
-            }
-            FaultKind::CorruptFreeList | FaultKind::DropMark => self.has_old_allocators() || self == Self::RefCount,
-            FaultKind::WrongCount => self == Self::RefCount,
+    /// `None` if the heap is never verified.
+    pub(crate) fn verifier_options(&self, extended: &ExtendedOptions) -> Option<VerifierOptions> {
+        let mut subset = extended.verify_subset.clone();
+        if subset.is_none() && self.verify_subset != Checks::ALL {
+            subset = Some(self.verify_subset.to_string().split(',').map(str::to_owned).collect());
         }
+        self.verifies().then_some(VerifierOptions {
+            subset,
+            sees_both_sides: self.verify_before_gc && self.verify_after_gc,
+            report_limit: self.verify_report_limit,
+            goes_on: self.continue_after_verify_failure,
+        })
     }
 
-    /// Whether it keeps its old objects in slots, free lists and humongous pools, and sweeps them.
-    pub fn has_old_allocators(self) -> bool {
-        matches!(self, Self::Generational | Self::Concurrent | Self::MarkSweep)
-    }
-}
-
-named_values! {
-    /// The values of `-XX:MarkOrder`.
-    MarkOrder {
-        /// The work list is a stack.
-        DepthFirst = "depth-first",
-        /// The work list is a queue.
-        BreadthFirst = "breadth-first",
+    /// What a collector is started with.
+    pub fn settings(&self, extended: &ExtendedOptions) -> Settings {
+        Settings {
+            initial_heap: self.initial_heap.unwrap_or_default(),
+            max_heap: self.max_heap_size(),
+            young_size: self.young_size,
+            survivor_ratio: self.survivor_ratio,
+            max_tenuring_threshold: self.max_tenuring_threshold,
+            min_heap_free_ratio: self.min_heap_free_ratio,
+            initiating_occupancy: self.initiating_occupancy,
+            cycle_growth_percent: self.cycle_growth_percent,
+            gc_threads: self.gc_threads,
+            concurrent_threads: self.concurrent_threads,
+            pause_goal: self.pause_goal,
+            mark_stack_size: self.mark_stack_size,
+            mark_order: self.mark_order,
+            largest_slot: self.largest_slot,
+            free_list: self.free_list,
+            allocation_trace: self.allocation_trace.clone(),
+            zap_unused_heap_area: self.zap_unused_heap_area,
+            is_stressed: self.stress_interval.is_some(),
+            injects_fault: self.injection(extended).is_some(),
+            verifies: self.verifies(),
+            flags: extended.collector_flags.clone(),
+        }
     }
 }

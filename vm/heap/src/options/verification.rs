@@ -3,7 +3,7 @@
 use std::fmt;
 use std::str::FromStr;
 
-use super::{UnknownValue, named_values};
+use cortado_toolkit::{UnknownValue, named_values};
 
 named_values! {
     /// One of the verifier's checks.

@@ -101,7 +101,7 @@ fn a_scavenge_that_cannot_promote_leaves_objects_in_place() {
     let vm = FakeVm::new(HeapOptions { max_tenuring_threshold: 0, ..verified(Generational) });
     let mut program = Program::new(&vm, 9);
     program.run(3_000);
-    vm.heap.state.lock().collector.old_space().unwrap().pools_mut().set_limits(Bytes::kilobytes(64), Bytes::ZERO);
+    super::old_space(&mut *vm.heap.state.lock().collector).pools_mut().set_limits(Bytes::kilobytes(64), Bytes::ZERO);
     assert!(vm.collect(Scope::Young).promotion_failed);
     program.check();
     let next = vm.collect(Scope::Young);
@@ -114,7 +114,12 @@ fn stress_collects_once_in_each_interval() {
     for collector in CollectorKind::reclaiming() {
         let vm = FakeVm::new(HeapOptions { stress_interval: Some(Bytes::kilobytes(16)), ..sized(collector, 16) });
         (0..20 * 1024 + 1).for_each(|_| vm.new_object(0, Class::Leaf, 0));
-        assert_eq!((collections(&vm), vm.heap.last_pause().unwrap().cause), (20, Cause::Stress));
+        if vm.heap.info().marks_concurrently {
+            // A marker that has run dry asks for a pause at any time, and the next interval counts from there.
+            assert!((20..40).contains(&collections(&vm)), "{collector}");
+        } else {
+            assert_eq!((collections(&vm), vm.heap.last_pause().unwrap().cause), (20, Cause::Stress));
+        }
         assert_eq!(vm.mutator.allocated_bytes(), 16 * (20 * 1024 + 1));
     }
 }

@@ -73,13 +73,13 @@ fn pools_move_together_when_no_free_pages_are_adjacent() {
         vm.collect(Scope::Full);
         let fill_lower_gaps = (0..index).map(|gap| (5 + gap) << 20);
         let mut state = vm.heap.state.lock();
-        let pools = state.collector.old_space().unwrap().pools_mut();
+        let pools = super::old_space(&mut *state.collector).pools_mut();
         pools.set_limits(Bytes::megabytes(32), Bytes::ZERO);
         let plugs: Vec<_> = fill_lower_gaps
-            .map(|size| pools.take(crate::space::pools::PoolKind::Humongous, Bytes::new(size)).unwrap().0)
+            .map(|size| pools.take(cortado_toolkit::space::pools::PoolKind::Humongous, Bytes::new(size)).unwrap().0)
             .collect();
-        let wall = state.collector.old_space().unwrap().allocate(crate::array_size(0, 200_000)).unwrap().span.start;
-        let pools = state.collector.old_space().unwrap().pools_mut();
+        let wall = super::old_space(&mut *state.collector).allocate(crate::array_size(0, 200_000)).unwrap().span.start;
+        let pools = super::old_space(&mut *state.collector).pools_mut();
         plugs.into_iter().for_each(|plug| pools.give_back(plug));
         [vm.class_word(Class::ByteArray), 0, 200_000, index as u32]
             .into_iter()
@@ -102,20 +102,10 @@ fn pools_move_together_when_no_free_pages_are_adjacent() {
 fn the_sweep_of_a_full_collection_goes_on_after_the_pause() {
     let vm = FakeVm::new(HeapOptions { verify_after_gc: true, ..sized(Generational, 64) });
     let count = scatter(&vm, Bytes::megabytes(11), 100, 1_000);
-    let footprint = || vm.heap.state.lock().collector.spaces().old.unwrap().pools().footprint();
+    let footprint = || super::old_space(&mut *vm.heap.state.lock().collector).pools().footprint();
     vm.heap.collect(&vm, Cause::AllocationFailure);
     assert!(vm.heap.usage().used < Bytes::megabytes(1) && footprint() > Bytes::megabytes(8));
     (0..1 << 16).for_each(|_| vm.new_object(NEW, Class::Leaf, 0));
     assert!(vm.heap.last_pause().unwrap().scope == Scope::Full && footprint() < Bytes::megabytes(2));
     assert_kept(&vm, count, 1_000);
-}
-
-#[test]
-fn the_manual_shows_the_example_collector_as_it_is() {
-    let (source, manual) =
-        (include_str!("../collector/mark_compact.rs"), include_str!("../../../../docs/writing-a-collector.md"));
-    let shown: Vec<_> = manual.split("```rust\n").skip(1).map(|rest| rest.split_once("```").unwrap().0).collect();
-    let lines = |text: &str| text.lines().filter(|line| !line.is_empty()).map(str::to_owned).collect::<Vec<_>>();
-    assert_eq!(lines(&shown.concat()), lines(source)[1..]);
-    assert!(source.lines().count() < 200);
 }

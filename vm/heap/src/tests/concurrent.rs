@@ -109,7 +109,7 @@ fn several_markers_share_a_marking_that_pauses_interrupt() {
     for _ in 0..3 {
         start_cycle(&vm);
         end_cycle(&vm);
-        vm.heap.state.lock().collector.old_space().unwrap().finish_sweep();
+        super::old_space(&mut *vm.heap.state.lock().collector).finish_sweep();
         assert_eq!(vm.heap.usage().used, size);
     }
 }
@@ -119,7 +119,7 @@ fn the_pages_to_touch_ahead_are_the_next_free_ones_that_were_never_used() {
     let vm = FakeVm::new(verified(Concurrent));
     vm.new_object(0, Class::ByteArray, 5 << 20);
     let mut state = vm.heap.state.lock();
-    let pools = state.collector.old_space().unwrap().pools_mut();
+    let pools = super::old_space(&mut *state.collector).pools_mut();
     assert_eq!(
         pools.unbacked_ahead(Bytes::megabytes(1)),
         [crate::Span::sized(pools.extent().end, Bytes::megabytes(1))]
@@ -229,7 +229,7 @@ fn workers_that_race_for_objects_copy_and_mark_each_once() {
 fn workers_that_cannot_promote_leave_objects_in_place() {
     let vm = FakeVm::new(HeapOptions { gc_threads: 4, max_tenuring_threshold: 0, ..verified(Generational) });
     let size = build_shared_graph(&vm);
-    vm.heap.state.lock().collector.old_space().unwrap().pools_mut().set_limits(Bytes::kilobytes(900), Bytes::ZERO);
+    super::old_space(&mut *vm.heap.state.lock().collector).pools_mut().set_limits(Bytes::kilobytes(900), Bytes::ZERO);
     assert!(vm.collect(Scope::Young).promotion_failed);
     assert_eq!(vm.collect(Scope::Full).after.used, size);
 }

@@ -4,7 +4,7 @@ use cortado_log::Log;
 
 use super::{Program, fatal_report, scratch_file, verified};
 use crate::fake_vm::{Class, FakeVm};
-use crate::{Bytes, CollectorKind, ExtendedOptions, Fault, FaultKind, Heap, HeapOptions, Scope, Strength};
+use crate::{Bytes, CollectorKind, ExtendedOptions, Fault, FaultKind, Heap, HeapOptions, Injection, Scope, Strength};
 
 fn faulty(collector: CollectorKind, kind: FaultKind, after_collections: u64) -> HeapOptions {
     HeapOptions {
@@ -157,7 +157,8 @@ fn damage_behind_each_kind_of_reference_is_found() {
                 if !(is_at_rest || is_of_a_copy && survives && collector.can_suffer(kind)) {
                     continue;
                 }
-                let extended = ExtendedOptions { inject_fault_behind: Some(strength), ..Default::default() };
+                let injection = Injection { fault: kind.to_string(), after_collections: 0, behind: Some(strength) };
+                let extended = ExtendedOptions { injection: Some(injection), ..Default::default() };
                 let vm = FakeVm::with_extended_options(faulty(collector, kind, 0), &extended, Log::new());
                 vm.new_tree(0, 3);
                 vm.new_tree(2, 2);

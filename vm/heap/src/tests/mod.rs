@@ -11,8 +11,14 @@ mod program;
 mod refcount;
 mod references;
 mod sizing;
+mod spaces;
+mod verifier;
 
+use std::any::Any;
 use std::panic::{AssertUnwindSafe, catch_unwind};
+
+use cortado_toolkit::Collector;
+use cortado_toolkit::space::mark_sweep::MarkSweepSpace;
 
 use crate::fake_vm::{Exit, FakeVm};
 use crate::{Bytes, CollectorKind, HeapOptions, Report};
@@ -41,4 +47,15 @@ pub(crate) fn fatal_report<T>(vm: &FakeVm, run: impl FnOnce() -> T) -> Report {
 /// A file name under the system's temporary folder, which is removed again at the end of the test.
 pub(crate) fn scratch_file() -> tempfile::TempPath {
     tempfile::NamedTempFile::new().unwrap().into_temp_path()
+}
+
+/// The collector's mark-sweep space.
+pub(crate) fn old_space(collector: &mut dyn Collector) -> &mut MarkSweepSpace {
+    let mut spaces = collector.spaces_mut().into_iter();
+    spaces.find_map(|space| (space as &mut dyn Any).downcast_mut()).expect("the collector has such a space")
+}
+
+/// The spaces of one type in a view.
+pub(crate) fn spaces_of<'a, S: Any>(view: &cortado_toolkit::HeapView<'a>) -> Vec<&'a S> {
+    view.spaces.iter().filter_map(|&space| (space as &dyn Any).downcast_ref()).collect()
 }

@@ -6,12 +6,14 @@ use super::{Program, fatal_report, sized, verified};
 use crate::CollectorKind::RefCount;
 use crate::fake_vm::{Class, FakeVm, PLUGIN_STATIC, WEAK_REGISTER};
 use crate::{Bytes, Cause, HeapOptions, Scope, Stage, Strength, status};
+use cortado_toolkit::HeaderBits;
+use cortado_toolkit::barrier::FieldLogging;
 
 const NODE: Bytes = Bytes::new(24);
 
 fn count(vm: &FakeVm, register: usize) -> u32 {
     // SAFETY: a register holds an object.
-    unsafe { vm.get(register).unwrap().count() }
+    HeaderBits::ALL.get(unsafe { vm.get(register).unwrap().status() })
 }
 
 /// Allocates garbage, which pays for the frees, and ends the epoch. Returns what is then in use.
@@ -32,7 +34,7 @@ fn new_list(vm: &FakeVm, into: usize, length: usize) {
 }
 
 fn markings(vm: &FakeVm) -> u32 {
-    vm.heap.markings.load(std::sync::atomic::Ordering::Relaxed)
+    barrier(vm).satb().unwrap().queue().markings()
 }
 
 #[test]
@@ -53,7 +55,7 @@ fn many_stores_into_one_slot_make_one_log_entry() {
     (0..1000).for_each(|round| vm.store(0, 0, 1 + round % 2));
     vm.mutator.retire();
     let mut entries = 0;
-    vm.heap.field_log.as_ref().unwrap().entries.for_each(|_| entries += 1);
+    barrier(&vm).log().entries.for_each(|_| entries += 1);
     assert_eq!(entries, 1);
     vm.collect(Scope::Young);
     assert_eq!([count(&vm, 1), count(&vm, 2)], [1, 2]);
@@ -67,7 +69,7 @@ fn a_long_list_is_freed_in_bounded_steps() {
     vm.clear(0);
     vm.collect(Scope::Young);
     let counted = || {
-        let spaces = vm.heap.state.lock().collector.spaces().occupancy();
+        let spaces = vm.heap.state.lock().collector.view().occupancy();
         spaces[..3].iter().map(|generation| generation.used).sum::<Bytes>()
     };
     let (mut left, mut steps) = (counted(), 0);
@@ -198,7 +200,7 @@ fn a_marking_clears_weak_references_finds_finalizers_and_unloads_classes() {
 fn arenas_are_promoted_whole_and_released_when_empty() {
     let vm = FakeVm::new(verified(RefCount));
     let sizes = || {
-        let spaces = vm.heap.state.lock().collector.spaces().occupancy();
+        let spaces = vm.heap.state.lock().collector.view().occupancy();
         [0, 1, 2].map(|generation| spaces[generation].size.get() >> 14)
     };
     let fill = |table: usize, step: usize| {
@@ -250,7 +252,7 @@ fn a_count_that_is_too_low_is_reported_with_both_numbers() {
     vm.load(1, 0, 0);
     vm.collect(Scope::Young);
     // SAFETY: a register holds an object, and no other thread runs.
-    unsafe { vm.get(1).unwrap().set_count(1) };
+    unsafe { HeaderBits::ALL.set(vm.get(1).unwrap().status(), 1) };
     let problem = &fatal_report(&vm, || vm.collect(Scope::Young)).problems[0];
     assert!(problem.check == "counts" && problem.problem.contains("too low"));
     assert_eq!(problem.detail.as_deref(), Some("the count is 1, and a recount gives 2"));
@@ -271,4 +273,8 @@ fn asked_to_go_on_the_heap_mends_a_count_or_a_log() {
         let report = vm.heap.last_report().unwrap();
         assert!(!report.is_fatal() && report.collection + 1 < vm.collect(Scope::Full).id, "{report}");
     }
+}
+
+fn barrier(vm: &FakeVm) -> &FieldLogging {
+    (&*vm.heap.barrier as &dyn std::any::Any).downcast_ref().unwrap()
 }

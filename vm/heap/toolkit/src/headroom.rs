@@ -1,0 +1,40 @@
+//! How far a space that is marked and swept may fill before its next collection.
+
+use crate::space::pools::PAGE;
+use crate::{Bytes, Settings};
+
+/// The least that the space takes in between two collections, if the heap has the room.
+const LEAST_HEADROOM: Bytes = Bytes::megabytes(16);
+
+pub struct Headroom {
+    max: Bytes,
+    initial: Bytes,
+    free_percent: usize,
+    /// What `-XX:InitiatingHeapOccupancyPercent` asks for.
+    fixed: Option<Bytes>,
+}
+
+impl Headroom {
+    pub fn new(settings: &Settings) -> Self {
+        let max = settings.max_heap;
+        Self {
+            max,
+            initial: settings.initial_heap,
+            free_percent: settings.min_heap_free_ratio as usize,
+            fixed: settings.initiating_occupancy.map(|percent| max * percent as usize / 100),
+        }
+    }
+
+    /// The occupancy that starts the next collection. `wanted` is about to be allocated, and `elsewhere` is the part of
+    /// `-Xms` that other spaces take.
+    pub fn threshold(&self, live: Bytes, wanted: Bytes, elsewhere: Bytes) -> Bytes {
+        let needed = live + wanted.round_up(PAGE);
+        let live = if needed <= self.max { needed } else { live };
+        // A fixed threshold that the live data has reached would start one collection after another.
+        self.fixed.filter(|&fixed| fixed >= live + self.max / 64).unwrap_or_else(|| {
+            let headroom = (live * self.free_percent / (100 - self.free_percent)).max(LEAST_HEADROOM);
+            let grown = live + headroom.min(self.max.saturating_sub(live) * 3 / 5);
+            grown.max(self.initial.saturating_sub(elsewhere))
+        })
+    }
+}

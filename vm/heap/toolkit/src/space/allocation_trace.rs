@@ -1,0 +1,54 @@
+//! `-XX:AllocationTraceFile`: the old generation's allocations and frees, as text. `replay` reads it.
+//!
+//! After the header, `a NAME SIZE` is an allocation, `f NAME` a free, `m NAME NEW` a move by a compaction, and `s` the
+//! end of a sweep. A name is a number that no other object has at that time.
+
+use std::fmt::{self, Write};
+use std::path::Path;
+
+use crate::output::OutputFile;
+use crate::{Address, Bytes, HeapError, ObjectRef, Span};
+
+pub const HEADER: &str = "cortado-allocation-trace 1";
+const BUFFER: Bytes = Bytes::kilobytes(64);
+
+pub struct Recorder {
+    file: OutputFile,
+    buffer: String,
+}
+
+fn name(object: Address) -> u32 {
+    ObjectRef::at(object).bits()
+}
+
+impl Recorder {
+    pub fn create(path: &Path) -> Result<Self, HeapError> {
+        Ok(Self { file: OutputFile::create("allocation trace", path)?, buffer: format!("{HEADER}\n") })
+    }
+
+    fn line(&mut self, text: fmt::Arguments<'_>) {
+        writeln!(self.buffer, "{text}").expect("a string takes any text");
+        if self.buffer.len() >= BUFFER.get() {
+            self.flush();
+        }
+    }
+
+    pub fn allocated(&mut self, object: Span) {
+        self.line(format_args!("a {} {}", name(object.start), object.size().get()));
+    }
+
+    /// All frees of a collection are recorded at once, however lazy the sweep.
+    pub fn swept(&mut self, dead: impl Iterator<Item = Address>) {
+        dead.for_each(|object| self.line(format_args!("f {}", name(object))));
+        self.line(format_args!("s"));
+    }
+
+    pub fn moved(&mut self, from: Address, to: Address) {
+        self.line(format_args!("m {} {}", name(from), name(to)));
+    }
+
+    pub fn flush(&mut self) {
+        self.file.write(&self.buffer);
+        self.buffer.clear();
+    }
+}
