@@ -2,10 +2,11 @@
 
 use std::time::{Duration, Instant};
 
+use cortado_toolkit::output::print_error;
 use cortado_toolkit::roots::Host;
 use cortado_verifier::Inspector;
 
-use crate::{ClassRoots, Mutator, ObjectRef, Roots};
+use crate::{ClassRoots, Mutator, ObjectRef, Report, Roots};
 
 /// How the threads came to a stop.
 #[derive(Clone, Copy, Debug)]
@@ -95,6 +96,11 @@ pub trait Vm {
 
     /// What [`Self::current_site`] meant by a number.
     fn describe_site(&self, site: u32) -> String;
+
+    /// Prints the report of a failed verification, by default to standard error.
+    fn print_report(&self, report: &Report) {
+        print_error(&report.to_string());
+    }
 
     /// Called once a report is printed. The VM dumps the heap if it was asked to, and exits with 70 if `fatal`.
     fn verification_failed(&self, fatal: bool);

@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use super::classes::{TIMESTAMP_OFFSET, slot_offset};
 use super::{Class, Exit, FakeVm, PLUGIN_STATIC, REGISTERS, WEAK_REGISTER};
-use crate::{ClassRoots, Descriptor, Mutator, ObjectRef, RootSite, Roots, Safepoint, Slot, Vm, status};
+use crate::{ClassRoots, Descriptor, Mutator, ObjectRef, Report, RootSite, Roots, Safepoint, Slot, Vm, status};
 
 /// The only thread that a thin lock may name.
 const THREAD_ID: u32 = 1;
@@ -37,6 +37,7 @@ impl Vm for FakeVm {
 
     fn wait(&self, time: Duration) {
         std::thread::sleep(time);
+        self.safepoint();
     }
 
     fn for_each_mutator(&self, visit: &mut dyn FnMut(&Mutator)) {
@@ -125,6 +126,11 @@ impl Vm for FakeVm {
 
     fn describe_site(&self, site: u32) -> String {
         format!("Fake.run, line {site}")
+    }
+
+    /// A test harness captures only what `eprint!` writes, and shows it only if the test fails.
+    fn print_report(&self, report: &Report) {
+        eprint!("{report}");
     }
 
     fn verification_failed(&self, fatal: bool) {

@@ -4,6 +4,7 @@
 
 mod binding;
 mod classes;
+mod threads;
 
 use std::cell::{Cell, RefCell};
 use std::sync::Arc;
@@ -11,9 +12,12 @@ use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 
 use cortado_log::Log;
+use cortado_toolkit::Definition;
+use cortado_toolkit::collector::CollectorType;
 
 pub use self::classes::Class;
 use self::classes::{Descriptors, TIMESTAMP_OFFSET, slot_offset};
+use self::threads::CollectorThreads;
 use crate::{
     Bytes, Cause, Descriptor, ExtendedOptions, HEADER_BYTES, Heap, HeapOptions, Mutator, ObjectRef, OutOfMemory,
     PauseEvent, Scope, Shape, Slot, Strength, status,
@@ -32,8 +36,15 @@ pub const PLUGIN_STATIC: Register = REGISTERS + 1;
 pub struct Exit;
 
 /// A heap with one thread. Its methods take and put objects in registers, so that the objects can move.
+///
+/// If the collector has [threads of its own](cortado_toolkit::Collector::threads), the VM starts them, and stops for them
+/// at each [`Self::safepoint`].
 pub struct FakeVm {
+    /// First, so that no thread is still waiting for the VM when the collector is dropped.
+    collector_threads: Option<CollectorThreads>,
+    /// Its heap.
     pub heap: Arc<Heap>,
+    /// Its one thread's mutator.
     pub mutator: Mutator,
     /// What [`Vm::current_site`](crate::Vm::current_site) answers.
     pub line: Cell<u32>,
@@ -57,7 +68,13 @@ impl FakeVm {
         Self::with_log(options, Log::new())
     }
 
-    /// The same, with a log that is not silent.
+    /// The same, with any collector in place of the one that `options` name.
+    pub fn with_collector<C: Definition>(options: HeapOptions) -> Self {
+        let extended = ExtendedOptions { collector: Some(CollectorType::of::<C>()), ..ExtendedOptions::default() };
+        Self::with_extended_options(options, &extended, Log::new())
+    }
+
+    /// As [`Self::new`], with a log that is not silent.
     pub fn with_log(options: HeapOptions, log: Log) -> Self {
         Self::with_extended_options(options, &ExtendedOptions::default(), log)
     }
@@ -66,6 +83,7 @@ impl FakeVm {
     pub fn with_extended_options(options: HeapOptions, extended: &ExtendedOptions, log: Log) -> Self {
         let heap = Heap::with_extended_options(options, extended, Arc::new(log)).expect("the options are valid");
         Self {
+            collector_threads: CollectorThreads::start(heap.take_collector_threads()),
             descriptors: Descriptors::new(heap.layout()),
             mutator: heap.new_mutator(),
             heap,
@@ -78,6 +96,15 @@ impl FakeVm {
             soft_reference_clock: Cell::new(0),
             plugin_reached: Cell::new(true),
             plugin_loaded: Cell::new(true),
+        }
+    }
+
+    /// Stops for a collection, if one of the collector's own threads has asked for that. An allocation that does not fit the
+    /// thread's buffer is a safepoint too, and so is any wait for the collector.
+    #[inline]
+    pub fn safepoint(&self) {
+        if let Some(threads) = &self.collector_threads {
+            threads.poll(self);
         }
     }
 
@@ -100,12 +127,12 @@ impl FakeVm {
         let object = match descriptor.element_log2() {
             None => {
                 let size = Bytes::new(descriptor.instance_size() as usize);
-                self.mutator.try_allocate(word, size).map_or_else(|| self.mutator.allocate(self, word, size, None), Ok)
+                self.mutator.try_allocate(word, size).map_or_else(|| self.allocate_slowly(word, size, None), Ok)
             }
             Some(_) => {
                 let size = descriptor.object_size(length);
                 let inline = self.mutator.try_allocate_array(word, size, length);
-                inline.map_or_else(|| self.mutator.allocate(self, word, size, Some(length)), Ok)
+                inline.map_or_else(|| self.allocate_slowly(word, size, Some(length)), Ok)
             }
         };
         self.assign(into, Some(object?));
@@ -113,6 +140,11 @@ impl FakeVm {
             self.touch(into);
         }
         Ok(())
+    }
+
+    fn allocate_slowly(&self, class_word: u32, size: Bytes, length: Option<u32>) -> Result<ObjectRef, OutOfMemory> {
+        self.safepoint();
+        self.mutator.allocate(self, class_word, size, length)
     }
 
     /// Counts as a use of the soft reference in a register.
@@ -139,6 +171,12 @@ impl FakeVm {
         self.try_new(into, class, length).expect("the heap has room");
     }
 
+    /// Makes a `Reference` of this strength to the object in another register.
+    pub fn new_reference(&self, into: Register, strength: Strength, referent: Register) {
+        self.new_object(into, Class::Reference(strength), 0);
+        self.store(into, 0, referent);
+    }
+
     /// Builds a full binary tree of nodes, using the `depth` registers after `into`.
     pub fn new_tree(&self, into: Register, depth: usize) {
         self.new_object(into, Class::Node, 0);
@@ -161,7 +199,6 @@ impl FakeVm {
     }
 
     /// Puts any reference in a register, a bad one too.
-    #[cfg(test)]
     pub(crate) fn set(&self, register: Register, value: Option<ObjectRef>) {
         self.registers[register].set(value);
     }
@@ -198,6 +235,12 @@ impl FakeVm {
     pub fn class_of(&self, register: Register) -> Class {
         // SAFETY: a register holds an object.
         self.class_of_word(unsafe { self.object(register).class_word() }).expect("the class is loaded")
+    }
+
+    /// The size of the object in a register, with its header.
+    pub fn size_of(&self, register: Register) -> Bytes {
+        // SAFETY: a register holds an object.
+        unsafe { self.object(register).size() }
     }
 
     /// An object's slots, as the collector's barrier has written them. They are good until the next collection.

@@ -2,7 +2,6 @@
 
 use std::time::Duration;
 
-use cortado_toolkit::output::print_error;
 use cortado_verifier::Verifier;
 
 use super::Heap;
@@ -48,12 +47,7 @@ impl Heap {
     }
 
     fn publish(&self, vm: &dyn Vm, report: Report, census: Option<Vec<ObjectRef>>) {
-        // The test harness captures only what `eprint!` writes.
-        if cfg!(test) {
-            eprint!("{report}");
-        } else {
-            print_error(&report.to_string());
-        }
+        vm.print_report(&report);
         if let Some(file) = &self.report_file {
             file.lock().write(&format!("{}\n", report.to_json()));
         }

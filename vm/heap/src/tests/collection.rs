@@ -4,23 +4,13 @@
 
 use cortado_log::Log;
 
-use super::{Program, scratch_file, sized, under_each_collector, verified};
+use super::{Program, random_program_matches_its_model, scratch_file, sized, under_each_collector, verified};
 use crate::CollectorKind::{Generational, Semispace};
 use crate::fake_vm::{Class, FakeVm, PLUGIN_STATIC};
 use crate::{Bytes, Cause, CollectorKind, HeapOptions, Scope, ZAP_WORD};
 
 fn collections(vm: &FakeVm) -> u64 {
     vm.heap.collectors().iter().map(|totals| totals.count).sum()
-}
-
-pub(super) fn random_program_matches_its_model(options: HeapOptions, seed: u64) {
-    let vm = FakeVm::new(options);
-    let mut program = Program::new(&vm, seed);
-    for round in 0..4 {
-        program.run(5_000);
-        vm.collect(if round % 2 == 0 { Scope::Young } else { Scope::Full });
-        program.check();
-    }
 }
 
 #[test]
@@ -35,25 +25,6 @@ fn a_number_under_a_dirty_card_that_looks_like_a_young_reference_is_left_alone()
     vm.collect(Scope::Young);
     assert_ne!(vm.get(3).unwrap().bits(), bits);
     assert_eq!((vm.slots(1)[1].get(), [0, 1, 2].map(|register| vm.value(register))), (vm.get(3), [bits; 3]));
-}
-
-#[test]
-fn random_programs_keep_their_objects_under_every_check() {
-    for (collector, seed) in CollectorKind::reclaiming().flat_map(|collector| [(collector, 1), (collector, 2)]) {
-        let (young_size, zap_unused_heap_area) = (Some(Bytes::kilobytes(256)), seed >= 2);
-        random_program_matches_its_model(HeapOptions { young_size, zap_unused_heap_area, ..verified(collector) }, seed);
-    }
-}
-
-#[test]
-fn random_programs_keep_their_objects_under_stress_and_tracking() {
-    for collector in CollectorKind::reclaiming() {
-        let stress_interval = Some(Bytes::kilobytes(192));
-        random_program_matches_its_model(
-            HeapOptions { stress_interval, track_heap_writes: true, ..verified(collector) },
-            7,
-        );
-    }
 }
 
 #[test]
@@ -125,16 +96,11 @@ fn stress_collects_once_in_each_interval() {
 }
 
 #[test]
-fn a_class_lives_as_long_as_its_instances() {
+fn the_use_after_a_full_collection_is_the_size_of_the_live_objects() {
     under_each_collector(|vm| {
         vm.new_object(0, Class::Plugin, 0);
         vm.new_object(PLUGIN_STATIC, Class::Leaf, 0);
         assert_eq!(vm.collect(Scope::Full).after.used, Bytes::new(32));
-        assert!(vm.plugin_is_loaded());
-        vm.new_object(PLUGIN_STATIC, Class::Plugin, 0);
-        vm.clear(0);
-        assert_eq!(vm.collect(Scope::Full).after.used, Bytes::ZERO);
-        assert!(!vm.plugin_is_loaded());
     });
 }
 
@@ -153,18 +119,6 @@ fn zapping_overwrites_what_a_collection_frees() {
             assert_eq!(unsafe { freed.word(24) }.load(std::sync::atomic::Ordering::Relaxed), ZAP_WORD);
         }
     }
-}
-
-#[test]
-fn every_object_is_visited_and_no_filler() {
-    under_each_collector(|vm| {
-        vm.new_tree(0, 3);
-        vm.collect(Scope::Full);
-        vm.new_tree(1, 2);
-        let mut count = 0;
-        vm.heap.for_each_object(&vm, &mut |_| count += 1);
-        assert_eq!(count, 15 + 7);
-    });
 }
 
 #[test]

@@ -109,3 +109,23 @@ fn the_sweep_of_a_full_collection_goes_on_after_the_pause() {
     assert!(vm.heap.last_pause().unwrap().scope == Scope::Full && footprint() < Bytes::megabytes(2));
     assert_kept(&vm, count, 1_000);
 }
+
+#[test]
+fn the_last_resort_compacts_around_pinned_objects() {
+    for length in [100, 3_000, 200_000] {
+        let vm = FakeVm::new(verified(Generational));
+        let count = (10 << 20) / length;
+        vm.new_object(ALL, Class::ObjectArray, count);
+        for index in 0..count as usize {
+            vm.new_object(NEW, Class::ByteArray, length);
+            vm.store(ALL, index, NEW);
+        }
+        vm.collect(Scope::Full);
+        vm.pin(NEW);
+        let place = vm.get(NEW);
+        vm.clear(ALL);
+        assert!(vm.try_new(ALL, Class::ByteArray, 17 << 20).is_err());
+        assert!(vm.heap.last_pause().unwrap().phases.iter().any(|&(name, _)| name == "compact"));
+        assert_eq!(vm.get(NEW), place);
+    }
+}

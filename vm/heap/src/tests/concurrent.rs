@@ -1,8 +1,7 @@
 //! Marking while the program runs, and collecting with several workers.
 
-use super::collection::random_program_matches_its_model;
 use super::events::events;
-use super::{Program, fatal_report, scratch_file, sized, verified};
+use super::{Program, fatal_report, random_program_matches_its_model, scratch_file, sized, verified};
 use crate::CollectorKind::{Concurrent, Generational, MarkSweep, RefCount};
 use crate::fake_vm::{Class, FakeVm, PLUGIN_STATIC, WEAK_REGISTER};
 use crate::{Bytes, Cause, HeapOptions, PauseEvent, Scope, Stage, Strength};

@@ -1,7 +1,6 @@
 //! Mark stacks, free-list policies, traces, the conservative scan, and the heap with no collector.
 
-use super::collection::random_program_matches_its_model;
-use super::{Program, fatal_report, scratch_file, sized, verified};
+use super::{Program, fatal_report, random_program_matches_its_model, scratch_file, sized, verified};
 use crate::CollectorKind::{self, Generational, MarkSweep};
 use crate::fake_vm::{Class, FakeVm};
 use crate::replay::Trace;

@@ -1,10 +1,11 @@
-//! Injected faults are found by the first verification after them, at the place where they were injected.
+//! Injected faults under particular collectors and flags.
 
-use cortado_log::Log;
+use cortado_collectors::{Concurrent, Generational, MarkSweep, Poisoned, RefCount};
 
-use super::{Program, fatal_report, scratch_file, verified};
+use super::{Program, fatal_report, verified};
 use crate::fake_vm::{Class, FakeVm};
-use crate::{Bytes, CollectorKind, ExtendedOptions, Fault, FaultKind, Heap, HeapOptions, Injection, Scope, Strength};
+use crate::test_kit::TestKit;
+use crate::{Bytes, CollectorKind, Fault, FaultKind, Heap, HeapOptions, Scope};
 
 fn faulty(collector: CollectorKind, kind: FaultKind, after_collections: u64) -> HeapOptions {
     HeapOptions {
@@ -16,55 +17,30 @@ fn faulty(collector: CollectorKind, kind: FaultKind, after_collections: u64) -> 
     }
 }
 
-/// Only a verification between the phases is sure to find a dropped mark at once.
-fn applies(collector: CollectorKind, kind: FaultKind) -> bool {
-    collector.can_suffer(kind) && kind != FaultKind::DropMark
-}
-
 #[test]
-fn every_kind_is_reported_at_once_and_in_the_right_place() {
-    let cases =
-        CollectorKind::reclaiming().flat_map(|collector| FaultKind::ALL.iter().map(move |&kind| (collector, kind)));
-    for (collector, kind) in cases.filter(|&(collector, kind)| applies(collector, kind)) {
-        for after_collections in [1, 2, 5] {
-            let (file, mut log) = (scratch_file(), Log::new());
-            log.configure(&format!(":gc+verify:file={}:none:filecount=0", file.display())).unwrap();
-            let vm = FakeVm::with_log(faulty(collector, kind, after_collections), log);
-            let report = fatal_report(&vm, || Program::new(&vm, after_collections).run(100_000));
-            let (check, phase) = match kind {
-                FaultKind::InteriorPointer | FaultKind::DanglingPointer | FaultKind::WildPointer => {
-                    ("references", "Before GC")
-                }
-                FaultKind::BadHeader => ("headers", "Before GC"),
-                FaultKind::WrongCount => ("counts", "Before GC"),
-                FaultKind::SkipBarrier if collector == CollectorKind::RefCount => ("counts", "Before GC"),
-                FaultKind::SkipBarrier => ("cards", "Before GC"),
-                FaultKind::CorruptFreeList => ("allocators", "Before GC"),
-                FaultKind::DropMark => ("references", "During GC (after marking)"),
-                FaultKind::DropRoot => ("roots", "After GC"),
-                FaultKind::SkipUpdate => ("references", "After GC"),
-                FaultKind::CorruptCopy => ("graph", "After GC"),
-            };
-            let problem = &report.problems[0];
-            assert!(report.errors == 1 || kind == FaultKind::SkipBarrier, "{kind} has one cause:\n{report}");
-            assert_eq!((problem.check, report.phase.as_str()), (check, phase), "{kind}");
-
-            let text = std::fs::read_to_string(&file).unwrap();
-            let injected = text.lines().nth_back(1).unwrap();
-            assert!(injected.starts_with(&format!("GC({}) Injected {kind}", report.collection)), "{text}");
-            assert!(report.collection >= after_collections);
-            let holder =
-                problem.holder.as_ref().map(|holder| holder.address).or(problem.memory.as_ref().map(|memory| memory.0));
-            let place =
-                holder.map(|address| address.to_string()).or(problem.root.as_ref().map(|root| root.to_string()));
-            assert!(injected.ends_with(&place.unwrap()), "{injected}\n{report}");
+fn the_faults_of_a_space_a_barrier_or_a_collector_are_found_by_its_own_check() {
+    for (kit, fault, check) in [
+        (TestKit::new::<Generational>(), "corrupt-free-list", "allocators"),
+        (TestKit::new::<Concurrent>(), "corrupt-free-list", "allocators"),
+        (TestKit::new::<MarkSweep>(), "corrupt-free-list", "allocators"),
+        (TestKit::new::<RefCount>(), "corrupt-free-list", "allocators"),
+        (TestKit::new::<RefCount>(), "wrong-count", "counts"),
+        (TestKit::new::<Poisoned>(), "break-seal", "seals"),
+        (TestKit::new::<Generational>(), "skip-barrier", "cards"),
+        (TestKit::new::<Concurrent>(), "skip-barrier", "cards"),
+        (TestKit::new::<RefCount>(), "skip-barrier", "counts"),
+    ] {
+        for seed in [1, 2, 5] {
+            let report = kit.report_of_fault(fault, seed);
+            assert_eq!(report.problems[0].check, check, "{report}");
+            assert!(report.errors == 1 || fault == "skip-barrier", "{fault} has one cause:\n{report}");
         }
     }
 }
 
 #[test]
 fn a_collectors_mistake_is_found_between_its_phases() {
-    for collector in CollectorKind::reclaiming().filter(|&collector| applies(collector, FaultKind::DropRoot)) {
+    for collector in CollectorKind::reclaiming().filter(|&collector| collector.can_suffer(FaultKind::DropRoot)) {
         for (kind, phase) in
             [(FaultKind::DropRoot, "after copying"), (FaultKind::SkipUpdate, "after reference processing")]
         {
@@ -137,54 +113,6 @@ fn a_fault_that_the_collector_cannot_suffer_is_refused() {
     let options = faulty(CollectorKind::Semispace, FaultKind::SkipBarrier, 2);
     let refusal = Heap::new(options, Default::default()).err().unwrap();
     assert!(refusal.to_string().contains("cannot suffer"));
-}
-
-#[test]
-fn damage_behind_each_kind_of_reference_is_found() {
-    for collector in CollectorKind::reclaiming() {
-        for strength in [Strength::Soft, Strength::Weak, Strength::Final, Strength::Phantom] {
-            // The others need a collection that the object survives.
-            let survives = matches!(strength, Strength::Soft | Strength::Final);
-            for &kind in FaultKind::ALL {
-                let is_at_rest = matches!(
-                    kind,
-                    FaultKind::InteriorPointer
-                        | FaultKind::DanglingPointer
-                        | FaultKind::WildPointer
-                        | FaultKind::BadHeader
-                );
-                let is_of_a_copy = matches!(kind, FaultKind::SkipUpdate | FaultKind::CorruptCopy);
-                if !(is_at_rest || is_of_a_copy && survives && collector.can_suffer(kind)) {
-                    continue;
-                }
-                let injection = Injection { fault: kind.to_string(), after_collections: 0, behind: Some(strength) };
-                let extended = ExtendedOptions { injection: Some(injection), ..Default::default() };
-                let vm = FakeVm::with_extended_options(faulty(collector, kind, 0), &extended, Log::new());
-                vm.new_tree(0, 3);
-                vm.new_tree(2, 2);
-                vm.new_object(1, Class::Reference(strength), 0);
-                vm.store(1, 0, 2);
-                vm.clear(2);
-                let report = fatal_report(&vm, || vm.collect(Scope::Young));
-                let path = &report.problems[0].path;
-                assert!(path[1].starts_with("field referent -> Node"), "{collector}, {kind}:\n{report}");
-            }
-        }
-    }
-}
-
-#[test]
-fn a_store_is_not_blamed_for_what_it_did_not_write() {
-    for collector in CollectorKind::reclaiming() {
-        for kind in [FaultKind::InteriorPointer, FaultKind::DanglingPointer, FaultKind::WildPointer] {
-            let vm = FakeVm::new(HeapOptions { track_heap_writes: true, ..faulty(collector, kind, 2) });
-            vm.new_tree(0, 3);
-            let report = fatal_report(&vm, || Program::new(&vm, 1).run(100_000));
-            let problem = &report.problems[0];
-            assert_eq!(problem.last_store, None, "{report}");
-            assert!(problem.detail.as_ref().unwrap().contains("no longer holds what its last store wrote"));
-        }
-    }
 }
 
 #[test]

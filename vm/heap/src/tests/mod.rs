@@ -1,4 +1,4 @@
-//! The whole heap, driven through the fake VM.
+//! The whole heap, driven through the fake VM. What holds for any collector is in the test kit, which `kit` calls.
 
 mod collection;
 mod compaction;
@@ -6,8 +6,7 @@ mod concurrent;
 mod events;
 mod experiments;
 mod faults;
-mod pinning;
-mod program;
+mod kit;
 mod refcount;
 mod references;
 mod sizing;
@@ -15,14 +14,13 @@ mod spaces;
 mod verifier;
 
 use std::any::Any;
-use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use cortado_toolkit::Collector;
 use cortado_toolkit::space::mark_sweep::MarkSweepSpace;
 
-use crate::fake_vm::{Exit, FakeVm};
-use crate::{Bytes, CollectorKind, HeapOptions, Report};
-pub(crate) use program::Program;
+use crate::fake_vm::FakeVm;
+use crate::test_kit::{Program, fatal_report};
+use crate::{Bytes, CollectorKind, HeapOptions};
 
 pub(crate) fn sized(collector: CollectorKind, megabytes: usize) -> HeapOptions {
     HeapOptions { collector, max_heap: Some(Bytes::megabytes(megabytes)), ..HeapOptions::default() }
@@ -37,11 +35,8 @@ pub(crate) fn under_each_collector(test: impl Fn(FakeVm)) {
     CollectorKind::reclaiming().for_each(|collector| test(FakeVm::new(verified(collector))));
 }
 
-/// The report that ends `run`.
-pub(crate) fn fatal_report<T>(vm: &FakeVm, run: impl FnOnce() -> T) -> Report {
-    let unwound = catch_unwind(AssertUnwindSafe(run)).err().expect("a verification fails");
-    assert!(unwound.is::<Exit>(), "the run ends with a verification, not a panic");
-    vm.heap.last_report().expect("a failed verification leaves a report")
+pub(crate) fn random_program_matches_its_model(options: HeapOptions, seed: u64) {
+    Program::new(&FakeVm::new(options), seed).run_and_check();
 }
 
 /// A file name under the system's temporary folder, which is removed again at the end of the test.

@@ -195,5 +195,5 @@ fn drop_mark(chooser: &Chooser<'_>, heap: &HeapView<'_>) -> Option<String> {
         are_marked && !heap.moves(edge.target) && edge.holder != edge.target
     })?;
     marks.clear(edge.target.address());
-    Some(format!("the target of {}", chooser.describe_edge(edge)))
+    Some(format!("{}, the target of {}", chooser.describe(edge.target), chooser.describe_edge(edge)))
 }

@@ -1,0 +1,33 @@
+//! The test kit, for each of Cortado's collectors.
+
+mod generational {
+    crate::collector_tests!(cortado_collectors::Generational, with_utilization(90));
+}
+
+mod semispace {
+    crate::collector_tests!(cortado_collectors::Semispace, with_utilization(90));
+}
+
+mod concurrent {
+    crate::collector_tests!(cortado_collectors::Concurrent, with_utilization(90));
+}
+
+mod refcount {
+    crate::collector_tests!(cortado_collectors::RefCount, with_utilization(90));
+}
+
+mod marksweep {
+    crate::collector_tests!(cortado_collectors::MarkSweep, with_utilization(90));
+}
+
+mod markcompact {
+    crate::collector_tests!(cortado_collectors::MarkCompact, with_utilization(90));
+}
+
+mod poisoned {
+    crate::collector_tests!(cortado_collectors::Poisoned, with_utilization(90));
+}
+
+mod none {
+    crate::collector_tests!(cortado_collectors::NoCollector, with_utilization(90));
+}
