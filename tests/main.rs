@@ -4,6 +4,7 @@ mod fuzzing;
 mod harness;
 
 mod cases {
+    mod added_collectors;
     mod browser;
     mod collectors;
     mod command_line;

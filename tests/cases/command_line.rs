@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use cortado::image;
 use cortado::launcher::{self, Environment, LaunchError, Parsed, Request, Stream};
 use cortado_classlib::options::{Action, Launch, Mode, VersionStyle, VmOptions};
-use cortado_heap::{Bytes, Check, CollectorKind, FaultKind};
+use cortado_heap::Bytes;
 use cortado_log::Level;
 
 use crate::harness::{JDK, RUNTIME, Run, Scratch, repository};
@@ -128,16 +128,16 @@ fn environment_options_surround_the_command_line_and_are_announced() {
 
 #[test]
 fn heap_and_verifier_flags_reach_the_heap() {
-    let heap = options(
+    let VmOptions { plugin, heap, extended_heap, .. } = options(
         "-XX:GC=semispace -Xms8m -Xmx1g -Xmx64m -Xmn2m -XX:+VerifyBeforeGC -XX:+VerifyAfterGC -XX:-VerifyAfterGC \
          -XX:GCStressInterval=256k -XX:VerifySubSet=roots,cards -XX:InjectHeapFault=drop-root:5",
-    )
-    .heap;
-    assert_eq!((heap.collector, heap.verify_before_gc, heap.verify_after_gc), (CollectorKind::Semispace, true, false));
+    );
+    assert_eq!((plugin.collector.info.name, heap.verify_before_gc, heap.verify_after_gc), ("semispace", true, false));
     let sizes = [heap.initial_heap, heap.max_heap, heap.young_size, heap.stress_interval];
     assert_eq!(sizes, [8 << 10, 64 << 10, 2 << 10, 256].map(|size| Some(Bytes::kilobytes(size))));
-    assert!(heap.verify_subset.contains(Check::Cards) && !heap.verify_subset.contains(Check::Headers));
-    assert_eq!(heap.inject_fault.map(|fault| (fault.kind, fault.after_collections)), Some((FaultKind::DropRoot, 5)));
+    assert_eq!(extended_heap.verify_subset.unwrap(), ["roots", "cards"]);
+    let injection = extended_heap.injection.unwrap();
+    assert_eq!((injection.fault.as_str(), injection.after_collections), ("drop-root", 5));
 }
 
 #[test]

@@ -1,9 +1,8 @@
 //! The event file, the collectors, and the flags for experiments, on the example jars.
 
-use cortado_heap::CollectorKind;
 use serde_json::Value;
 
-use crate::harness::{Finished, Run, Scratch, repository};
+use crate::harness::{Finished, Run, Scratch, reclaiming_collectors, repository};
 
 const VERIFIED: &str = "-XX:+VerifyBeforeGC -XX:+VerifyAfterGC -XX:+VerifyDuringGC";
 
@@ -17,7 +16,7 @@ fn cache_succeeds(scratch: &Scratch, flags: &str) -> Finished {
 
 #[test]
 fn every_collector_runs_a_program_under_verification() {
-    for collector in CollectorKind::reclaiming() {
+    for collector in reclaiming_collectors() {
         let flags = format!("-XX:GC={collector} -Xmx24m -Xlog:gc {VERIFIED}");
         cache_succeeds(&Scratch::create(), &flags).mentions(&format!("Using {collector}\n")).mentions("GC(0) Pause ");
     }

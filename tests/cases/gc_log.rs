@@ -3,7 +3,7 @@
 use regex_lite::Regex;
 use serde_json::Value;
 
-use crate::harness::{Run, Scratch, repository};
+use crate::harness::{Run, Scratch, reclaiming_collectors, repository};
 
 const TREES: &str = "4096 trees of depth 4: 126976 nodes\n256 trees of depth 8: 130816 nodes\n\
                      16 trees of depth 12: 131056 nodes\nthe long-lived tree of depth 12: 8191 nodes\n";
@@ -23,7 +23,7 @@ fn pauses_are_logged_in_hotspots_format_and_numbered() {
 
 #[test]
 fn examples_run_with_verification_under_every_collector() {
-    for collector in cortado_heap::CollectorKind::reclaiming() {
+    for collector in reclaiming_collectors() {
         let scratch = Scratch::create();
         let flags =
             format!("-XX:GC={collector} -Xmx32m -XX:+VerifyBeforeGC -XX:+VerifyAfterGC -Xlog:gc,gc+verify -jar");
@@ -52,7 +52,7 @@ fn injected_fault_fails_the_next_verification() {
 }
 
 /// Runs a program with collections of every kind, and returns its log and its events.
-fn log_and_events(collector: cortado_heap::CollectorKind, selection: &str) -> (String, Vec<Value>) {
+fn log_and_events(collector: &str, selection: &str) -> (String, Vec<Value>) {
     let scratch = Scratch::with_cache_jar();
     let records = format!("-Xlog:{selection}:file=gc.log -XX:GCEventFile=gc.jsonl");
     scratch.vm(&format!("-XX:GC={collector} -Xmx24m {records} -jar cache.jar 100000")).run().succeeds();
@@ -67,7 +67,7 @@ fn events(scratch: &Scratch) -> Vec<Value> {
 #[test]
 fn log_and_event_file_have_the_same_pauses_and_stalls() {
     let line = Regex::new(r"(?m)\] (?:GC\(\d+\) Pause|Allocation Stall) .* ([\d.]+)ms$").unwrap();
-    for collector in cortado_heap::CollectorKind::reclaiming() {
+    for collector in reclaiming_collectors() {
         let (log, events) = log_and_events(collector, "gc");
         let mut logged: Vec<f64> = line.captures_iter(&log).map(|found| found[1].parse().unwrap()).collect();
         let mut recorded: Vec<f64> = events.iter().filter_map(|event| event["pause_ms"].as_f64()).collect();
@@ -82,7 +82,7 @@ fn log_and_event_file_have_the_same_pauses_and_stalls() {
 #[test]
 fn start_of_a_pause_is_followed_by_an_end_with_the_same_title() {
     let line = Regex::new(r"\[(gc|gc,start) *\] (GC\(\d+\) .*)").unwrap();
-    for collector in cortado_heap::CollectorKind::reclaiming() {
+    for collector in reclaiming_collectors() {
         let (log, _) = log_and_events(collector, "gc*");
         let mut open_title = None;
         for found in log.lines().filter_map(|text| line.captures(text)) {

@@ -1,6 +1,6 @@
 //! Man pages, completions, and the check of the platform.
 
-use cortado::flags::Flag;
+use cortado::flags::{Flag, FlagTable};
 
 use crate::harness::{Run, Scratch, repository};
 
@@ -21,7 +21,10 @@ fn man_page_and_completions_have_every_flag_and_command() {
         ["fish/vendor_completions.d/cortado.fish", "fish/vendor_completions.d/cortado-lab.fish"],
     ] {
         let page = text(launcher);
-        assert!(Flag::all().map(Flag::name).chain(["Xmx", "classpath"]).all(|name| page.contains(name)), "{launcher}");
+        let table = FlagTable::default();
+        for name in table.all().map(Flag::name).chain(table.choices(Flag::GC)).chain(["Xmx", "classpath"]) {
+            assert!(page.contains(name), "{launcher} lacks {name}");
+        }
         assert!(text(lab).contains("minheap"), "{lab}");
     }
     assert!(text("man/man1/cortado-lab-pauses.1").contains("Perfetto"));

@@ -7,7 +7,7 @@ use std::process::Command;
 use zip::ZipWriter;
 use zip::write::SimpleFileOptions;
 
-use crate::harness::{CLASSES, Finished, INTERNALS, Run, Scratch};
+use crate::harness::{CLASSES, Finished, INTERNALS, Run, Scratch, all_collectors, reclaiming_collectors};
 
 /// In kilobytes of addresses, of which the VM reserves 2.5 GB whatever it does, and in seconds.
 const CAPS: &[&str] = &["-v 4000000", "-t 30"];
@@ -79,7 +79,7 @@ fn endless_and_recursive_argument_files_are_refused() {
 #[test]
 fn default_heap_fits_into_the_address_space() {
     let scratch = Scratch::create();
-    for collector in cortado_heap::CollectorKind::NAMES {
+    for collector in all_collectors() {
         capped(&scratch, scratch.program(&format!("-XX:GC={collector} process.Echo ran"))).succeeds().prints("ran\n");
     }
 }
@@ -87,7 +87,7 @@ fn default_heap_fits_into_the_address_space() {
 #[test]
 fn heap_beyond_the_reach_of_references_is_made_smaller() {
     let scratch = Scratch::create();
-    for collector in cortado_heap::CollectorKind::NAMES {
+    for collector in all_collectors() {
         for sizes in ["-Xmx31g", "-Xms64g -Xmx64g -Xmn8g", "-Xmx40g -Xmn39g"] {
             let run = scratch.program(&format!("-XX:GC={collector} {sizes} process.Echo ran")).run();
             run.succeeds().prints("ran\n").complains("using -XX:MaxHeapSize=");
@@ -120,7 +120,7 @@ fn program_goes_on_when_threads_and_native_memory_run_out() {
 fn only_memory_in_use_counts_against_the_limit_on_data() {
     let scratch = Scratch::create();
     let checks = "-XX:+VerifyBeforeGC -XX:+VerifyAfterGC -XX:+TrackHeapWrites";
-    for collector in cortado_heap::CollectorKind::NAMES {
+    for collector in all_collectors() {
         let vm = scratch.program(&format!("-XX:GC={collector} -Xmx8g {checks} process.Echo ran"));
         scratch.capped(&["-d 300000"], &vm).run().succeeds().prints("ran\n");
     }
@@ -129,7 +129,7 @@ fn only_memory_in_use_counts_against_the_limit_on_data() {
 #[test]
 fn program_goes_on_when_memory_cannot_be_committed() {
     let scratch = Scratch::create();
-    for collector in cortado_heap::CollectorKind::NAMES.iter().filter(|&&name| name != "none") {
+    for collector in reclaiming_collectors() {
         let vm = scratch.program(&format!("-XX:GC={collector} -Xmx8g support.Run memory.Commitment"));
         scratch.capped(&["-d 300000"], &vm).run().succeeds().mentions("all passed\n");
     }

@@ -3,7 +3,7 @@
 use regex_lite::Regex;
 use serde_json::{Value, json};
 
-use crate::harness::{Run, Scratch};
+use crate::harness::{Run, Scratch, reclaiming_collectors};
 
 pub const HOSTILE: &str = "=1+1,\"</svg><script>document.title='x'</script>&";
 
@@ -62,7 +62,7 @@ fn figures_equal_a_plain_sum_for_all_five_of_hotspots_collectors() {
 
 #[test]
 fn cortados_log_and_event_file_give_the_same_figures_under_every_collector() {
-    for collector in cortado_heap::CollectorKind::reclaiming() {
+    for collector in reclaiming_collectors() {
         let scratch = Scratch::with_cache_jar();
         let records = "-Xlog:gc*,safepoint:file=gc.log -Xlog:gc:file=plain.log -XX:GCEventFile=gc.jsonl";
         scratch.vm(&format!("-XX:GC={collector} -Xmx24m {records} -jar cache.jar 100000")).run().succeeds();

@@ -6,7 +6,7 @@ use std::os::unix::ffi::OsStringExt;
 use std::path::Path;
 use std::{env, fs};
 
-use cortado::flags::{Flag, Kind};
+use cortado::flags::{Flag, FlagTable, Kind};
 use cortado::launcher::{self, Environment};
 use fastrand::Rng;
 use zip::write::SimpleFileOptions;
@@ -36,7 +36,8 @@ fn one_of(random: &mut Rng, options: &str) -> String {
 fn valid_flag(random: &mut Rng) -> String {
     // The first two can rightly make a run take hours, and the third writes outside the working folder.
     let left_out = [Flag::GCStressInterval, Flag::UseInterpreter, Flag::WritePerfMap];
-    let flag = *mutation::pick(random, &Vec::from_iter(Flag::all().filter(|flag| !left_out.contains(flag))));
+    let table = FlagTable::default();
+    let flag = *mutation::pick(random, &Vec::from_iter(table.all().filter(|flag| !left_out.contains(flag))));
     let value = match flag.kind() {
         Kind::Bool(default) => return format!("-XX:{}{}", if default { '-' } else { '+' }, flag.name()),
         Kind::Count { min, max, .. } | Kind::Size { min, max, .. } => {
@@ -45,6 +46,7 @@ fn valid_flag(random: &mut Rng) -> String {
         }
         Kind::Percent(_) => one_of(random, "0 0.001 50 100"),
         Kind::Choice(words) => mutation::pick(random, words).to_string(),
+        Kind::Text(_) if flag == Flag::GC => mutation::pick(random, &table.choices(flag)).to_string(),
         Kind::Text(_) => one_of(random, "file . %p é"),
     };
     format!("-XX:{}={value}", flag.name())

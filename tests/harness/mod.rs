@@ -8,6 +8,7 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::sync::LazyLock;
 
+use cortado::flags::FlagTable;
 use cortado_classlib::jdk::Jdk;
 use tempfile::TempDir;
 
@@ -27,6 +28,16 @@ pub static RUNTIME: LazyLock<Jdk> = LazyLock::new(|| match std::env::var_os("COR
     Some(folder) => Jdk::at(&repository("").join(folder)).unwrap_or_else(|error| panic!("{error}")),
     None => JDK.clone(),
 });
+
+/// Every value of `-XX:GC`.
+pub fn all_collectors() -> Vec<&'static str> {
+    FlagTable::default().collectors().map(|info| info.name).collect()
+}
+
+/// Those that free memory.
+pub fn reclaiming_collectors() -> Vec<&'static str> {
+    FlagTable::default().collectors().filter(|info| info.frees_memory).map(|info| info.name).collect()
+}
 
 /// A path below the top of the repository.
 pub fn repository(path: &str) -> PathBuf {

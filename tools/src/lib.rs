@@ -1,5 +1,7 @@
 //! Cortado's commands: the launcher `cortado`, and the instruments of `cortado-lab`.
 //!
+//! To offer a collector of your own in `-XX:GC`, see [`Launcher`].
+//!
 //! | Module | Job |
 //! |---|---|
 //! | `flags` | the one table of `-XX` flags |
@@ -19,3 +21,7 @@ pub mod launcher;
 pub mod refmaps;
 pub mod replay;
 pub mod share;
+
+pub use cortado_classlib::ExitingAllocator;
+
+pub use self::launcher::Launcher;

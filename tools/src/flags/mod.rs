@@ -1,5 +1,6 @@
 //! The `-XX` flags: their table, and their values in one run.
 
+mod collectors;
 pub mod hotspot;
 mod table;
 mod value;
@@ -7,19 +8,20 @@ mod value;
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 
+use cortado_classlib::Plugin;
 use cortado_classlib::options::FlagValue;
 use cortado_heap::OBJECT_ALIGNMENT;
+use cortado_heap::toolkit::Info;
+use cortado_heap::toolkit::settings::{FlagKind, FlagValues};
 
+pub use self::collectors::{FlagTable, Group};
 pub use self::table::{Flag, LARGEST_HEAP};
 pub use self::value::{GB, KB, Kind, MB, Value, format_size, parse_decimal, parse_integer, parse_size};
 
 impl Flag {
-    pub fn all() -> impl Iterator<Item = Flag> {
+    /// The flags that every launcher has, whatever its collectors.
+    pub fn common() -> impl Iterator<Item = Flag> {
         Flag::GROUPS.iter().flat_map(|(_, flags)| flags.iter().copied())
-    }
-
-    pub fn named(name: &str) -> Option<Flag> {
-        Flag::all().find(|flag| flag.name() == name)
     }
 
     /// How to write the flag, such as `-XX:+VerifyAfterGC` or `-XX:MaxHeapSize=SIZE`.
@@ -60,10 +62,20 @@ pub enum Origin {
 /// The values of all flags. Only changes are stored, so that start-up pays for no flag that it does not use.
 #[derive(Default)]
 pub struct Flags {
+    table: FlagTable,
     changes: Vec<(Flag, Value, Origin)>,
 }
 
 impl Flags {
+    /// Every flag of `table` has its default.
+    pub fn new(table: FlagTable) -> Flags {
+        Flags { table, changes: Vec::new() }
+    }
+
+    pub fn table(&self) -> &FlagTable {
+        &self.table
+    }
+
     pub fn set(&mut self, flag: Flag, value: Value, origin: Origin) {
         self.changes.retain(|(changed, ..)| *changed != flag);
         self.changes.push((flag, value, origin));
@@ -83,7 +95,7 @@ impl Flags {
     }
 
     pub fn value(&self, flag: Flag) -> Value {
-        self.change(flag).map_or_else(|| flag.kind().default_value(), |(_, value, _)| value.clone())
+        self.change(flag).map_or_else(|| self.table.default_value(flag), |(_, value, _)| value.clone())
     }
 
     pub fn is_on(&self, flag: Flag) -> bool {
@@ -119,9 +131,32 @@ impl Flags {
         self.text(flag).map(PathBuf::from)
     }
 
+    /// The collector that `-XX:GC` names.
+    pub fn plugin(&self) -> Plugin {
+        self.table.plugin(&self.value(Flag::GC).to_string()).expect("the name was checked when it was read")
+    }
+
+    /// The values of a collector's own flags, as it takes them.
+    pub fn values_for(&self, collector: &Info) -> FlagValues {
+        let mut values = FlagValues::default();
+        for own in collector.flags {
+            let flag = Flag::OfCollector(own);
+            let number = match own.kind {
+                FlagKind::Switch { .. } => self.is_on(flag).into(),
+                FlagKind::Number { .. } | FlagKind::Size { .. } => self.number(flag),
+                FlagKind::Choice(words) => {
+                    let chosen = self.value(flag).to_string();
+                    words.iter().position(|&word| word == chosen).expect("the word was checked when it was read") as u64
+                }
+            };
+            values.set(own, number);
+        }
+        values
+    }
+
     pub fn final_values(&self) -> Vec<FlagValue> {
         let mut values = Vec::new();
-        for flag in Flag::all() {
+        for flag in self.table.all() {
             let value = self.value(flag).to_string();
             values.push(FlagValue { name: flag.name(), value, is_default: !self.is_given(flag) });
         }
@@ -137,7 +172,7 @@ impl Flags {
         let mut add = |kind: &str, name: &'static str, value: Value, origin: &str| {
             lines.insert(name, format!("{kind:>9} {name:40} = {value:<30} {{product}} {{{origin}}}\n"));
         };
-        for flag in Flag::all() {
+        for flag in self.table.all() {
             let origin = match self.change(flag) {
                 None => "default",
                 Some((.., Origin::User)) => "command line",

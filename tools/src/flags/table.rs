@@ -1,8 +1,9 @@
-//! Every `-XX` flag, once. The parser, `--help`, `-XX:+PrintFlagsFinal` and `docs/flags.md` all read this table.
+//! Every `-XX` flag that no collector brings, once. The parser, `--help`, `-XX:+PrintFlagsFinal` and `docs/flags.md` all
+//! read this table, through [`FlagTable`](super::FlagTable).
 
+use cortado_heap::toolkit::settings;
 use cortado_heap::{
-    Coalescing, CollectorKind, ExtendedOptions, FreeListIndex, HeapOptions, Insertion, MarkOrder, Placement,
-    SoftRefClock,
+    Coalescing, ExtendedOptions, FreeListIndex, HeapOptions, Insertion, MarkOrder, Placement, SoftRefClock,
 };
 use cortado_jit::JitOptions;
 
@@ -14,6 +15,8 @@ macro_rules! flags {
         #[derive(Clone, Copy, Debug, PartialEq, Eq)]
         pub enum Flag {
             $($(#[doc = $help] $name,)*)*
+            /// One that a collector brings.
+            OfCollector(&'static settings::Flag),
         }
 
         impl Flag {
@@ -21,15 +24,24 @@ macro_rules! flags {
             pub const GROUPS: &[(&str, &[Flag])] = &[$(($group, &[$(Flag::$name,)*]),)*];
 
             pub fn name(self) -> &'static str {
-                match self { $($(Flag::$name => stringify!($name),)*)* }
+                match self {
+                    $($(Flag::$name => stringify!($name),)*)*
+                    Flag::OfCollector(flag) => flag.name,
+                }
             }
 
             pub fn kind(self) -> Kind {
-                match self { $($(Flag::$name => $kind,)*)* }
+                match self {
+                    $($(Flag::$name => $kind,)*)*
+                    Flag::OfCollector(flag) => flag.kind.into(),
+                }
             }
 
             pub fn help(self) -> &'static str {
-                match self { $($(Flag::$name => $help,)*)* }
+                match self {
+                    $($(Flag::$name => $help,)*)*
+                    Flag::OfCollector(flag) => flag.help,
+                }
             }
         }
     };
@@ -61,7 +73,7 @@ fn size(min: u64, max: u64) -> Kind {
 
 flags! {
     "Heap" {
-        GC: Kind::Choice(CollectorKind::NAMES), "The collector.";
+        GC: Kind::Text("NAME"), "The collector.";
         MaxHeapSize: size(2 * MB, LARGEST_HEAP), "The most that the heap may grow to (`-Xmx`).";
         InitialHeapSize: size(MB, LARGEST_HEAP), "The size below which the heap does not shrink (`-Xms`).";
         MaxRAMPercentage: Kind::Percent(25.0),

@@ -4,11 +4,14 @@ use std::fmt::Display;
 use std::str::FromStr;
 use std::time::Duration;
 
-use cortado_heap::{Bytes, CollectorKind, ExtendedOptions, Fault, FreeListPolicy, HeapOptions, Injection, Strength};
+use cortado_heap::toolkit::Info;
+use cortado_heap::toolkit::collector::CollectorType;
+use cortado_heap::toolkit::pages::HUGE_PAGE;
+use cortado_heap::{Bytes, ExtendedOptions, FreeListPolicy, HeapOptions};
 
 use super::machine::{self, Machine};
 use super::settings::Settings;
-use super::{Environment, LaunchError};
+use super::{Environment, LaunchError, verification, xx};
 use crate::flags::{Flag, Flags, GB, MB, Origin, Value};
 
 /// A quarter of a large machine is more than a program that names no size will need, and address space that
@@ -36,18 +39,17 @@ pub fn options(
     settings: &mut Settings,
     machine: &Machine,
     environment: &Environment,
-) -> Result<HeapOptions, LaunchError> {
+) -> Result<(HeapOptions, ExtendedOptions), LaunchError> {
     choose_sizes(&mut settings.flags, machine);
     let defaults = HeapOptions::default();
-    let collector = parsed(&settings.flags, Flag::GC)?.unwrap_or(defaults.collector);
-    limit_sizes(settings, collector);
+    let collector = settings.flags.plugin().collector;
+    limit_sizes(settings, &collector.info);
     let flags = &mut settings.flags;
-    choose_size_classes(flags, collector);
+    choose_size_classes(flags, &collector.info);
     choose_threads(flags);
     read_growth_variable(flags, environment)?;
     let bytes = |flag| flags.nonzero(flag).map(|size| Bytes::new(size as usize));
     let options = HeapOptions {
-        collector,
         initial_heap: bytes(Flag::InitialHeapSize),
         max_heap: bytes(Flag::MaxHeapSize),
         young_size: young_size(flags),
@@ -71,14 +73,12 @@ pub fn options(
         },
         event_file: flags.path(Flag::GCEventFile),
         flags: as_options(flags),
-        jdk: defaults.jdk,
         allocation_trace: flags.path(Flag::AllocationTraceFile),
         report_conservative_roots: flags.is_on(Flag::ReportConservativeRoots),
         stress_interval: bytes(Flag::GCStressInterval),
         verify_before_gc: flags.is_on(Flag::VerifyBeforeGC),
         verify_after_gc: flags.is_on(Flag::VerifyAfterGC),
         verify_during_gc: flags.is_on(Flag::VerifyDuringGC),
-        verify_subset: parsed(flags, Flag::VerifySubSet)?.unwrap_or(defaults.verify_subset),
         verify_start_at: flags.number(Flag::VerifyGCStartAt),
         verify_interval: flags.number(Flag::VerifyGCInterval),
         verify_report_limit: flags.number(Flag::VerifyReportLimit) as usize,
@@ -86,13 +86,12 @@ pub fn options(
         continue_after_verify_failure: flags.is_on(Flag::ContinueAfterVerifyFailure),
         zap_unused_heap_area: flags.is_on(Flag::ZapUnusedHeapArea),
         track_heap_writes: flags.is_on(Flag::TrackHeapWrites),
-        inject_fault: parsed(flags, Flag::InjectHeapFault)?,
+        // The extended options name the collector, the checks and the fault.
+        ..defaults
     };
-    if let Some(fault) = options.inject_fault {
-        check_fault(fault, collector)?;
-    }
-    options.validate().map_err(|cause| LaunchError::new(cause, "Check -Xms, -Xmx, -Xmn and -XX:GC."))?;
-    Ok(options)
+    let extended = extended_options(flags, collector)?;
+    options.validate_with(&extended).map_err(|cause| LaunchError::new(cause, "Check -Xms, -Xmx, -Xmn and -XX:GC."))?;
+    Ok((options, extended))
 }
 
 fn young_size(flags: &Flags) -> Option<Bytes> {
@@ -100,8 +99,8 @@ fn young_size(flags: &Flags) -> Option<Bytes> {
 }
 
 /// Lowers `-Xmx` and `-Xms` to what 32-bit references reach with this collector. HotSpot has wider ones for more.
-fn limit_sizes(settings: &mut Settings, collector: CollectorKind) {
-    let largest = collector.largest_heap(young_size(&settings.flags)).get() as u64;
+fn limit_sizes(settings: &mut Settings, collector: &Info) {
+    let largest = (collector.largest_heap)(young_size(&settings.flags)).round_down(HUGE_PAGE).get() as u64;
     // An initial size above the maximum is left to be refused.
     if settings.flags.number(Flag::InitialHeapSize) <= settings.flags.number(Flag::MaxHeapSize) {
         settings.limit_size(Flag::InitialHeapSize, largest);
@@ -109,40 +108,16 @@ fn limit_sizes(settings: &mut Settings, collector: CollectorKind) {
     settings.limit_size(Flag::MaxHeapSize, largest);
 }
 
-fn check_fault(fault: Fault, collector: CollectorKind) -> Result<(), LaunchError> {
-    if collector.can_suffer(fault.kind) {
-        return Ok(());
-    }
-    let able: Vec<&str> =
-        CollectorKind::ALL.iter().filter(|other| other.can_suffer(fault.kind)).map(|other| other.name()).collect();
-    Err(LaunchError::new(
-        format!("-XX:GC={collector} cannot suffer the fault {}", fault.kind),
-        format!("Choose another -XX:InjectHeapFault, or one of these collectors: {}.", able.join(", ")),
-    ))
-}
-
-pub fn extended_options(flags: &Flags) -> Result<ExtendedOptions, LaunchError> {
+fn extended_options(flags: &Flags, collector: CollectorType) -> Result<ExtendedOptions, LaunchError> {
     let mut options = ExtendedOptions::default();
+    options.collector = Some(collector);
+    options.collector_flags = flags.values_for(&collector.info);
+    options.verify_subset = verification::subset(flags)?;
+    options.injection = verification::injection(flags, &collector.info)?;
     options.soft_ref_ms_per_mb = flags.number(Flag::SoftRefLRUPolicyMSPerMB);
     options.soft_ref_clock = parsed(flags, Flag::SoftRefClock)?.unwrap_or(options.soft_ref_clock);
     options.heap_free_limit =
         if flags.is_on(Flag::UseGCOverheadLimit) { flags.number(Flag::GCHeapFreeLimit) as u32 } else { 0 };
-    let behind = match flags.text(Flag::InjectHeapFaultBehind).as_deref() {
-        Some("soft") => Some(Strength::Soft),
-        Some("weak") => Some(Strength::Weak),
-        Some("final") => Some(Strength::Final),
-        Some("phantom") => Some(Strength::Phantom),
-        _ => None,
-    };
-    let fault: Option<Fault> = parsed(flags, Flag::InjectHeapFault)?;
-    if behind.is_some() && !fault.is_some_and(|fault| fault.kind.damages_a_chosen_object()) {
-        return Err(LaunchError::new(
-            "-XX:InjectHeapFaultBehind needs a fault that damages an object",
-            "Give one with -XX:InjectHeapFault, such as wild-pointer.",
-        ));
-    }
-    options.injection =
-        fault.map(|Fault { kind, after_collections }| Injection { fault: kind.to_string(), after_collections, behind });
     Ok(options)
 }
 
@@ -152,22 +127,19 @@ fn as_options(flags: &Flags) -> Vec<String> {
         Value::Bool(is_on) => format!("-XX:{}{}", if is_on { '+' } else { '-' }, flag.name()),
         value => format!("-XX:{}={value}", flag.name()),
     };
-    Flag::all().filter(|&flag| flags.is_given(flag) || flag == Flag::MaxHeapSize).map(option).collect()
+    flags.table().all().filter(|&flag| flags.is_given(flag) || flag == Flag::MaxHeapSize).map(option).collect()
 }
 
 fn parsed<T: FromStr<Err: Display>>(flags: &Flags, flag: Flag) -> Result<Option<T>, LaunchError> {
-    let parse = |text: String| {
-        let cause = format!("Improperly specified VM option '{}={text}'", flag.name());
-        text.parse().map_err(|reason| LaunchError::new(cause, format!("{reason}.")))
-    };
+    let parse = |text: String| text.parse().map_err(|reason| xx::improper_value(flags, flag, reason));
     flags.text(flag).map(parse).transpose()
 }
 
 /// Each size class has a page that is partly empty, and in a tiny heap all of them together would be a tenth of it.
 /// Small objects in the free lists keep whole pools from other uses, though, unless the collector can compact them.
-fn choose_size_classes(flags: &mut Flags, collector: CollectorKind) {
+fn choose_size_classes(flags: &mut Flags, collector: &Info) {
     let is_tiny = flags.number(Flag::MaxHeapSize) <= TINY_HEAP;
-    if is_tiny && collector.compacts_old_generation() && !flags.is_given(Flag::LargestSlotSize) {
+    if is_tiny && collector.compacts_free_lists && !flags.is_given(Flag::LargestSlotSize) {
         flags.set(Flag::LargestSlotSize, Value::Number(LARGEST_SLOT_IN_TINY_HEAP), Origin::Ergonomics);
     }
 }

@@ -1,8 +1,6 @@
 //! `--help` and `docs/flags.md`, and the tables that they share with the man page and the completions.
 
-use cortado_heap::{Check, FaultKind};
-
-use crate::flags::{Flag, Kind};
+use crate::flags::{Flag, FlagTable, Group};
 
 pub(crate) const SYNOPSIS: &str = "\
 Usage: cortado [options] CLASS [arguments]
@@ -67,8 +65,8 @@ const MANUAL_INTRODUCTION: &str = "\
 # Options and flags
 
 `cortado` takes what `java` takes. Where HotSpot has a flag for a thing, Cortado uses its name and meaning.
-This page is made from the tables in `tools/src/flags/table.rs` and `tools/src/launcher/help.rs`, by
-`cortado-lab flags > docs/flags.md`.
+This page is made from the tables in `tools/src/flags/table.rs` and `tools/src/launcher/help.rs`, and from each
+collector's `Info`, by `cortado-lab flags > docs/flags.md`.
 ";
 
 pub(crate) const VARIABLES: &[(&str, &str)] = &[
@@ -136,18 +134,25 @@ pub(super) fn usage() -> String {
 }
 
 /// A flag's meaning, values and default, in sentences.
-pub(crate) fn description(flag: Flag) -> String {
-    let facts = [("Takes", values(flag)), ("Default:", flag.kind().default_text())];
+pub(crate) fn description(table: &FlagTable, flag: Flag) -> String {
+    let facts = [("Takes", table.range(flag)), ("Default:", table.default_text(flag))];
     let facts = facts.iter().filter(|(_, fact)| !fact.is_empty()).map(|(label, fact)| format!(" {label} {fact}."));
     flag.help().to_owned() + &facts.collect::<String>()
 }
 
-pub(super) fn flags() -> String {
-    let flag_entry = |&flag: &Flag| entry(&flag.usage(), &description(flag));
-    let groups = Flag::GROUPS.iter();
-    groups
-        .map(|(title, flags)| format!("{title} flags:\n{}\n", flags.iter().map(flag_entry).collect::<String>()))
-        .collect()
+/// The collectors, and then all flags.
+pub(super) fn flags(table: &FlagTable) -> String {
+    let mut text = "Collectors, for -XX:GC:\n".to_owned();
+    for collector in table.collectors() {
+        text += &entry(collector.name, collector.summary);
+    }
+    for Group { title, flags } in table.groups() {
+        text += &format!("\n{title}:\n");
+        for flag in flags {
+            text += &entry(&flag.usage(), &description(table, flag));
+        }
+    }
+    text
 }
 
 fn entry(name: &str, meaning: &str) -> String {
@@ -167,20 +172,6 @@ fn entry(name: &str, meaning: &str) -> String {
     text + "\n"
 }
 
-/// The words that a flag takes, if there is a list of them. Those of the first two are the heap's to parse.
-pub(crate) fn choices(flag: Flag) -> &'static [&'static str] {
-    match (flag, flag.kind()) {
-        (Flag::VerifySubSet, _) => Check::NAMES,
-        (Flag::InjectHeapFault, _) => FaultKind::NAMES,
-        (_, Kind::Choice(words)) => words,
-        _ => &[],
-    }
-}
-
-fn values(flag: Flag) -> String {
-    if choices(flag).is_empty() { flag.kind().range() } else { choices(flag).join(", ") }
-}
-
 fn section(title: &str, heading: &str, rows: &[(&str, &str)]) -> String {
     let rows: String = rows.iter().map(|(term, meaning)| format!("| {term} | {meaning} |\n")).collect();
     format!("\n## {title}\n\n| {heading} | Meaning |\n|---|---|\n{rows}")
@@ -188,6 +179,7 @@ fn section(title: &str, heading: &str, rows: &[(&str, &str)]) -> String {
 
 /// The text of `docs/flags.md`.
 pub fn manual() -> String {
+    let table = FlagTable::default();
     let mut page =
         format!("{MANUAL_INTRODUCTION}\n```text\n{SYNOPSIS}```\n\n## Options\n\n| Option | Meaning |\n|---|---|\n");
     for (spellings, meaning) in OPTIONS {
@@ -195,14 +187,19 @@ pub fn manual() -> String {
     }
     page += "\nA `SIZE` is a number of bytes, with an optional `k`, `m`, `g` or `t`. `-XX:+Name` turns a flag on, and \
              `-XX:-Name` off.\n";
-    for (title, flags) in Flag::GROUPS {
-        page += &format!("\n## {title} flags\n\n| Flag | Default | Values | Meaning |\n|---|---|---|---|\n");
-        for &flag in *flags {
+    page += "\n## Collectors\n\nA collector's own flags, which come last below, have no effect under any other.\n";
+    page += "\n| `-XX:GC` | Meaning |\n|---|---|\n";
+    for collector in table.collectors() {
+        page += &format!("| `{}` | {} |\n", collector.name, collector.summary);
+    }
+    for Group { title, flags } in table.groups() {
+        page += &format!("\n## {title}\n\n| Flag | Default | Values | Meaning |\n|---|---|---|---|\n");
+        for flag in flags {
             page += &format!(
                 "| `{}` | {} | {} | {} |\n",
                 flag.usage(),
-                flag.kind().default_text(),
-                values(flag),
+                table.default_text(flag),
+                table.range(flag),
                 flag.help()
             );
         }

@@ -7,6 +7,7 @@
 //! | read the VM's options, from the environment too | `settings` |
 //! | find the memory and the processors, a container's if there is one | `machine` |
 //! | size the heap | `heap` |
+//! | choose the verifier's checks, and a fault to inject | `verification` |
 
 mod class_path;
 mod command_line;
@@ -18,6 +19,7 @@ mod jdk_tools;
 mod machine;
 mod modules;
 mod settings;
+mod verification;
 mod words;
 mod xx;
 
@@ -26,41 +28,78 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::{env, fmt, io};
 
+use cortado_classlib::Plugin;
 use cortado_classlib::jdk::Jdk;
 use cortado_classlib::options::{Action, Launch, Mode, VersionStyle, VmOptions};
+use cortado_heap::toolkit::Definition;
 
 use self::command_line::{CommandLine, Question};
 pub use self::jdk_tools::{JDK_TOOLS, JdkTool};
 use self::machine::Machine;
 use self::settings::Settings;
-use crate::flags::{Flag, Flags, Origin, Value};
+use crate::flags::{Flag, FlagTable, Flags, Origin, Value};
 
 /// `java`'s status for a program that could not be started.
 const FAILURE: i32 = 1;
 
-/// The whole of the `cortado` command. `run` starts the VM, and returns the exit status:
+/// The whole of the `cortado` command, to which a `main` can add collectors.
 ///
 /// ```no_run
-/// # let run = |_, _| 0;
-/// cortado::launcher::main(run)
+/// # use cortado_heap::collectors::MarkCompact as Mine;
+/// #[global_allocator]
+/// static ALLOCATOR: cortado::ExitingAllocator = cortado::ExitingAllocator;
+///
+/// fn main() {
+///     cortado::Launcher::new().with_collector::<Mine>().main()
+/// }
 /// ```
-pub fn main(run: impl FnOnce(VmOptions, Launch) -> i32) -> ! {
-    let variable = |name: &str| env::var_os(name);
-    let environment = Environment::new(&env::current_exe().unwrap_or_default(), &variable);
-    let status = match parse(env::args_os().skip(1).collect(), &environment) {
-        Ok(Parsed { messages, request }) => {
-            messages.iter().for_each(|(stream, text)| stream.write(text));
-            match request {
-                Request::Start(options, launch) => run(*options, launch),
-                Request::Exit(status) => status,
-            }
-        }
-        Err(error) => {
+///
+/// The allocator ends the process with a message when native memory runs out. The executable also stands in for
+/// `libjvm.so`, so its build script must call `cortado_link::as_libjvm`. `cortado-lab new-collector` writes all of this.
+#[derive(Debug, Default)]
+#[must_use = "a launcher does nothing until its `main` is called"]
+pub struct Launcher {
+    added: Vec<Plugin>,
+}
+
+impl Launcher {
+    /// A launcher with Cortado's own collectors.
+    pub fn new() -> Launcher {
+        Launcher::default()
+    }
+
+    /// Adds a collector to `-XX:GC`, with its flags, checks and faults. If its name or that of one of its flags is
+    /// taken, [`Launcher::main`] says so and exits with 1.
+    pub fn with_collector<C: Definition>(mut self) -> Launcher {
+        self.added.push(Plugin::of::<C>());
+        self
+    }
+
+    /// Does what the process's command line says, and exits.
+    pub fn main(self) -> ! {
+        let status = self.run().unwrap_or_else(|error| {
             Stream::Error.write(&error.to_string());
             FAILURE
+        });
+        std::process::exit(status)
+    }
+
+    fn run(self) -> Result<i32, LaunchError> {
+        let variable = |name: &str| env::var_os(name);
+        let mut environment = Environment::new(&env::current_exe().unwrap_or_default(), &variable);
+        for plugin in self.added {
+            let remedy = "Change that in the collector's `Definition::INFO`.";
+            environment.table.add(plugin).map_err(|cause| LaunchError::new(cause, remedy))?;
         }
-    };
-    std::process::exit(status)
+        let Parsed { messages, request } = parse(env::args_os().skip(1).collect(), &environment)?;
+        for (stream, text) in messages {
+            stream.write(&text);
+        }
+        Ok(match request {
+            Request::Start(options, launch) => cortado_classlib::run(*options, launch),
+            Request::Exit(status) => status,
+        })
+    }
 }
 
 /// What the launcher knows besides its arguments.
@@ -72,6 +111,8 @@ pub struct Environment<'a> {
     tool: Option<&'static JdkTool>,
     /// The folder that has `proc` and `sys`.
     pub system_root: &'a Path,
+    /// The collectors on offer, and all flags.
+    pub table: FlagTable,
 }
 
 impl<'a> Environment<'a> {
@@ -82,7 +123,13 @@ impl<'a> Environment<'a> {
             .parent()
             .and_then(Path::parent)
             .filter(|folder| (tool.is_some() || executable.ends_with("java")) && Jdk::behind_image(folder).is_some());
-        Environment { variable, tool: image.and(tool), image: image.map(Path::to_owned), system_root: Path::new("/") }
+        Environment {
+            variable,
+            tool: image.and(tool),
+            image: image.map(Path::to_owned),
+            system_root: Path::new("/"),
+            table: FlagTable::default(),
+        }
     }
 }
 
@@ -168,8 +215,8 @@ fn understand(
     };
     if let Some(question) = line.question {
         let answer = match question {
-            Question::Help(stream) => (stream, help::usage() + "\n" + &help::flags()),
-            Question::Flags(stream) => (stream, help::flags()),
+            Question::Help(stream) => (stream, help::usage() + "\n" + &help::flags(&environment.table)),
+            Question::Flags(stream) => (stream, help::flags(&environment.table)),
             Question::LogHelp => (Stream::Output, help::LOGGING.to_owned()),
             Question::VmVersion => (Stream::Output, format!("Cortado 64-Bit VM ({})", env!("CARGO_PKG_VERSION"))),
             Question::FullVersion(VersionStyle::Gnu) => (Stream::Output, format!("openjdk {}", find_jdk()?.version)),
@@ -181,13 +228,14 @@ fn understand(
     line.launch_source_with(find_jdk)?;
     let mut settings = Settings::read(&line, environment, notes)?;
     if settings.flags.is_on(Flag::PrintFlagsInitial) {
-        return Ok(Parsed { messages: vec![(Stream::Output, Flags::default().listing())], request: Request::Exit(0) });
+        let defaults = Flags::new(environment.table.clone());
+        return Ok(Parsed { messages: vec![(Stream::Output, defaults.listing())], request: Request::Exit(0) });
     }
     let machine = Machine::new(environment.system_root, &settings.flags);
     if settings.flags.nonzero(Flag::ActiveProcessorCount).is_none() {
         settings.flags.set(Flag::ActiveProcessorCount, Value::Number(machine.processors() as u64), Origin::Ergonomics);
     }
-    let mut heap = heap::options(&mut settings, &machine, environment)?;
+    let (mut heap, extended_heap) = heap::options(&mut settings, &machine, environment)?;
     let mut messages = Vec::from_iter(settings.warning().map(|warning| (Stream::Error, warning)));
     if settings.flags.is_on(Flag::PrintFlagsFinal) {
         messages.push((Stream::Output, settings.flags.listing()));
@@ -202,6 +250,6 @@ fn understand(
     let jdk = find_jdk()?;
     heap.jdk = jdk.version.to_string();
     let java_home = environment.image.clone().unwrap_or_else(|| jdk.home.clone());
-    let options = settings.into_options(jdk, java_home, heap, machine)?;
+    let options = settings.into_options(jdk, java_home, heap, extended_heap, machine)?;
     Ok(Parsed { messages, request: Request::Start(Box::new(options), launch) })
 }

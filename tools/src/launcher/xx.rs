@@ -1,8 +1,10 @@
 //! Reads one `-XX` option, and explains a bad one.
 
+use std::fmt::Display;
+
 use super::{LaunchError, help};
 use crate::flags::hotspot::{self, Treatment, Type};
-use crate::flags::{Flag, Kind, Value, parse_integer};
+use crate::flags::{Flag, FlagTable, Flags, Kind, Value, parse_integer};
 
 /// How alike two names must be, from 0 to 1, for one to be suggested for the other.
 const LIKENESS: f64 = 0.6;
@@ -52,19 +54,19 @@ impl Parts<'_> {
 }
 
 /// `text` follows `-XX:`. Cortado's own table goes before the list of HotSpot's flags.
-pub fn read(text: &str) -> Result<Meaning, LaunchError> {
+pub fn read(table: &FlagTable, text: &str) -> Result<Meaning, LaunchError> {
     let parts = Parts::of(text);
-    let Some(flag) = Flag::named(parts.name) else { return read_hotspot_flag(&parts) };
+    let Some(flag) = table.named(parts.name) else { return read_hotspot_flag(&parts) };
     let meaning = match (flag.kind(), parts.sign, parts.value) {
         (Kind::Bool(_), Some(on), None) => Some(Meaning::Set(flag, Value::Bool(on))),
         (_, None, Some(value)) if flag == Flag::OnOutOfMemoryError && !parts.replaces => {
             Some(Meaning::Append(flag, value.to_owned()))
         }
-        (_, None, Some(value)) => read_value(flag, value),
+        (_, None, Some(value)) => read_value(table, flag, value),
         _ => None,
     };
     meaning.ok_or_else(|| {
-        let usage = match flag.kind().range() {
+        let usage = match table.range(flag) {
             range if range.is_empty() => flag.usage(),
             range => format!("{}, which takes {range}", flag.usage()),
         };
@@ -73,8 +75,11 @@ pub fn read(text: &str) -> Result<Meaning, LaunchError> {
 }
 
 /// What `text` means as the value of `flag`; `None` if neither Cortado nor HotSpot takes it.
-pub fn read_value(flag: Flag, text: &str) -> Option<Meaning> {
-    if flag == Flag::VerifySubSet && hotspot::is_verify_subset(text) {
+pub fn read_value(table: &FlagTable, flag: Flag, text: &str) -> Option<Meaning> {
+    if flag == Flag::GC && table.plugin(text).is_none() {
+        return None;
+    }
+    if flag == Flag::VerifySubSet && hotspot::is_verify_subset(text) && !table.choices(flag).contains(&text) {
         return Some(Meaning::HotSpot(Treatment::Tuning));
     }
     if let Some(value) = flag.kind().parse(text) {
@@ -107,12 +112,18 @@ fn read_hotspot_flag(parts: &Parts<'_>) -> Result<Meaning, LaunchError> {
     }))
 }
 
+/// The error for a flag whose value is found wanting after all options have been read.
+pub fn improper_value(flags: &Flags, flag: Flag, reason: impl Display) -> LaunchError {
+    let cause = format!("Improperly specified VM option '{}={}'", flag.name(), flags.value(flag));
+    LaunchError::new(cause, format!("{reason}."))
+}
+
 /// The error for an unknown option, `-XX` or not.
-pub fn unrecognized(option: &str) -> LaunchError {
+pub fn unrecognized(table: &FlagTable, option: &str) -> LaunchError {
     let (cause, suggestion) = match option.strip_prefix("-XX:") {
         Some(text) => {
             let parts = Parts::of(text);
-            (format!("Unrecognized VM option '{}'", parts.rest), closest_flag(parts.name))
+            (format!("Unrecognized VM option '{}'", parts.rest), closest_flag(table, parts.name))
         }
         None => {
             let closest = closest(option.split(['=', ':']).next().unwrap_or(option), help::names());
@@ -124,9 +135,9 @@ pub fn unrecognized(option: &str) -> LaunchError {
 }
 
 /// How to write the flag whose name is most like `name`.
-fn closest_flag(name: &str) -> Option<String> {
-    let closest = closest(name, hotspot::all().map(|(name, _)| name).chain(Flag::all().map(Flag::name)))?;
-    match Flag::named(closest) {
+fn closest_flag(table: &FlagTable, name: &str) -> Option<String> {
+    let closest = closest(name, hotspot::all().map(|(name, _)| name).chain(table.all().map(Flag::name)))?;
+    match table.named(closest) {
         Some(flag) => Some(flag.usage()),
         None => Some(hotspot::type_of(closest)?.usage(closest)),
     }

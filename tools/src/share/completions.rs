@@ -1,6 +1,6 @@
 //! The launcher's shell completions. `java`'s syntax fits no shell's idea of options, so each is a plain word.
 
-use crate::flags::{Flag, Kind};
+use crate::flags::{FlagTable, Kind};
 use crate::launcher::help;
 
 /// Each word that may be typed, with its meaning. One that ends in `=` or `:` has yet to get its value.
@@ -10,8 +10,10 @@ fn words() -> Vec<(String, &'static str)> {
         let options = spellings.split(", ").filter(|spelling| spelling.starts_with('-'));
         words.extend(options.map(|spelling| (help::literal_start(spelling).to_owned(), *meaning)));
     }
-    for flag in Flag::all() {
-        let (name, choices) = (flag.name(), help::choices(flag));
+    let table = FlagTable::default();
+    for flag in table.all() {
+        let name = flag.name();
+        let choices = table.choices(flag);
         let spellings = match flag.kind() {
             Kind::Bool(_) => vec![format!("-XX:+{name}"), format!("-XX:-{name}")],
             _ if choices.is_empty() => vec![format!("-XX:{name}=")],

@@ -2,7 +2,7 @@
 
 use clap_mangen::roff::{Inline, Roff, bold, roman};
 
-use crate::flags::Flag;
+use crate::flags::{FlagTable, Group};
 use crate::launcher::help;
 
 const DESCRIPTION: &str = "Cortado is a Java virtual machine for people who study or build garbage collectors. It takes \
@@ -31,9 +31,11 @@ pub(super) fn launcher() -> String {
     }
     page.control("SH", ["DESCRIPTION"]).text(prose(DESCRIPTION));
     section(&mut page, "OPTIONS", help::OPTIONS.iter().copied());
-    for (title, flags) in Flag::GROUPS {
-        let entries = flags.iter().map(|&flag| (flag.usage(), help::description(flag)));
-        section(&mut page, &format!("{} FLAGS", title.to_uppercase()), entries);
+    let table = FlagTable::default();
+    section(&mut page, "COLLECTORS", table.collectors().map(|collector| (collector.name, collector.summary)));
+    for Group { title, flags } in table.groups() {
+        let entries = flags.iter().map(|&flag| (flag.usage(), help::description(&table, flag)));
+        section(&mut page, &title.to_uppercase(), entries);
     }
     section(&mut page, "ENVIRONMENT", help::VARIABLES.iter().copied());
     section(&mut page, "EXIT STATUS", help::STATUSES.iter().copied());

@@ -48,7 +48,7 @@ pub struct Settings {
 impl Settings {
     pub fn read(line: &CommandLine, environment: &Environment, notes: &mut Vec<String>) -> Result<Self, LaunchError> {
         let sources = Sources::read(line, environment, notes)?;
-        let mut settings = Settings::default();
+        let mut settings = Settings { flags: Flags::new(environment.table.clone()), ..Settings::default() };
         let inherited = (environment.variable)("CLASSPATH").map(|path| path.to_string_lossy().into_owned());
         settings.define("java.class.path", &class_path::expand_wildcards(&inherited.unwrap_or_default()));
         settings.apply_all(&sources.before)?;
@@ -70,7 +70,9 @@ impl Settings {
             settings.flags.set(Flag::GC, Value::Text((*collector).into()), Origin::Ergonomics);
         }
         match settings.unrecognized.take() {
-            Some(option) if !settings.flags.is_on(Flag::IgnoreUnrecognizedVMOptions) => Err(xx::unrecognized(&option)),
+            Some(option) if !settings.flags.is_on(Flag::IgnoreUnrecognizedVMOptions) => {
+                Err(xx::unrecognized(&environment.table, &option))
+            }
             _ => Ok(settings),
         }
     }
@@ -90,7 +92,7 @@ impl Settings {
             return Ok(());
         }
         if let Some(text) = option.strip_prefix("-XX:") {
-            return self.apply_flag(option, xx::read(text)?);
+            return self.apply_flag(option, xx::read(self.flags.table(), text)?);
         }
         if self.modules.apply(option)? || self.apply_size(option)? {
             return Ok(());

@@ -26,7 +26,7 @@ impl Settings {
         for (name, what, flags) in SIZE_OPTIONS {
             let Some(text) = option.strip_prefix(name) else { continue };
             for &flag in *flags {
-                match xx::read_value(flag, text) {
+                match xx::read_value(self.flags.table(), flag, text) {
                     None | Some(Meaning::Set(Flag::MaxHeapSize, Value::Number(0))) => {
                         return Err(invalid_size(option, what, &flag.kind().range()));
                     }

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use cortado_classlib::jdk::Jdk;
 use cortado_classlib::options::{ProcessorCounter, VmOptions};
-use cortado_heap::HeapOptions;
+use cortado_heap::{ExtendedOptions, HeapOptions};
 use cortado_log::Log;
 
 use super::{SMALLEST_STACK, Settings};
@@ -46,6 +46,7 @@ impl Settings {
         jdk: Jdk,
         java_home: PathBuf,
         heap: HeapOptions,
+        extended_heap: ExtendedOptions,
         machine: Machine,
     ) -> Result<VmOptions, LaunchError> {
         let (stack_size, log) = (self.stack_size()?, self.open_log()?);
@@ -66,9 +67,9 @@ impl Settings {
         Ok(VmOptions {
             jdk,
             java_home,
-            plugin: cortado_classlib::Plugins::built_in().named(heap.collector.name()).expect("it is built in"),
+            plugin: flags.plugin(),
             heap,
-            extended_heap: crate::launcher::heap::extended_options(&flags)?,
+            extended_heap,
             log,
             compiler: compiler::options(&flags, self.compile_commands),
             properties: self.properties,
