@@ -16,6 +16,13 @@ use crate::{
     Vm,
 };
 
+/// Some objects: their number and their size.
+#[derive(Default)]
+struct Reached {
+    objects: usize,
+    bytes: Bytes,
+}
+
 struct Trace {
     /// In ascending order.
     objects: Vec<ObjectRef>,
@@ -24,50 +31,58 @@ struct Trace {
 }
 
 impl Trace {
+    /// The object that an address lies in, if any.
     fn object_around(&self, address: Address) -> Option<ObjectRef> {
         let before = *self.objects[..self.objects.partition_point(|object| object.address() <= address)].last()?;
         // SAFETY: the object is intact.
         unsafe { before.span() }.contains(address).then_some(before)
     }
 
-    /// Returns the number and the size of the objects that `root` is the first to reach.
-    fn reach(&mut self, root: ObjectRef) -> (usize, Bytes) {
-        let (mut pending, mut count, mut size) = (vec![root], 0, Bytes::ZERO);
+    /// Traces from `root`, and returns what it is the first to reach. A soft or a final reference keeps its referent.
+    fn reach(&mut self, root: ObjectRef) -> Reached {
+        let mut reached = Reached::default();
+        let mut pending = vec![root];
         while let Some(object) = pending.pop() {
             if !self.unreached.get(object.address()) {
                 continue;
             }
             self.unreached.clear(object.address());
+            reached.objects += 1;
             // SAFETY: only intact objects have a bit.
             unsafe {
-                (count, size) = (count + 1, size + object.size());
-                let keeps_referent = matches!(
-                    object.descriptor().shape(),
-                    Shape::Reference { strength: Strength::Soft | Strength::Final, .. }
-                );
-                let slots = object.strong_slots().chain(object.referent().filter(|_| keeps_referent));
-                pending.extend(slots.filter_map(|slot| self.codec.read(slot)));
+                reached.bytes += object.size();
+                pending.extend(object.strong_slots().filter_map(|slot| self.codec.read(slot)));
+                if let Shape::Reference { strength: Strength::Soft | Strength::Final, referent, .. } =
+                    object.descriptor().shape()
+                    && let Some(target) = self.codec.read(object.slot(referent))
+                {
+                    pending.push(target);
+                }
             }
         }
-        (count, size)
+        reached
     }
 }
 
 fn measure(vm: &dyn Vm, collector: &dyn Collector, codec: Codec) -> Result<Retention, HeapError> {
-    let (mut objects, unreached) =
-        (cortado_verifier::intact_objects(&Binding(vm), &collector.view()), Bitmap::new(collector.reservation())?);
+    let mut objects = cortado_verifier::intact_objects(&Binding(vm), &collector.view());
     objects.sort();
-    objects.iter().for_each(|object| _ = unreached.set(object.address()));
-    let (mut trace, mut roots) = (Trace { objects, unreached, codec }, Roots::new());
+    let unreached = Bitmap::new(collector.reservation())?;
+    for object in &objects {
+        unreached.set(object.address());
+    }
+    let mut trace = Trace { objects, unreached, codec };
+    let mut roots = Roots::new();
     vm.scan_roots(&mut roots, ClassRoots::All);
-    let exact_bytes = roots.record().map(|(_, root)| trace.reach(root).1).sum();
+    let exact_bytes = roots.record().map(|(_, root)| trace.reach(root).bytes).sum();
     let mut retention = Retention { exact_bytes, ..Retention::default() };
     vm.for_each_frame(&mut |words| {
         retention.stack_words += words.len();
         let as_references = words.iter().map(|&word| (word as usize) << REFERENCE_SHIFT);
         let as_addresses = words.chunks_exact(2).map(|pair| (pair[1] as usize) << u32::BITS | pair[0] as usize);
         for address in as_references.chain(as_addresses).map(Address::new) {
-            let (objects, bytes) = trace.object_around(address).map_or((0, Bytes::ZERO), |object| trace.reach(object));
+            let Some(object) = trace.object_around(address) else { continue };
+            let Reached { objects, bytes } = trace.reach(object);
             retention.false_roots += usize::from(objects > 0);
             retention.extra_objects += objects;
             retention.extra_bytes += bytes;

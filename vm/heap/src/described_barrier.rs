@@ -1,27 +1,40 @@
-//! The barriers of the collectors in [`CollectorKind`](crate::CollectorKind) as plain data, for a VM that writes them into its
-//! code itself. A VM that is to run any collector uses [`Heap::dynamic_barrier`](crate::Heap::dynamic_barrier) instead.
+//! The barriers of the collectors in [`CollectorKind`](crate::CollectorKind) as plain data, for a VM that writes them
+//! into its code itself. A VM that is to run any collector uses [`Heap::dynamic_barrier`](crate::Heap::dynamic_barrier)
+//! instead.
 
 use std::any::Any;
 
 use cortado_toolkit::barrier::{Both, CardMarking, DynBarrier, FieldLogging, NoBarrier, Satb};
 
-/// What must accompany a store of a reference into an object. A collector declares it, and every writer obeys. An object
-/// from the thread's TLAB needs none until the next safepoint.
+/// What must accompany a store of a reference into an object. A collector declares it, and every writer obeys. An
+/// object from the thread's TLAB needs none until the next safepoint.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Barrier {
     /// A plain store will do.
     None,
     /// If the stored reference's bits are at least `young`, write [`DIRTY_CARD`](crate::DIRTY_CARD) to the byte at
     /// `cards + (the slot's address >> CARD_SHIFT)`. With a `snapshot`, first keep alive what the slot held.
-    CardMark { young: u32, cards: usize, snapshot: Option<SnapshotBarrier> },
+    CardMark {
+        /// The bits of the lowest reference into the young generation.
+        young: u32,
+        /// Where the card for address zero would be.
+        cards: usize,
+        /// The SATB barrier, if the collector marks beside the program.
+        snapshot: Option<SnapshotBarrier>,
+    },
     /// Before the store, if bit `address / 4 % 8` of the byte at `armed + address / 32` is set for the slot's address,
     /// call [`Mutator::log_slot`](crate::Mutator::log_slot). That also keeps alive what the slot held.
-    FieldLog { armed: usize, snapshot: SnapshotBarrier },
+    FieldLog {
+        /// Where the byte of unlogged bits for address zero would be.
+        armed: usize,
+        /// The SATB barrier.
+        snapshot: SnapshotBarrier,
+    },
 }
 
-/// What a marking needs that runs beside the program: no object of its snapshot may slip out of its sight. So these go
-/// to [`Mutator::keep_alive`](crate::Mutator::keep_alive): what a store into an object or a static field overwrites, and
-/// what is loaded from a referent or a weak root.
+/// The snapshot-at-the-beginning (SATB) barrier, which keeps a concurrent marking from missing an object. These go
+/// to [`Mutator::keep_alive`](crate::Mutator::keep_alive): what a store into an object or a static field overwrites,
+/// and what is loaded from a referent or a weak root.
 ///
 /// The call can be left out unless the reference's bits less one are below the word at
 /// [`Mutator::MARKING_LIMIT_OFFSET`](crate::Mutator), and bit `bits % 8` of the byte at `marks + bits / 8` is clear.
@@ -56,7 +69,7 @@ impl Barrier {
         }
     }
 
-    /// The snapshot barrier, if the collector ever marks beside the program.
+    /// The SATB barrier, if the collector ever marks beside the program.
     pub fn snapshot(self) -> Option<SnapshotBarrier> {
         match self {
             Self::None => None,

@@ -4,11 +4,12 @@ use std::collections::HashMap;
 use std::io::{self, BufRead, Read};
 use std::time::{Duration, Instant};
 
-use crate::{Address, Bytes, FreeListPolicy, HeapError, OBJECT_ALIGNMENT};
 use cortado_toolkit::pages::Reservation;
 use cortado_toolkit::space::allocation_trace::HEADER;
 use cortado_toolkit::space::free_list::{FreeList, LARGEST_PAYLOAD};
 use cortado_toolkit::space::pools::Pools;
+
+use crate::{Address, Bytes, FreeListPolicy, HeapError, OBJECT_ALIGNMENT};
 
 /// Room for a replay's pools. Only what it uses takes memory.
 const ADDRESSES: Bytes = Bytes::megabytes(16 << 10);
@@ -17,24 +18,35 @@ const LONGEST_LINE: u64 = 80;
 /// Why a trace could not be read or run.
 #[derive(Debug, thiserror::Error)]
 pub enum ReplayError {
+    /// The file could not be read.
     #[error(transparent)]
     Read(#[from] io::Error),
+    /// The first line is not that of a trace in a known format.
     #[error(
         "it is no allocation trace: its first line is not `{HEADER}`. Record one with -XX:AllocationTraceFile=PATH"
     )]
     Header,
+    /// A line is malformed, or contradicts the lines before it.
     #[error("line {line} {problem}")]
-    Line { line: u64, problem: &'static str },
+    Line {
+        /// Its number, from 1.
+        line: u64,
+        /// What is wrong with it, to follow the words "line N".
+        problem: &'static str,
+    },
+    /// There are no addresses for the replay's pools.
     #[error(transparent)]
     Heap(#[from] HeapError),
+    /// The live objects do not fit those addresses.
     #[error("its objects need more than {ADDRESSES} of memory")]
     TooLarge,
 }
 
 #[derive(Clone, Copy)]
 enum Operation {
+    /// Allocates an object of this size.
     Allocate(u32),
-    /// Of the object that was allocated as the nth.
+    /// Frees the object with this index among the allocations.
     Free(u32),
     EndOfSweep,
 }
@@ -43,7 +55,9 @@ enum Operation {
 #[derive(Default)]
 pub struct Trace {
     operations: Vec<Operation>,
+    /// How many allocations it has.
     pub allocations: u32,
+    /// How many frees it has.
     pub frees: u32,
     /// The allocations that were too small to be chosen, or too large for a free list.
     pub left_out: u64,
@@ -52,6 +66,7 @@ pub struct Trace {
 /// What a policy made of a trace.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Outcome {
+    /// How long the replay took.
     pub time: Duration,
     /// The blocks that searches and ordered insertions looked at.
     pub steps: u64,
@@ -59,10 +74,12 @@ pub struct Outcome {
     pub peak_payload: Bytes,
     /// The most that the pools took.
     pub pools: Bytes,
-    /// At the last moment when no free block could serve a request and the pools grew to their largest: the size of the
-    /// pools before that, of the blocks in use, and of their payloads.
+    /// The size of the pools at the last moment when no free block could serve a request, and they grew to their
+    /// largest.
     pub before_growth: Bytes,
+    /// The size of the blocks in use at that moment.
     pub blocks: Bytes,
+    /// The size of their payloads.
     pub payload: Bytes,
 }
 
@@ -91,13 +108,16 @@ impl Trace {
     /// Reads the first `most` allocations of at least `smallest` bytes, and their frees. A last line that is cut off
     /// is left out.
     pub fn read(mut input: impl BufRead, smallest: Bytes, most: u32) -> Result<Self, ReplayError> {
-        let (mut trace, mut text) = (Self::default(), Vec::new());
+        let mut trace = Self::default();
+        let mut text = Vec::new();
         let mut live = HashMap::<u64, Option<u32>>::new();
         for line in 1.. {
             text.clear();
             let length = input.by_ref().take(LONGEST_LINE).read_until(b'\n', &mut text)?;
             if line == 1 {
-                (text.trim_ascii() == HEADER.as_bytes()).then_some(()).ok_or(ReplayError::Header)?;
+                if text.trim_ascii() != HEADER.as_bytes() {
+                    return Err(ReplayError::Header);
+                }
                 continue;
             }
             if trace.allocations == most || !text.ends_with(b"\n") && (length as u64) < LONGEST_LINE {
@@ -109,10 +129,11 @@ impl Trace {
         Ok(trace)
     }
 
-    /// `live` has the place among the chosen allocations for each name.
+    /// Adds one line. For each name in use, `live` has the index of its allocation, or `None` if that was left out.
     fn add(&mut self, line: &str, smallest: Bytes, live: &mut HashMap<u64, Option<u32>>) -> Result<(), &'static str> {
         let mut words = line.split_ascii_whitespace();
-        let (kind, mut numbers) = (words.next(), words.map(str::parse::<u64>));
+        let kind = words.next();
+        let mut numbers = words.map(str::parse::<u64>);
         match (kind, numbers.next(), numbers.next(), numbers.next()) {
             (Some("a"), Some(Ok(name)), Some(Ok(size @ 1..)), None) => {
                 let is_chosen = (smallest..=LARGEST_PAYLOAD).contains(&Bytes::new(size as usize));
@@ -147,14 +168,18 @@ impl Trace {
     /// Runs the trace through a free-list allocator with this policy.
     pub fn replay(&self, policy: FreeListPolicy) -> Result<Outcome, ReplayError> {
         let (_reservation, [region]) = Reservation::new([ADDRESSES]).ok_or(HeapError::Reserve(ADDRESSES))?;
-        let (mut pools, mut allocator) = (Pools::new(region, false)?, FreeList::new(policy));
+        let mut pools = Pools::new(region, false)?;
+        let mut allocator = FreeList::new(policy);
         let mut objects = Vec::<(Address, Bytes)>::with_capacity(self.allocations as usize);
-        let (mut outcome, mut payload, started) = (Outcome::default(), Bytes::ZERO, Instant::now());
+        let mut outcome = Outcome::default();
+        let mut payload = Bytes::ZERO;
+        let started = Instant::now();
         for &operation in &self.operations {
             match operation {
                 Operation::Allocate(size) => {
-                    let (size, before_growth, blocks) =
-                        (Bytes::new(size as usize), pools.footprint(), allocator.used());
+                    let size = Bytes::new(size as usize);
+                    let before_growth = pools.footprint();
+                    let blocks = allocator.used();
                     let start = allocator.allocate(&mut pools, size.round_up(OBJECT_ALIGNMENT));
                     objects.push((start.ok_or(ReplayError::TooLarge)?, size));
                     if pools.footprint() > outcome.pools {

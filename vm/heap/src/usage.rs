@@ -9,18 +9,26 @@ use crate::{Bytes, PauseEvent, Scope, Stage, Usage};
 /// One memory pool.
 #[derive(Clone, Copy, Debug)]
 pub struct PoolUsage {
+    /// Its name in `java.lang.management`, as in `Eden Space`.
     pub name: &'static str,
+    /// As [`Usage::used`].
     pub used: Bytes,
+    /// As [`Usage::committed`].
     pub committed: Bytes,
+    /// As [`Usage::max`].
     pub max: Bytes,
 }
 
 /// One kind of collection, over the whole run.
 #[derive(Clone, Copy, Debug)]
 pub struct CollectorTotals {
+    /// Its name in `java.lang.management`, as in `Scavenge`.
     pub name: &'static str,
+    /// How much of the heap it covers.
     pub scope: Scope,
+    /// How many there have been.
     pub count: u64,
+    /// The sum of their pauses.
     pub time: Duration,
 }
 
@@ -47,7 +55,8 @@ impl Statistics {
 
     pub(crate) fn update(&mut self, collector: &dyn Collector) -> Usage {
         for (pool, (_, Usage { used, committed, .. })) in self.pools.iter_mut().zip(collector.pools()) {
-            (pool.used, pool.committed) = (used, committed);
+            pool.used = used;
+            pool.committed = committed;
         }
         self.usage()
     }

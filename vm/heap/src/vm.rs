@@ -56,7 +56,8 @@ pub trait Vm {
     /// Ends a trace that began with [`ClassRoots::Permanent`]. No instance of an unreached class will be looked at.
     fn unload_classes(&self);
 
-    /// Adds the roots of phantom strength, which the heap updates or sets to null. One pause may call this several times.
+    /// Adds the roots of phantom strength, which the heap updates or sets to null. One pause may call this several
+    /// times.
     fn scan_weak_roots(&self, roots: &mut Roots);
 
     /// Visits the objects that must stay where they are, and whose primitive contents may change during the pause. Each
@@ -79,9 +80,10 @@ pub trait Vm {
     /// Whether this is the class word of a loaded class. It takes constant time, and any value.
     fn is_class(&self, class_word: u32) -> bool;
 
-    /// This and the other names are for reports. They are asked for only of loaded classes.
+    /// The name of a loaded class, for reports.
     fn class_name(&self, class_word: u32) -> String;
 
+    /// The name of the instance field at `offset` in a loaded class, for reports.
     fn field_name(&self, class_word: u32, offset: u32) -> String;
 
     /// Whether the field at `offset`, or any element of an array, may hold an instance of `target_class`. True where

@@ -1,6 +1,7 @@
 //! Cortado's garbage collectors. Each has a folder, whose `mod.rs` has its [`Info`](cortado_toolkit::Info), its allocation
 //! and its phases in order. They use `cortado-toolkit` as a collector in any other crate would.
 
+#![deny(missing_docs)]
 #![expect(unsafe_code, reason = "the VM trusts a collector with its objects")]
 
 mod concurrent;

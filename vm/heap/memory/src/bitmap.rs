@@ -23,6 +23,7 @@ pub struct Bitmap<const GRAIN: usize = { OBJECT_ALIGNMENT.get() }> {
 impl<const GRAIN: usize> Bitmap<GRAIN> {
     const STEP: Bytes = Bytes::new(GRAIN);
 
+    /// A bitmap for all of `covered`, with every bit clear.
     pub fn new(covered: &Reservation) -> Result<Self, HeapError> {
         Ok(Self { base: covered.span().start, table: SideTable::new(covered, 8 * GRAIN)? })
     }
@@ -34,7 +35,9 @@ impl<const GRAIN: usize> Bitmap<GRAIN> {
         unsafe { std::slice::from_raw_parts(table.start.as_ptr(), table.size().get() / 8) }
     }
 
-    /// Where the byte for address zero would be.
+    /// Where the byte for address zero would be. A barrier adds an address's bit index to it, and so saves a
+    /// subtraction.
+    #[inline]
     pub fn biased_base(&self) -> usize {
         self.table.span().start.get().wrapping_sub(self.base.get() / GRAIN / 8)
     }
@@ -51,19 +54,23 @@ impl<const GRAIN: usize> Bitmap<GRAIN> {
         self.base + Self::STEP * (word * WORD_BITS + bit as usize)
     }
 
+    /// Starts to fetch the word that has the bit for `address`.
     #[inline]
     pub fn prefetch(&self, address: Address) {
-        self.words().get(self.position(address).0).into_iter().for_each(|word| prefetch(Address::of(word)));
+        let (word, _) = self.position(address);
+        if let Some(word) = self.words().get(word) {
+            prefetch(Address::of(word));
+        }
     }
 
-    /// False for any address that the bitmap does not cover.
+    /// Whether the bit for `address` is set. It is false for any address that the bitmap does not cover.
     #[inline]
     pub fn get(&self, address: Address) -> bool {
         let (word, bit) = self.position(address);
         self.words().get(word).is_some_and(|word| word.load(Relaxed) >> bit & 1 != 0)
     }
 
-    /// Sets a bit, and tells whether it was clear.
+    /// Sets a bit, and tells whether it was clear. The update is not atomic.
     #[inline]
     pub fn set(&self, address: Address) -> bool {
         let (word, bit) = self.position(address);
@@ -80,6 +87,7 @@ impl<const GRAIN: usize> Bitmap<GRAIN> {
         Bit { word: &self.words()[word], mask: 1 << bit }
     }
 
+    /// Clears a bit. The update is not atomic.
     #[inline]
     pub fn clear(&self, address: Address) {
         let (word, bit) = self.position(address);
@@ -90,20 +98,23 @@ impl<const GRAIN: usize> Bitmap<GRAIN> {
     /// Visits each word that has bits for `span`, which is not empty, with its index and the mask of those bits.
     #[inline(always)]
     fn for_each_word(&self, span: Span, mut visit: impl FnMut(usize, &AtomicU64, u64)) {
-        let ((first, low), (last, high)) = (self.position(span.start), self.position(span.end - Self::STEP));
+        let (first, low) = self.position(span.start);
+        let (last, high) = self.position(span.end - Self::STEP);
         let mut mask = u64::MAX << low;
         for index in first..last {
-            visit(index, &self.words()[index], std::mem::replace(&mut mask, u64::MAX));
+            visit(index, &self.words()[index], mask);
+            mask = u64::MAX;
         }
         visit(last, &self.words()[last], mask & u64::MAX >> (WORD_BITS - 1 - high));
     }
 
+    /// Sets all bits in `span`, which is not empty.
     #[inline]
     pub fn set_range(&self, span: Span) {
         self.for_each_word(span, |_, word, mask| word.store(word.load(Relaxed) | mask, Relaxed));
     }
 
-    /// The same, while other threads may change the bits next to `span`.
+    /// Sets all bits in `span`, while other threads may change the bits next to it.
     pub fn set_range_atomically(&self, span: Span) {
         self.for_each_word(span, |_, word, mask| {
             if mask == u64::MAX {
@@ -114,6 +125,7 @@ impl<const GRAIN: usize> Bitmap<GRAIN> {
         });
     }
 
+    /// Clears all bits in `span`, which is not empty.
     #[inline]
     pub fn clear_range(&self, span: Span) {
         self.for_each_word(span, |_, word, mask| word.store(word.load(Relaxed) & !mask, Relaxed));
@@ -135,21 +147,26 @@ impl<const GRAIN: usize> Bitmap<GRAIN> {
     }
 
     /// The words that stand for `span`, which starts where a word does.
+    #[inline]
     fn words_of(&self, span: Span) -> &[AtomicU64] {
         &self.words()[self.position(span.start).0..][..span.size().get().div_ceil(WORD_BITS * GRAIN)]
     }
 
+    /// Clears the whole words that stand for `span`. It starts at a multiple of what one word covers.
     pub fn clear_all(&self, span: Span) {
         // Reading first leaves the table of a large array untouched.
-        self.words_of(span).iter().filter(|word| word.load(Relaxed) != 0).for_each(|word| word.store(0, Relaxed));
+        for word in self.words_of(span) {
+            if word.load(Relaxed) != 0 {
+                word.store(0, Relaxed);
+            }
+        }
     }
 
     /// Takes over the bits that `other` has for `span`.
     pub fn copy_from(&self, other: &Self, span: Span) {
-        self.words_of(span)
-            .iter()
-            .zip(other.words_of(span))
-            .for_each(|(to, from)| to.store(from.load(Relaxed), Relaxed));
+        for (to, from) in self.words_of(span).iter().zip(other.words_of(span)) {
+            to.store(from.load(Relaxed), Relaxed);
+        }
     }
 
     /// How many bits are set in the words that stand for `span`.
@@ -163,7 +180,7 @@ impl<const GRAIN: usize> Bitmap<GRAIN> {
         Self::addresses(span.start, self.words_of(span).iter().map(|word| word.load(Relaxed)))
     }
 
-    /// The same, without the bits that `other` has too.
+    /// As [`Self::iter`], but without the bits that `other` has too.
     pub fn iter_without<'a>(&'a self, other: &'a Self, span: Span) -> impl Iterator<Item = Address> {
         let pairs = self.words_of(span).iter().zip(other.words_of(span));
         Self::addresses(span.start, pairs.map(|(own, other)| own.load(Relaxed) & !other.load(Relaxed)))
@@ -171,7 +188,9 @@ impl<const GRAIN: usize> Bitmap<GRAIN> {
 
     #[inline(always)]
     fn addresses(start: Address, mut words: impl Iterator<Item = u64>) -> impl Iterator<Item = Address> {
-        let (mut left, mut end) = (0, start);
+        // The bits of the current word that are still to be visited, and the end of the memory that it stands for.
+        let mut left = 0;
+        let mut end = start;
         std::iter::from_fn(move || {
             while left == 0 {
                 left = words.next()?;
@@ -195,6 +214,7 @@ impl<const GRAIN: usize> Bitmap<GRAIN> {
         self.first_unlike(u64::MAX, span)
     }
 
+    /// The lowest address in `span` whose bit differs from those of `background`, which are all 0 or all 1.
     #[inline(always)]
     fn first_unlike(&self, background: u64, span: Span) -> Option<Address> {
         if span.is_empty() {
@@ -207,7 +227,8 @@ impl<const GRAIN: usize> Bitmap<GRAIN> {
             word += 1;
             bits = self.words()[word].load(Relaxed) ^ background;
         }
-        Some(self.address(word, bits.trailing_zeros())).filter(|&found| found < span.end)
+        let found = self.address(word, bits.trailing_zeros());
+        (found < span.end).then_some(found)
     }
 
     /// The highest address from `floor` to `address`, both included, whose bit is set.
@@ -220,6 +241,7 @@ impl<const GRAIN: usize> Bitmap<GRAIN> {
             word -= 1;
             bits = self.words()[word].load(Relaxed);
         }
-        Some(self.address(word, bits.checked_ilog2()?)).filter(|&found| found >= floor)
+        let found = self.address(word, bits.checked_ilog2()?);
+        (found >= floor).then_some(found)
     }
 }

@@ -7,14 +7,14 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use crate::layout::aligned_array_size;
 use crate::{Address, Bytes, OBJECT_ALIGNMENT, ObjectLayout};
 
-/// How firmly a `java.lang.ref.Reference` holds its referent, firmest first.
+/// How strongly a `java.lang.ref.Reference` holds its referent, strongest first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Strength {
     /// Cleared only when memory is short.
     Soft,
     /// Cleared as soon as the referent is not strongly reachable.
     Weak,
-    /// Enqueued then, and the referent lives on for its finalizer.
+    /// Enqueued once the referent is not even weakly reachable. The referent lives on for its finalizer.
     Final,
     /// Cleared once not even a finalizer can reach the referent.
     Phantom,
@@ -24,15 +24,22 @@ pub enum Strength {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[repr(u8)]
 pub enum Shape {
+    /// An object with fields, all of whose references are strong.
     Instance,
-    /// `referent` and `next` are field offsets. `next` is among the reference offsets, and `referent` is not.
+    /// An instance of `java.lang.ref.Reference`.
     Reference {
+        /// How strongly it holds its referent.
         strength: Strength,
+        /// The offset of the referent's field, which is not among the class's reference offsets.
         referent: u32,
+        /// The offset of the field `next`, which is among them. A final reference is inactive unless it is null.
         next: u32,
     },
+    /// An array of references.
     ReferenceArray,
+    /// An array with no references.
     PrimitiveArray {
+        /// An element has `1 << element_log2` bytes.
         element_log2: u8,
     },
 }
@@ -49,8 +56,8 @@ pub struct Descriptor {
 }
 
 impl Descriptor {
-    /// A class in the [standard layout](ObjectLayout::STANDARD). `instance_size` includes the header, and is rounded up to
-    /// the alignment of objects. Arrays ignore it.
+    /// A class in the [standard layout](ObjectLayout::STANDARD). `instance_size` includes the header, and is rounded up
+    /// to the alignment of objects. Arrays ignore it.
     pub fn new(shape: Shape, instance_size: u32, reference_offsets: Box<[u32]>) -> Self {
         Self::with_layout(ObjectLayout::STANDARD, shape, instance_size, reference_offsets)
     }
@@ -130,6 +137,8 @@ impl Descriptor {
         }
     }
 
+    /// The descriptor that an object's class word leads to.
+    ///
     /// # Safety
     /// `class_word` names a loaded class.
     #[inline]

@@ -8,8 +8,8 @@
 //! | 12 | further fields, or the extra header word | the first elements, or the extra header word |
 //! | 16 | further fields | the first elements, if they are 8 bytes wide or there is an extra word |
 //!
-//! A collector has three places for what it knows of an object: four [`HeaderBits`] of the status word, the extra header
-//! word if its [`ObjectLayout`] asks for one, and a [`SideTable`](crate::pages::SideTable).
+//! A collector has three places for what it knows of an object: four [`HeaderBits`] of the status word, the extra
+//! header word if its [`ObjectLayout`] asks for one, and a [`SideTable`](crate::pages::SideTable).
 
 use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::Relaxed;
@@ -48,15 +48,15 @@ pub mod status {
     pub const AGE_MASK: u32 = 0b1111 << AGE_SHIFT;
     /// The lowest bit of the payload.
     pub const PAYLOAD_SHIFT: u32 = 6;
-    /// A count that has reached this stays there.
+    /// The largest value of the collector's bits. A reference count that has reached it stays there.
     pub const STUCK: u32 = AGE_MASK >> AGE_SHIFT;
 }
 
 /// What a collector can choose about the layout of objects.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct ObjectLayout {
-    /// Whether every object has 32 bits for the collector at [`EXTRA_WORD_OFFSET`]. They are zero in a new object and move
-    /// with it. The VM neither reads nor clones them.
+    /// Whether every object has 32 bits for the collector at [`EXTRA_WORD_OFFSET`]. They are zero in a new object and
+    /// move with it. The VM neither reads nor clones them.
     pub has_extra_word: bool,
 }
 
@@ -76,7 +76,7 @@ impl ObjectLayout {
         aligned_array_size(self.array_base(element_log2), element_log2, length)
     }
 
-    /// An offset from which on all of an instance is free for its fields.
+    /// The first offset behind all of the header, the extra word included.
     #[inline]
     pub const fn first_field_offset(self) -> u32 {
         if self.has_extra_word { EXTRA_WORD_OFFSET + 4 } else { HEADER_BYTES }

@@ -8,7 +8,11 @@
 //! | [`pages`] | reserving and committing virtual memory, for spaces and for side metadata |
 //! | [`bitmap`] | side metadata of one bit for each object or slot |
 //! | [`prefetch`], [`protocols`] | hiding the latency of memory, and the lock-free code |
+//! | `arch` | all that depends on the processor |
 
+#![deny(missing_docs)]
+
+mod arch;
 pub mod bitmap;
 mod descriptor;
 mod error;

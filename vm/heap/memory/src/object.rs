@@ -7,18 +7,18 @@ use std::num::NonZeroU32;
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
 use crate::layout::aligned_array_size;
-use crate::{ARRAY_LENGTH_OFFSET, Address, Bytes, Descriptor, REFERENCE_SHIFT, STATUS_OFFSET, Shape, Slot, Span};
+use crate::{ARRAY_LENGTH_OFFSET, Address, Bytes, Descriptor, REFERENCE_SHIFT, STATUS_OFFSET, Span};
 
 /// A non-null reference: an object's address divided by 8.
 ///
-/// Its `unsafe` methods share one condition, called *being an object* below: the reference is the start of an object with
-/// an intact header, and no collection has moved or freed it.
+/// Its `unsafe` methods share one condition, called *being an object* below: the reference is the start of an object
+/// with an intact header, and no collection has moved or freed it.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 #[repr(transparent)]
 pub struct ObjectRef(NonZeroU32);
 
 impl ObjectRef {
-    /// `None` for 0, which is null.
+    /// The reference with these bits, or `None` for 0, which is null.
     #[inline]
     pub const fn from_bits(bits: u32) -> Option<Self> {
         match NonZeroU32::new(bits) {
@@ -33,6 +33,7 @@ impl ObjectRef {
         self.0.get()
     }
 
+    /// Where the object starts.
     #[inline]
     pub const fn address(self) -> Address {
         Address::new((self.bits() as usize) << REFERENCE_SHIFT)
@@ -44,6 +45,8 @@ impl ObjectRef {
         Self::from_bits((address.get() >> REFERENCE_SHIFT) as u32).expect("no heap holds address zero")
     }
 
+    /// The 32 bits at `offset`, which is a multiple of 4.
+    ///
     /// # Safety
     /// The four bytes at `offset` are committed heap memory.
     #[inline]
@@ -52,28 +55,8 @@ impl ObjectRef {
         unsafe { AtomicU32::from_ptr((self.address() + Bytes::new(offset as usize)).as_ptr()) }
     }
 
-    /// # Safety
-    /// `self` is an object with a reference field or element at `offset`.
-    #[inline]
-    pub unsafe fn slot(self, offset: u32) -> &'static Slot {
-        // SAFETY: the caller vouches that a slot lies there.
-        unsafe { self.slot_at(offset as usize) }
-    }
-
-    /// # Safety
-    /// As for [`Self::slot`]. An element's offset can exceed 32 bits.
-    #[inline]
-    pub unsafe fn slot_at(self, offset: usize) -> &'static Slot {
-        // SAFETY: the caller vouches that a slot lies there.
-        unsafe { Slot::at(self.address() + Bytes::new(offset)) }
-    }
-
-    /// The offset of one of this object's slots.
-    #[inline]
-    pub fn offset_of(self, slot: &Slot) -> usize {
-        (slot.address() - self.address()).get()
-    }
-
+    /// The first word of the header: the address of the class's descriptor.
+    ///
     /// # Safety
     /// `self` is an object.
     #[inline]
@@ -82,6 +65,8 @@ impl ObjectRef {
         unsafe { self.word(0) }.load(Relaxed)
     }
 
+    /// The object's class.
+    ///
     /// # Safety
     /// `self` is an object. The result is good until its class is unloaded.
     #[inline]
@@ -90,6 +75,8 @@ impl ObjectRef {
         unsafe { Descriptor::of(self.class_word()) }
     }
 
+    /// The second word of the header: see [`status`](crate::status).
+    ///
     /// # Safety
     /// `self` is an object. The result is good until the next collection.
     #[inline]
@@ -98,6 +85,8 @@ impl ObjectRef {
         unsafe { self.word(STATUS_OFFSET) }
     }
 
+    /// The number of elements.
+    ///
     /// # Safety
     /// `self` is an object, and an array.
     #[inline]
@@ -106,6 +95,8 @@ impl ObjectRef {
         unsafe { self.word(ARRAY_LENGTH_OFFSET) }.load(Relaxed)
     }
 
+    /// The object's size, with its header and its padding.
+    ///
     /// # Safety
     /// `self` is an object.
     #[inline]
@@ -120,73 +111,14 @@ impl ObjectRef {
         }
     }
 
+    /// The object's memory.
+    ///
     /// # Safety
     /// `self` is an object.
     #[inline]
     pub unsafe fn span(self) -> Span {
         // SAFETY: `self` is an object.
         Span::sized(self.address(), unsafe { self.size() })
-    }
-
-    /// # Safety
-    /// `self` is an object, and an array of references. The result is good until the next collection.
-    #[inline]
-    pub unsafe fn elements(self) -> &'static [Slot] {
-        // SAFETY: such an array has as many slots from its base on as its length says.
-        unsafe {
-            let first = self.address() + Bytes::new(self.descriptor().array_base() as usize);
-            std::slice::from_raw_parts(first.as_ptr(), self.array_length() as usize)
-        }
-    }
-
-    /// Every strong reference slot; that leaves out only a `Reference`'s referent.
-    ///
-    /// # Safety
-    /// `self` is an object, and stays one while the result is in use.
-    #[inline(always)]
-    pub unsafe fn strong_slots(self) -> impl Iterator<Item = &'static Slot> {
-        // SAFETY: `self` is an object.
-        let descriptor = unsafe { self.descriptor() };
-        let offsets = descriptor.reference_offsets();
-        let count = match descriptor.shape() {
-            // SAFETY: `self` is an array.
-            Shape::ReferenceArray => (unsafe { self.array_length() }) as usize,
-            _ => offsets.len(),
-        };
-        // One loop serves fields and elements, so that its body is compiled once, inline. Arrays have no offsets.
-        (0..count).map(move |index| {
-            let offset = match offsets.get(index) {
-                Some(&offset) => offset as usize,
-                None => descriptor.array_base() as usize + size_of::<Slot>() * index,
-            };
-            // SAFETY: the descriptor or the length says that a slot lies there.
-            unsafe { self.slot_at(offset) }
-        })
-    }
-
-    /// The referent's slot, if this is a `Reference`.
-    ///
-    /// # Safety
-    /// `self` is an object.
-    #[inline]
-    pub unsafe fn referent(self) -> Option<&'static Slot> {
-        // SAFETY: `self` is an object, and its descriptor tells where the referent is.
-        unsafe {
-            match self.descriptor().shape() {
-                Shape::Reference { referent, .. } => Some(self.slot(referent)),
-                _ => None,
-            }
-        }
-    }
-
-    /// Every reference slot, the referent's too.
-    ///
-    /// # Safety
-    /// As for [`Self::strong_slots`].
-    #[inline]
-    pub unsafe fn slots(self) -> impl Iterator<Item = &'static Slot> {
-        // SAFETY: `self` is an object.
-        unsafe { self.strong_slots().chain(self.referent()) }
     }
 }
 

@@ -1,6 +1,10 @@
 //! The heap's lock-free protocols: forwarding, termination, and the two barriers that fill buffers. They are written
 //! against [`Word`] and [`Bits`], so that the tests can run this very code under `loom`, in every interleaving and with
 //! every reordering that the memory model allows.
+//!
+//! Forwarding and termination serve parallel copying as in Flood, Detlefs, Shavit and Zhang, "Parallel garbage
+//! collection for shared memory multiprocessors", JVM 2001. Unlike theirs, a worker here claims an object before it
+//! copies it, and termination counts packets of work and not idle workers.
 
 use std::sync::atomic::Ordering::{self, AcqRel, Acquire, Relaxed, Release};
 
@@ -8,9 +12,13 @@ use crate::status;
 
 /// An atomic word of 32 bits.
 pub trait Word {
+    /// Reads the word.
     fn load(&self, order: Ordering) -> u32;
+    /// Writes the word.
     fn store(&self, value: u32, order: Ordering);
+    /// Compare-and-swap, with acquire ordering. It tells whether the word held `expected`.
     fn replace_if(&self, expected: u32, value: u32) -> bool;
+    /// Adds atomically, with acquire and release ordering.
     fn add(&self, value: i32);
     /// Lets other threads run.
     fn wait();
@@ -50,9 +58,11 @@ word!(loom::sync::atomic::AtomicU32, loom::thread::yield_now);
 
 /// An atomic word of a bitmap.
 pub trait Bits {
+    /// Reads the word, with acquire ordering.
     fn get(&self) -> u64;
-    /// These two return the bits that the word had.
+    /// Sets the bits of `mask` atomically, and returns what the word held.
     fn set(&self, mask: u64) -> u64;
+    /// Clears the bits of `mask` atomically, with acquire and release ordering, and returns what the word held.
     fn clear(&self, mask: u64) -> u64;
 }
 
@@ -80,8 +90,11 @@ bits!(std::sync::atomic::AtomicU64);
 #[cfg(all(test, feature = "loom"))]
 bits!(loom::sync::atomic::AtomicU64);
 
+/// One bit of a bitmap, for which threads race.
 pub struct Bit<'a, B> {
+    /// The word that holds it.
     pub word: &'a B,
+    /// The bit within that word.
     pub mask: u64,
 }
 
@@ -92,12 +105,16 @@ impl<B: Bits> Bit<'_, B> {
         self.word.get() & self.mask == 0 && self.word.set(self.mask) & self.mask == 0
     }
 
-    /// Marks a slot as logged before a store. Of all writers exactly one succeeds, and gets what the slot held when it was
-    /// unlogged: it reads that first, and no writer stores before it has seen the bit clear.
+    /// Marks a slot as logged before a store. Of all writers exactly one succeeds, and gets what the slot held when it
+    /// was unlogged: it reads that first, and no writer stores before it has seen the bit clear.
     #[inline(always)]
     pub fn claim_for_logging(&self, slot: &impl Word) -> Option<u32> {
-        let old = (self.word.get() & self.mask != 0).then(|| slot.load(Relaxed))?;
-        (self.word.clear(self.mask) & self.mask != 0).then_some(old)
+        if self.word.get() & self.mask == 0 {
+            return None;
+        }
+        let old = slot.load(Relaxed);
+        let has_won = self.word.clear(self.mask) & self.mask != 0;
+        has_won.then_some(old)
     }
 }
 
@@ -106,18 +123,22 @@ const CLAIMED: u32 = status::FORWARDED | 1 << status::AGE_SHIFT;
 
 /// The two words of a header in from-space.
 pub struct Header<'a, W> {
+    /// The class word, which comes to hold the forwarding address.
     pub class: &'a W,
+    /// The status word, for which the workers race.
     pub status: &'a W,
 }
 
+/// The outcome of a race to copy an object.
 pub enum Claim {
     /// The caller alone may copy the object, which had this status word.
     Won(u32),
-    /// The bits of the reference to the copy.
+    /// Another worker has copied it. These are the bits of the reference to the copy.
     Forwarded(u32),
 }
 
 impl<W: Word> Header<'_, W> {
+    /// Claims the right to copy the object. While another worker has that right, it waits for the outcome.
     #[inline(always)]
     pub fn claim(&self) -> Claim {
         loop {
@@ -214,15 +235,15 @@ mod tests {
 
     #[test]
     fn an_object_that_cannot_move_is_left_in_place_once_and_keeps_its_header() {
-        let pin = |[class, status, pinned, _]: &[AtomicU32; 4], _| {
+        let leave = |[class, status, is_left, _]: &[AtomicU32; 4], _| {
             let header = Header { class, status };
             let Claim::Won(word) = header.claim() else { panic!("nothing forwards the object") };
-            let was_pinned = pinned.load(Relaxed);
-            pinned.store(1, Relaxed);
+            let was_left = is_left.load(Relaxed);
+            is_left.store(1, Relaxed);
             header.release(word);
-            was_pinned
+            was_left
         };
-        race(object, pin, |words, [own, other]| assert_eq!((own + other, words[1].load(Relaxed)), (1, HASHED)));
+        race(object, leave, |words, [own, other]| assert_eq!((own + other, words[1].load(Relaxed)), (1, HASHED)));
     }
 
     #[test]
@@ -243,7 +264,7 @@ mod tests {
     }
 
     #[test]
-    fn of_two_writers_one_logs_a_slot_and_logs_what_it_held_when_it_was_armed() {
+    fn of_two_writers_one_logs_a_slot_and_logs_what_it_held_when_it_was_unlogged() {
         const OLD: u32 = 9;
         let write = |(unlogged, slot): &(AtomicU64, AtomicU32), writer: u32| {
             let logged = Bit { word: unlogged, mask: 1 }.claim_for_logging(slot);

@@ -9,11 +9,13 @@ use std::ops::{Add, AddAssign, Div, Mul, Sub, SubAssign};
 pub struct Address(usize);
 
 impl Address {
+    /// The address with this number.
     #[inline]
     pub const fn new(address: usize) -> Self {
         Self(address)
     }
 
+    /// Its number.
     #[inline]
     pub const fn get(self) -> usize {
         self.0
@@ -25,6 +27,7 @@ impl Address {
         std::ptr::with_exposed_provenance_mut(self.0)
     }
 
+    /// The address of a Rust value, whose provenance this exposes.
     #[inline]
     pub fn of<T>(place: &T) -> Self {
         Self(std::ptr::from_ref(place).expose_provenance())
@@ -49,36 +52,46 @@ impl fmt::Display for Address {
 pub struct Bytes(usize);
 
 impl Bytes {
+    /// No memory.
     pub const ZERO: Self = Self(0);
 
+    /// So many bytes.
     #[inline]
     pub const fn new(bytes: usize) -> Self {
         Self(bytes)
     }
 
+    /// So many units of 1,024 bytes.
+    #[inline]
     pub const fn kilobytes(count: usize) -> Self {
         Self(count << 10)
     }
 
+    /// So many units of 1,024 kilobytes.
+    #[inline]
     pub const fn megabytes(count: usize) -> Self {
         Self(count << 20)
     }
 
+    /// The number of bytes.
     #[inline]
     pub const fn get(self) -> usize {
         self.0
     }
 
+    /// The least multiple of `unit` that is no smaller.
     #[inline]
     pub const fn round_up(self, unit: Self) -> Self {
         Self(self.0.next_multiple_of(unit.0))
     }
 
+    /// The greatest multiple of `unit` that is no larger.
     #[inline]
     pub const fn round_down(self, unit: Self) -> Self {
         Self(self.0 - self.0 % unit.0)
     }
 
+    /// The difference, or zero if `other` is larger.
     #[inline]
     pub const fn saturating_sub(self, other: Self) -> Self {
         Self(self.0.saturating_sub(other.0))
@@ -164,38 +177,45 @@ impl Div<usize> for Bytes {
 /// The addresses from `start` up to, but without, `end`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Span {
+    /// The first address.
     pub start: Address,
+    /// The address after the last.
     pub end: Address,
 }
 
 impl Span {
+    /// The span between two addresses.
     #[inline]
     pub const fn new(start: Address, end: Address) -> Self {
         Self { start, end }
     }
 
+    /// The `size` bytes from `start` on.
     #[inline]
     pub fn sized(start: Address, size: Bytes) -> Self {
         Self { start, end: start + size }
     }
 
+    /// Its length. The end must not lie before the start.
     #[inline]
     pub fn size(self) -> Bytes {
         self.end - self.start
     }
 
+    /// Whether it holds no address.
     #[inline]
     pub fn is_empty(self) -> bool {
         self.end <= self.start
     }
 
-    /// The end is not included.
+    /// Whether the address lies in it. That takes one comparison.
     #[inline]
     pub fn contains(self, address: Address) -> bool {
         address.0.wrapping_sub(self.start.0) < self.end.0 - self.start.0
     }
 
     /// The first `size` bytes, and the rest.
+    #[inline]
     pub fn split(self, size: Bytes) -> (Self, Self) {
         (Self::sized(self.start, size), Self::new(self.start + size, self.end))
     }

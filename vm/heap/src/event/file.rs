@@ -6,13 +6,13 @@ use std::path::Path;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::{Duration, SystemTime};
 
+use cortado_toolkit::output::OutputFile;
+use cortado_toolkit::pages;
 use parking_lot::Mutex;
 use serde::Serialize;
 
 use super::{SafepointEvent, Stall, round_to_microseconds};
 use crate::{HeapError, HeapOptions, PauseEvent};
-use cortado_toolkit::output::OutputFile;
-use cortado_toolkit::pages;
 
 pub(crate) struct EventFile {
     file: Mutex<OutputFile>,

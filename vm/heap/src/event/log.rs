@@ -1,12 +1,13 @@
 //! The lines of `-Xlog:gc*` and `-Xlog:safepoint`. Where HotSpot has a line for the same thing, they have its tags and
 //! its form.
 
-use cortado_log::{Level, Log};
 use std::time::Duration;
+
+use cortado_log::{Level, Log};
+use cortado_toolkit::pages;
 
 use super::{SafepointEvent, Stall, milliseconds};
 use crate::{Bytes, HeapOptions, PauseEvent, PoolUsage};
-use cortado_toolkit::pages;
 
 const ALLOCATORS: &[&str] = &["gc", "alloc"];
 const CPU: &[&str] = &["gc", "cpu"];
@@ -54,7 +55,8 @@ pub(crate) fn start(log: &Log, collector: &str, options: &HeapOptions, max: Byte
 pub(crate) fn pause_start(log: &Log, event: &PauseEvent) {
     let id = event.id;
     if let Some(phase) = event.concurrent {
-        let (kind, duration) = (phase.kind, milliseconds(phase.duration));
+        let kind = phase.kind;
+        let duration = milliseconds(phase.duration);
         log.write_at(event.start, Level::Info, &["gc"], format_args!("GC({id}) Concurrent {kind} {duration}"));
         let cpu = phase.cpu.as_secs_f64();
         log.write_at(event.start, Level::Info, CPU, format_args!("GC({id}) Concurrent CPU={cpu:.6}s"));
@@ -68,8 +70,11 @@ pub(crate) fn pause_start(log: &Log, event: &PauseEvent) {
 /// `before` and `after` are the same pools.
 pub(crate) fn pause(log: &Log, event: &PauseEvent, before: &[PoolUsage], after: &[PoolUsage]) {
     event.note(log, TIME_TO_SAFEPOINT, || {
-        let (time, thread) = (milliseconds(event.time_to_safepoint), &event.slowest_thread);
-        format!("Reaching safepoint: {time}, slowest thread: {thread:?}")
+        format!(
+            "Reaching safepoint: {}, slowest thread: {:?}",
+            milliseconds(event.time_to_safepoint),
+            event.slowest_thread
+        )
     });
     for &(name, time) in &event.phases {
         event.note(log, &["gc", "phases"], || format!("Phase {name} {}", milliseconds(time)));
@@ -99,7 +104,8 @@ pub(crate) fn pause(log: &Log, event: &PauseEvent, before: &[PoolUsage], after: 
     }
     for it in &event.spaces {
         event.note(log, ALLOCATORS, || {
-            let (used, size, percent) = (kilobytes(it.used), kilobytes(it.size), it.fragmentation * 100.0);
+            let [used, size] = [it.used, it.size].map(kilobytes);
+            let percent = it.fragmentation * 100.0;
             format!("In {}, {}: {used}K of {size}K, {percent:.1}% fragmentation", it.space, it.allocator)
         });
     }

@@ -1,5 +1,5 @@
-//! The records of a stall and a safepoint. `log` has their lines in the log, and those of a pause; `file` has the lines in
-//! the event file; and `recorder` writes both.
+//! The records of a stall and a safepoint. `log` has their lines in the log, and those of a pause; `file` has the lines
+//! in the event file; and `recorder` writes both.
 
 pub(crate) mod file;
 pub(crate) mod log;
@@ -14,6 +14,7 @@ pub struct SafepointEvent {
     pub operation: &'static str,
     /// The log's uptime when they were asked to stop.
     pub start: Duration,
+    /// How long they took to stop.
     pub time_to_safepoint: Duration,
     /// From `start` until they were let go.
     pub total: Duration,
@@ -25,8 +26,8 @@ pub struct SafepointEvent {
 pub(crate) struct Stall<'a> {
     pub(crate) cause: &'a str,
     pub(crate) thread: &'a str,
-    pub start: Duration,
-    pub duration: Duration,
+    pub(crate) start: Duration,
+    pub(crate) duration: Duration,
 }
 
 /// The log has whole microseconds. The event file rounds pauses and stalls alike, so that their sums are equal.

@@ -20,7 +20,8 @@ const WAIT_FOR_MARKER: Duration = Duration::from_micros(200);
 impl Heap {
     /// Collects the whole heap. Other threads may run meanwhile, if the collector can let them.
     pub fn collect(&self, vm: &dyn Vm, cause: Cause) {
-        let (mut ticket, start) = (None, self.log.uptime());
+        let mut ticket = None;
+        let start = self.log.uptime();
         loop {
             let next = self.state.lock().collector.serve_request(&mut ticket);
             match next {
@@ -72,6 +73,7 @@ impl Heap {
         })
     }
 
+    /// Makes a large allocation wait, if such allocations have been starving the other threads.
     fn await_turn(&self, vm: &dyn Vm) {
         let wait = self.state.lock().fairness.wait();
         if !wait.is_zero() {
@@ -90,7 +92,9 @@ impl Heap {
         wanted: Bytes,
     ) -> Result<Allocation, OutOfMemory> {
         let (cause, scope) = match state.stress_allowance {
-            Some(Bytes::ZERO) if (state.collections + 1) % STRESS_FULL_EVERY == 0 => (Cause::Stress, Scope::Full),
+            Some(Bytes::ZERO) if (state.collections + 1).is_multiple_of(STRESS_FULL_EVERY) => {
+                (Cause::Stress, Scope::Full)
+            }
             Some(Bytes::ZERO) => (Cause::Stress, state.collector.scope_for(Bytes::ZERO)),
             _ => (Cause::AllocationFailure, state.collector.scope_for(wanted)),
         };

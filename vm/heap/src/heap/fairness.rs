@@ -1,8 +1,8 @@
 //! Keeps a thread that allocates huge arrays from starving the others.
 //!
-//! Such a thread fills the heap as fast as pauses can empty it, so the program does little but pause. When that happens while
-//! other threads want to run, the next large allocation waits for as long as the last pause took. A program with one thread
-//! never waits, so it still collects at the same points in every run.
+//! Such a thread fills the heap as fast as pauses can empty it, so the program does little but pause. When that happens
+//! while other threads want to run, the next large allocation waits for as long as the last pause took. A program with
+//! one thread never waits, so it still collects at the same points in every run.
 
 use std::thread::{self, ThreadId};
 use std::time::{Duration, Instant};
@@ -52,7 +52,8 @@ impl Fairness {
         }
     }
 
-    /// Ends a stop that was asked for at `requested`. `held_up_others` says that a running thread had to be stopped for it.
+    /// Ends a stop that was asked for at `requested`. `held_up_others` says that a running thread had to be stopped for
+    /// it.
     pub(super) fn after_stop(&mut self, requested: Instant, held_up_others: bool) {
         let ended = Self::new();
         let length = ended.since - requested;

@@ -270,7 +270,8 @@ impl Heap {
         Barrier::describing(&*self.barrier).expect("only `dynamic_barrier` can show this collector's barrier")
     }
 
-    /// The threads that the VM is to start for the collector, once. Each stops the world through [`Self::collect_scope`].
+    /// The threads that the VM is to start for the collector, once. Each stops the world through
+    /// [`Self::collect_scope`].
     pub fn take_collector_threads(&self) -> Vec<CollectorThread> {
         self.state.lock().collector.threads()
     }
@@ -290,7 +291,7 @@ impl Heap {
         self.statistics().usage()
     }
 
-    /// The same for each of its pools, with their peaks.
+    /// How full each of its pools is.
     pub fn pools(&self) -> Vec<PoolUsage> {
         self.statistics().pools.clone()
     }

@@ -42,7 +42,7 @@ impl<'a> Checkpoints<'a> {
         }
         self.verify_at_rest(Point::Before, collector, roots, event);
         if self.heap.options.report_conservative_roots && event.scope == Scope::Full {
-            self.off_the_clock(|this| conservative::report(this.vm, collector, this.heap.codec(), event));
+            self.outside_pause_time(|this| conservative::report(this.vm, collector, this.heap.codec(), event));
         }
     }
 
@@ -89,7 +89,8 @@ impl<'a> Checkpoints<'a> {
         is_selected && self.verifier.is_some()
     }
 
-    fn off_the_clock(&mut self, step: impl FnOnce(&mut Self)) {
+    /// Runs a step whose time is not to count as the pause's.
+    fn outside_pause_time(&mut self, step: impl FnOnce(&mut Self)) {
         let started = Instant::now();
         let cpu = self.heap.cpu_time();
         step(self);
@@ -97,9 +98,10 @@ impl<'a> Checkpoints<'a> {
         self.time += started.elapsed();
     }
 
+    /// Verifies before or after the collection, from a scan of all roots.
     fn verify_at_rest(&mut self, point: Point, collector: &dyn Collector, roots: &mut Roots, event: &PauseEvent) {
         if self.verifies(point) {
-            self.off_the_clock(|this| {
+            self.outside_pause_time(|this| {
                 let started = Instant::now();
                 this.scan_all(roots);
                 this.verify(point, &collector.view(), roots, event, started);
@@ -150,7 +152,7 @@ impl Observer for Checkpoints<'_> {
             }
         }
         if is_verified {
-            self.off_the_clock(|this| this.verify(point, view, roots, event, Instant::now()));
+            self.outside_pause_time(|this| this.verify(point, view, roots, event, Instant::now()));
         }
     }
 }

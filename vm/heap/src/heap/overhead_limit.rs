@@ -1,4 +1,5 @@
-//! `-XX:+UseGCOverheadLimit`: a program that spends its time on collections that yield next to nothing is out of memory.
+//! `-XX:+UseGCOverheadLimit`: a program that spends its time on collections that yield next to nothing is out of
+//! memory.
 //!
 //! HotSpot measures that by the time spent collecting. This counts bytes, so a run fails at the same point every time.
 

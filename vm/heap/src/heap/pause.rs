@@ -26,7 +26,8 @@ impl Heap {
         if self.is_detailed { CpuTime::of_this_thread() } else { CpuTime::default() }
     }
 
-    /// Takes back every thread's buffers, so that the spaces hold nothing but objects and fillers. `each` sees each thread too.
+    /// Takes back every thread's buffers, so that the spaces hold nothing but objects and fillers. `each` sees each
+    /// thread too.
     pub(super) fn retire_buffers(&self, vm: &dyn Vm, collector: &mut dyn Collector, each: impl Fn(&Mutator)) {
         vm.for_each_mutator(&mut |mutator| {
             mutator.retire();

@@ -32,7 +32,8 @@ impl Heap {
     }
 
     /// Reports a root that the VM's own checks found wrong, and calls [`Vm::verification_failed`]. `value` is what the
-    /// slot holds, and `problem` says what is wrong with it. It may be called at any time, from a scan of the roots too.
+    /// slot holds, and `problem` says what is wrong with it. It may be called at any time, from a scan of the roots
+    /// too.
     pub fn report_root_failure(&self, vm: &dyn Vm, site: RootSite, value: u32, problem: &str) {
         let collections = self.last_pause().map_or(0, |pause| pause.id + 1);
         let report =

@@ -5,8 +5,9 @@
 
 use std::time::Duration;
 
-use crate::{Bytes, ExtendedOptions, SoftRefClock, Vm};
 use cortado_toolkit::pause::SoftPolicy;
+
+use crate::{Bytes, ExtendedOptions, SoftRefClock, Vm};
 
 const MEGABYTE: u64 = 1 << 20;
 

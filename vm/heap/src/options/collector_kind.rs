@@ -5,8 +5,8 @@ use cortado_toolkit::collector::CollectorType;
 use cortado_toolkit::named_values;
 
 named_values! {
-    /// Some of the values of `-XX:GC`. A program may match all of these, so the list cannot grow: any other collector is
-    /// chosen by [`ExtendedOptions::collector`](super::ExtendedOptions::collector).
+    /// Some of the values of `-XX:GC`. A program may match all of these, so the list cannot grow: any other collector
+    /// is chosen by [`ExtendedOptions::collector`](super::ExtendedOptions::collector).
     CollectorKind {
         /// A copying young generation over a mark-and-sweep old one.
         Generational = "generational",
@@ -18,7 +18,7 @@ named_values! {
         RefCount = "refcount",
         /// One generation that is marked and swept.
         MarkSweep = "marksweep",
-        /// One space that is marked and slid together: the example of the manual.
+        /// One space that is marked and slid together.
         MarkCompact = "markcompact",
         /// Allocates until the heap is full.
         None = "none",

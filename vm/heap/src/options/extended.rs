@@ -14,7 +14,8 @@ pub struct ExtendedOptions {
     pub collector: Option<CollectorType>,
     /// The values of its own flags.
     pub collector_flags: FlagValues,
-    /// `-XX:VerifySubSet`: any checks by name, in place of [`HeapOptions::verify_subset`](super::HeapOptions::verify_subset).
+    /// `-XX:VerifySubSet`: any checks by name, in place of
+    /// [`HeapOptions::verify_subset`](super::HeapOptions::verify_subset).
     pub verify_subset: Option<Vec<String>>,
     /// `-XX:InjectHeapFault`: any fault, in place of [`HeapOptions::inject_fault`](super::HeapOptions::inject_fault).
     pub injection: Option<Injection>,
@@ -22,8 +23,8 @@ pub struct ExtendedOptions {
     pub soft_ref_ms_per_mb: u64,
     /// `-XX:SoftRefClock`.
     pub soft_ref_clock: SoftRefClock,
-    /// `-XX:GCHeapFreeLimit`: the percentage of the heap that full collections must yield for the program to go on. It is
-    /// 0 under `-XX:-UseGCOverheadLimit`.
+    /// `-XX:GCHeapFreeLimit`: the percentage of the heap that full collections must yield for the program to go on. It
+    /// is 0 under `-XX:-UseGCOverheadLimit`.
     pub heap_free_limit: u32,
 }
 

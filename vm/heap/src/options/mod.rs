@@ -58,8 +58,9 @@ pub struct HeapOptions {
 
     /// `-XX:GCEventFile`.
     pub event_file: Option<PathBuf>,
-    /// The flags and the class library's version, as the event file's header is to have them.
+    /// The VM's flags, for the event file's header.
     pub flags: Vec<String>,
+    /// The class library's version, for the log and the event file's header.
     pub jdk: String,
     /// `-XX:AllocationTraceFile`.
     pub allocation_trace: Option<PathBuf>,
@@ -185,7 +186,12 @@ impl HeapOptions {
             (self.verify_interval >= 1, "-XX:VerifyGCInterval must be at least 1"),
             (self.verify_report_limit >= 1, "-XX:VerifyReportLimit must be at least 1"),
         ];
-        rules.into_iter().find(|(holds, _)| !holds).map_or(Ok(()), |(_, rule)| Err(HeapError::Option(rule)))
+        for (holds, rule) in rules {
+            if !holds {
+                return Err(HeapError::Option(rule));
+            }
+        }
+        Ok(())
     }
 
     pub(crate) fn collector_type(&self, extended: &ExtendedOptions) -> CollectorType {

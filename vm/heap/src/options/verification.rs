@@ -10,7 +10,7 @@ named_values! {
     Check {
         /// Every root is null or the start of a live object.
         Roots = "roots",
-        /// So is every reference in every object.
+        /// Every reference in every object is null or the start of a live object.
         References = "references",
         /// Every object has a class, a size that fits its place, and a sound status word.
         Headers = "headers",
@@ -38,7 +38,7 @@ named_values! {
         WildPointer = "wild-pointer",
         /// An object's class word is overwritten.
         BadHeader = "bad-header",
-        /// An old-to-young store leaves its card clean, or its slot unlogged.
+        /// A store of a young or new object goes without its barrier, so the remembered set misses it.
         SkipBarrier = "skip-barrier",
         /// The collector overlooks a root.
         DropRoot = "drop-root",
@@ -67,8 +67,10 @@ impl FaultKind {
 pub struct Checks(u16);
 
 impl Checks {
+    /// Every check.
     pub const ALL: Self = Self((1 << Check::ALL.len()) - 1);
 
+    /// Whether the set has this check.
     #[inline]
     pub const fn contains(self, check: Check) -> bool {
         self.0 & (1 << check as u8) != 0
@@ -98,6 +100,7 @@ impl fmt::Display for Checks {
 /// A fault to inject. It parses from `KIND` or `KIND:N`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Fault {
+    /// The damage.
     pub kind: FaultKind,
     /// The damage is done at the first chance after this many collections.
     pub after_collections: u64,

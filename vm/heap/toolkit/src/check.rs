@@ -6,7 +6,7 @@ use crate::{Address, Bytes, HeapError, ObjectRef, Span};
 
 /// Every root is null or the start of a live object.
 pub const ROOTS: &str = "roots";
-/// So is every reference in every object.
+/// Every reference in every object is null or the start of a live object.
 pub const REFERENCES: &str = "references";
 /// Every object has a class, a size that fits its place, and a sound status word.
 pub const HEADERS: &str = "headers";
@@ -20,6 +20,27 @@ pub const GRAPH: &str = "graph";
 pub const COMMON: &[&str] = &[ROOTS, REFERENCES, HEADERS, TYPES, ALLOCATORS, GRAPH];
 
 /// Something that a collector holds to be true of its whole heap, such as that every reference count is right.
+///
+/// ```
+/// use cortado_toolkit::bitmap::Bitmap;
+/// use cortado_toolkit::check::{Finding, Invariant, ObjectSet, Place};
+///
+/// struct MarksAreClear(Bitmap);
+///
+/// impl Invariant for MarksAreClear {
+///     fn name(&self) -> &'static str {
+///         "marks"
+///     }
+///
+///     fn check(&self, objects: &ObjectSet, report: &mut dyn FnMut(Finding)) {
+///         for object in objects.iter() {
+///             if self.0.get(object.address()) {
+///                 report(Finding::new("an object is marked between collections", Place::Object(object)));
+///             }
+///         }
+///     }
+/// }
+/// ```
 pub trait Invariant {
     /// Its name in `-XX:VerifySubSet` and in reports. The collector lists it in [`Info::checks`](crate::Info::checks).
     fn name(&self) -> &'static str;
@@ -27,7 +48,8 @@ pub trait Invariant {
     /// Reports whatever breaks it. It is called only if the common checks have passed, and `objects` are all objects.
     fn check(&self, objects: &ObjectSet, report: &mut dyn FnMut(Finding));
 
-    /// Under `-XX:+ContinueAfterVerifyFailure`, makes a place that it has reported safe for the collector. False if it cannot.
+    /// Under `-XX:+ContinueAfterVerifyFailure`, makes a place that it has reported safe for the collector. False if it
+    /// cannot.
     fn mend(&self, _place: Place) -> bool {
         false
     }
@@ -105,22 +127,24 @@ impl ObjectSet {
     }
 
     /// The ranges in which its objects lie.
+    #[inline]
     pub fn extents(&self) -> &[Span] {
         &self.extents
     }
 
     /// A bit for the start of each of its objects.
+    #[inline]
     pub fn bits(&self) -> &Bitmap {
         &self.bits
     }
 
-    /// False for any reference that is not in the set, however wild.
+    /// Whether the object is in the set. It takes any reference, however wild.
     #[inline]
     pub fn contains(&self, object: ObjectRef) -> bool {
         self.bits.get(object.address())
     }
 
-    /// Tells whether the object is new to the set.
+    /// Adds an object that lies in one of the extents, and tells whether it is new to the set.
     #[inline]
     pub fn insert(&mut self, object: ObjectRef) -> bool {
         self.bits.set(object.address())

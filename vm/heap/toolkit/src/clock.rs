@@ -8,11 +8,14 @@ use std::time::Duration;
 /// The time that a thread has run, and the part of it in the kernel, which the system only samples.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct CpuTime {
+    /// In user mode and in the kernel together.
     pub total: Duration,
+    /// In the kernel.
     pub system: Duration,
 }
 
 impl CpuTime {
+    /// What the calling thread has used since it started.
     pub fn of_this_thread() -> Self {
         let mut now = libc::timespec { tv_sec: 0, tv_nsec: 0 };
         // SAFETY: all zeros is a valid `rusage`, and each call only writes its argument.

@@ -18,8 +18,8 @@ use crate::{
 /// A running collector. Every call comes under the heap's lock, and none is made for each small object.
 ///
 /// # Safety
-/// The memory that it allocates is aligned, lies in its reservation, and is the caller's alone. A collection keeps every
-/// reachable object intact, updates every reference to one that it moves, and moves none that is pinned.
+/// The memory that it allocates is aligned, lies in its reservation, and is the caller's alone. A collection keeps
+/// every reachable object intact, updates every reference to one that it moves, and moves none that is pinned.
 pub unsafe trait Collector: Any + Send {
     /// The address range that all its spaces lie in.
     fn reservation(&self) -> &Reservation;
@@ -29,8 +29,8 @@ pub unsafe trait Collector: Any + Send {
         Buffers::Bump
     }
 
-    /// Memory for a buffer whose first object has the size `least`: `wanted` if it can. The thread zeroes it, and covers
-    /// what it leaves unused with a filler. `None` asks for a collection.
+    /// Memory for a buffer whose first object has the size `least`: `wanted` if it can. The thread zeroes it, and
+    /// covers what it leaves unused with a filler. `None` asks for a collection.
     fn allocate_buffer(&mut self, least: Bytes, wanted: Bytes) -> Option<Span>;
 
     /// Memory for one object that does not fit the thread's buffer. `None` asks for a collection.
@@ -39,8 +39,8 @@ pub unsafe trait Collector: Any + Send {
     /// With [`Buffers::Slots`], takes back the slots of a buffer that got no object.
     fn return_slots(&mut self, _run: Span) {}
 
-    /// The least collection that is worth trying in order to allocate `size`. If that makes no room, a full one follows,
-    /// and then a last resort.
+    /// The least collection that is worth trying in order to allocate `size`. If that makes no room, a full one
+    /// follows, and then a last resort.
     fn scope_for(&self, _size: Bytes) -> Scope {
         Scope::Full
     }
@@ -117,13 +117,16 @@ pub enum NextStep {
     Done,
 }
 
+/// The code of a [`CollectorThread`].
+pub type ThreadBody = Box<dyn FnOnce(&dyn StopTheWorld) + Send>;
+
 /// A thread of the collector's own that can stop the world. It does not keep the VM from exiting. A thread that never
 /// stops the world needs no help from the VM: see [`spawn_background`](crate::workers::spawn_background).
 pub struct CollectorThread {
     /// Its name in logs.
     pub name: String,
     /// What it does. Outside [`StopTheWorld::collect`] it runs beside the program, and pauses do not wait for it.
-    pub body: Box<dyn FnOnce(&dyn StopTheWorld) + Send>,
+    pub body: ThreadBody,
 }
 
 /// What the VM offers a [`CollectorThread`].
@@ -170,7 +173,8 @@ pub struct Info {
     pub marks_concurrently: bool,
     /// False if it never collects.
     pub frees_memory: bool,
-    /// Whether it can write `-XX:AllocationTraceFile`, as a swept [`MarkSweepSpace`](crate::space::mark_sweep::MarkSweepSpace) does.
+    /// Whether it can write `-XX:AllocationTraceFile`, as a swept
+    /// [`MarkSweepSpace`](crate::space::mark_sweep::MarkSweepSpace) does.
     pub traces_allocations: bool,
     /// Whether it compacts such a space as a last resort. A tiny heap can then do with fewer size classes.
     pub compacts_free_lists: bool,

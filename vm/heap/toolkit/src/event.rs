@@ -14,17 +14,22 @@ pub struct Usage {
     pub used: Bytes,
     /// What can be used without a change of size. The system supplies each page when it is first touched.
     pub committed: Bytes,
+    /// The most that can ever be committed.
     pub max: Bytes,
 }
 
-/// What the exact roots keep, and what the other words on the stacks would add.
+/// What the exact roots keep, and what a conservative scan of the stacks would add.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Retention {
+    /// How many words of Java frames were scanned.
     pub stack_words: usize,
     /// The words that each led to an object which nothing before them had reached.
     pub false_roots: usize,
+    /// The size of all that the exact roots reach.
     pub exact_bytes: Bytes,
+    /// How many more objects the false roots reach.
     pub extra_objects: usize,
+    /// The size of those objects.
     pub extra_bytes: Bytes,
 }
 
@@ -78,13 +83,18 @@ pub enum Stage {
 /// Work that was done while the program ran.
 #[derive(Clone, Copy, Debug)]
 pub struct ConcurrentPhase {
+    /// Its name in the log, as in `Mark`.
     pub kind: &'static str,
+    /// The log's uptime when it began.
     pub start: Duration,
+    /// How long it lasted.
     pub duration: Duration,
+    /// The processor time of the threads that did it.
     pub cpu: Duration,
 }
 
 impl ConcurrentPhase {
+    /// A phase that began at the uptime `start`, and that `pause` has ended.
     pub fn until(pause: &PauseEvent, kind: &'static str, start: Duration, cpu: clock::CpuTime) -> Self {
         Self { kind, start, duration: pause.start.saturating_sub(start), cpu: cpu.total }
     }
@@ -106,9 +116,13 @@ pub struct MarkStackUse {
 /// How full one allocator of one space is.
 #[derive(Clone, Copy, Debug)]
 pub struct Occupancy {
+    /// The name of the space.
     pub space: &'static str,
+    /// The name of the allocator.
     pub allocator: &'static str,
+    /// What its objects take.
     pub used: Bytes,
+    /// The memory that it has, used or not.
     pub size: Bytes,
     /// The share of `size` that is free, but lies between objects or serves only this allocator.
     pub fragmentation: f64,
@@ -119,25 +133,33 @@ pub struct Occupancy {
 pub struct PauseEvent {
     /// Collections count from 0.
     pub id: u64,
+    /// How much of the heap it covered.
     pub scope: Scope,
+    /// What it did for a concurrent marking.
     pub stage: Option<Stage>,
-    /// What this pause brought to an end.
+    /// The concurrent work that this pause brought to an end.
     pub concurrent: Option<ConcurrentPhase>,
+    /// Why it happened.
     pub cause: Cause,
     /// The log's uptime when the world had stopped.
     pub start: Duration,
+    /// How long the threads took to stop.
     pub time_to_safepoint: Duration,
     /// The last thread to stop. It is empty if none had to be waited for, or if nothing records it.
     pub slowest_thread: String,
     /// The pause proper: it leaves out `verification`.
     pub duration: Duration,
+    /// The time of the verifier.
     pub verification: Duration,
     /// The processor time of the pause proper, if anything records it.
     pub cpu: clock::CpuTime,
+    /// The name and the time of each phase, in order.
     pub phases: Vec<(&'static str, Duration)>,
+    /// The heap's use at the start.
     pub before: Usage,
+    /// The heap's use at the end.
     pub after: Usage,
-    /// After the collection, if anything records it.
+    /// How full each allocator is after the collection, if anything records that.
     pub spaces: Vec<Occupancy>,
     /// What threads have taken from the heap since the last collection.
     pub allocated: Bytes,
@@ -147,18 +169,24 @@ pub struct PauseEvent {
     pub copied: Bytes,
     /// Bytes moved to the old generation or, under `refcount`, new objects that were given a count.
     pub promoted: Bytes,
+    /// Whether a survivor stayed in the young generation for want of room.
     pub promotion_failed: bool,
     /// The memory under dirty cards.
     pub dirty_cards: Bytes,
+    /// How many strong roots were not null, summed over its traces.
     pub roots: usize,
+    /// How many weak roots were not null, summed over its traces.
     pub weak_roots: usize,
     /// Objects that were found to need their finalizer run.
     pub finalizable: usize,
+    /// How the mark stack fared, if there was a marking.
     pub mark_stack: MarkStackUse,
+    /// The result of `-XX:+ReportConservativeRoots`.
     pub conservative: Option<Retention>,
 }
 
 impl PauseEvent {
+    /// The record of a pause that has done nothing yet.
     pub fn new(id: u64, scope: Scope, cause: Cause, start: Duration, before: Usage) -> Self {
         Self {
             id,
@@ -206,7 +234,7 @@ impl PauseEvent {
         }
     }
 
-    /// Whether it has judged the whole heap, and may have unloaded classes.
+    /// Whether it has completed a trace of the whole heap, and so may have unloaded classes.
     pub fn ends_marking(&self) -> bool {
         self.scope == Scope::Full || self.stage == Some(Stage::Remark)
     }

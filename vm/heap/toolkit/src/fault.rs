@@ -1,7 +1,8 @@
 //! The faults of `-XX:InjectHeapFault`, and the interface through which a space or a collector adds its own.
 //!
-//! A collector lists the faults that it can suffer in [`Info::faults`](crate::Info::faults). The verifier's crate knows how
-//! to inject those that are named here. It hands any other to [`Collector::inject_fault`](crate::Collector::inject_fault).
+//! A collector lists the faults that it can suffer in [`Info::faults`](crate::Info::faults). The verifier's crate knows
+//! how to inject those that are named here. It hands any other to
+//! [`Collector::inject_fault`](crate::Collector::inject_fault).
 
 #![expect(unsafe_code, reason = "an edge names a slot by its offset")]
 
@@ -28,11 +29,11 @@ pub const DROP_MARK: &str = "drop-mark";
 
 /// What any heap that is ever collected can suffer.
 pub const OF_ANY_HEAP: &[&str] = &[INTERIOR_POINTER, DANGLING_POINTER, WILD_POINTER, BAD_HEADER];
-/// What a collector that evacuates objects can.
+/// What a collector that evacuates objects can suffer.
 pub const OF_COPYING: &[&str] = &[DROP_ROOT, SKIP_UPDATE, CORRUPT_COPY];
-/// What a collector that marks objects and leaves them in place can.
+/// What a collector that marks objects and leaves them in place can suffer.
 pub const OF_MARKING: &[&str] = &[DROP_MARK];
-/// What a collector whose barrier has a [`RememberedSet`](crate::barrier::RememberedSet) can.
+/// What a collector whose barrier has a [`RememberedSet`](crate::barrier::RememberedSet) can suffer.
 pub const OF_REMEMBERING: &[&str] = &[SKIP_BARRIER];
 
 /// A word to overwrite with. As a reference it leads below every heap, and as a class word to no descriptor.

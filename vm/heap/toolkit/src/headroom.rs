@@ -6,6 +6,8 @@ use crate::{Bytes, Settings};
 /// The least that the space takes in between two collections, if the heap has the room.
 const LEAST_HEADROOM: Bytes = Bytes::megabytes(16);
 
+/// A sizing policy: a space may grow in proportion to its live data, by `-XX:MinHeapFreeRatio`, before it is collected
+/// again. It never gets more than three fifths of the memory that is free.
 pub struct Headroom {
     max: Bytes,
     initial: Bytes,
@@ -15,6 +17,7 @@ pub struct Headroom {
 }
 
 impl Headroom {
+    /// The policy that the flags ask for.
     pub fn new(settings: &Settings) -> Self {
         let max = settings.max_heap;
         Self {
@@ -31,10 +34,13 @@ impl Headroom {
         let needed = live + wanted.round_up(PAGE);
         let live = if needed <= self.max { needed } else { live };
         // A fixed threshold that the live data has reached would start one collection after another.
-        self.fixed.filter(|&fixed| fixed >= live + self.max / 64).unwrap_or_else(|| {
-            let headroom = (live * self.free_percent / (100 - self.free_percent)).max(LEAST_HEADROOM);
-            let grown = live + headroom.min(self.max.saturating_sub(live) * 3 / 5);
-            grown.max(self.initial.saturating_sub(elsewhere))
-        })
+        if let Some(fixed) = self.fixed
+            && fixed >= live + self.max / 64
+        {
+            return fixed;
+        }
+        let headroom = (live * self.free_percent / (100 - self.free_percent)).max(LEAST_HEADROOM);
+        let grown = live + headroom.min(self.max.saturating_sub(live) * 3 / 5);
+        grown.max(self.initial.saturating_sub(elsewhere))
     }
 }

@@ -1,8 +1,9 @@
 //! What a garbage collector is made of.
 //!
 //! A collector is a type that implements [`Collector`] and [`Definition`]. It keeps its objects in one or more
-//! [`Space`]s, declares a [`Barrier`], and collects in a [`Pause`]. In return it gets Cortado's interpreter and compiler,
-//! the verifier, fault injection, the logs and the lab. Cortado's own collectors, in `cortado-collectors`, use nothing else.
+//! [`Space`]s, declares a [`Barrier`], and collects in a [`Pause`]. In return it gets Cortado's interpreter and
+//! compiler, the verifier, fault injection, the logs and the lab. Cortado's own collectors, in `cortado-collectors`,
+//! use nothing else.
 //!
 //! | Module | Holds |
 //! |---|---|
@@ -16,6 +17,8 @@
 //! | [`event`], [`clock`], [`sites`], [`output`] | what is recorded |
 //! | [`workers`], [`pretouch`] | threads |
 //! | [`pages`], [`bitmap`], [`prefetch`], [`protocols`] | virtual memory, side metadata and lock-free code |
+
+#![deny(missing_docs)]
 
 pub mod barrier;
 pub mod check;

@@ -14,24 +14,32 @@ pub struct OutputFile {
 }
 
 impl OutputFile {
-    /// `%p` in the path stands for the process's id.
+    /// Creates the file. `purpose` names it in messages, and `%p` in the path stands for the process's id.
     pub fn create(purpose: &'static str, path: &Path) -> Result<Self, HeapError> {
-        let expanded = path.to_str().map(|path| path.replace("%p", &std::process::id().to_string()));
-        let path = expanded.map_or_else(|| path.to_owned(), PathBuf::from);
+        let path = match path.to_str() {
+            Some(text) => PathBuf::from(text.replace("%p", &std::process::id().to_string())),
+            None => path.to_owned(),
+        };
         match File::create(&path) {
             Ok(file) => Ok(Self { purpose, path, file: Some(file) }),
             Err(source) => Err(HeapError::File { purpose, path, source }),
         }
     }
 
+    /// Appends the text, unless the file has been closed.
     pub fn write(&mut self, text: &str) {
-        if let Some(Err(error)) = self.file.as_mut().map(|file| file.write_all(text.as_bytes())) {
-            let (purpose, path) = (self.purpose, self.path.display());
-            print_error(&format!("Warning: could not write the {purpose} {path}, which ends here: {error}\n"));
+        let Some(file) = &mut self.file else { return };
+        if let Err(error) = file.write_all(text.as_bytes()) {
+            let Self { purpose, path, .. } = self;
+            print_error(&format!(
+                "Warning: could not write the {purpose} {}, which ends here: {error}\n",
+                path.display()
+            ));
             self.close();
         }
     }
 
+    /// Ends the file. Later writes do nothing.
     pub fn close(&mut self) {
         self.file = None;
     }

@@ -19,6 +19,7 @@ impl Pinned {
         &self.0
     }
 
+    /// Whether the object is pinned. It takes a binary search.
     #[inline]
     pub fn contains(&self, object: ObjectRef) -> bool {
         self.0.binary_search(&object).is_ok()

@@ -6,28 +6,42 @@ use std::thread::JoinHandle;
 
 use crate::{HeapError, Span, pages, workers};
 
-/// It must be dropped before the heap's memory.
-pub struct Pretoucher(Option<(SyncSender<Vec<Span>>, JoinHandle<()>)>);
+/// The handle of that thread. It must be dropped before the heap's memory.
+pub struct Pretoucher {
+    /// `None` only while it is dropped.
+    running: Option<Running>,
+}
+
+struct Running {
+    requests: SyncSender<Vec<Span>>,
+    thread: JoinHandle<()>,
+}
 
 impl Pretoucher {
+    /// Starts the thread.
     pub fn start() -> Result<Self, HeapError> {
-        let (sender, requests) = mpsc::sync_channel::<Vec<Span>>(1);
-        let work = move || requests.into_iter().flatten().for_each(pages::populate);
-        Ok(Self(Some((sender, workers::spawn_background("GC Pretouch", work)?))))
+        let (requests, received) = mpsc::sync_channel::<Vec<Span>>(1);
+        let thread = workers::spawn_background("GC Pretouch", move || {
+            for span in received.into_iter().flatten() {
+                pages::populate(span);
+            }
+        })?;
+        Ok(Self { running: Some(Running { requests, thread }) })
     }
 
-    /// Never waits: if the thread is behind, the request is dropped.
+    /// Asks for the pages of these ranges. It never waits: if the thread is behind, the request is dropped.
     pub fn request(&self, spans: Vec<Span>) {
-        if let Some((sender, _)) = &self.0 {
-            let _is_behind = sender.try_send(spans);
+        if let Some(running) = &self.running {
+            let _is_behind = running.requests.try_send(spans);
         }
     }
 }
 
 impl Drop for Pretoucher {
     fn drop(&mut self) {
-        if let Some((sender, thread)) = self.0.take() {
-            drop(sender);
+        if let Some(Running { requests, thread }) = self.running.take() {
+            // Closing the channel ends the thread's loop.
+            drop(requests);
             let _cannot_panic = thread.join();
         }
     }

@@ -9,10 +9,11 @@ use crate::{Address, ObjectRef, Slot};
 /// Which classes' statics and constants a scan of the roots takes in.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum ClassRoots {
+    /// Those of every loaded class. Such a trace unloads none.
     All,
     /// Only those of classes that are never unloaded: the start of a trace that unloads the others.
     Permanent,
-    /// Those, and the roots of the classes that such a trace has found reachable so far.
+    /// The permanent ones, and those of the classes that such a trace has found reachable so far.
     Reached,
 }
 
@@ -22,48 +23,70 @@ pub trait Host {
     fn scan_roots(&self, roots: &mut Roots, classes: ClassRoots);
 
     /// After a scan with [`ClassRoots::Permanent`], adds the roots of the classes that have been found reachable since
-    /// the last call. A trace calls it whenever its closure is complete, until it adds nothing. `is_live` takes addresses
-    /// from before the collection as well as updated ones.
+    /// the last call. A trace calls it whenever its closure is complete, until it adds nothing. `is_live` takes
+    /// addresses from before the collection as well as updated ones.
     fn scan_reachable_class_roots(&self, is_live: &dyn Fn(ObjectRef) -> bool, roots: &mut Roots);
 
-    /// Ends a trace that began with [`ClassRoots::Permanent`]. No instance of an unreached class may be looked at again.
+    /// Ends a trace that began with [`ClassRoots::Permanent`]. No instance of an unreached class may be looked at
+    /// again.
     fn unload_classes(&self);
 
-    /// Adds the roots of phantom strength, which a trace updates or sets to null. One pause may call this several times.
+    /// Adds the roots of phantom strength, which a trace updates or sets to null. One pause may call this several
+    /// times.
     fn scan_weak_roots(&self, roots: &mut Roots);
 }
 
 /// Where a root is, in words for a report.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum RootSite {
+    /// A local variable or an operand of a Java method.
     Frame {
+        /// The thread's name.
         thread: String,
+        /// The method's class and name.
         method: String,
+        /// The line of the source, if the class file has it.
         line: Option<u32>,
+        /// The index among the frame's locals and operands.
         slot: u32,
     },
+    /// A reference that the VM or native code holds on a thread's behalf.
     Handle {
+        /// The thread's name.
         thread: String,
     },
+    /// An object that a thread has locked.
     Locked {
+        /// The thread's name.
         thread: String,
     },
+    /// A part of a thread's own state, such as its pending exception.
     Thread {
+        /// The thread's name.
         thread: String,
     },
+    /// A static field.
     Static {
+        /// The name of the class that declares it.
         class: String,
+        /// The field's name.
         field: String,
     },
     /// A mirror, a resolved constant or the like. What a loader holds for itself has `loader 'NAME'` for its class.
     Class {
+        /// The class's name.
         class: String,
     },
+    /// A constant in compiled code.
     Code {
+        /// The method that was compiled.
         method: String,
     },
+    /// A JNI global reference.
     JniGlobal,
+    /// A JNI weak global reference.
     JniWeak,
+    /// An entry in the table of interned strings.
     InternedString,
     /// One of the VM's own tables, named to follow the words "the VM's".
     Vm(&'static str),
@@ -105,6 +128,7 @@ pub struct Roots {
 }
 
 impl Roots {
+    /// An empty buffer that records no sites.
     pub fn new() -> Self {
         Self::default()
     }
@@ -130,21 +154,29 @@ impl Roots {
         self.values.iter().enumerate().map(|(index, &value)| (Some(value), self.site(index)))
     }
 
+    /// The number of slots.
+    #[inline]
     pub fn len(&self) -> usize {
         self.slots.len()
     }
 
+    /// Whether it has no slot.
     pub fn is_empty(&self) -> bool {
         self.slots.is_empty()
     }
 
+    /// Where the root with this index is, if sites are recorded.
     pub fn site(&self, index: usize) -> Option<&RootSite> {
         self.sites.as_ref().map(|sites| &sites[index])
     }
 
+    /// Forgets all slots, and keeps the memory for the next scan.
     pub fn clear(&mut self) {
         self.slots.clear();
         self.values.clear();
+        if let Some(sites) = &mut self.sites {
+            sites.clear();
+        }
     }
 
     /// The slots from the `first` on.
@@ -153,6 +185,7 @@ impl Roots {
         self.slots[first..].iter().map(|slot| unsafe { Slot::at(*slot) })
     }
 
+    /// All slots, in the order in which they were pushed.
     pub fn slots(&self) -> impl Iterator<Item = &Slot> {
         self.slots_from(0)
     }

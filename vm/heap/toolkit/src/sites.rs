@@ -47,6 +47,7 @@ pub struct SiteTable {
 }
 
 impl SiteTable {
+    /// A table that knows nothing yet. It takes three times as much memory as the part of the heap in use.
     pub fn new(heap: &Reservation) -> Result<Self, HeapError> {
         Ok(Self {
             heap: heap.span(),
@@ -70,6 +71,7 @@ impl SiteTable {
         (0..memory.size().get() / WORD.get()).map(move |index| self.entry(memory.start + WORD * index))
     }
 
+    /// Notes where a new object was allocated, and forgets what was known of its memory.
     pub fn record_allocation(&self, object: Span, site: u32) {
         for entry in self.entries(object) {
             // Reading first leaves the shadow of a large primitive array untouched.
@@ -80,6 +82,7 @@ impl SiteTable {
         self.entry(object.start).set(site, ALLOCATION, self.allocations.fetch_add(1, Relaxed).wrapping_add(1));
     }
 
+    /// Notes that the code at `site` has stored `value` into a slot.
     pub fn record_store(&self, slot: Address, value: Option<ObjectRef>, site: u32) {
         self.entry(slot).set(site, bits_of(value), self.serial(value).unwrap_or(0));
     }
@@ -89,13 +92,15 @@ impl SiteTable {
         if !self.heap.contains(object.address()) {
             return None;
         }
-        Some(self.entry(object.address())).filter(|entry| entry.bits.load(Relaxed) == ALLOCATION)
+        let entry = self.entry(object.address());
+        (entry.bits.load(Relaxed) == ALLOCATION).then_some(entry)
     }
 
     fn serial(&self, value: Option<ObjectRef>) -> Option<u32> {
         Some(self.allocation(value?)?.serial.load(Relaxed))
     }
 
+    /// Where the object was allocated, if that is known.
     pub fn allocation_site(&self, object: ObjectRef) -> Option<u32> {
         Some(self.allocation(object)?.site.load(Relaxed))
     }

@@ -34,7 +34,13 @@ pub fn run<T: Send>(parts: &mut [T], job: impl Fn(&mut T) + Sync) -> CpuTime {
         };
         let threads: Vec<_> = others.iter_mut().map(spawn).filter_map(Result::ok).collect();
         job(own);
-        threads.into_iter().filter_map(|thread| thread.join().ok()).fold(CpuTime::default(), |sum, time| sum + time)
+        let mut cpu = CpuTime::default();
+        for thread in threads {
+            if let Ok(time) = thread.join() {
+                cpu += time;
+            }
+        }
+        cpu
     })
 }
 
@@ -49,6 +55,12 @@ pub fn gather<I: Sync, T: Send>(
     let batches = parking_lot::Mutex::new(items.chunks(grain.div_ceil(8)));
     let next_batch = || batches.lock().next();
     let mut lists: Vec<_> = (0..threads.min(items.len().div_ceil(grain))).map(|_| Vec::new()).collect();
-    let time = run(&mut lists, |list| std::iter::from_fn(next_batch).flatten().for_each(|item| visit(item, list)));
+    let time = run(&mut lists, |list| {
+        while let Some(batch) = next_batch() {
+            for item in batch {
+                visit(item, list);
+            }
+        }
+    });
     (lists.into_iter().flatten().collect(), time)
 }

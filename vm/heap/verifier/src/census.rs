@@ -1,4 +1,4 @@
-//! The first pass: walks every allocator's objects, and checks their headers.
+//! The first pass, a census: it walks the objects of every space, and checks their headers.
 
 use std::sync::atomic::Ordering::Relaxed;
 
@@ -18,6 +18,7 @@ pub(crate) enum Entry {
     Damaged(Box<Damage>),
 }
 
+/// A header or a filler that has failed a check.
 pub(crate) struct Damage {
     pub(crate) start: Address,
     pub(crate) check: &'static str,
@@ -42,31 +43,38 @@ struct Census<'a> {
 
 /// Reports every object, in no particular order.
 #[inline]
-pub(crate) fn walk(vm: &dyn Inspector, spaces: &HeapView<'_>, classes: &mut Classes, mut see: impl FnMut(Entry)) {
-    let mut census = Census { vm, classes, marks: spaces.marks };
-    for &space in &spaces.spaces {
-        space.for_each_run(&mut |run| census.walk_run(run, &mut see));
+pub(crate) fn walk(vm: &dyn Inspector, heap: &HeapView<'_>, classes: &mut Classes, mut visit: impl FnMut(Entry)) {
+    let mut census = Census { vm, classes, marks: heap.marks };
+    for &space in &heap.spaces {
+        space.for_each_run(&mut |run| census.walk_run(run, &mut visit));
         space.for_each_block(&mut |block| {
             if let Some(index) = block.index {
-                census.walk_index(space, block.span, index, &mut see);
+                census.walk_index(space, block.span, index, &mut visit);
             }
         });
     }
 }
 
-/// The two words at an aligned address in the used part of a space.
+/// The two words at the start of an object or a filler.
+struct RawHeader {
+    class: u32,
+    status: u32,
+}
+
+/// Reads them at an aligned address in the used part of a space.
 #[inline]
-fn header(room: Span) -> (u32, u32) {
+fn header(room: Span) -> RawHeader {
     let object = ObjectRef::at(room.start);
-    // SAFETY: every caller's `room` is a part of a pool that is aligned and not empty, so it has these two words.
-    unsafe { (object.word(0).load(Relaxed), object.word(4).load(Relaxed)) }
+    // SAFETY: every caller's `room` is a part of a block that is aligned and not empty, so it has these two words.
+    unsafe { RawHeader { class: object.class_word(), status: object.status().load(Relaxed) } }
 }
 
 impl Census<'_> {
     /// The size of the object at the start of `room`, if its header is sound and it ends within `room`.
     #[inline(always)]
     fn measure(&mut self, room: Span) -> Result<Bytes, Flaw> {
-        let (object, (class, word)) = (ObjectRef::at(room.start), header(room));
+        let object = ObjectRef::at(room.start);
+        let RawHeader { class, status: word } = header(room);
         let tag = word & status::TAG_MASK;
         if tag == status::FORWARDED {
             return Err(Flaw::Forwarded);
@@ -92,26 +100,33 @@ impl Census<'_> {
     /// The size of the filler at the start of `room`, if there is one.
     #[inline(always)]
     fn measure_filler(room: Span) -> Option<Result<Bytes, Flaw>> {
-        let (class, units) = header(room);
+        let RawHeader { class, status: units } = header(room);
         let size = OBJECT_ALIGNMENT * units as usize;
-        (class == FILLER).then(|| if units > 0 && size <= room.size() { Ok(size) } else { Err(Flaw::Filler) })
+        if class != FILLER {
+            None
+        } else if units > 0 && size <= room.size() {
+            Some(Ok(size))
+        } else {
+            Some(Err(Flaw::Filler))
+        }
     }
 
+    /// Walks a range in which objects and fillers lie end to end.
     #[inline]
-    fn walk_run(&mut self, mut rest: Span, see: &mut impl FnMut(Entry)) {
+    fn walk_run(&mut self, mut rest: Span, visit: &mut impl FnMut(Entry)) {
         let mut previous = None;
         while !rest.is_empty() {
             prefetch_ahead(rest.start);
             let measured = Self::measure_filler(rest).unwrap_or_else(|| {
                 let size = self.measure(rest)?;
                 previous = Some(rest.start);
-                see(Entry::Intact(ObjectRef::at(rest.start)));
+                visit(Entry::Intact(ObjectRef::at(rest.start)));
                 Ok(size)
             });
             match measured {
                 Ok(size) => rest.start += size,
                 Err(flaw) => {
-                    see(self.damage(flaw, rest, previous.take()));
+                    visit(self.damage(flaw, rest, previous.take()));
                     rest.start = self.next_plausible(rest);
                 }
             }
@@ -133,8 +148,9 @@ impl Census<'_> {
         }
     }
 
+    /// Visits the objects that a block's bitmap names.
     #[inline]
-    fn walk_index(&mut self, space: &dyn Space, block: Span, index: Index<'_>, see: &mut impl FnMut(Entry)) {
+    fn walk_index(&mut self, space: &dyn Space, block: Span, index: Index<'_>, visit: &mut impl FnMut(Entry)) {
         let fits = |start: Address, size: Bytes| match index.sizes {
             CellSizes::Between(too_small, largest) => too_small < size && size <= largest,
             CellSizes::Ask => space.cell_fits(block, start, size),
@@ -142,8 +158,8 @@ impl Census<'_> {
         for start in index.starts.iter(block) {
             prefetch_ahead(start);
             let room = Span::new(start, block.end);
-            see(match self.measure(room) {
-                Err(_) if index.may_be_fillers && header(room).0 == FILLER => continue,
+            visit(match self.measure(room) {
+                Err(_) if index.may_be_fillers && header(room).class == FILLER => continue,
                 Ok(size) if fits(start, size) => Entry::Intact(ObjectRef::at(start)),
                 Ok(size) => self.damage(Flaw::Size(size), room, None),
                 Err(flaw) => self.damage(flaw, room, None),
@@ -151,10 +167,11 @@ impl Census<'_> {
         }
     }
 
-    /// `previous` is the object that the walk came from. If its size is wrong, it is the real culprit.
+    /// Describes a flaw at the start of `room`. `previous` is the object that the walk came from: if its size is wrong,
+    /// it is the real culprit.
     #[cold]
     fn damage(&mut self, flaw: Flaw, room: Span, previous: Option<Address>) -> Entry {
-        let (class, word) = header(room);
+        let RawHeader { class, status: word } = header(room);
         let (check, problem) = match flaw {
             Flaw::Forwarded => (check::HEADERS, "a header is marked as forwarded"),
             Flaw::NoClass => (check::HEADERS, "a class word names no loaded class"),
@@ -167,7 +184,7 @@ impl Census<'_> {
             detail += &format!(", size {size}");
         }
         if let Some(previous) = previous {
-            let name = self.vm.class_name(header(Span::new(previous, room.end)).0);
+            let name = self.vm.class_name(header(Span::new(previous, room.end)).class);
             detail += &format!("; the object before it is {name} at {previous}");
         }
         let place =

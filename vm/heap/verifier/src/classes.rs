@@ -14,8 +14,9 @@ pub(crate) struct Classes {
     fitting: Box<[[u32; 3]; 1 << FITTING_BITS]>,
 }
 
+/// Multiplicative hashing to an index of so many bits.
 #[inline]
-fn scatter(key: u32, bits: u32) -> usize {
+fn hash(key: u32, bits: u32) -> usize {
     (key.wrapping_mul(0x9E37_79B1) >> (u32::BITS - bits)) as usize
 }
 
@@ -38,7 +39,7 @@ impl Classes {
     /// The descriptor, if `word` is the class word of a loaded class.
     #[inline]
     pub(crate) fn descriptor(&mut self, vm: &dyn Inspector, word: u32) -> Option<&'static Descriptor> {
-        let entry = &mut self.known[scatter(word, KNOWN_BITS)];
+        let entry = &mut self.known[hash(word, KNOWN_BITS)];
         if word == 0 || *entry != word && !vm.is_class(word) {
             return None;
         }
@@ -51,7 +52,7 @@ impl Classes {
     #[inline]
     pub(crate) fn fits(&mut self, vm: &dyn Inspector, holder: u32, offset: u32, target: u32) -> bool {
         let key = [holder, offset, target];
-        let entry = &mut self.fitting[scatter(holder.wrapping_add(offset) ^ target.rotate_left(13), FITTING_BITS)];
+        let entry = &mut self.fitting[hash(holder.wrapping_add(offset) ^ target.rotate_left(13), FITTING_BITS)];
         if entry[0] == holder && entry[1] == offset && entry[2] == target {
             return true;
         }

@@ -5,7 +5,7 @@ use std::collections::{HashMap, HashSet};
 use cortado_toolkit::check::{self, ObjectSet, Place};
 use cortado_toolkit::fault::Edge;
 use cortado_toolkit::sites::LastStore;
-use cortado_toolkit::{Address, Bytes, ClassRoots, ObjectRef, RootSite, Roots, Slot};
+use cortado_toolkit::{Address, Bytes, ClassRoots, ObjectRef, RootSite, Roots};
 
 use crate::Subject;
 use crate::findings::{Findings, Group, Repair};
@@ -20,6 +20,12 @@ const LONGEST_PATH: usize = 16;
 enum Arrival {
     Root(usize),
     Field { step: usize, offset: usize },
+}
+
+/// An object that the search has come to.
+struct Step {
+    object: ObjectRef,
+    arrival: Arrival,
 }
 
 struct Diagnosis<'a> {
@@ -50,8 +56,14 @@ pub(crate) fn report(
     } else {
         Outcome::BeyondRepair
     };
-    let (collection, pause, phase) = (subject.event.id, Some(subject.event.title()), subject.point.to_string());
-    Report { collection, pause, phase, errors: findings.total, problems, outcome }
+    Report {
+        collection: subject.event.id,
+        pause: Some(subject.event.title()),
+        phase: subject.point.to_string(),
+        errors: findings.total,
+        problems,
+        outcome,
+    }
 }
 
 fn holder_of(place: Place) -> Option<ObjectRef> {
@@ -101,10 +113,13 @@ impl Diagnosis<'_> {
         let finding = &group.first;
         let mut problem = Problem::new(group.check, finding.problem);
         problem.count = group.count;
-        problem.detail = Some(finding.detail.clone()).filter(|detail| !detail.is_empty());
-        problem.value = finding.value.map(|value| (value.address(), self.whereabouts(value)));
+        if !finding.detail.is_empty() {
+            problem.detail = Some(finding.detail.clone());
+        }
+        problem.value = finding.value.map(|value| (value.address(), self.describe_value(value)));
         if let Some(object) = holder_of(finding.place) {
-            let (class, allocator) = (self.class_name(object), self.allocator(object.address()));
+            let class = self.class_name(object);
+            let allocator = self.locate(object.address());
             problem.holder = Some(Holder { address: object.address(), class, allocator, field: None, index: None });
             problem.path = paths.get(&object).cloned().unwrap_or_default();
             let site = self.subject.sites.and_then(|sites| sites.allocation_site(object));
@@ -114,7 +129,9 @@ impl Diagnosis<'_> {
             (Place::Field { holder, offset }, Some(described)) => {
                 let (class, _) = self.inspect(holder).expect("a field's holder is intact");
                 described.index = element_index(class, offset);
-                described.field = described.index.is_none().then(|| self.subject.vm.field_name(class, offset as u32));
+                if described.index.is_none() {
+                    described.field = Some(self.subject.vm.field_name(class, offset as u32));
+                }
                 self.describe_last_store(holder, offset, &mut problem);
             }
             (Place::Root(slot), _) => {
@@ -122,14 +139,14 @@ impl Diagnosis<'_> {
                     self.roots.record().position(|(root, _)| root == slot).and_then(|index| self.roots.site(index));
                 problem.root = Some(site.cloned().unwrap_or(RootSite::Vm("root that a second scan no longer finds")));
             }
-            (Place::Memory(address), _) => problem.memory = Some((address, self.allocator(address))),
+            (Place::Memory(address), _) => problem.memory = Some((address, self.locate(address))),
             _ => {}
         }
         problem
     }
 
-    /// The allocator and the pool that hold an address.
-    fn allocator(&self, address: Address) -> String {
+    /// Names the space and the allocator that hold an address.
+    fn locate(&self, address: Address) -> String {
         let heap = self.subject.heap;
         match heap.spaces.iter().find_map(|space| space.locate(address)) {
             Some(place) => place,
@@ -142,7 +159,8 @@ impl Diagnosis<'_> {
     fn enclosing(&self, value: ObjectRef) -> Option<ObjectRef> {
         let extent = self.intact.extents().iter().find(|extent| extent.contains(value.address()))?;
         let object = ObjectRef::at(self.intact.bits().last_between(extent.start, value.address())?);
-        self.inspect(object).filter(|&(_, size)| value.address() < object.address() + size).map(|_| object)
+        let (_, size) = self.inspect(object)?;
+        (value.address() < object.address() + size).then_some(object)
     }
 
     /// The copy that a forwarding address in evacuated memory still leads to.
@@ -152,8 +170,9 @@ impl Diagnosis<'_> {
     }
 
     /// What the owning allocator knows of a reference.
-    fn whereabouts(&self, value: ObjectRef) -> String {
-        let (address, allocator) = (value.address(), self.allocator(value.address()));
+    fn describe_value(&self, value: ObjectRef) -> String {
+        let address = value.address();
+        let allocator = self.locate(address);
         if let Some(object) = self.enclosing(value) {
             return match (address - object.address()).get() {
                 0 => format!("{}, in {allocator}", self.class_name(object).unwrap_or_default()),
@@ -172,14 +191,17 @@ impl Diagnosis<'_> {
     /// A shortest path to each of `goals` that can be reached, by breadth-first search through intact objects.
     fn paths(&self, mut goals: HashSet<ObjectRef>, seen: &mut ObjectSet) -> HashMap<ObjectRef, Vec<String>> {
         seen.reset(self.intact.extents().to_vec());
-        let (mut steps, mut found) = (Vec::<(ObjectRef, Arrival)>::new(), Vec::new());
+        // The search's queue, which keeps all that has passed through it, and the indices of the goals in that.
+        let mut steps: Vec<Step> = Vec::new();
+        let mut found = Vec::new();
+        // It tells whether all goals have been found.
         let mut arrive = |steps: &mut Vec<_>, object: ObjectRef, arrival: Arrival| {
             let is_goal = goals.remove(&object);
             if is_goal {
                 found.push(steps.len());
             }
             if self.intact.contains(object) && seen.insert(object) || is_goal {
-                steps.push((object, arrival));
+                steps.push(Step { object, arrival });
             }
             goals.is_empty()
         };
@@ -188,46 +210,48 @@ impl Diagnosis<'_> {
             done = arrive(&mut steps, root, Arrival::Root(index));
         }
         let mut step = 0;
-        while let Some(&(holder, _)) = steps.get(step).filter(|_| !done) {
-            let visit = |slot: &Slot| {
-                let offset = holder.offset_of(slot);
-                done |= self
-                    .subject
-                    .codec
-                    .read(slot)
-                    .is_some_and(|target| arrive(&mut steps, target, Arrival::Field { step, offset }));
-            };
+        while !done && step < steps.len() {
+            let holder = steps[step].object;
             if self.intact.contains(holder) {
                 // SAFETY: the holder is intact.
-                unsafe { holder.slots() }.for_each(visit);
+                for slot in unsafe { holder.slots() } {
+                    if let Some(target) = self.subject.codec.read(slot) {
+                        done |= arrive(&mut steps, target, Arrival::Field { step, offset: holder.offset_of(slot) });
+                    }
+                }
             }
             step += 1;
         }
-        found.into_iter().map(|last| (steps[last].0, self.spell_path(&steps, last))).collect()
+        found.into_iter().map(|last| (steps[last].object, self.describe_path(&steps, last))).collect()
     }
 
-    fn spell_path(&self, steps: &[(ObjectRef, Arrival)], last: usize) -> Vec<String> {
-        let earlier = |&step: &usize| if let Arrival::Field { step, .. } = steps[step].1 { Some(step) } else { None };
-        let mut path: Vec<usize> = std::iter::successors(Some(last), earlier).collect();
+    fn describe_path(&self, steps: &[Step], last: usize) -> Vec<String> {
+        let mut path = vec![last];
+        let mut current = last;
+        while let Arrival::Field { step, .. } = steps[current].arrival {
+            path.push(step);
+            current = step;
+        }
         path.reverse();
-        let spell = |&step: &usize| {
-            let from = match steps[step].1 {
+        let describe = |&step: &usize| {
+            let from = match steps[step].arrival {
                 Arrival::Root(index) => self.roots.site(index).map(RootSite::to_string),
                 Arrival::Field { step, offset } => {
-                    self.inspect(steps[step].0).map(|(class, _)| slot_name(self.subject.vm, class, offset))
+                    self.inspect(steps[step].object).map(|(class, _)| slot_name(self.subject.vm, class, offset))
                 }
             };
-            format!("{} -> {}", from.unwrap_or_default(), self.name(steps[step].0))
+            format!("{} -> {}", from.unwrap_or_default(), self.name(steps[step].object))
         };
         if path.len() <= LONGEST_PATH {
-            return path.iter().map(spell).collect();
+            return path.iter().map(describe).collect();
         }
-        let (first, last) = (&path[..LONGEST_PATH / 2], &path[path.len() - LONGEST_PATH / 2..]);
+        let first = &path[..LONGEST_PATH / 2];
+        let last = &path[path.len() - LONGEST_PATH / 2..];
         let gap = format!("... {} more ...", path.len() - LONGEST_PATH);
-        first.iter().map(spell).chain([gap]).chain(last.iter().map(spell)).collect()
+        first.iter().map(describe).chain([gap]).chain(last.iter().map(describe)).collect()
     }
 
-    /// False if it cannot be done.
+    /// Makes one repair, and tells whether that could be done.
     fn mend(&self, repair: &Repair) -> bool {
         match *repair {
             Repair::Slot { check, place, value } => {
@@ -255,8 +279,8 @@ impl Diagnosis<'_> {
             Place::Field { holder, offset } => {
                 let class = |object| self.inspect(object).map_or(0, |(class, _)| class);
                 let target = meant.filter(|&target| vm.fits(class(holder), offset as u32, class(target)));
-                // SAFETY: the holder and the target are intact, the finding came from the holder's slot at `offset`, and the
-                // world is stopped.
+                // SAFETY: the holder and the target are intact, the finding came from the holder's slot at `offset`,
+                // and the world is stopped.
                 unsafe {
                     codec.write(holder.slot_at(offset), target);
                     if let (Some(set), Some(target)) = (remembered_set, target)

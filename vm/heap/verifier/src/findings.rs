@@ -7,9 +7,9 @@ use cortado_toolkit::check::{self, Finding, Place};
 
 use crate::VerifierOptions;
 
-/// Findings with the same problem and the same kin are reported as one.
+/// Findings with the same problem and the same key are reported as one.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-enum Kin {
+enum GroupKey {
     Root(usize),
     /// All elements of an array class count as one field.
     Field {
@@ -19,7 +19,7 @@ enum Kin {
     Any,
 }
 
-impl Kin {
+impl GroupKey {
     fn of(place: Place) -> Self {
         match place {
             Place::Root(slot) => Self::Root(slot.get()),
@@ -33,7 +33,7 @@ impl Kin {
     }
 }
 
-/// Like findings.
+/// Findings that are reported as one.
 pub(crate) struct Group {
     pub(crate) check: &'static str,
     pub(crate) first: Finding,
@@ -48,10 +48,11 @@ pub(crate) enum Repair {
     Invariant { index: usize, place: Place },
 }
 
+/// All that one verification has found so far.
 pub(crate) struct Findings<'a> {
     pub(crate) options: &'a VerifierOptions,
     pub(crate) groups: Vec<Group>,
-    index: HashMap<(&'static str, Kin), usize>,
+    index: HashMap<(&'static str, GroupKey), usize>,
     pub(crate) total: usize,
     /// Empty unless the VM is to go on.
     pub(crate) repairs: Vec<Repair>,
@@ -94,7 +95,7 @@ impl<'a> Findings<'a> {
 
     fn group(&mut self, check: &'static str, finding: Finding) {
         self.total += 1;
-        let key = (finding.problem, Kin::of(finding.place));
+        let key = (finding.problem, GroupKey::of(finding.place));
         if let Some(&group) = self.index.get(&key) {
             self.groups[group].count += 1;
         } else if self.groups.len() < self.options.report_limit {

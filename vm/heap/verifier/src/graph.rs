@@ -1,7 +1,7 @@
 //! The `graph` check: a collection must change nothing but addresses, and referents that it clears.
 //!
 //! Before the collection, the heap is copied. After it, the copy and the heap are traversed side by side from the same
-//! roots. That pairs every surviving object with its former self without trusting the collector's forwarding addresses.
+//! roots. That pairs every surviving object with its original without trusting the collector's forwarding addresses.
 
 use std::collections::HashMap;
 use std::sync::atomic::Ordering::Relaxed;
@@ -12,12 +12,16 @@ use cortado_toolkit::pages::{self, Reservation, SideTable};
 use cortado_toolkit::pinned::Pinned;
 use cortado_toolkit::prefetch::{PrefetchQueue, prefetch_object};
 use cortado_toolkit::{
-    ARRAY_LENGTH_OFFSET, Address, Bytes, EXTRA_WORD_OFFSET, HEADER_BYTES, HeapError, ObjectRef, Shape, Slot, Span,
-    Strength, status,
+    ARRAY_LENGTH_OFFSET, Address, Bytes, EXTRA_WORD_OFFSET, HEADER_BYTES, HeapError, ObjectRef, STATUS_OFFSET, Shape,
+    Slot, Span, Strength, status,
 };
 
 use crate::Subject;
 use crate::findings::Findings;
+
+/// The offsets of the two words of a header.
+const CLASS_WORD: usize = 0;
+const STATUS_WORD: usize = STATUS_OFFSET as usize;
 
 /// The heap as it was before a collection.
 pub(crate) struct GraphCopy {
@@ -33,7 +37,8 @@ pub(crate) struct GraphCopy {
 
 impl GraphCopy {
     pub(crate) fn new(heap: &Reservation) -> Result<Self, HeapError> {
-        let (image, objects) = (SideTable::new(heap, 1)?, ObjectSet::new(heap)?);
+        let image = SideTable::new(heap, 1)?;
+        let objects = ObjectSet::new(heap)?;
         image.prefer_huge_pages();
         Ok(Self { heap: heap.span(), image, objects, roots: Vec::new(), collection: None, largest: Bytes::ZERO })
     }
@@ -48,10 +53,11 @@ impl GraphCopy {
     }
 
     /// The reference that the object had when the copy was taken.
-    fn reference_to(&self, former: Former) -> ObjectRef {
-        ObjectRef::at(self.heap.start + (former.0 - self.image.span().start))
+    fn reference_to(&self, original: Original) -> ObjectRef {
+        ObjectRef::at(self.heap.start + (original.0 - self.image.span().start))
     }
 
+    /// Copies every block of the heap, the set of its objects, and the roots.
     pub(crate) fn take(&mut self, subject: &Subject<'_>, intact: &ObjectSet) {
         let mut copied = Bytes::ZERO;
         for space in &subject.heap.spaces {
@@ -66,7 +72,7 @@ impl GraphCopy {
         self.largest = self.largest.max(copied);
         self.objects.reset(intact.extents().to_vec());
         for &extent in intact.extents() {
-            self.objects.bits().copy_from(&intact.bits(), extent);
+            self.objects.bits().copy_from(intact.bits(), extent);
         }
         self.roots.clear();
         self.roots.extend(subject.roots.record());
@@ -89,7 +95,6 @@ impl GraphCopy {
             return;
         }
         seen.reset(intact.extents().to_vec());
-        let (pending, referents) = Default::default();
         let mut comparison = Comparison {
             copy: self,
             codec: subject.codec,
@@ -98,11 +103,12 @@ impl GraphCopy {
             intact,
             paired: seen,
             findings,
-            pending,
-            referents,
+            pending: Vec::new(),
+            referents: Vec::new(),
         };
         // The roots come in the same order as before, less those of unloaded classes.
-        let (mut next, mut positions) = (0, None::<HashMap<Address, usize>>);
+        let mut next = 0;
+        let mut positions: Option<HashMap<Address, usize>> = None;
         for (slot, after) in subject.roots.record() {
             if self.roots.get(next).is_none_or(|&(expected, _)| expected != slot) {
                 let all = || self.roots.iter().enumerate().map(|(position, &(slot, _))| (slot, position)).collect();
@@ -128,14 +134,15 @@ impl GraphCopy {
     }
 }
 
-/// An object in the copy. Once it is paired, its status word says forwarded and its class word is its partner.
+/// An object in the copy. Once it is paired, its status word says forwarded, and its class word holds the object that
+/// it has become.
 #[derive(Clone, Copy)]
-struct Former(Address);
+struct Original(Address);
 
-impl Former {
+impl Original {
     #[inline]
     fn get(self, offset: usize) -> u32 {
-        // SAFETY: a former object lies in the image, and only offsets within its size are used.
+        // SAFETY: an original lies in the image, and only offsets within its size are used.
         unsafe { (self.0 + Bytes::new(offset)).as_ptr::<u32>().read() }
     }
 
@@ -146,12 +153,12 @@ impl Former {
     }
 
     #[inline]
-    fn partner(self) -> Option<ObjectRef> {
-        ObjectRef::from_bits(self.get(0)).filter(|_| self.get(4) == status::FORWARDED)
+    fn survivor(self) -> Option<ObjectRef> {
+        if self.get(STATUS_WORD) == status::FORWARDED { ObjectRef::from_bits(self.get(CLASS_WORD)) } else { None }
     }
 
-    /// Reads a slot here and in `holder`, the same object today. The slot here then takes today's value, so that the two
-    /// bodies can be compared as plain bits.
+    /// Reads a slot here and in `holder`, the same object after the collection. The slot here then takes the new value,
+    /// so that the two bodies can be compared as plain bits.
     #[inline]
     fn exchange(self, codec: Codec, holder: ObjectRef, slot: &Slot) -> Edge {
         let offset = holder.offset_of(slot);
@@ -186,7 +193,7 @@ struct Comparison<'a, 'o> {
     has_extra_word: bool,
     pinned: &'a Pinned,
     intact: &'a ObjectSet,
-    /// The objects of today that have a former self.
+    /// The objects after the collection that have an original.
     paired: &'a mut ObjectSet,
     findings: &'a mut Findings<'o>,
     /// The slots whose targets are still to be paired.
@@ -197,62 +204,73 @@ struct Comparison<'a, 'o> {
 
 impl Comparison<'_, '_> {
     #[inline]
-    fn former(&self, object: ObjectRef) -> Option<Former> {
-        self.copy.objects.contains(object).then(|| Former(self.copy.image_of(object.address())))
+    fn original(&self, object: ObjectRef) -> Option<Original> {
+        self.copy.objects.contains(object).then(|| Original(self.copy.image_of(object.address())))
     }
 
     fn pair_root(&mut self, slot: Address, before: ObjectRef, after: ObjectRef) {
         if let Err(problem) = self.pair(Some(before), Some(after)) {
-            self.blame(problem, Place::Root(slot), Some(before), Some(after));
+            self.report(problem, Place::Root(slot), Some(before), Some(after));
         }
     }
 
-    /// Takes it that `before` and `after` are one object, and compares the two if that is news.
+    /// Takes it that `before` and `after` are one object, and compares the two if they have not been paired yet.
     #[inline(always)]
     fn pair(&mut self, before: Option<ObjectRef>, after: Option<ObjectRef>) -> Result<(), &'static str> {
-        let (before, after) = before.zip(after).ok_or("a reference has become null, or is null no more")?;
+        let (Some(before), Some(after)) = (before, after) else {
+            return Err("a reference has become null, or is null no more");
+        };
         // What was no object before the collection has nothing to be compared with.
-        let Some(former) = self.former(before) else { return Ok(()) };
-        if let Some(partner) = former.partner() {
-            return if partner == after { Ok(()) } else { Err("references to one object now lead to different ones") };
+        let Some(original) = self.original(before) else { return Ok(()) };
+        if let Some(survivor) = original.survivor() {
+            return if survivor == after { Ok(()) } else { Err("references to one object now lead to different ones") };
         }
         if !self.intact.contains(after) {
             return Err("a reference has lost its object");
         }
         // SAFETY: `after` is intact, and its length is read only if it is an array.
-        let (class, word, length) = unsafe {
-            let length = after.descriptor().element_log2().map(|_| after.array_length());
-            (after.class_word(), after.status().load(Relaxed), length)
-        };
-        if former.get(0) != class || length.is_some_and(|length| length != former.get(ARRAY_LENGTH_OFFSET as usize)) {
+        let class = unsafe { after.class_word() };
+        // SAFETY: as above.
+        let word = unsafe { after.status() }.load(Relaxed);
+        // SAFETY: as above.
+        let length = unsafe { after.descriptor().element_log2().map(|_| after.array_length()) };
+        if original.get(CLASS_WORD) != class
+            || length.is_some_and(|length| length != original.get(ARRAY_LENGTH_OFFSET as usize))
+        {
             return Err("a reference now leads to an object of another class or length");
         }
         if !self.paired.insert(after) {
             return Err("references to different objects now lead to the same one");
         }
         // The VM may deflate a monitor during a pause.
-        if (former.get(4) ^ word) & !status::AGE_MASK != 0 && former.get(4) & status::TAG_MASK != status::INFLATED {
-            self.blame_word("an identity hash or a lock has changed", Place::Object(after), former.get(4), word);
+        if (original.get(STATUS_WORD) ^ word) & !status::AGE_MASK != 0
+            && original.get(STATUS_WORD) & status::TAG_MASK != status::INFLATED
+        {
+            self.report_word(
+                "an identity hash or a lock has changed",
+                Place::Object(after),
+                original.get(STATUS_WORD),
+                word,
+            );
         }
-        // SAFETY: `after` is intact, and its former self has the same class and length.
-        unsafe { self.compare_bodies(former, after) };
-        former.set(0, after.bits());
-        former.set(4, status::FORWARDED);
+        // SAFETY: `after` is intact, and its original has the same class and length.
+        unsafe { self.compare_bodies(original, after) };
+        original.set(CLASS_WORD, after.bits());
+        original.set(STATUS_WORD, status::FORWARDED);
         Ok(())
     }
 
     fn drain(&mut self) {
         let mut arriving = PrefetchQueue::new();
-        loop {
-            while !arriving.is_full()
-                && let Some(edge) = self.pending.pop()
-            {
-                prefetch_object(edge.before.map_or(Address::default(), |before| self.copy.image_of(before.address())));
-                arriving.push(edge, edge.after.map_or(Address::default(), ObjectRef::address));
-            }
-            let Some(edge) = arriving.pop() else { break };
+        let copy = self.copy;
+        // The queue prefetches the object as it is now, and this prefetches its original.
+        let address_of = |edge: Edge| {
+            prefetch_object(edge.before.map_or(Address::default(), |before| copy.image_of(before.address())));
+            edge.after.map_or(Address::default(), ObjectRef::address)
+        };
+        while let Some(edge) = arriving.refill_and_pop(|| self.pending.pop(), address_of) {
             if let Err(problem) = self.pair(edge.before, edge.after) {
-                self.blame(problem, edge.place(), edge.before, edge.after);
+                self.report(problem, edge.place(), edge.before, edge.after);
             }
         }
     }
@@ -260,36 +278,38 @@ impl Comparison<'_, '_> {
     /// Queues the references, and compares all else bit by bit.
     ///
     /// # Safety
-    /// `object` is an object, and `former` has its class and size.
+    /// `object` is an object, and `original` has its class and size.
     #[inline(always)]
-    unsafe fn compare_bodies(&mut self, former: Former, object: ObjectRef) {
+    unsafe fn compare_bodies(&mut self, original: Original, object: ObjectRef) {
         // SAFETY: the descriptor tells where the slots are, and both bodies have `words` words.
         unsafe {
             if let Shape::Reference { strength, referent, next } = object.descriptor().shape() {
-                self.referents.push(former.exchange(self.codec, object, object.slot(referent)));
+                self.referents.push(original.exchange(self.codec, object, object.slot(referent)));
                 // A final reference that the collection has made inactive points to itself.
                 if strength == Strength::Final
-                    && former.get(next as usize) == 0
+                    && original.get(next as usize) == 0
                     && self.codec.read(object.slot(next)) == Some(object)
                 {
                     let itself = Slot::null();
-                    self.codec.write(&itself, Some(self.copy.reference_to(former)));
-                    former.set(next as usize, itself.atomic().load(Relaxed));
+                    self.codec.write(&itself, Some(self.copy.reference_to(original)));
+                    original.set(next as usize, itself.atomic().load(Relaxed));
                 }
             }
             // The extra header word is the collector's to change.
             if self.has_extra_word {
-                former.set(EXTRA_WORD_OFFSET as usize, object.word(EXTRA_WORD_OFFSET).load(Relaxed));
+                original.set(EXTRA_WORD_OFFSET as usize, object.word(EXTRA_WORD_OFFSET).load(Relaxed));
             }
             let words = object.size().get() / 8;
             for slot in object.strong_slots() {
-                let edge = former.exchange(self.codec, object, slot);
+                let edge = original.exchange(self.codec, object, slot);
                 if edge.before.or(edge.after).is_some() {
                     self.pending.push(edge);
                 }
             }
             let body = |start: Address| std::slice::from_raw_parts(start.as_ptr::<u64>().add(1), words - 1);
-            let (before, after) = (body(former.0), body(object.address()));
+            let before = body(original.0);
+            let after = body(object.address());
+            // A short body is compared inline, since a call of `memcmp` would cost more.
             let same = if words <= 8 {
                 before.iter().zip(after).all(|(before, after)| before == after)
             } else {
@@ -297,25 +317,28 @@ impl Comparison<'_, '_> {
             };
             // Native code goes on writing to a pinned array during the pause.
             if !same && !self.pinned.contains(object) {
-                self.blame_contents(object, before, after);
+                self.report_contents(object, before, after);
             }
         }
     }
 
     fn check_pinned(&mut self) {
         for &before in self.pinned.all() {
-            if let Some(after) = self.former(before).and_then(Former::partner)
+            if let Some(after) = self.original(before).and_then(Original::survivor)
                 && after != before
             {
-                self.blame("a pinned object has moved", Place::Object(after), Some(before), None);
+                self.report("a pinned object has moved", Place::Object(after), Some(before), None);
             }
         }
     }
 
     fn check_cleared_referents(&mut self) {
         for index in 0..self.referents.len() {
-            let edge @ Edge { before, after: None, .. } = self.referents[index] else { continue };
-            if let Some(survivor) = before.and_then(|before| self.former(before)?.partner()) {
+            let edge = self.referents[index];
+            if edge.after.is_none()
+                && let Some(before) = edge.before
+                && let Some(survivor) = self.original(before).and_then(Original::survivor)
+            {
                 let problem = "a referent was cleared although it is strongly reachable";
                 let detail = format!("the referent is now at {survivor:?}");
                 self.findings.add(check::GRAPH, Finding::new(problem, edge.place()).with_detail(detail));
@@ -324,25 +347,26 @@ impl Comparison<'_, '_> {
     }
 
     #[cold]
-    fn blame(&mut self, problem: &'static str, place: Place, before: Option<ObjectRef>, after: Option<ObjectRef>) {
-        let detail = before.map_or("it was null before the collection".to_owned(), |before| {
-            format!("it was {before:?} before the collection")
-        });
+    fn report(&mut self, problem: &'static str, place: Place, before: Option<ObjectRef>, after: Option<ObjectRef>) {
+        let detail = match before {
+            Some(before) => format!("it was {before:?} before the collection"),
+            None => "it was null before the collection".to_owned(),
+        };
         self.findings.add(check::GRAPH, Finding::new(problem, place).with_value(after).with_detail(detail));
     }
 
     #[cold]
-    fn blame_word(&mut self, problem: &'static str, place: Place, before: u32, after: u32) {
+    fn report_word(&mut self, problem: &'static str, place: Place, before: u32, after: u32) {
         let detail = format!("the word was {before:#010x} before the collection, and is {after:#010x} now");
         self.findings.add(check::GRAPH, Finding::new(problem, place).with_detail(detail));
     }
 
     #[cold]
-    fn blame_contents(&mut self, holder: ObjectRef, before: &[u64], after: &[u64]) {
+    fn report_contents(&mut self, holder: ObjectRef, before: &[u64], after: &[u64]) {
         let Some(index) = before.iter().zip(after).position(|(before, after)| before != after) else { return };
         let byte = (before[index] ^ after[index]).trailing_zeros() / 8;
         let place = Place::Field { holder, offset: HEADER_BYTES as usize + index * 8 + byte as usize };
         let half = |word: u64| (word >> (byte / 4 * 32)) as u32;
-        self.blame_word("primitive contents have changed", place, half(before[index]), half(after[index]));
+        self.report_word("primitive contents have changed", place, half(before[index]), half(after[index]));
     }
 }

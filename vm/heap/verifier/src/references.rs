@@ -1,7 +1,8 @@
 //! The second pass: every root, and every reference in every intact object.
 //!
-//! Each intact object came from an allocator that contains it and has it live, so one bit answers both stages for
-//! nearly every reference. Only the others are put to the allocators, whose answers then say what is wrong.
+//! A reference is sound if some space contains it, and says that a live object starts there. Each intact object has
+//! come from a space, so one bit answers both questions for nearly every reference. Only the others are put to the
+//! spaces, whose answers then say what is wrong.
 
 use cortado_toolkit::barrier::{Codec, RememberedSet};
 use cortado_toolkit::check::{self, Finding, ObjectSet, Place};
@@ -13,9 +14,9 @@ use crate::classes::Classes;
 use crate::findings::Findings;
 use crate::{Inspector, Subject};
 
-/// A reference to an intact object, whose class is still to be held against the declared one.
+/// A reference to an intact object, whose class is still to be compared with the declared one.
 #[derive(Clone, Copy)]
-struct Typed {
+struct PendingTypeCheck {
     slot: &'static Slot,
     holder: ObjectRef,
     target: ObjectRef,
@@ -54,8 +55,10 @@ pub(crate) fn check(
     };
     if options.selects(check::ROOTS) {
         for slot in subject.roots.slots().chain(subject.weak_roots.slots()) {
-            if let Some(target) = slot.get().filter(|&target| !pass.is_surely_live(target)) {
-                pass.judge(check::ROOTS, Place::Root(slot.address()), target);
+            if let Some(target) = slot.get()
+                && !pass.is_surely_live(target)
+            {
+                pass.diagnose(check::ROOTS, Place::Root(slot.address()), target);
             }
         }
     }
@@ -79,21 +82,21 @@ impl Pass<'_, '_> {
         self.heap.marks.is_none_or(|marks| marks.get(object.address()))
     }
 
-    /// The two stages, `contains` and `is_live`.
+    /// Asks the spaces what is wrong with a reference that leads to no intact, live object, and reports it.
     #[cold]
-    fn judge(&mut self, check: &'static str, place: Place, target: ObjectRef) {
+    fn diagnose(&mut self, check: &'static str, place: Place, target: ObjectRef) {
         let address = target.address();
         let problem = match self.heap.owner(address) {
             None if self.heap.condemned.contains(address) => "a reference still leads into from-space",
             None => "a reference lies in no allocator's pool",
             // A damaged header is reported once, and not again for each reference to it.
             Some(_) if self.damaged.binary_search(&address).is_ok() => return,
-            Some(owner) if !owner.is_live(address, &self.intact.bits()) => {
+            Some(owner) if !owner.is_live(address, self.intact.bits()) => {
                 "a reference is not the start of a live object"
             }
             Some(_) => "a reference from a root or a marked object leads to an unmarked one",
         };
-        self.blame(check, problem, place, target);
+        self.report(check, problem, place, target);
     }
 
     #[inline(never)]
@@ -112,15 +115,18 @@ impl Pass<'_, '_> {
                     continue;
                 }
                 // SAFETY: the holder is intact.
-                let (slots, referent) = unsafe { (holder.strong_slots(), holder.referent()) };
+                let slots = unsafe { holder.strong_slots() };
+                // SAFETY: as above.
+                let referent = unsafe { holder.referent() };
                 for slot in slots {
-                    if let Some(typed) = self.check_slot(holder, slot, remembered_targets).filter(|_| check_types)
+                    if let Some(typed) = self.check_slot(holder, slot, remembered_targets)
+                        && check_types
                         && let Some(arrived) = arriving.push(typed, typed.target.address())
                     {
                         self.check_type(arrived);
                     }
                 }
-                if let Some(slot) = referent.filter(|_| with_referents) {
+                if with_referents && let Some(slot) = referent {
                     self.check_slot(holder, slot, remembered_targets);
                 }
             }
@@ -130,18 +136,24 @@ impl Pass<'_, '_> {
         }
     }
 
-    /// The remembered set is asked about a reference that leads into `remembered_targets`.
+    /// Checks one slot, and returns its reference if that is sound. The remembered set is asked about a reference that
+    /// leads into `remembered_targets`.
     #[inline(always)]
-    fn check_slot(&mut self, holder: ObjectRef, slot: &'static Slot, remembered_targets: Span) -> Option<Typed> {
+    fn check_slot(
+        &mut self,
+        holder: ObjectRef,
+        slot: &'static Slot,
+        remembered_targets: Span,
+    ) -> Option<PendingTypeCheck> {
         let target = self.codec.read(slot)?;
         if !self.is_surely_live(target) {
-            self.judge(check::REFERENCES, field(holder, slot), target);
+            self.diagnose(check::REFERENCES, field(holder, slot), target);
             return None;
         }
         if remembered_targets.contains(target.address()) {
             self.check_remembered(Edge { holder, offset: holder.offset_of(slot), target });
         }
-        Some(Typed { slot, holder, target })
+        Some(PendingTypeCheck { slot, holder, target })
     }
 
     #[inline(never)]
@@ -150,7 +162,7 @@ impl Pass<'_, '_> {
             // SAFETY: both ends are intact.
             && let Some(problem) = unsafe { set.misses(edge) }
         {
-            self.blame(
+            self.report(
                 set.check_name(),
                 problem,
                 Place::Field { holder: edge.holder, offset: edge.offset },
@@ -160,18 +172,19 @@ impl Pass<'_, '_> {
     }
 
     #[inline(always)]
-    fn check_type(&mut self, Typed { slot, holder, target }: Typed) {
+    fn check_type(&mut self, PendingTypeCheck { slot, holder, target }: PendingTypeCheck) {
         // SAFETY: both objects are intact.
-        let (holder_class, is_array, target_class) =
-            unsafe { (holder.class_word(), holder.descriptor().element_log2().is_some(), target.class_word()) };
+        let (holder_class, target_class) = unsafe { (holder.class_word(), target.class_word()) };
+        // SAFETY: as above.
+        let is_array = unsafe { holder.descriptor() }.element_log2().is_some();
         let offset = if is_array { 0 } else { holder.offset_of(slot) as u32 };
         if !self.classes.fits(self.vm, holder_class, offset, target_class) {
-            self.blame(check::TYPES, "a target's class does not fit the declared class", field(holder, slot), target);
+            self.report(check::TYPES, "a target's class does not fit the declared class", field(holder, slot), target);
         }
     }
 
     #[cold]
-    fn blame(&mut self, check: &'static str, problem: &'static str, place: Place, target: ObjectRef) {
+    fn report(&mut self, check: &'static str, problem: &'static str, place: Place, target: ObjectRef) {
         self.findings.add(check, Finding::new(problem, place).with_value(Some(target)));
     }
 }

@@ -28,6 +28,7 @@ pub struct Report {
     pub phase: String,
     /// How many errors there were, shown or not.
     pub errors: usize,
+    /// The groups of errors that are shown.
     pub problems: Vec<Problem>,
     pub(crate) outcome: Outcome,
 }
@@ -35,32 +36,42 @@ pub struct Report {
 /// A group of like errors, described by its first.
 #[derive(Clone, Debug, Default)]
 pub struct Problem {
+    /// The name of the check that has failed.
     pub check: &'static str,
     /// The rule that is broken.
     pub problem: String,
+    /// How many errors the group has.
     pub count: usize,
+    /// The object in which the error lies, if it lies in one.
     pub holder: Option<Holder>,
+    /// The root that is wrong, if one is.
     pub root: Option<RootSite>,
     /// The place in an allocator's own data, and that allocator.
     pub memory: Option<(Address, String)>,
     /// The bad reference, and what its allocator knows of it.
     pub value: Option<(Address, String)>,
+    /// The particulars.
     pub detail: Option<String>,
     /// The steps from a root to the holder; none if it is unreachable.
     pub path: Vec<String>,
-    /// This and the next need `-XX:+TrackHeapWrites`.
+    /// Where the holder was allocated. It needs `-XX:+TrackHeapWrites`.
     pub allocated_at: Option<String>,
+    /// Where the bad slot was last written. It needs `-XX:+TrackHeapWrites`.
     pub last_store: Option<String>,
 }
 
 /// The object in which something is wrong.
 #[derive(Clone, Debug)]
 pub struct Holder {
+    /// Where it starts.
     pub address: Address,
-    /// `None` if the header is damaged.
+    /// The name of its class, or `None` if the header is damaged.
     pub class: Option<String>,
+    /// The space and the allocator that hold it.
     pub allocator: String,
+    /// The name of the bad field, if it is an instance.
     pub field: Option<String>,
+    /// The index of the bad element, if it is an array.
     pub index: Option<u32>,
 }
 
@@ -101,7 +112,15 @@ impl Problem {
     fn to_json(&self) -> Value {
         let located =
             |(address, location): &(Address, String)| json!({"address": address.to_string(), "location": location});
-        let holder = |Holder { address, class, allocator, field, index }: &Holder| json!({"address": address.to_string(), "class": class, "location": allocator, "field": field, "index": index});
+        let holder = |holder: &Holder| {
+            json!({
+                "address": holder.address.to_string(),
+                "class": holder.class,
+                "location": holder.allocator,
+                "field": holder.field,
+                "index": holder.index,
+            })
+        };
         let root = |site: &RootSite| match site {
             RootSite::Frame { thread, method, line, slot } => {
                 json!({"description": site.to_string(), "thread": thread, "method": method, "line": line, "slot": slot})
@@ -167,30 +186,42 @@ impl fmt::Display for Problem {
             write!(f, " ({} like this; the first is shown)", self.count)?;
         }
         writeln!(f)?;
-        let holder = self.holder.as_ref();
-        let class = |holder: &Holder| holder.class.clone().unwrap_or_else(|| "an object".to_owned());
-        let located = |(address, location): &(Address, String)| format!("{address}: {location}");
-        let path = |_| match self.path.as_slice() {
-            [] => "none: no root reaches this object".to_owned(),
-            steps => steps.join(&format!("\n{:17}", "")),
-        };
-        let rows = [
-            ("root", self.root.as_ref().map(RootSite::to_string)),
-            (
-                "holder",
-                holder.map(|holder| format!("{} at {}, in {}", class(holder), holder.address, holder.allocator)),
-            ),
-            ("field", holder.and_then(|holder| holder.field.clone())),
-            ("index", holder.and_then(|holder| holder.index).map(|index| index.to_string())),
-            ("memory", self.memory.as_ref().map(located)),
-            ("value", self.value.as_ref().map(located)),
-            ("detail", self.detail.clone()),
-            ("allocated at", self.allocated_at.clone()),
-            ("last store", self.last_store.clone()),
-            ("path", holder.map(path)),
-        ];
-        rows.into_iter().try_for_each(|(label, text)| {
-            text.map_or(Ok(()), |text| writeln!(f, "   {:14}{text}", format!("{label}:")))
-        })
+        let mut row = |label: &str, text: &dyn fmt::Display| writeln!(f, "   {label:14}{text}");
+        if let Some(root) = &self.root {
+            row("root:", root)?;
+        }
+        if let Some(holder) = &self.holder {
+            let class = holder.class.as_deref().unwrap_or("an object");
+            row("holder:", &format!("{class} at {}, in {}", holder.address, holder.allocator))?;
+            if let Some(field) = &holder.field {
+                row("field:", field)?;
+            }
+            if let Some(index) = &holder.index {
+                row("index:", index)?;
+            }
+        }
+        if let Some((address, location)) = &self.memory {
+            row("memory:", &format!("{address}: {location}"))?;
+        }
+        if let Some((address, location)) = &self.value {
+            row("value:", &format!("{address}: {location}"))?;
+        }
+        if let Some(detail) = &self.detail {
+            row("detail:", detail)?;
+        }
+        if let Some(site) = &self.allocated_at {
+            row("allocated at:", site)?;
+        }
+        if let Some(site) = &self.last_store {
+            row("last store:", site)?;
+        }
+        if self.holder.is_some() {
+            let path = match self.path.as_slice() {
+                [] => "none: no root reaches this object".to_owned(),
+                steps => steps.join(&format!("\n{:17}", "")),
+            };
+            row("path:", &path)?;
+        }
+        Ok(())
     }
 }

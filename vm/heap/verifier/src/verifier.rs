@@ -8,26 +8,7 @@ use crate::census::{self, Entry};
 use crate::classes::Classes;
 use crate::findings::Findings;
 use crate::graph::GraphCopy;
-use crate::{Inspector, Report, Subject, diagnosis, references};
-
-/// What a verifier is started with.
-#[derive(Clone, Debug)]
-pub struct VerifierOptions {
-    /// The names of the checks to run, or `None` for all.
-    pub subset: Option<Vec<String>>,
-    /// Whether the heap is verified both before and after a collection, as the `graph` check needs.
-    pub sees_both_sides: bool,
-    /// How many groups of like errors one report shows.
-    pub report_limit: usize,
-    /// Whether the VM is to go on after a report, with the heap mended.
-    pub goes_on: bool,
-}
-
-impl VerifierOptions {
-    pub(crate) fn selects(&self, check: &str) -> bool {
-        self.subset.as_ref().is_none_or(|names| names.iter().any(|name| name == check))
-    }
-}
+use crate::{Inspector, Report, Subject, VerifierOptions, diagnosis, references};
 
 /// The verifier of one heap, with its tables.
 pub struct Verifier {
@@ -119,8 +100,8 @@ impl Verifier {
         let mut memory = Bytes::ZERO;
         for (index, invariant) in subject.heap.invariants.iter().enumerate() {
             if self.options.selects(invariant.name()) {
-                invariant
-                    .check(&self.intact, &mut |finding| findings.add_of_invariant(index, invariant.name(), finding));
+                let name = invariant.name();
+                invariant.check(&self.intact, &mut |finding| findings.add_of_invariant(index, name, finding));
                 memory += invariant.memory(self.largest_heap);
             }
         }

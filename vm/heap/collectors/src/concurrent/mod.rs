@@ -1,7 +1,11 @@
 //! `-XX:GC=concurrent`: the generational heap, whose old generation is marked and swept while the program runs.
 //!
+//! The design is that of Printezis and Detlefs, "A generational mostly-concurrent garbage collector", ISMM 2000. They
+//! use incremental update, and rescan the roots and dirty cards in the last pause. This uses a
+//! snapshot-at-the-beginning (SATB) barrier, so it rescans neither.
+//!
 //! The first and the last pause of a marking are scavenges that promote all survivors. If the old generation fills up
-//! first, the generational collector's full collection takes over.
+//! first, which is a concurrent mode failure, the generational collector's full collection takes over.
 
 use cortado_toolkit::barrier::{Both, CardMarking, Satb};
 use cortado_toolkit::pages::{HUGE_PAGE, Reservation};
@@ -17,7 +21,7 @@ use crate::generational::{EDEN, Generational};
 /// A cycle starts when this percentage of the old generation's headroom is used, or less after a failure.
 const LATEST_START: usize = 50;
 
-/// `-XX:GC=concurrent`.
+/// `-XX:GC=concurrent`: a mostly concurrent collector for the old generation of [`Generational`].
 pub struct Concurrent {
     marker: ConcurrentMarker,
     pretoucher: Pretoucher,
@@ -26,6 +30,7 @@ pub struct Concurrent {
     allocated_before: Bytes,
     /// What the last marking found live.
     live: Bytes,
+    /// The percentage of the headroom at which the next cycle starts. A failure halves it, and each success raises it.
     start_percent: usize,
     /// The allocation that has waited for a pause must not ask for another.
     has_just_paused: bool,
@@ -64,12 +69,14 @@ impl Definition for Concurrent {
 impl Concurrent {
     /// Asks for the pages that the next two scavenges can copy into.
     fn pretouch(&mut self) {
-        let (young, old) = (&self.heap.young, &mut self.heap.old);
+        let young = &self.heap.young;
+        let old = &mut self.heap.old;
         let mut spans = old.pools_mut().unbacked_ahead(young[EDEN].capacity() * 2 + HUGE_PAGE);
         spans.insert(0, young[self.heap.to].free());
         self.pretoucher.request(spans);
     }
 
+    /// Whether the old generation is full enough for a marking to start, once it has taken `wanted` more.
     fn should_start(&self, wanted: Bytes) -> bool {
         let headroom = self.heap.sizing.old_threshold().saturating_sub(self.live);
         self.heap.old.used() + wanted > self.live + headroom * self.start_percent / 100
@@ -77,17 +84,20 @@ impl Concurrent {
 
     /// Whether a pause is due before an allocation that takes `size` from the old generation.
     fn wants_pause(&mut self, size: Bytes) -> bool {
-        let is_due =
-            self.marker.wants_pause() || !self.marker.is_marking() && size > Bytes::ZERO && self.should_start(size);
-        !std::mem::take(&mut self.has_just_paused) && is_due
+        if std::mem::take(&mut self.has_just_paused) {
+            return false;
+        }
+        if self.marker.is_marking() { self.marker.wants_pause() } else { size > Bytes::ZERO && self.should_start(size) }
     }
 
+    /// A scavenge, which also starts a marking or tries to end one if the time has come.
     fn collect_young(&mut self, pause: &mut Pause<'_>) {
         let is_stressed = pause.request.cause == Cause::Stress || pause.settings.is_stressed;
         let starts = !self.marker.is_marking()
             && (is_stressed || pause.request.marking_is_overdue || self.should_start(pause.request.wanted));
         let finishes = self.marker.wants_pause();
-        self.heap.scavenge(pause, if starts || finishes { 0 } else { self.heap.sizing.tenuring_age() });
+        let tenuring_age = if starts || finishes { 0 } else { self.heap.sizing.tenuring_age() };
+        self.heap.scavenge(pause, tenuring_age);
         self.heap.sizing.after_scavenge(&pause.event, self.heap.old.used());
         // After a failed promotion the next collection is a full one.
         if starts && !self.heap.promotion_failed {
@@ -101,6 +111,7 @@ impl Concurrent {
         pause.phase("resize", |pause| self.heap.resize(pause.request.wanted));
     }
 
+    /// The remark. If it completes, the lazy sweep begins.
     fn finish_marking(&mut self, pause: &mut Pause<'_>) {
         // The scavenge has left only pinned objects in the young generation, and those are alive.
         let marks = self.heap.old.marks();
@@ -125,6 +136,7 @@ impl Concurrent {
         self.heap.sizing.after_full_collection(self.live, pause.request.wanted);
     }
 
+    /// Gives up any marking, and collects with the world stopped.
     fn collect_all(&mut self, pause: &mut Pause<'_>) {
         if self.marker.abort(pause) {
             self.heap.old.clear_marks();
@@ -153,8 +165,12 @@ unsafe impl Collector for Concurrent {
         if self.heap.belongs_in_eden(size) {
             return self.allocate_buffer(size, size).map(Allocation::dirty);
         }
-        let allocation = if self.wants_pause(size) { None } else { self.heap.old.allocate(size) };
-        allocation.inspect(|_| self.pretouch())
+        if self.wants_pause(size) {
+            return None;
+        }
+        let allocation = self.heap.old.allocate(size)?;
+        self.pretouch();
+        Some(allocation)
     }
 
     fn scope_for(&self, _size: Bytes) -> Scope {

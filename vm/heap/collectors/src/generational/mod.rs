@@ -1,7 +1,15 @@
-//! `-XX:GC=generational`: a scavenged young generation over an old one that is marked and swept.
+//! `-XX:GC=generational`: a scavenged young generation, or nursery, over an old one that is marked and swept.
 //!
-//! The address range is `[old | survivor | eden | survivor]`. With the young generation on top, the barrier needs one
-//! comparison; with eden in the middle, from-space is one range whichever survivor space is in use.
+//! It is generation scavenging (Ungar, "Generation scavenging: a non-disruptive high performance storage reclamation
+//! algorithm", 1984), with an eden and two survivor spaces. Unlike Ungar's, its remembered set is a card table, and its
+//! old generation is collected while the VM runs.
+//!
+//! ```text
+//! | old generation                | survivor | eden             | survivor |
+//! ```
+//!
+//! With the young generation on top, the barrier needs one comparison. With eden in the middle, from-space is one range
+//! whichever survivor space is in use.
 
 mod sizing;
 
@@ -24,11 +32,12 @@ use cortado_toolkit::{
 
 use self::sizing::{LARGEST_YOUNG, Sizing};
 
+/// Eden's index among the young spaces.
 pub(crate) const EDEN: usize = 1;
 /// How many scavenges an object has survived.
 const AGE: HeaderBits = HeaderBits::ALL;
 
-/// `-XX:GC=generational`.
+/// `-XX:GC=generational`: a copying young generation over a mark-sweep old one.
 pub struct Generational {
     /// A survivor space, eden, and the other survivor space.
     pub(crate) young: [BumpSpace; 3],
@@ -39,7 +48,7 @@ pub struct Generational {
     pub(crate) sizing: Sizing,
     /// The last scavenge left objects where they were, so no survivor space need be empty.
     pub(crate) promotion_failed: bool,
-    /// Even the last full collection did.
+    /// Even the last full collection could not promote every young object, so the next may compact.
     is_fragmented: bool,
     /// The old generation keeps at least so many pages, even if they are free.
     pub(crate) retained: Bytes,
@@ -82,7 +91,9 @@ impl Definition for Generational {
 impl Generational {
     /// With a goal, the young generation is no larger than a scavenge can copy in that time.
     pub(crate) fn with_pause_goal(settings: &Settings, goal: Option<Duration>) -> Result<Self, HeapError> {
-        let (sizing, max, zap) = (Sizing::new(settings, goal), settings.max_heap, settings.zap_unused_heap_area);
+        let sizing = Sizing::new(settings, goal);
+        let max = settings.max_heap;
+        let zap = settings.zap_unused_heap_area;
         let (eden, survivor) = sizing.divide(sizing.largest_young());
         let (reservation, [old, lower, eden, upper]) = pages::reserve_heap(max, |old| [old, survivor, eden, survivor])?;
         let young = [("a survivor space", lower), ("eden", eden), ("a survivor space", upper)]
@@ -116,7 +127,8 @@ impl Generational {
             Span::new(self.young[condemned.start].reserved().start, self.young[condemned.end - 1].reserved().end);
         let runs = pause.phase("find cards", |_| cards::take_dirty_runs(&mut self.old, &self.cards));
         pause.event.dirty_cards = runs.iter().map(|run| run.size()).sum();
-        let (old_before, marks) = (self.old.total_allocated(), Arc::clone(self.old.marks()));
+        let old_before = self.old.total_allocated();
+        let marks = Arc::clone(self.old.marks());
         let into =
             Destinations { to: &mut self.young[self.to], age: AGE, tenuring_age, old: &mut self.old, stayers: &marks };
         let mut scavenger = Scavenger::new(CardedNursery { from, cards: &self.cards }, into, pause);
@@ -135,7 +147,7 @@ impl Generational {
         let Scavenger { ages, promotion_failed, .. } = scavenger;
         for space in &mut self.young[condemned] {
             if promotion_failed {
-                // SAFETY: the marks are the objects that have stayed.
+                // SAFETY: the marks are the survivors that were left in place.
                 unsafe { space.sweep(&marks) };
             } else {
                 for object in space.pinned() {
@@ -159,12 +171,16 @@ impl Generational {
         pause.phase("finish sweep", |_| self.old.finish_sweep());
         let live = marker::mark::<Plain>(self.view(), self.old.marks(), self.old.extent().end, pause);
         pause.phase("sweep", |pause| {
-            // SAFETY: the marker marks only objects.
-            self.young.iter_mut().for_each(|space| unsafe { space.sweep(self.old.marks()) });
+            for space in &mut self.young {
+                // SAFETY: the marker marks only objects.
+                unsafe { space.sweep(self.old.marks()) };
+            }
             self.old.begin_sweep(live);
             // Pools that wait for their sweep must not keep the young generation small.
-            let (used, young_size) = (self.old.used(), |footprint| self.sizing.young_size(self.old.used(), footprint));
-            if !pause.request.may_sweep_later() || young_size(self.old.pools().footprint()) < young_size(used) {
+            let used = self.old.used();
+            let young_if_lazy = self.sizing.young_size(used, self.old.pools().footprint());
+            let young_if_eager = self.sizing.young_size(used, used);
+            if !pause.request.may_sweep_later() || young_if_lazy < young_if_eager {
                 pause.event.cpu += self.old.finish_sweep_with(pause.settings.gc_threads);
             }
         });
@@ -176,18 +192,18 @@ impl Generational {
     fn compact(&mut self, pause: &mut Pause<'_>) {
         pause.phase("compact", |pause| {
             let moves = self.old.compact_objects(pause.sites);
-            self.follow(moves, pause);
+            self.update_references(moves, pause);
             if !self.old.pools().has_adjacent_pages(pause.request.wanted + self.sizing.largest_young()) {
                 let moves = self.old.compact_pools(pause.sites);
-                self.follow(moves, pause);
+                self.update_references(moves, pause);
             }
         });
         pause.checkpoint(Point::AfterCompacting, || Some(self.view()));
     }
 
     /// Updates all references to the old objects that have moved, and the cards for their slots.
-    fn follow(&mut self, moves: Moves, pause: &mut Pause<'_>) {
-        let (old, cards) = (&self.old, &self.cards);
+    fn update_references(&mut self, moves: Moves, pause: &mut Pause<'_>) {
+        let Self { old, cards, .. } = &*self;
         // SAFETY: a young space that has just been swept holds only objects and fillers.
         let young = self.young.iter().flat_map(|space| unsafe { space.objects() });
         let objects = old.pools().starts.iter(old.pools().extent()).chain(young);
@@ -215,6 +231,7 @@ impl Generational {
         self.old.pools_mut().set_limits(self.sizing.old_limit(young), self.sizing.old_threshold().max(self.retained));
     }
 
+    /// Whether an object is small enough for eden. A larger one is pretenured: allocated in the old generation.
     pub(crate) fn belongs_in_eden(&self, size: Bytes) -> bool {
         size <= self.young[EDEN].capacity() / 4
     }
@@ -244,7 +261,7 @@ unsafe impl Collector for Generational {
         if self.old.used() + size > self.sizing.old_threshold() {
             return None;
         }
-        self.sizing.note_bypass_of_eden(size);
+        self.sizing.note_pretenured(size);
         self.old.allocate(size)
     }
 

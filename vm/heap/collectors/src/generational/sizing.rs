@@ -2,6 +2,9 @@
 //!
 //! It looks at bytes and never at a clock, so a program with one thread collects at the same points in every run.
 //! Only a pause goal, under `concurrent`, brings in time.
+//!
+//! The tenuring age follows the volume of the survivors, as in the demographic feedback of Ungar and Jackson, "Tenuring
+//! policies for generation-based storage reclamation", OOPSLA 1988. Here the aim is a survivor space that is half full.
 
 use std::time::Duration;
 
@@ -16,15 +19,21 @@ const AMPLE_YOUNG: Bytes = Bytes::megabytes(48);
 /// The most that a young generation grows to by itself.
 pub(crate) const LARGEST_YOUNG: Bytes = Bytes::megabytes(2048);
 const SMALLEST_YOUNG: Bytes = Bytes::kilobytes(128);
-/// The young generation doubles when a scavenge's work is more than this share of it, and loses an eighth below the
-/// other.
+/// The young generation doubles when a scavenge's work is more than its size over this.
 const GROW_ABOVE: usize = 24;
+/// It loses an eighth when the work is less than its size over this.
 const SHRINK_BELOW: usize = 512;
 /// Visiting a root costs about as much as copying this much.
 const ROOT_COST: Bytes = Bytes::new(16);
 /// The work that a scavenge is taken to do in a millisecond until one has been timed, and the least worth timing.
 const ASSUMED_SPEED: Bytes = Bytes::kilobytes(400);
 const SMALLEST_YOUNG_FOR_A_GOAL: Bytes = Bytes::kilobytes(512);
+
+struct PauseGoal {
+    time: Duration,
+    /// The work that recent scavenges would have done in that time, as a moving average.
+    work: Bytes,
+}
 
 pub(crate) struct Sizing {
     max: Bytes,
@@ -37,15 +46,15 @@ pub(crate) struct Sizing {
     young_floor: Bytes,
     young_ceiling: Bytes,
     /// What has gone straight to the old generation since the last scavenge, and a larger eden would have taken.
-    bypassed: Bytes,
+    pretenured: Bytes,
     old_threshold: Bytes,
-    /// With a pause goal: the goal, and the work that recent scavenges would have done in that time.
-    goal: Option<(Duration, Bytes)>,
+    goal: Option<PauseGoal>,
 }
 
 impl Sizing {
     pub(crate) fn new(settings: &Settings, goal: Option<Duration>) -> Self {
-        let (max, initial) = (settings.max_heap, settings.initial_heap);
+        let max = settings.max_heap;
+        let initial = settings.initial_heap;
         let fixed = settings.young_size.map(|young| young.clamp(SMALLEST_YOUNG, max / 2));
         // An injected fault waits for collections, and even a short program must have enough of them.
         let largest = if settings.injects_fault { INITIAL_YOUNG } else { LARGEST_YOUNG };
@@ -60,10 +69,10 @@ impl Sizing {
             young: young_floor,
             young_floor,
             young_ceiling,
-            bypassed: Bytes::ZERO,
+            pretenured: Bytes::ZERO,
             old_threshold: Bytes::ZERO,
             goal: match (goal, fixed) {
-                (Some(goal), None) => Some((goal, ASSUMED_SPEED * goal.as_millis() as usize)),
+                (Some(time), None) => Some(PauseGoal { time, work: ASSUMED_SPEED * time.as_millis() as usize }),
                 _ => None,
             },
         };
@@ -89,8 +98,11 @@ impl Sizing {
     pub(crate) fn young_size(&self, old_used: Bytes, old_footprint: Bytes) -> Bytes {
         let affordable = (self.max.saturating_sub(old_used) / 2).min(self.max.saturating_sub(old_footprint) * 3 / 4);
         // The goal holds even if all of eden survives.
-        let quick = self.goal.map_or(self.young, |(_, work)| work.max(SMALLEST_YOUNG_FOR_A_GOAL));
-        self.young.min(affordable).max(self.smallest_young()).min(quick)
+        let within_goal = match &self.goal {
+            Some(goal) => goal.work.max(SMALLEST_YOUNG_FOR_A_GOAL),
+            None => self.young,
+        };
+        self.young.min(affordable).max(self.smallest_young()).min(within_goal)
     }
 
     /// The most that the old generation's pools may take beside such a young generation.
@@ -109,17 +121,21 @@ impl Sizing {
 
     /// Picks the age that keeps a survivor space about half full.
     pub(crate) fn choose_tenuring_age(&mut self, ages: &AgeTable, survivor: Bytes) {
+        self.tenuring_age = self.max_tenuring_age;
         let mut total = Bytes::ZERO;
-        let crowding = ages.iter().position(|&bytes| {
+        for (age, &bytes) in (1..self.max_tenuring_age).zip(ages) {
             total += bytes;
-            total > survivor / 2
-        });
-        self.tenuring_age = crowding.map_or(u32::MAX, |age| age as u32 + 1).min(self.max_tenuring_age);
+            if total > survivor / 2 {
+                self.tenuring_age = age;
+                break;
+            }
+        }
     }
 
-    pub(crate) fn note_bypass_of_eden(&mut self, size: Bytes) {
+    /// Notes an object that was too large for eden. If a larger eden would have taken it, that is a reason to grow.
+    pub(crate) fn note_pretenured(&mut self, size: Bytes) {
         if size <= self.young_ceiling / 4 {
-            self.bypassed += size;
+            self.pretenured += size;
         }
     }
 
@@ -127,15 +143,17 @@ impl Sizing {
     pub(crate) fn after_scavenge(&mut self, event: &PauseEvent, old_used: Bytes) {
         let work = event.copied + event.promoted + event.dirty_cards / 4 + ROOT_COST * (event.roots + event.weak_roots);
         self.adapt_young(work, old_used);
-        if let Some((goal, within_goal)) = self.goal.as_mut().filter(|_| work >= ASSUMED_SPEED) {
+        if let Some(goal) = &mut self.goal
+            && work >= ASSUMED_SPEED
+        {
             let time: Duration = event.phases.iter().map(|&(_, time)| time).sum();
-            let latest = (work.get() as f64 * goal.div_duration_f64(time)).min(LARGEST_YOUNG.get() as f64);
-            *within_goal = (*within_goal * 7 + Bytes::new(latest as usize)) / 8;
+            let latest = (work.get() as f64 * goal.time.div_duration_f64(time)).min(LARGEST_YOUNG.get() as f64);
+            goal.work = (goal.work * 7 + Bytes::new(latest as usize)) / 8;
         }
     }
 
     fn adapt_young(&mut self, work: Bytes, old_used: Bytes) {
-        let work = work + std::mem::take(&mut self.bypassed);
+        let work = work + std::mem::take(&mut self.pretenured);
         if work > self.young / GROW_ABOVE {
             self.young = (self.young * 2).min(AMPLE_YOUNG.max(old_used));
         } else if work < self.young / SHRINK_BELOW {
@@ -146,7 +164,7 @@ impl Sizing {
 
     /// Gives the old generation headroom in proportion to what is live, and leaves the young one some of what is free.
     pub(crate) fn after_full_collection(&mut self, live: Bytes, wanted: Bytes) {
-        if self.bypassed > Bytes::ZERO {
+        if self.pretenured > Bytes::ZERO {
             self.adapt_young(Bytes::ZERO, live);
         }
         self.old_threshold = self.headroom.threshold(live, wanted, self.young_floor);

@@ -1,4 +1,5 @@
-//! `-XX:GC=markcompact`: marks one space, and slides the live objects to its start. `docs/writing-a-collector.md` builds it.
+//! `-XX:GC=markcompact`: marks one space, and slides the live objects to its start, which keeps them in the order of
+//! their allocation. [`sliding`] describes the algorithm, which is a sequential form of the Compressor.
 
 use cortado_toolkit::barrier::{NoBarrier, Plain};
 use cortado_toolkit::bitmap::Bitmap;
@@ -10,10 +11,11 @@ use cortado_toolkit::{
     Address, Bytes, Collector, Definition, HeapError, Info, Pause, Point, Scope, Settings, Space, Span, Usage,
 };
 
-/// `-XX:GC=markcompact`.
+/// `-XX:GC=markcompact`: a sliding mark-compact collector.
 pub struct MarkCompact {
     space: BumpSpace,
     marks: Bitmap,
+    /// `-Xms` and `-Xmx`.
     least: Bytes,
     max: Bytes,
     reservation: Reservation,
@@ -26,7 +28,8 @@ impl Definition for MarkCompact {
         Info { name: "markcompact", summary: "One space that is marked and slid together.", ..Info::DEFAULT };
 
     fn new(settings: &Settings) -> Result<Self, HeapError> {
-        let (least, max) = (settings.initial_heap, settings.max_heap.round_down(OS_PAGE));
+        let least = settings.initial_heap;
+        let max = settings.max_heap.round_down(OS_PAGE);
         let (reservation, [region]) = Reservation::new([max.round_up(HUGE_PAGE)]).ok_or(HeapError::Reserve(max))?;
         let space = BumpSpace::new("the heap", region, settings.zap_unused_heap_area);
         let mut collector = Self { space, marks: Bitmap::new(&reservation)?, least, max, reservation };
@@ -40,6 +43,7 @@ impl Definition for MarkCompact {
 }
 
 impl MarkCompact {
+    /// Leaves as much room as is live, and 8 MB more, beside an object of size `wanted`.
     fn resize(&mut self, wanted: Bytes) {
         let roomy = self.space.extent().size() + self.space.occupied_size() + Bytes::megabytes(8) + wanted;
         self.space.set_capacity(roomy.max(self.least).min(self.max));

@@ -1,4 +1,6 @@
-//! `-XX:GC=marksweep`: one generation in the three old allocators. No object ever moves, and stores need no barrier.
+//! `-XX:GC=marksweep`: one [`MarkSweepSpace`], collected with the world stopped (McCarthy, "Recursive functions of
+//! symbolic expressions and their computation by machine, part I", CACM 1960). The sweep is eager. No object ever
+//! moves, and stores need no barrier.
 
 use cortado_toolkit::barrier::{NoBarrier, Plain};
 use cortado_toolkit::collector::Buffers;
@@ -11,7 +13,7 @@ use cortado_toolkit::{
     Bytes, Collector, Definition, HeapError, Info, Pause, Point, Scope, Settings, Space, Span, Usage, fault,
 };
 
-/// `-XX:GC=marksweep`.
+/// `-XX:GC=marksweep`: a non-moving collector with one generation.
 pub struct MarkSweep {
     space: MarkSweepSpace,
     headroom: Headroom,

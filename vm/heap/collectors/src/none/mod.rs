@@ -8,7 +8,7 @@ use cortado_toolkit::{Bytes, Collector, Definition, HeapError, Info, Pause, Scop
 
 const GROWTH_STEP: Bytes = Bytes::megabytes(16);
 
-/// `-XX:GC=none`.
+/// `-XX:GC=none`: an allocator that never frees.
 pub struct NoCollector {
     space: BumpSpace,
     max: Bytes,
@@ -54,7 +54,7 @@ unsafe impl Collector for NoCollector {
 
     /// No memory is used twice, so all of it is still zero.
     fn allocate_object(&mut self, size: Bytes) -> Option<Allocation> {
-        self.allocate_buffer(size, size).map(|span| Allocation { span, dirty: span.split(Bytes::ZERO).0 })
+        self.allocate_buffer(size, size).map(|span| Allocation { span, dirty: Span::sized(span.start, Bytes::ZERO) })
     }
 
     fn collect(&mut self, _pause: &mut Pause<'_>) {

@@ -77,10 +77,8 @@ unsafe impl Collector for Poisoned {
                 // SAFETY: after a collection the current half holds only objects and fillers.
                 for object in unsafe { self.0.current().objects() }.map(ObjectRef::at) {
                     // SAFETY: as above.
-                    assert!(
-                        unsafe { has_its_seal(object) },
-                        "the extra header word of the object at {object:?} is wrong"
-                    );
+                    let is_sealed = unsafe { has_its_seal(object) };
+                    assert!(is_sealed, "the extra header word of the object at {object:?} is wrong");
                 }
             });
         }

@@ -7,6 +7,7 @@ pub(super) const COUNT: HeaderBits = HeaderBits::ALL;
 /// A count that has reached this stays there.
 pub(super) const STUCK: u32 = COUNT.largest();
 
+/// Access to the count of an object.
 pub(super) trait Counted {
     /// # Safety
     /// `self` is an object.

@@ -1,12 +1,12 @@
-//! Decrements and frees, a bounded step at a time, while the program runs.
+//! Decrements and frees, a bounded step at a time, while the program runs. This is lazy freeing, as in Weizenbaum,
+//! "Symmetric list processor", CACM 1963, except that a dead object's references are queued when it is freed and not
+//! when its memory is reused.
 //!
 //! An object dies when its count falls to zero, or when a marking has not reached it. Either way its references become
 //! decrements. They are found by their unlogged bits, because a dead object may have lost its class.
 
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::count::{COUNT, Counted, STUCK};
-use super::repair::{Repair, Tables};
 use cortado_toolkit::prefetch::PrefetchQueue;
 use cortado_toolkit::space::arena::{Arenas, Generation};
 use cortado_toolkit::space::bump::FILLER;
@@ -14,20 +14,26 @@ use cortado_toolkit::space::mark_sweep::MarkSweepSpace;
 use cortado_toolkit::space::pools::{PAGE, Pool};
 use cortado_toolkit::{Address, Bytes, ObjectRef, Slot, Span};
 
-/// A large object's references are let go in pieces of this size. So much of the bitmap of marks counts as one unit too.
+use super::count::{COUNT, Counted, STUCK};
+use super::repair::{Repair, Tables};
+
+/// A large object's slots are scanned in pieces of this size. Clearing the marks of so much memory counts as one unit
+/// too.
 const PIECE: Bytes = Bytes::kilobytes(16);
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Death {
+    /// Its count has fallen to zero.
     ByCount,
-    /// Its targets may be dead as well, and their memory in use again. Only the marked ones are owed a decrement.
+    /// A marking has not reached it. Its targets may be dead as well, and their memory in use again, so only the marked
+    /// ones get a decrement.
     ByMarking,
 }
 
 /// A dead object outside the arenas, whose class word is now a filler's.
-struct Remains {
+struct LargeGarbage {
     cell: Span,
-    /// The part whose references have not been let go yet.
+    /// The part whose slots have not been scanned yet.
     rest: Span,
     death: Death,
 }
@@ -39,13 +45,16 @@ enum Sweep {
     Done,
     /// One pass for each generation, youngest first. The last also takes the other allocators' pools.
     Freeing(Generation, Address),
+    /// All garbage is freed, and the marks below this address are clear.
     ClearingMarks(Address),
 }
 
+/// The work that waits between pauses.
 #[derive(Default)]
 pub(super) struct Frees {
+    /// The decrement buffer. An object is listed once for each reference that it has lost.
     pub(super) decrements: Vec<ObjectRef>,
-    remains: Vec<Remains>,
+    large_garbage: Vec<LargeGarbage>,
     sweep: Sweep,
     pub(super) repair: Repair,
 }
@@ -56,7 +65,7 @@ impl Frees {
     }
 
     pub(super) fn has_work(&self) -> bool {
-        !self.decrements.is_empty() || !self.remains.is_empty() || self.is_sweeping()
+        !self.decrements.is_empty() || !self.large_garbage.is_empty() || self.is_sweeping()
     }
 
     /// Ends a marking.
@@ -65,31 +74,31 @@ impl Frees {
         self.sweep = Sweep::Freeing(Generation::Young, space.pools().extent().start);
     }
 
-    /// Does about `units` of work: each is a decrement with the free that it causes, or a reference let go. No marking is
-    /// under way.
+    /// Does about `units` of work. A unit is a decrement with the free that it causes, or the scan of one slot of a
+    /// dead object. No marking is under way.
     pub(super) fn step(&mut self, space: &mut MarkSweepSpace, tables: &Tables, units: usize) {
-        let (mut arriving, mut done) = (PrefetchQueue::new(), 0);
+        let mut arriving = PrefetchQueue::new();
+        let mut done = 0;
         while done < units {
-            while !arriving.is_full()
-                && let Some(object) = self.decrements.pop()
-            {
-                arriving.push(object, object.address());
-            }
             // The sweep comes last: a decrement from before the marking may be for an object that it is going to free.
-            done += 1 + if let Some(object) = arriving.pop() {
+            let slots = if let Some(object) = arriving.refill_and_pop(|| self.decrements.pop(), ObjectRef::address) {
                 self.decrement(object, space, tables)
-            } else if let Some(remains) = self.remains.pop() {
-                self.dismantle(remains, space, tables)
+            } else if let Some(garbage) = self.large_garbage.pop() {
+                self.free_piece(garbage, space, tables)
             } else if self.is_sweeping() {
                 self.sweep_next(space, tables)
             } else {
                 break;
             };
+            done += 1 + slots;
         }
-        self.decrements.extend(std::iter::from_fn(|| arriving.pop()));
+        while let Some(object) = arriving.pop() {
+            self.decrements.push(object);
+        }
     }
 
-    /// This and the methods below return the number of references that they have let go.
+    /// Takes one off a count, and frees the object if that was the last. This and the methods below return the number
+    /// of slots that they have scanned.
     #[inline(always)]
     fn decrement(&mut self, object: ObjectRef, space: &mut MarkSweepSpace, tables: &Tables) -> usize {
         if self.is_sweeping() && is_left_to_sweep(space, object.address()) {
@@ -98,53 +107,59 @@ impl Frees {
         // SAFETY: the count that is taken here has kept the object from being freed. Only the holder of the heap's lock
         // changes counts, but other threads may be locking the object.
         match unsafe { object.count() } {
-            STUCK => self.repair.doubt(object, tables),
-            1 => return self.bury(object.address(), Death::ByCount, space, tables),
+            STUCK => self.repair.note_lost_reference(object, tables),
+            1 => return self.free_object(object.address(), Death::ByCount, space, tables),
             // SAFETY: as above.
             _ => _ = unsafe { object.status() }.fetch_sub(COUNT.unit(), Relaxed),
         }
         0
     }
 
+    /// Frees a dead object in an arena at once. Any other may be large, and is freed a piece at a time.
     #[inline(always)]
-    fn bury(&mut self, start: Address, death: Death, space: &mut MarkSweepSpace, tables: &Tables) -> usize {
+    fn free_object(&mut self, start: Address, death: Death, space: &mut MarkSweepSpace, tables: &Tables) -> usize {
         let cell = space.cell(start);
         if !Arenas::contains(space.pools(), start) {
             space.pools_mut().region.write(start, FILLER);
-            self.remains.push(Remains { cell, rest: cell, death });
+            self.large_garbage.push(LargeGarbage { cell, rest: cell, death });
             return 0;
         }
-        let slots = self.let_go(cell, death, space, tables);
+        let slots = self.queue_decrements(cell, death, space, tables);
         space.free(cell);
         slots
     }
 
-    fn dismantle(
+    /// Scans the next piece of a large dead object, and frees the object after its last.
+    fn free_piece(
         &mut self,
-        Remains { cell, rest, death }: Remains,
+        LargeGarbage { cell, rest, death }: LargeGarbage,
         space: &mut MarkSweepSpace,
         tables: &Tables,
     ) -> usize {
         let (piece, rest) = rest.split(rest.size().min(PIECE));
-        let slots = self.let_go(piece, death, space, tables);
+        let slots = self.queue_decrements(piece, death, space, tables);
         if rest.is_empty() {
             space.free(cell)
         } else {
-            self.remains.push(Remains { cell, rest, death })
+            self.large_garbage.push(LargeGarbage { cell, rest, death })
         }
         slots
     }
 
+    /// Queues a decrement for the target of each slot in this part of a dead object.
     #[inline(always)]
-    fn let_go(&mut self, dead: Span, death: Death, space: &MarkSweepSpace, tables: &Tables) -> usize {
+    fn queue_decrements(&mut self, dead: Span, death: Death, space: &MarkSweepSpace, tables: &Tables) -> usize {
         let mut slots = 0;
         tables.log.unlogged.take_range(dead, |slot| {
             slots += 1;
-            self.decrements.extend(owed(slot, death, space));
+            if let Some(target) = target_to_decrement(slot, death, space) {
+                self.decrements.push(target);
+            }
         });
         slots
     }
 
+    /// Takes the sweep one pool, or one piece of the marks, further.
     fn sweep_next(&mut self, space: &mut MarkSweepSpace, tables: &Tables) -> usize {
         let extent = space.pools().extent();
         self.sweep = match self.sweep {
@@ -153,7 +168,10 @@ impl Frees {
                 self.sweep = Sweep::Freeing(generation, pool.map_or(at + PAGE, |pool| pool.span.end));
                 let own = space.arenas().and_then(|arenas| arenas.generation(space.pools(), at));
                 let is_due = space.pools().is_unswept(at) && own.unwrap_or(Generation::Old) <= generation;
-                return pool.filter(|_| is_due).map_or(0, |pool| self.sweep_pool(pool, space, tables));
+                return match pool {
+                    Some(pool) if is_due => self.sweep_pool(pool, space, tables),
+                    _ => 0,
+                };
             }
             Sweep::Freeing(Generation::Young, _) => Sweep::Freeing(Generation::Middle, extent.start),
             Sweep::Freeing(Generation::Middle, _) => Sweep::Freeing(Generation::Old, extent.start),
@@ -170,22 +188,37 @@ impl Frees {
     fn sweep_pool(&mut self, pool: Pool, space: &mut MarkSweepSpace, tables: &Tables) -> usize {
         let dead: Vec<_> = space.unmarked_objects(pool).collect();
         space.pools_mut().mark_swept(pool.span);
-        dead.into_iter().map(|start| 1 + self.bury(start, Death::ByMarking, space, tables)).sum()
+        let mut units = 0;
+        for start in dead {
+            units += 1 + self.free_object(start, Death::ByMarking, space, tables);
+        }
+        units
     }
 
     /// Visits each object once for every decrement that it is still to get from garbage and from the queue.
     pub(super) fn for_each_pending(&self, space: &MarkSweepSpace, tables: &Tables, visit: &mut dyn FnMut(ObjectRef)) {
-        self.decrements.iter().copied().for_each(&mut *visit);
-        let unswept = space.pools().iter().filter(|pool| space.pools().is_unswept(pool.span.start));
-        let unmarked = unswept.flat_map(|pool| space.unmarked_objects(pool));
-        let unburied = unmarked.filter(|&start| space.pools().region.read(start) != FILLER);
-        let dead = (unburied.map(|start| (space.cell(start), Death::ByMarking)))
-            .chain(self.remains.iter().map(|remains| (remains.rest, remains.death)));
-        for (mut rest, death) in dead {
+        for &object in &self.decrements {
+            visit(object);
+        }
+        let mut visit_targets = |mut rest: Span, death: Death| {
             while let Some(slot) = tables.log.unlogged.first_in(rest) {
-                owed(slot, death, space).into_iter().for_each(&mut *visit);
+                if let Some(target) = target_to_decrement(slot, death, space) {
+                    visit(target);
+                }
                 rest.start = slot + Bytes::new(size_of::<Slot>());
             }
+        };
+        let pools = space.pools();
+        for pool in pools.iter().filter(|pool| pools.is_unswept(pool.span.start)) {
+            for start in space.unmarked_objects(pool) {
+                // One with a filler's class word is among the large garbage.
+                if pools.region.read(start) != FILLER {
+                    visit_targets(space.cell(start), Death::ByMarking);
+                }
+            }
+        }
+        for garbage in &self.large_garbage {
+            visit_targets(garbage.rest, garbage.death);
         }
     }
 }
@@ -197,7 +230,7 @@ fn is_left_to_sweep(space: &MarkSweepSpace, object: Address) -> bool {
 
 /// The object that is due a decrement for an unlogged slot of a dead one.
 #[inline(always)]
-fn owed(slot: Address, death: Death, space: &MarkSweepSpace) -> Option<ObjectRef> {
+fn target_to_decrement(slot: Address, death: Death, space: &MarkSweepSpace) -> Option<ObjectRef> {
     // SAFETY: only slots are unlogged, and the dead object's memory has not been freed yet.
     let target = unsafe { Slot::at(slot) }.get();
     target.filter(|target| death == Death::ByCount || space.marks().get(target.address()))

@@ -12,6 +12,7 @@ use cortado_toolkit::{Bytes, HeapView, ObjectRef, Point, Slot};
 use super::count::{Counted, STUCK};
 use super::repair::Tables;
 
+/// The increments of one pause.
 pub(super) struct Counter<'a> {
     space: &'a mut MarkSweepSpace,
     tables: &'a Tables,
@@ -27,16 +28,26 @@ impl<'a> Counter<'a> {
         Self { space, tables, increments: Vec::new(), discovered: Discovered::new(soft_policy), adopted: Bytes::ZERO }
     }
 
-    /// Arms the logged slots again and counts what they hold now. What they held before goes to `decrements`.
+    /// Makes the logged slots unlogged again, and counts what they hold now. What they held before goes to
+    /// `decrements`.
     pub(super) fn take_log(&mut self, decrements: &mut Vec<ObjectRef>) {
         for LogEntry { slot, old } in self.tables.log.entries.take_all() {
             self.tables.log.unlogged.set(slot.address());
             if slot.get() != old {
-                self.increments.extend(slot.get());
-                decrements.extend(old);
+                self.queue_increment(slot.get());
+                if let Some(old) = old {
+                    decrements.push(old);
+                }
             } else if let Some(old) = old {
                 self.tables.unwatch(old);
             }
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn queue_increment(&mut self, target: Option<ObjectRef>) {
+        if let Some(target) = target {
+            self.increments.push(target);
         }
     }
 
@@ -57,11 +68,13 @@ impl<'a> Counter<'a> {
             self.adopted += span.size();
             for slot in object.strong_slots() {
                 self.tables.log.unlogged.set(slot.address());
-                self.increments.extend(slot.get());
+                self.queue_increment(slot.get());
             }
             if let Some(referent) = object.referent() {
                 self.tables.log.unlogged.set(referent.address());
-                self.increments.extend(self.discovered.discover(object).and_then(Slot::get));
+                if let Some(strong) = self.discovered.discover(object) {
+                    self.queue_increment(strong.get());
+                }
             }
         }
     }
@@ -74,27 +87,21 @@ impl Tracer for Counter<'_> {
     const CLOSURE: (&'static str, Point) = ("increments", Point::AfterCounting);
 
     fn trace_root(&mut self, slot: &Slot) {
-        self.increments.extend(slot.get());
+        self.queue_increment(slot.get());
     }
 
     fn trace_field(&mut self, slot: &Slot) {
-        self.increments.extend(slot.get());
+        self.queue_increment(slot.get());
     }
 
     fn overwrite(&mut self, slot: &Slot, value: Option<ObjectRef>) {
         slot.set(value);
-        self.increments.extend(value);
+        self.queue_increment(value);
     }
 
     fn drain(&mut self) {
         let mut arriving = PrefetchQueue::new();
-        loop {
-            while !arriving.is_full()
-                && let Some(object) = self.increments.pop()
-            {
-                arriving.push(object, object.address());
-            }
-            let Some(object) = arriving.pop() else { break };
+        while let Some(object) = arriving.refill_and_pop(|| self.increments.pop(), ObjectRef::address) {
             self.increment(object);
         }
     }

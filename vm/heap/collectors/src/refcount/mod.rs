@@ -1,8 +1,14 @@
 //! `-XX:GC=refcount`: deferred, coalesced reference counts over arenas. No object ever moves.
 //!
-//! A pause ends each epoch. It does the increments, for the roots and the logged slots, and queues the decrements. Those
-//! are done in small steps by the threads that allocate. Cycles, and objects whose counts are stuck, are found by a
-//! marking that runs beside the program. Nothing that it might visit is freed until it has ended.
+//! A pause ends each epoch. It does the increments, for the roots and the logged slots, and queues the decrements.
+//! Those are done in small steps by the threads that allocate. Cycles, and objects whose counts are stuck, are found by
+//! a backup trace: a marking that runs beside the program. Nothing that it might visit is freed until it has ended.
+//!
+//! Deferral is from Deutsch and Bobrow, "An efficient, incremental, automatic garbage collector", CACM 1976, and
+//! coalescing from Levanoni and Petrank, "An on-the-fly reference counting garbage collector for Java", OOPSLA 2001.
+//! The whole is closest to RC Immix (Shahriyar, Blackburn, Yang and McKinley, "Taking off the gloves with reference
+//! counting Immix", OOPSLA 2013): counts of a few bits, no counts for new objects, and bump allocation into holes.
+//! Unlike that it never copies, and its backup trace is concurrent.
 
 mod count;
 mod frees;
@@ -32,8 +38,8 @@ use self::count::{COUNT, Counted, STUCK};
 use self::frees::Frees;
 use self::increments::Counter;
 use self::recount::Recount;
-use self::repair::{Tables, Tally};
-use self::roots::Held;
+use self::repair::{Repair, Tables, Tally};
+use self::roots::{RootBuffer, RootBuffers};
 
 /// Its own fault: a reference count is one too high.
 const WRONG_COUNT: &str = "wrong-count";
@@ -50,7 +56,7 @@ const SMALLEST_THRESHOLD: Bytes = Bytes::megabytes(4);
 /// After so many epochs in a row have been cut short by a full heap, the next pause is a full collection.
 const MOST_STARVED_EPOCHS: u32 = 8;
 
-/// `-XX:GC=refcount`.
+/// `-XX:GC=refcount`: a non-moving collector that counts references.
 pub struct RefCount {
     marker: ConcurrentMarker<Tally>,
     space: MarkSweepSpace,
@@ -58,21 +64,25 @@ pub struct RefCount {
     /// `None` unless the heap is verified.
     recount: Option<Recount>,
     frees: Frees,
-    held: Held,
+    roots: RootBuffers,
     /// The fresh objects outside the arenas.
     large: Vec<Address>,
-    /// What an epoch may allocate, what this one has, and how much of that has not paid for a step yet.
-    epoch: Bytes,
+    /// What an epoch may allocate.
+    epoch_size: Bytes,
+    /// What this epoch has allocated.
     allocated: Bytes,
-    unpaid: Bytes,
-    /// Whether this epoch has found no room for an allocation, and how many in a row did so early.
+    /// What has been allocated, and has not paid for its step of freeing yet.
+    freeing_debt: Bytes,
+    /// Whether this epoch has found no room for an allocation.
     ran_out: bool,
+    /// How many epochs in a row ran out of room early.
     starved_epochs: u32,
     /// The heap's use that starts a marking.
     threshold: Bytes,
     growth_percent: usize,
-    /// How many markings have begun, and how many must have for the threads that wait for one.
+    /// How many markings have begun.
     markings: u64,
+    /// The number of the last marking that a caller of `System.gc()` waits for.
     requested: u64,
     /// `-Xms` and `-Xmx`.
     initial: Bytes,
@@ -105,11 +115,11 @@ impl Definition for RefCount {
             tables,
             recount: settings.verifies.then(|| Recount::new(&reservation)).transpose()?,
             frees: Frees::default(),
-            held: Held::default(),
+            roots: RootBuffers::default(),
             large: Vec::new(),
-            epoch: settings.young_size.map_or(for_goal.min(max / 8), |young| young.min(max / 2)),
+            epoch_size: settings.young_size.map_or(for_goal.min(max / 8), |young| young.min(max / 2)),
             allocated: Bytes::ZERO,
-            unpaid: Bytes::ZERO,
+            freeing_debt: Bytes::ZERO,
             ran_out: false,
             starved_epochs: 0,
             threshold: max,
@@ -135,41 +145,41 @@ impl RefCount {
         let Self { initial, max, .. } = *self;
         let grown = (live + live * self.growth_percent / 100).max(SMALLEST_THRESHOLD).max(initial / 2);
         self.threshold = grown.min(live + max.saturating_sub(live) / 2);
-        self.space.pools_mut().set_limits(max, (self.threshold * 2 + self.epoch * 2).max(initial));
+        self.space.pools_mut().set_limits(max, (self.threshold * 2 + self.epoch_size * 2).max(initial));
     }
 
     /// Frees a little, and tells whether there was anything to do.
     fn step(&mut self) -> bool {
-        let can_work = self.frees.has_work() && !self.marker.is_marking();
-        if can_work {
-            let was_sweeping = self.frees.is_sweeping();
-            self.frees.step(&mut self.space, &self.tables, STEP);
-            if was_sweeping && !self.frees.is_sweeping() {
-                self.frees.repair.finish(&self.tables, self.held.iter());
-            }
+        if !self.frees.has_work() || self.marker.is_marking() {
+            return false;
         }
-        can_work
+        let was_sweeping = self.frees.is_sweeping();
+        self.frees.step(&mut self.space, &self.tables, STEP);
+        if was_sweeping && !self.frees.is_sweeping() {
+            self.frees.repair.finish(&self.tables, self.roots.iter());
+        }
+        true
     }
 
     /// Allocates unless a pause is due. Each allocation pays its share of freeing, and more if memory has run out.
     fn allocate<T>(&mut self, allocate: impl Fn(&mut MarkSweepSpace) -> Option<T>, size: fn(&T) -> Bytes) -> Option<T> {
         // The allocation that has waited for a pause must not ask for another.
-        if self.allocated > Bytes::ZERO && (self.allocated >= self.epoch || self.marker.wants_pause()) {
+        if self.allocated > Bytes::ZERO && (self.allocated >= self.epoch_size || self.marker.wants_pause()) {
             return None;
         }
-        if self.unpaid >= BYTES_PER_UNIT * STEP {
-            self.unpaid -= BYTES_PER_UNIT * STEP;
-            if self.allocated + LOG_ENTRY_COST * self.tables.log.entries.capacity() >= self.epoch * 2 {
+        if self.freeing_debt >= BYTES_PER_UNIT * STEP {
+            self.freeing_debt -= BYTES_PER_UNIT * STEP;
+            if self.allocated + LOG_ENTRY_COST * self.tables.log.entries.capacity() >= self.epoch_size * 2 {
                 return None;
             }
             if !self.step() {
-                self.unpaid = Bytes::ZERO;
+                self.freeing_debt = Bytes::ZERO;
             }
         }
         loop {
             if let Some(allocation) = allocate(&mut self.space) {
                 self.allocated += size(&allocation);
-                self.unpaid += size(&allocation);
+                self.freeing_debt += size(&allocation);
                 return Some(allocation);
             }
             if !self.step() {
@@ -179,11 +189,12 @@ impl RefCount {
         }
     }
 
-    /// Brings the counts up to date but for the queued decrements, and frees the fresh objects that got none.
+    /// Ends an epoch: brings the counts up to date but for the queued decrements, and frees the fresh objects that got
+    /// none.
     fn count(&mut self, pause: &mut Pause<'_>) {
-        let (mut counter, decrements) =
-            (Counter::new(&mut self.space, &self.tables, pause.soft_policy), &mut self.frees.decrements);
-        let Held { strong, weak, enqueued } = &mut self.held;
+        let mut counter = Counter::new(&mut self.space, &self.tables, pause.soft_policy);
+        let decrements = &mut self.frees.decrements;
+        let RootBuffers { strong, weak, enqueued } = &mut self.roots;
         pause.phase("log", |_| counter.take_log(decrements));
         trace::visit_roots(pause, ClassRoots::All, |_| ());
         strong.replace(pause.roots.record().map(|(_, root)| root), &mut counter.increments, decrements);
@@ -193,12 +204,15 @@ impl RefCount {
         counter.drain();
         pause.event.promoted = counter.adopted;
         pause.phase("release", |_| {
-            // SAFETY: each is an object until it is freed here.
-            let dead = self.large.drain(..).filter(|&start| unsafe { ObjectRef::at(start).count() } == 0);
-            dead.for_each(|start| self.space.free(self.space.cell(start)));
+            for start in self.large.drain(..) {
+                // SAFETY: it is an object until it is freed here.
+                if unsafe { ObjectRef::at(start).count() } == 0 {
+                    self.space.free(self.space.cell(start));
+                }
+            }
             self.space.end_epoch();
         });
-        let was_starved = std::mem::take(&mut self.ran_out) && self.allocated < self.epoch / 8;
+        let was_starved = std::mem::take(&mut self.ran_out) && self.allocated < self.epoch_size / 8;
         self.starved_epochs = if was_starved { self.starved_epochs + 1 } else { 0 };
         self.allocated = Bytes::ZERO;
         pause.checkpoint(Point::AfterCounting, || Some(self.view()));
@@ -213,17 +227,20 @@ impl RefCount {
         is_due && !self.marker.is_marking() && !self.frees.is_sweeping()
     }
 
+    /// The remark. If it completes, the counts follow what reference processing has changed, and the sweep begins.
     fn finish_marking(&mut self, pause: &mut Pause<'_>) {
         let already_enqueued = pause.cleared.len();
         let Some(outcome) = self.marker.try_to_finish(HeapView::of(vec![&self.space]), pause) else { return };
         self.space.allocate_black(false);
         let mut counter = Counter::new(&mut self.space, &self.tables, pause.soft_policy);
         for [old, new] in outcome.overwritten {
-            self.frees.decrements.extend(old);
-            counter.increments.extend(new);
+            if let Some(old) = old {
+                self.frees.decrements.push(old);
+            }
+            counter.queue_increment(new);
         }
         for reference in pause.cleared[already_enqueued..].iter().filter_map(Slot::get) {
-            self.held.enqueued.push(reference);
+            self.roots.enqueued.push(reference);
             counter.increments.push(reference);
         }
         counter.drain();
@@ -235,7 +252,7 @@ impl RefCount {
     fn begin_sweep(&mut self, live: Bytes, pause: &mut Pause<'_>) {
         pause.phase("sweep", |_| {
             let is_live = |object: ObjectRef| self.space.marks().get(object.address());
-            self.held.retain(is_live);
+            self.roots.retain(is_live);
             self.frees.repair.keep_watching(&self.tables, is_live);
             self.frees.begin_sweep(&mut self.space);
         });
@@ -264,15 +281,19 @@ impl RefCount {
         pause.checkpoint(Point::AfterSweeping, || Some(self.view()));
     }
 
+    /// Computes every count anew, so that a count stays stuck only if it must.
     fn recount(&mut self, pause: &Pause<'_>) {
-        (self.frees.repair, self.held.enqueued) = Default::default();
-        pause.cleared.iter().filter_map(Slot::get).for_each(|reference| self.held.enqueued.push(reference));
+        self.frees.repair = Repair::default();
+        self.roots.enqueued = RootBuffer::default();
+        for reference in pause.cleared.iter().filter_map(Slot::get) {
+            self.roots.enqueued.push(reference);
+        }
         let objects = || self.space.pools().starts.iter(self.space.pools().extent()).map(ObjectRef::at);
         // SAFETY: all garbage has been freed, so these are objects, and so are their targets. The world is stopped.
         unsafe {
             objects().for_each(|object| object.set_count(0));
             let in_objects = objects().flat_map(|object| object.slots()).filter_map(Slot::get);
-            let targets = in_objects.chain(self.held.iter());
+            let targets = in_objects.chain(self.roots.iter());
             targets.for_each(|target| target.set_count(target.count() + 1));
         }
     }
@@ -316,6 +337,7 @@ unsafe impl Collector for RefCount {
         }
     }
 
+    /// The ticket is the number of the marking that the caller waits for: the first to begin after its request.
     fn serve_request(&mut self, ticket: &mut Option<u64>) -> NextStep {
         let marking = *ticket.get_or_insert(self.markings + 1);
         self.requested = self.requested.max(marking);
@@ -366,7 +388,7 @@ unsafe impl Collector for RefCount {
 
     fn pools(&self) -> Vec<(&'static str, Usage)> {
         let Self { initial, max, .. } = *self;
-        let committed = (self.threshold + self.epoch).max(initial).min(max).max(self.space.pools().footprint());
+        let committed = (self.threshold + self.epoch_size).max(initial).min(max).max(self.space.pools().footprint());
         vec![("Arenas", Usage { used: self.space.used(), committed, max })]
     }
 

@@ -1,7 +1,7 @@
 //! The `counts` check: every reference count is computed anew.
 //!
-//! A count stands for the heap as of the last pause. So an unlogged slot counts for what it holds, a logged slot for what the
-//! log says that it held, and the collector adds the roots and the decrements that are still to come.
+//! A count stands for the heap as of the last pause. So an unlogged slot counts for what it holds, a logged slot for
+//! what the log says that it held, and the collector adds the roots and the decrements that are still to come.
 
 use std::cell::RefCell;
 use std::collections::HashSet;
@@ -56,11 +56,13 @@ impl Invariant for RefCount {
                 *tallies.tally(target) = tallies.tally(target).saturating_add(1);
             }
         };
-        self.held.iter().for_each(&mut add);
+        self.roots.iter().for_each(&mut add);
         self.frees.for_each_pending(&self.space, &self.tables, &mut add);
         log.entries.for_each(|entry| {
             logged.insert(entry.slot.address());
-            entry.old.into_iter().for_each(&mut add);
+            if let Some(old) = entry.old {
+                add(old);
+            }
         });
         // SAFETY: the object is intact.
         let count = |object: ObjectRef| unsafe { object.count() };
@@ -68,14 +70,22 @@ impl Invariant for RefCount {
             let is_fresh = count(holder) == 0;
             let check_slot = |slot: &Slot| {
                 let target = slot.get().filter(|&target| intact.contains(target));
-                let problem = match log.unlogged.get(slot.address()) {
-                    true if is_fresh => "a slot of an object without a count is unlogged",
-                    true if target.is_some_and(|target| count(target) == 0) => {
-                        "a reference to an uncounted object is in no log: a barrier is missing"
+                let problem = if !log.unlogged.get(slot.address()) {
+                    if is_fresh || logged.contains(&slot.address()) {
+                        return;
                     }
-                    true => return target.into_iter().for_each(&mut add),
-                    false if is_fresh || logged.contains(&slot.address()) => return,
-                    false => "a slot is neither unlogged nor logged",
+                    "a slot of a counted object has no unlogged bit, and is in no log"
+                } else if is_fresh {
+                    "a slot of an object without a count has its unlogged bit"
+                } else if let Some(target) = target
+                    && count(target) == 0
+                {
+                    "a reference to an uncounted object is in no log: a barrier is missing"
+                } else {
+                    if let Some(target) = target {
+                        add(target);
+                    }
+                    return;
                 };
                 let place = Place::Field { holder, offset: holder.offset_of(slot) };
                 report(Finding::new(problem, place).with_value(target));
@@ -84,11 +94,13 @@ impl Invariant for RefCount {
             unsafe { holder.slots() }.for_each(check_slot);
         }
         for object in intact.iter() {
-            let (recorded, recounted) = (count(object), u32::from(std::mem::take(tallies.tally(object))));
+            let recorded = count(object);
+            let recounted = u32::from(std::mem::take(tallies.tally(object)));
             if recorded != recounted && recorded != STUCK {
-                let problem = match recorded < recounted {
-                    true => "a reference count is too low: the object will be freed while it is in use",
-                    false => "a reference count is too high: only a marking can free the object",
+                let problem = if recorded < recounted {
+                    "a reference count is too low: the object will be freed while it is in use"
+                } else {
+                    "a reference count is too high: only a marking can free the object"
                 };
                 let detail = format!("the count is {recorded}, and a recount gives {recounted}");
                 report(Finding::new(problem, Place::Object(object)).with_detail(detail));

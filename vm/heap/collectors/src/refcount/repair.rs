@@ -1,8 +1,8 @@
 //! The repair of stuck counts.
 //!
 //! A stuck object that has lost a reference may have few enough again. The next marking *watches* it, and tallies the
-//! unlogged slots that lead to it. Any increment, decrement or log entry for it ends the watch, as the tally could then be
-//! wrong. If it is still watched when the marking's garbage is gone, its count is the tally and its roots.
+//! unlogged slots that lead to it. Any increment, decrement or log entry for it ends the watch, as the tally could then
+//! be wrong. If it is still watched when the marking's garbage is gone, its count is the tally and its roots.
 
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
@@ -82,43 +82,53 @@ impl SlotVisitor for Tally {
     }
 }
 
+/// The stuck objects whose counts a marking may restore.
 #[derive(Default)]
 pub(super) struct Repair {
-    /// For the next marking. They are all stuck and were live at the last, so nothing frees them before it.
-    doubtful: HashSet<ObjectRef>,
+    /// The objects that the next marking is to watch. They are all stuck and were live at the last, so nothing frees
+    /// them before it.
+    candidates: HashSet<ObjectRef>,
     watched: Vec<ObjectRef>,
     pub(super) tallies: Tallies,
 }
 
 impl Repair {
     /// Notes a decrement that a stuck count could not take.
-    pub(super) fn doubt(&mut self, object: ObjectRef, tables: &Tables) {
+    pub(super) fn note_lost_reference(&mut self, object: ObjectRef, tables: &Tables) {
         tables.unwatch(object);
-        if self.doubtful.len() < MOST_WATCHED {
-            self.doubtful.insert(object);
+        if self.candidates.len() < MOST_WATCHED {
+            self.candidates.insert(object);
         }
     }
 
     /// Begins a marking.
     pub(super) fn watch(&mut self, tables: &Tables) {
-        self.watched = self.doubtful.drain().collect();
-        self.watched.iter().for_each(|object| _ = tables.watched.set(object.address()));
+        self.watched = self.candidates.drain().collect();
+        for object in &self.watched {
+            tables.watched.set(object.address());
+        }
     }
 
     /// Ends the watch on the objects that a marking has found dead, or on all.
     pub(super) fn keep_watching(&mut self, tables: &Tables, is_live: impl Fn(ObjectRef) -> bool) {
-        self.watched.extract_if(.., |&mut object| !is_live(object)).for_each(|object| tables.unwatch(object));
+        for dead in self.watched.extract_if(.., |&mut object| !is_live(object)) {
+            tables.unwatch(dead);
+        }
     }
 
     /// Ends a sweep. `roots` are all that hold a count.
     pub(super) fn finish(&mut self, tables: &Tables, roots: impl Iterator<Item = ObjectRef>) {
         let is_watched = |object: &ObjectRef| tables.watched.get(object.address());
         let mut tallies = std::mem::take(&mut self.tallies);
-        roots.filter(is_watched).for_each(|root| *tallies.entry(root).or_default() += 1);
+        for root in roots.filter(is_watched) {
+            *tallies.entry(root).or_default() += 1;
+        }
         for object in self.watched.drain(..).filter(is_watched) {
             tables.unwatch(object);
             // An object with no reference left, which only the snapshot has kept, waits for the next marking.
-            if let Some(&count) = tallies.get(&object).filter(|&&count| count < STUCK) {
+            if let Some(&count) = tallies.get(&object)
+                && count < STUCK
+            {
                 // SAFETY: the object was marked, and is stuck. Other threads may be locking it.
                 unsafe { object.status() }.fetch_sub((STUCK - count) * COUNT.unit(), Relaxed);
             }

@@ -1,6 +1,9 @@
-//! `-XX:GC=semispace`: two halves, and every collection copies all that is live from one to the other.
+//! `-XX:GC=semispace`: two halves, and every collection copies all that is live from one to the other (Fenichel and
+//! Yochelson, "A LISP garbage-collector for virtual-memory computer systems", CACM 1969), by [Cheney's
+//! algorithm](trace::cheney).
 //!
-//! A half with a pinned object cannot be emptied, so a collection that meets one compacts that half in place.
+//! It departs from that in one case. A half with a pinned object cannot be emptied, so a collection that meets one
+//! compacts that half in place.
 
 use std::marker::PhantomData;
 
@@ -22,12 +25,15 @@ const LEAST_ROOM: Bytes = Bytes::megabytes(4);
 const GROWTH: usize = 3;
 const GROWTH_STEP: Bytes = Bytes::megabytes(16);
 
-/// `-XX:GC=semispace`. `E` is how its objects' slots are written.
+/// `-XX:GC=semispace`: a copying collector with one generation. `E` is how its objects' slots are written.
 pub struct Semispace<E = Plain> {
+    /// The half in which the program allocates. A collection makes it from-space.
     current: BumpSpace,
+    /// The copy reserve, which a collection makes to-space.
     idle: BumpSpace,
     /// Only for the collections that compact.
     marks: Bitmap,
+    /// `-Xms` and `-Xmx`, each for one half.
     least: Bytes,
     max: Bytes,
     reservation: Reservation,

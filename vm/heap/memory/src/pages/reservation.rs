@@ -5,8 +5,14 @@ use std::sync::{Arc, Weak};
 
 use parking_lot::Mutex;
 
-use super::{HEAP_ADDRESSES, Mapping, OS_PAGE, Region, prefer_huge_pages};
-use crate::{Bytes, HeapError, Span};
+use super::mapping::{Mapping, prefer_huge_pages};
+use crate::arch::{HUGE_PAGE, OS_PAGE};
+use crate::{Address, Bytes, HeapError, REFERENCE_SHIFT, Span};
+
+/// Where a heap can lie: above the runtime's metadata, and within reach of a 32-bit reference. The last reference
+/// stays unused, so that a barrier can compare against a value that no object has.
+pub const HEAP_ADDRESSES: Span =
+    Span::new(Address::new(2 << 30), Address::new((1 << (32 + REFERENCE_SHIFT)) - HUGE_PAGE.get()));
 
 /// The heap stops growing while the process could still commit this much. A collection and the handling of an
 /// `OutOfMemoryError` both need `malloc`, whose failure ends the process.
@@ -32,20 +38,19 @@ struct Commitments {
 }
 
 impl Reservation {
-    /// Reserves adjacent regions, the first lowest. Each size is a multiple of [`super::HUGE_PAGE`].
-    pub fn new<const N: usize>(sizes: [Bytes; N]) -> Option<(Self, [Region; N])> {
-        let mapping = Mapping::reserve(sizes.into_iter().sum(), HEAP_ADDRESSES)?;
+    /// Reserves an undivided range.
+    pub(super) fn reserve(size: Bytes) -> Option<Self> {
+        let mapping = Mapping::reserve(size, HEAP_ADDRESSES)?;
         let span = mapping.span();
-        let whole = Arc::new(Whole { mapping, commitments: Mutex::default() });
-        let mut rest = span;
-        let regions = sizes.map(|size| {
-            let part;
-            (part, rest) = rest.split(size);
-            Region::new(Self { span: part, whole: Arc::clone(&whole) })
-        });
-        Some((Self { span, whole }, regions))
+        Some(Self { span, whole: Arc::new(Whole { mapping, commitments: Mutex::default() }) })
     }
 
+    /// A part of this reservation, which keeps the whole of it mapped.
+    pub(super) fn part(&self, span: Span) -> Self {
+        Self { span, whole: Arc::clone(&self.whole) }
+    }
+
+    /// Its addresses.
     #[inline]
     pub fn span(&self) -> Span {
         self.span
@@ -111,6 +116,7 @@ impl SideTable {
         Ok(Self { span: memory.mapping.span(), _memory: memory })
     }
 
+    /// The table's own memory. Its first byte describes the start of the range that it covers.
     #[inline]
     pub fn span(&self) -> Span {
         self.span

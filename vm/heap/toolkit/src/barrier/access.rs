@@ -7,8 +7,8 @@ use crate::{ObjectRef, Slot, bits_of};
 
 /// One thread's way to the heap through a barrier whose type is known. All its methods inline.
 ///
-/// They share one condition for their safety: each reference is null or an object of the barrier's heap, and each slot is
-/// one of the holder's.
+/// They share one condition for their safety: each reference is null or an object of the barrier's heap, and each slot
+/// is one of the holder's.
 pub struct Access<'a, B> {
     /// The heap's barrier.
     pub barrier: &'a B,

@@ -3,8 +3,8 @@
 use super::{Barrier, BarrierThread, Operations, Plain, RememberedSet, Store, StoreFacts};
 use crate::ObjectRef;
 
-/// Runs each hook of the first barrier, and then that of the second. The encoding is the first's, and so is the remembered
-/// set if it has one.
+/// Runs each hook of the first barrier, and then that of the second. The encoding is the first's, and so is the
+/// remembered set if it has one.
 pub struct Both<A, B>(pub A, pub B);
 
 // SAFETY: it does only what its two barriers do.

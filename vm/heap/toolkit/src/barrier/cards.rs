@@ -1,6 +1,6 @@
-//! Card marking (Wilson and Moher, "A card-marking scheme for controlling intergenerational references in generation-based
-//! garbage collection on stock hardware", 1989; with a byte for each card, as in Hölzle, "A fast write barrier for
-//! generational garbage collectors", 1993). Unlike theirs, this barrier marks a card only for a young target.
+//! Card marking, with a byte for each card, as in Hölzle, "A fast write barrier for generational garbage collectors",
+//! OOPSLA workshop on garbage collection, 1993. That barrier marks a card at every store, and this one only for a young
+//! target.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -26,6 +26,7 @@ pub struct CardTable {
 }
 
 impl CardTable {
+    /// A table of clean cards, for a heap whose young generation lies from `young` to its end.
     pub fn new(heap: &Reservation, young: Address) -> Result<Self, HeapError> {
         Ok(Self { table: SideTable::new(heap, CARD.get())?, heap: heap.span(), young: ObjectRef::at(young) })
     }
@@ -35,6 +36,7 @@ impl CardTable {
         self.table.span().start.get().wrapping_sub(self.heap.start.get() >> CARD_SHIFT)
     }
 
+    /// Whether an object is in the young generation.
     #[inline]
     pub fn is_young(&self, object: ObjectRef) -> bool {
         object >= self.young
@@ -65,11 +67,13 @@ impl CardTable {
         (address - self.heap.start).get() >> CARD_SHIFT
     }
 
+    /// Makes the card of a slot dirty.
     #[inline]
     pub fn mark(&self, slot: Address) {
         self.entries::<AtomicU8>()[self.index(slot)].store(DIRTY_CARD, Relaxed);
     }
 
+    /// Whether the card of a slot is dirty.
     #[inline]
     pub fn is_dirty(&self, slot: Address) -> bool {
         self.entries::<AtomicU8>()[self.index(slot)].load(Relaxed) != CLEAN_CARD
@@ -77,11 +81,14 @@ impl CardTable {
 
     /// Cleans the first run of dirty cards in `within`, and returns the memory that it stands for.
     pub fn take_dirty_run(&self, within: Span) -> Option<Span> {
-        let (cards, eights) = (self.entries::<AtomicU8>(), self.entries::<AtomicU64>());
-        let (mut first, end) = (self.index(within.start), self.index(within.end));
+        let cards = self.entries::<AtomicU8>();
+        // Most cards are clean, so the search skips eight at a time where it can.
+        let eights = self.entries::<AtomicU64>();
+        let mut first = self.index(within.start);
+        let end = self.index(within.end);
         while first < end && cards[first].load(Relaxed) == CLEAN_CARD {
             first += 1;
-            while first % 8 == 0 && first < end && eights[first / 8].load(Relaxed) == 0 {
+            while first.is_multiple_of(8) && first < end && eights[first / 8].load(Relaxed) == 0 {
                 first += 8;
             }
         }

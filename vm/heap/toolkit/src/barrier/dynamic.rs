@@ -51,7 +51,8 @@ pub trait DynBarrier: Any + Send + Sync {
     /// [`Hooks::on_load`].
     unsafe fn copy(&self, thread: &BarrierThread, holder: ObjectRef, from: &[Slot], to: &[Slot], has_load_hook: bool);
 
-    /// Makes up for the barriers in a clone, whose slots have been copied bit by bit and which no other thread knows yet.
+    /// Makes up for the barriers in a clone, whose slots have been copied bit by bit and which no other thread knows
+    /// yet.
     unsafe fn after_clone(&self, thread: &BarrierThread, clone: ObjectRef, has_load_hook: bool);
 
     /// As [`Access::after_allocation`].

@@ -1,52 +1,8 @@
 //! What a compiler implements, so that any barrier can write itself into its code.
 
 use super::operations::run_slow_path;
-use super::{Arithmetic, BarrierThread, Operations, SlowPath};
+use super::{Arithmetic, BarrierThread, Binary, Operations, SlowPath};
 use crate::Address;
-
-/// An operation on two unsigned words of 64 bits.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Binary {
-    /// The sum, which wraps around.
-    Add,
-    /// The difference, which wraps around.
-    Subtract,
-    /// The bits that both have.
-    And,
-    /// The bits that either has.
-    Or,
-    /// The bits that only one has.
-    Xor,
-    /// A shift by the right word modulo 64.
-    ShiftLeft,
-    /// The same, which fills with zeros.
-    ShiftRight,
-    /// 1 if the two are equal, and otherwise 0.
-    IsEqual,
-    /// 1 if the left is less than the right, and otherwise 0.
-    IsBelow,
-    /// 1 if the left is not less than the right, and otherwise 0.
-    IsAtLeast,
-}
-
-impl Binary {
-    /// What the operation means.
-    #[inline(always)]
-    pub fn apply(self, left: u64, right: u64) -> u64 {
-        match self {
-            Self::Add => left.wrapping_add(right),
-            Self::Subtract => left.wrapping_sub(right),
-            Self::And => left & right,
-            Self::Or => left | right,
-            Self::Xor => left ^ right,
-            Self::ShiftLeft => left.wrapping_shl(right as u32),
-            Self::ShiftRight => left.wrapping_shr(right as u32),
-            Self::IsEqual => (left == right).into(),
-            Self::IsBelow => (left < right).into(),
-            Self::IsAtLeast => (left >= right).into(),
-        }
-    }
-}
 
 /// An emitter's name for a word.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

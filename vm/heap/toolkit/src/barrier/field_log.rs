@@ -1,9 +1,9 @@
 //! The field-logging barrier, which coalesces the stores into each slot (Levanoni and Petrank, "An on-the-fly reference
-//! counting garbage collector for Java", OOPSLA 2001; with one bit for each slot, as in Blackburn, "Design and analysis of
-//! field-logging write barriers", ISMM 2019).
+//! counting garbage collector for Java", OOPSLA 2001; with one bit for each slot, as in Blackburn, "Design and analysis
+//! of field-logging write barriers", ISMM 2019).
 //!
-//! A pause marks as *unlogged* every slot whose value it has seen. The first store into such a slot logs it with that value.
-//! Later stores do nothing, and neither do stores into new objects, whose slots have no such mark.
+//! A pause marks as *unlogged* every slot whose value it has seen. The first store into such a slot logs it with that
+//! value. Later stores do nothing, and neither do stores into new objects, whose slots have no such mark.
 
 use std::sync::Arc;
 
@@ -46,7 +46,7 @@ impl FieldLog {
     }
 }
 
-/// The barrier.
+/// The barrier: the first store into an unlogged slot adds the slot and its old value to a [`FieldLog`].
 pub struct FieldLogging {
     log: Arc<FieldLog>,
     /// The biased base of the unlogged bits.
@@ -57,14 +57,14 @@ pub struct FieldLogging {
 }
 
 impl FieldLogging {
-    /// The bits `seen` are zero until a pause has seen an object and made its slots unlogged, as those of a reference count
-    /// are. `check_name` is the collector's invariant that covers the log.
+    /// The bits `seen` are zero until a pause has seen an object and made its slots unlogged, as those of a reference
+    /// count are. `check_name` is the collector's invariant that covers the log.
     pub fn new(log: &Arc<FieldLog>, seen: HeaderBits, check_name: &'static str) -> Self {
         Self { unlogged: log.unlogged.biased_base(), log: Arc::clone(log), seen, check_name, satb: None }
     }
 
-    /// Makes it serve as a SATB barrier too. That costs a store nothing more, since only the first value of a slot can be
-    /// part of the snapshot.
+    /// Makes it serve as a SATB barrier too. That costs a store nothing more, since only the first value of a slot can
+    /// be part of the snapshot.
     pub fn with_satb(self, satb: Satb) -> Self {
         Self { satb: Some(satb), ..self }
     }

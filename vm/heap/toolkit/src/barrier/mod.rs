@@ -1,9 +1,9 @@
 //! Barriers: the code that accompanies the program's loads, stores and allocations.
 //!
-//! A barrier is written once, as functions over [`Operations`]. [`Immediate`] evaluates those at once, and so inlines into
-//! the interpreter's handlers and the runtime. The compiler's [`Emitter`] turns the same calls into machine code. The
-//! snippets of Maxine and Graal have the same aim (Simon, Wimmer, Urban, Duboscq, Stadler and Würthinger, "Snippets:
-//! taking the high road to a low level", TACO 2015).
+//! A barrier is written once, as functions over [`Operations`]. [`Immediate`] evaluates those at once, and so inlines
+//! into the interpreter's handlers and the runtime. The compiler's [`Emitter`] turns the same calls into machine code.
+//! The snippets of Maxine and Graal have the same aim (Simon, Wimmer, Urban, Duboscq, Stadler and Würthinger,
+//! "Snippets: taking the high road to a low level", TACO 2015).
 //!
 //! | Ready barrier | Remembers |
 //! |---|---|
@@ -32,11 +32,11 @@ pub use self::access::Access;
 pub use self::both::Both;
 pub use self::cards::{CARD_SHIFT, CardMarking, CardTable, DIRTY_CARD};
 pub use self::dynamic::{DynBarrier, Hooks};
-pub use self::emitter::{Binary, Emitter, SlowPathFunction, Value};
+pub use self::emitter::{Emitter, SlowPathFunction, Value};
 pub use self::encoding::{Codec, Encoding, Plain};
 pub use self::field_log::{FieldLog, FieldLogging, LogEntry};
 pub use self::objects::ObjectRemembering;
-pub use self::operations::{Arithmetic, Immediate, Operations, SlowPath};
+pub use self::operations::{Arithmetic, Binary, Immediate, Operations, SlowPath};
 pub use self::satb::{Satb, SatbQueue};
 pub use self::thread::{BarrierThread, SharedQueue};
 use crate::fault::Edge;
@@ -68,6 +68,35 @@ pub struct StoreFacts {
 /// A hook is no safepoint: it must not block, allocate in the heap or collect. The hooks are `unsafe` because they get
 /// addresses. Their callers promise that these are of live objects, and of slots in them.
 ///
+/// # Example
+/// A barrier that notes, in one byte, whether the program has stored any reference other than null:
+///
+/// ```
+/// use std::sync::atomic::AtomicU8;
+///
+/// use cortado_toolkit::barrier::{DynBarrier, Operations, Plain, Store};
+/// use cortado_toolkit::{Address, Barrier};
+///
+/// struct NoteStores {
+///     has_stored: Box<AtomicU8>,
+/// }
+///
+/// // SAFETY: it writes only its own byte.
+/// unsafe impl Barrier for NoteStores {
+///     type Encoding = Plain;
+///
+///     #[inline(always)]
+///     unsafe fn after_store<O: Operations>(&self, ops: &mut O, store: Store<O::Word>) {
+///         let flag = ops.constant(Address::of(&*self.has_stored).get() as u64);
+///         // SAFETY: the byte lives as long as the barrier.
+///         unsafe { ops.store_byte_if(store.value, flag, 1) };
+///     }
+/// }
+///
+/// let hooks = NoteStores { has_stored: Box::default() }.hooks();
+/// assert!(hooks.on_store && !hooks.on_load);
+/// ```
+///
 /// # Safety
 /// The hooks touch only the memory that they are given and the barrier's own, and a load yields null or an object.
 #[expect(clippy::missing_safety_doc, reason = "all hooks have the one condition above")]
@@ -83,21 +112,21 @@ pub unsafe trait Barrier: Send + Sync + 'static {
     #[inline(always)]
     unsafe fn after_store<O: Operations>(&self, _ops: &mut O, _store: Store<O::Word>) {}
 
-    /// Runs first of all in a compare-and-swap or an exchange. A load barrier heals the slot here, so that the comparison
-    /// does not fail on a stale address.
+    /// Runs first of all in a compare-and-swap or an exchange. A load barrier heals the slot here, so that the
+    /// comparison does not fail on a stale address.
     #[inline(always)]
     unsafe fn before_compare_and_swap<O: Operations>(&self, _ops: &mut O, _slot: O::Word) {}
 
-    /// The load barrier, or read barrier. `value` has been loaded from an object's `slot` and decoded. The result is what
-    /// the program gets, and the barrier may heal the slot with it.
+    /// The load barrier, or read barrier. `value` has been loaded from an object's `slot` and decoded. The result is
+    /// what the program gets, and the barrier may heal the slot with it.
     #[inline(always)]
     unsafe fn after_load<O: Operations>(&self, _ops: &mut O, _slot: O::Word, value: O::Word) -> O::Word {
         value
     }
 
     /// Runs when the program gets hold of a reference that a trace may not see as strong: a referent, a weak root, or a
-    /// constant of compiled code. It also gets what a store into a static field overwrites, because a class's fields are
-    /// traced only once the class has proved reachable. It may be given other references too, and null.
+    /// constant of compiled code. It also gets what a store into a static field overwrites, because a class's fields
+    /// are traced only once the class has proved reachable. It may be given other references too, and null.
     #[inline(always)]
     unsafe fn after_weak_load<O: Operations>(&self, _ops: &mut O, _value: O::Word) {}
 
@@ -111,8 +140,8 @@ pub unsafe trait Barrier: Send + Sync + 'static {
     #[inline(always)]
     unsafe fn after_allocation<O: Operations>(&self, _ops: &mut O, _object: O::Word) {}
 
-    /// A large array of references passes for an array of `int`s while it is zeroed, and pauses may come meanwhile. This
-    /// runs once it has its true class, followed by [`Self::after_allocation`].
+    /// A large array of references passes for an array of `int`s while it is zeroed, and pauses may come meanwhile.
+    /// This runs once it has its true class, followed by [`Self::after_allocation`].
     unsafe fn after_slots_appear(&self, _array: ObjectRef) {}
 
     /// False if stores into `holder` need no barrier until the thread's next safepoint. `System.arraycopy` and `clone`
@@ -136,8 +165,8 @@ pub unsafe trait Barrier: Send + Sync + 'static {
     }
 }
 
-/// A barrier's invariant: certain references are known to the collector without a trace. The verifier checks it, and the
-/// fault `skip-barrier` breaks it.
+/// A barrier's invariant: certain references are known to the collector without a trace. The verifier checks it, and
+/// the fault `skip-barrier` breaks it.
 pub trait RememberedSet {
     /// The name of its check in `-XX:VerifySubSet` and in reports.
     fn check_name(&self) -> &'static str;
@@ -157,7 +186,8 @@ pub trait RememberedSet {
     /// Both ends of the edge are objects, and the world is stopped.
     unsafe fn remember(&self, edge: Edge);
 
-    /// The start of what it remembers as one: a card, an object or a slot. Any store there would make up for a missed one.
+    /// The start of what it remembers as one: a card, an object or a slot. Any store there would make up for a missed
+    /// one.
     fn granule(&self, holder: ObjectRef, slot: Address) -> Address;
 }
 

@@ -1,8 +1,8 @@
-//! The object-remembering barrier (Ungar, "Generation scavenging", 1984; with a bit in the header, as measured by Blackburn
-//! and Hosking, "Barriers: friend or foe?", ISMM 2004).
+//! The object-remembering barrier (Ungar, "Generation scavenging", 1984; with a bit in the header, as measured by
+//! Blackburn and Hosking, "Barriers: friend or foe?", ISMM 2004).
 //!
-//! A collection marks each object that it leaves old as *unlogged*. The first store into such an object clears that bit and
-//! queues the object, whatever is stored. The next collection scans all its slots.
+//! A collection marks each object that it leaves old as *unlogged*. The first store into such an object clears that bit
+//! and queues the object, whatever is stored. The next collection scans all its slots.
 
 use std::sync::Arc;
 

@@ -3,8 +3,52 @@
 use std::sync::atomic::Ordering::{Acquire, Relaxed};
 use std::sync::atomic::{AtomicU8, AtomicU32, AtomicU64};
 
-use super::{BarrierThread, Binary};
+use super::BarrierThread;
 use crate::Address;
+
+/// An operation on two unsigned words of 64 bits.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Binary {
+    /// The sum, which wraps around.
+    Add,
+    /// The difference, which wraps around.
+    Subtract,
+    /// The bits that both have.
+    And,
+    /// The bits that either has.
+    Or,
+    /// The bits that only one has.
+    Xor,
+    /// A shift by the right word modulo 64.
+    ShiftLeft,
+    /// The same, which fills with zeros.
+    ShiftRight,
+    /// 1 if the two are equal, and otherwise 0.
+    IsEqual,
+    /// 1 if the left is less than the right, and otherwise 0.
+    IsBelow,
+    /// 1 if the left is not less than the right, and otherwise 0.
+    IsAtLeast,
+}
+
+impl Binary {
+    /// What the operation means.
+    #[inline(always)]
+    pub fn apply(self, left: u64, right: u64) -> u64 {
+        match self {
+            Self::Add => left.wrapping_add(right),
+            Self::Subtract => left.wrapping_sub(right),
+            Self::And => left & right,
+            Self::Or => left | right,
+            Self::Xor => left ^ right,
+            Self::ShiftLeft => left.wrapping_shl(right as u32),
+            Self::ShiftRight => left.wrapping_shr(right as u32),
+            Self::IsEqual => (left == right).into(),
+            Self::IsBelow => (left < right).into(),
+            Self::IsAtLeast => (left >= right).into(),
+        }
+    }
+}
 
 /// Computation on unsigned words of 64 bits, which wraps around.
 pub trait Arithmetic {
@@ -90,8 +134,8 @@ pub trait Operations: Arithmetic {
     /// They are aligned, and the barrier's to write.
     unsafe fn store_word(&mut self, address: Self::Word, value: Self::Word);
 
-    /// Stores a byte if the condition is true. The compiler makes no branch for it, so it suits a condition that is hard
-    /// to predict.
+    /// Stores a byte if the condition is true. The compiler makes no branch for it, so it suits a condition that is
+    /// hard to predict.
     ///
     /// # Safety
     /// The byte is the barrier's to write.
@@ -111,12 +155,15 @@ pub trait Operations: Arithmetic {
     /// Calls Rust code.
     ///
     /// # Safety
-    /// `path` is the barrier or a part of it, because compiled code keeps its address. The arguments are what it asks for.
+    /// `path` is the barrier or a part of it, because compiled code keeps its address. The arguments are what it asks
+    /// for.
     unsafe fn call<S: SlowPath>(&mut self, path: &S, first: Self::Word, second: Self::Word) -> Self::Word;
 }
 
 /// The part of a barrier that is plain Rust, and is called out of line.
 pub trait SlowPath: Sync {
+    /// Does the slow path's work. The result is that of [`Operations::call`].
+    ///
     /// # Safety
     /// The arguments are those that the barrier's fast path passes.
     unsafe fn run(&self, thread: &BarrierThread, first: u64, second: u64) -> u64;

@@ -1,7 +1,9 @@
-//! The snapshot-at-the-beginning (SATB) barrier (Yuasa, "Real-time garbage collection on general-purpose machines", JSS 1990).
+//! The snapshot-at-the-beginning (SATB) barrier (Yuasa, "Real-time garbage collection on general-purpose machines", JSS
+//! 1990).
 //!
-//! During a concurrent marking it marks and queues each object that the program might hide from the marker: what a store
-//! overwrites, and what is loaded from a weak place. Unlike Yuasa's it marks the object itself, so none is queued twice.
+//! During a concurrent marking it marks and queues each object that the program might hide from the marker: what a
+//! store overwrites, and what is loaded from a weak place. Unlike Yuasa's it marks the object itself, so none is queued
+//! twice.
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
@@ -29,7 +31,8 @@ pub struct SatbQueue {
 }
 
 impl SatbQueue {
-    /// A queue for a marking of all objects below `end`. With `starts`, only those that have their bit in it are marked.
+    /// A queue for a marking of all objects below `end`. With `starts`, only those that have their bit in it are
+    /// marked.
     pub fn new(marks: Arc<Bitmap>, end: Address, starts: Option<Arc<Bitmap>>) -> Self {
         Self {
             marks,
@@ -41,7 +44,8 @@ impl SatbQueue {
         }
     }
 
-    /// The marks.
+    /// The mark bits, which the barrier and the marker share.
+    #[inline]
     pub fn marks(&self) -> &Bitmap {
         &self.marks
     }

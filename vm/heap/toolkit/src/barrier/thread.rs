@@ -1,7 +1,8 @@
 //! What a barrier keeps for each thread: a few words for its fast path, and buffers for its slow path.
 //!
-//! The buffers are sequential store buffers (Hosking, Moss and Stefanović, "A comparative performance evaluation of write
-//! barrier implementations", OOPSLA 1992). A thread fills one of its own, and hands it over when it is full or the world stops.
+//! The buffers are sequential store buffers (Hosking, Moss and Stefanović, "A comparative performance evaluation of
+//! write barrier implementations", OOPSLA 1992). A thread fills one of its own, and hands it over when it is full or
+//! the world stops.
 
 use std::cell::{Cell, RefCell};
 use std::sync::Arc;
@@ -36,7 +37,7 @@ impl<T: Copy> SharedQueue<T> {
         std::mem::take(&mut *self.0.lock()).into_iter().flatten()
     }
 
-    /// No fewer than the entries that wait.
+    /// An upper bound on the number of entries that wait. It is 0 if none do.
     pub fn capacity(&self) -> usize {
         self.0.lock().len() * CAPACITY
     }

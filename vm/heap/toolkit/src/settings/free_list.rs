@@ -81,13 +81,13 @@ impl FreeListPolicy {
     pub fn all(smallest_remainder: Bytes) -> Vec<Self> {
         let mut all = Vec::new();
         for &index in FreeListIndex::ALL {
-            for &placement in Placement::ALL.iter().filter(|&&it| index != FreeListIndex::Tree || it == Placement::Best)
-            {
-                for &insertion in
-                    Insertion::ALL.iter().filter(|&&it| index != FreeListIndex::Implicit || it == Insertion::Address)
-                {
-                    let policy = |&coalescing| Self { index, placement, insertion, coalescing, smallest_remainder };
-                    all.extend(Coalescing::ALL.iter().map(policy));
+            let placements = if index == FreeListIndex::Tree { &[Placement::Best] } else { Placement::ALL };
+            let insertions = if index == FreeListIndex::Implicit { &[Insertion::Address] } else { Insertion::ALL };
+            for &placement in placements {
+                for &insertion in insertions {
+                    for &coalescing in Coalescing::ALL {
+                        all.push(Self { index, placement, insertion, coalescing, smallest_remainder });
+                    }
                 }
             }
         }

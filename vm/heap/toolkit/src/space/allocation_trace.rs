@@ -1,4 +1,4 @@
-//! `-XX:AllocationTraceFile`: the old generation's allocations and frees, as text. `replay` reads it.
+//! `-XX:AllocationTraceFile`: a mark-sweep space's allocations and frees, as text. `cortado-lab replay` reads it.
 //!
 //! After the header, `a NAME SIZE` is an allocation, `f NAME` a free, `m NAME NEW` a move by a compaction, and `s` the
 //! end of a sweep. A name is a number that no other object has at that time.
@@ -9,10 +9,12 @@ use std::path::Path;
 use crate::output::OutputFile;
 use crate::{Address, Bytes, HeapError, ObjectRef, Span};
 
+/// The first line of a trace, with the version of its format.
 pub const HEADER: &str = "cortado-allocation-trace 1";
 const BUFFER: Bytes = Bytes::kilobytes(64);
 
-pub struct Recorder {
+/// Writes one trace.
+pub(super) struct Recorder {
     file: OutputFile,
     buffer: String,
 }
@@ -22,7 +24,7 @@ fn name(object: Address) -> u32 {
 }
 
 impl Recorder {
-    pub fn create(path: &Path) -> Result<Self, HeapError> {
+    pub(super) fn create(path: &Path) -> Result<Self, HeapError> {
         Ok(Self { file: OutputFile::create("allocation trace", path)?, buffer: format!("{HEADER}\n") })
     }
 
@@ -33,21 +35,23 @@ impl Recorder {
         }
     }
 
-    pub fn allocated(&mut self, object: Span) {
+    pub(super) fn allocated(&mut self, object: Span) {
         self.line(format_args!("a {} {}", name(object.start), object.size().get()));
     }
 
     /// All frees of a collection are recorded at once, however lazy the sweep.
-    pub fn swept(&mut self, dead: impl Iterator<Item = Address>) {
-        dead.for_each(|object| self.line(format_args!("f {}", name(object))));
+    pub(super) fn swept(&mut self, dead: impl Iterator<Item = Address>) {
+        for object in dead {
+            self.line(format_args!("f {}", name(object)));
+        }
         self.line(format_args!("s"));
     }
 
-    pub fn moved(&mut self, from: Address, to: Address) {
+    pub(super) fn moved(&mut self, from: Address, to: Address) {
         self.line(format_args!("m {} {}", name(from), name(to)));
     }
 
-    pub fn flush(&mut self) {
+    pub(super) fn flush(&mut self) {
         self.file.write(&self.buffer);
         self.buffer.clear();
     }

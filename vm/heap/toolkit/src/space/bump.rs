@@ -20,6 +20,7 @@ pub const FILLER: u32 = 1;
 ///
 /// # Safety
 /// `gap` is aligned heap memory that holds no live object.
+#[inline]
 pub unsafe fn fill(gap: Span) {
     if !gap.is_empty() {
         let units = (gap.size().get() / OBJECT_ALIGNMENT.get()) as u32;
@@ -28,9 +29,11 @@ pub unsafe fn fill(gap: Span) {
     }
 }
 
+/// A contiguous space with a bump pointer: eden, a survivor space, a semispace, or a heap that is compacted.
 pub struct BumpSpace {
     name: &'static str,
     region: Region,
+    /// The allocation pointer.
     top: Address,
     /// How far `top` can be bumped: to the next island, or else to `end`.
     limit: Address,
@@ -45,7 +48,7 @@ pub struct BumpSpace {
 }
 
 impl BumpSpace {
-    /// A space with no capacity yet.
+    /// A space with no capacity yet. `name` is for reports, and `zap` has it overwrite what it frees.
     pub fn new(name: &'static str, region: Region, zap: bool) -> Self {
         let start = region.reserved().start;
         Self {
@@ -61,14 +64,17 @@ impl BumpSpace {
         }
     }
 
+    /// What reports and logs call it.
     pub fn name(&self) -> &'static str {
         self.name
     }
 
+    /// Its memory.
     pub fn region(&self) -> &Region {
         &self.region
     }
 
+    /// All the addresses that it can grow to.
     #[inline]
     pub fn reserved(&self) -> Span {
         self.region.reserved()
@@ -85,6 +91,7 @@ impl BumpSpace {
         std::iter::once(self.used()).chain(self.islands.iter().copied())
     }
 
+    /// The size of the [occupied](Self::occupied) ranges, fillers included.
     pub fn occupied_size(&self) -> Bytes {
         self.occupied().map(Span::size).sum()
     }
@@ -95,6 +102,7 @@ impl BumpSpace {
         Span::new(self.top, self.limit)
     }
 
+    /// How much it can hold without a call of [`Self::set_capacity`].
     pub fn capacity(&self) -> Bytes {
         self.end - self.reserved().start
     }
@@ -123,6 +131,7 @@ impl BumpSpace {
         self.islands.get(island).map_or(self.end, |island| island.start)
     }
 
+    /// Room for one object, or `None` if the capacity is used up. The memory is not zeroed.
     #[inline]
     pub fn allocate(&mut self, size: Bytes) -> Option<Address> {
         if size > self.limit - self.top && !self.step_over_islands(size) {
@@ -147,7 +156,7 @@ impl BumpSpace {
         true
     }
 
-    /// As much as is left of `wanted`, if that is at least `least`.
+    /// Room for a thread's buffer: `wanted` bytes, or what is left if that is at least `least`.
     pub fn allocate_buffer(&mut self, least: Bytes, wanted: Bytes) -> Option<Span> {
         if self.free().size() < least && !self.step_over_islands(least) {
             return None;
@@ -237,7 +246,10 @@ impl BumpSpace {
             while !rest.is_empty() && self.region.read(rest.start) == FILLER {
                 rest.start += OBJECT_ALIGNMENT * self.region.read(rest.start + Bytes::new(4)) as usize;
             }
-            let object = Some(rest.start).filter(|_| !rest.is_empty())?;
+            if rest.is_empty() {
+                return None;
+            }
+            let object = rest.start;
             // SAFETY: what is no filler is an object.
             rest.start += unsafe { ObjectRef::at(object).size() };
             Some(object)

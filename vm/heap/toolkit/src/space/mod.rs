@@ -15,6 +15,7 @@ pub mod humongous;
 pub mod mark_sweep;
 pub mod pools;
 pub mod run_of_slots;
+mod size_class;
 
 use std::any::Any;
 
@@ -22,8 +23,8 @@ use crate::bitmap::Bitmap;
 use crate::fault::Victims;
 use crate::{Address, Bytes, ObjectRef, Occupancy, Span};
 
-/// What the verifier, heap dumps, fault injection and the event file need to know of a space. How it allocates and frees is
-/// between it and its collector.
+/// What the verifier, heap dumps, fault injection and the event file need to know of a space. How it allocates and
+/// frees is between it and its collector.
 ///
 /// The verifier calls these methods on a heap that may be damaged in any way, so none may trust what objects hold.
 ///
@@ -36,8 +37,8 @@ pub unsafe trait Space: Any {
     /// Whether the address lies in memory that one of its allocators manages, used or free. It takes constant time.
     fn contains(&self, address: Address) -> bool;
 
-    /// Whether one of its objects starts exactly at an address that it contains. It takes constant time. `walked` has the
-    /// starts that the walk below has found, which is all that a space can know of objects in thread-local buffers.
+    /// Whether one of its objects starts exactly at an address that it contains. It takes constant time. `walked` has
+    /// the starts that the walk below has found, which is all that a space can know of objects in thread-local buffers.
     fn is_live(&self, address: Address, walked: &Bitmap) -> bool {
         walked.get(address)
     }
@@ -45,20 +46,22 @@ pub unsafe trait Space: Any {
     /// Shows its blocks, which between them hold every object, and do not overlap.
     fn for_each_block(&self, visit: &mut dyn FnMut(Block<'_>));
 
-    /// Shows the ranges in which objects and [fillers](bump::fill) lie end to end, as they do in a retired buffer. Every object
-    /// is in one such run, or else in the index of its block.
+    /// Shows the ranges in which objects and [fillers](bump::fill) lie end to end, as they do in a retired buffer.
+    /// Every object is in one such run, or else in the index of its block.
     fn for_each_run(&self, _visit: &mut dyn FnMut(Span)) {}
 
-    /// For a block with [`CellSizes::Ask`]: whether its allocator would have put an object of `size` in the cell at `start`.
+    /// For a block with [`CellSizes::Ask`]: whether its allocator would have put an object of `size` in the cell at
+    /// `start`.
     fn cell_fits(&self, _block: Span, _start: Address, _size: Bytes) -> bool {
         true
     }
 
-    /// Names the part of the space that an address lies in, to follow the word "in": `eden (bump pointer)`. `None` if the
-    /// address is outside its reservation.
+    /// Names the part of the space that an address lies in, to follow the word "in": `eden (bump pointer)`. `None` if
+    /// the address is outside its reservation.
     fn locate(&self, address: Address) -> Option<String>;
 
-    /// What it knows of a bad address that it contains, and that lies in no intact object. `place` is from [`Self::locate`].
+    /// What it knows of a bad address that it contains, and that lies in no intact object. `place` is from
+    /// [`Self::locate`].
     fn explain(&self, _address: Address, place: &str) -> String {
         format!("in freed or unused memory of {place}")
     }
@@ -74,8 +77,8 @@ pub unsafe trait Space: Any {
     /// How full each of its allocators is.
     fn occupancy(&self) -> Vec<Occupancy>;
 
-    /// Keeps these objects where they are, in place of those of the last call. The heap calls it before each collection, with
-    /// the pinned objects in the space's extent. A space that never moves an object need do nothing.
+    /// Keeps these objects where they are, in place of those of the last call. The heap calls it before each
+    /// collection, with the pinned objects in the space's extent. A space that never moves an object need do nothing.
     fn pin(&mut self, _objects: &[ObjectRef]) {}
 
     /// Whether the next collection is likely to move this object, if it survives. Faults choose their victims by it.
@@ -86,8 +89,8 @@ pub unsafe trait Space: Any {
     /// Some address that it contains, where no object lies. The fault `dangling-pointer` points there.
     fn any_free_address(&self) -> Option<Address>;
 
-    /// Does the damage of one of its own faults, and says where it went. `None` if the fault is not its own, or if there is
-    /// no occasion yet.
+    /// Does the damage of one of its own faults, and says where it went. `None` if the fault is not its own, or if
+    /// there is no occasion yet.
     fn inject_fault(&mut self, _fault: &str, _victims: &dyn Victims) -> Option<String> {
         None
     }

@@ -1,28 +1,36 @@
-//! The old generation's memory: pages, which the old allocators take in contiguous pools.
+//! The memory of a mark-sweep space: pages, which its allocators take in contiguous runs called *pools*. Pages are
+//! handed out by first fit in the order of addresses, and a table with an entry for each page finds the pool of any
+//! address in constant time.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::Complaints;
-use super::run_of_slots::SizeClass;
+pub use super::size_class::PAGE;
+use super::size_class::SizeClass;
 use crate::bitmap::Bitmap;
 use crate::pages::{HUGE_PAGE, Region};
 use crate::{Address, Bytes, HeapError, Span};
 
-pub const PAGE: Bytes = Bytes::kilobytes(16);
-
 /// The allocator that a pool belongs to.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum PoolKind {
+    /// One page of slots of this class.
     RunOfSlots(SizeClass),
+    /// Blocks with boundary tags.
     FreeList,
+    /// One large object.
     Humongous,
+    /// One page whose holes threads bump a pointer through.
     Arena,
 }
 
+/// Adjacent pages that belong to one allocator.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Pool {
+    /// The allocator.
     pub kind: PoolKind,
+    /// The pages.
     pub span: Span,
 }
 
@@ -30,7 +38,7 @@ pub struct Pool {
 struct Page {
     /// `None` if the page is free.
     kind: Option<PoolKind>,
-    /// Whether the page may have been touched since the system last had it.
+    /// Whether the page may take physical memory, because it has been in a pool since it was last released.
     backed: bool,
     /// Whether the pool still has the objects that the last marking did not reach.
     unswept: bool,
@@ -39,7 +47,9 @@ struct Page {
     count: u32,
 }
 
+/// The pages of one region, free or in pools.
 pub struct Pools {
+    /// The memory.
     pub region: Region,
     /// Where the objects of all allocators start.
     pub starts: Arc<Bitmap>,
@@ -50,7 +60,9 @@ pub struct Pools {
     in_pools: Bytes,
     /// The part of that which is run-of-slots pools.
     in_slots: Bytes,
+    /// The size of all backed pages.
     backed: Bytes,
+    /// The most that may be in pools.
     limit: Bytes,
     /// Free pages stay backed, ready for reuse, while no more than this is backed in all.
     retain: Bytes,
@@ -58,6 +70,7 @@ pub struct Pools {
 }
 
 impl Pools {
+    /// Divides a region into free pages. `zap` has freed cells overwritten.
     pub fn new(region: Region, zap: bool) -> Result<Self, HeapError> {
         let reserved = region.reserved();
         Ok(Self {
@@ -85,6 +98,7 @@ impl Pools {
     }
 
     /// The range that holds every pool.
+    #[inline]
     pub fn extent(&self) -> Span {
         self.span_of(0, self.pages.len())
     }
@@ -94,6 +108,7 @@ impl Pools {
         self.in_pools
     }
 
+    /// The size of the run-of-slots pools.
     pub fn footprint_of_slots(&self) -> Bytes {
         self.in_slots
     }
@@ -101,27 +116,31 @@ impl Pools {
     /// The end of the highest pool, as an offset.
     pub fn high_water(&self) -> Bytes {
         let all = self.region.reserved().size();
-        self.free
-            .last_key_value()
-            .filter(|&(first, run)| PAGE * (first + run) == all)
-            .map_or(all, |(&first, _)| PAGE * first)
+        match self.free.last_key_value() {
+            Some((&first, &run)) if PAGE * (first + run) == all => PAGE * first,
+            _ => all,
+        }
     }
 
+    /// The most that the footprint may grow to.
     pub fn limit(&self) -> Bytes {
         self.limit
     }
 
     /// Bounds the footprint from now on, and gives back the free pages beyond `retain`.
     pub fn set_limits(&mut self, limit: Bytes, retain: Bytes) {
-        (self.limit, self.retain) = (limit, retain.min(limit));
+        self.limit = limit;
+        self.retain = retain.min(limit);
         self.trim();
     }
 
+    /// The allocator whose pool holds the address. It takes any address.
     #[inline]
     pub fn kind_at(&self, address: Address) -> Option<PoolKind> {
         self.pages.get(self.page_number(address))?.kind
     }
 
+    /// The pool that holds the address. It takes any address.
     #[inline]
     pub fn pool_at(&self, address: Address) -> Option<Pool> {
         let page = self.pages.get(self.page_number(address))?;
@@ -139,7 +158,9 @@ impl Pools {
     /// Makes a pool of at least `size` bytes at the lowest address where it fits. Also returns the part of it that may
     /// hold anything but zeros.
     pub fn take(&mut self, kind: PoolKind, size: Bytes) -> Option<(Span, Span)> {
-        self.take_pages(kind, size).inspect(|_| self.trim())
+        let taken = self.take_pages(kind, size)?;
+        self.trim();
+        Some(taken)
     }
 
     fn take_pages(&mut self, kind: PoolKind, size: Bytes) -> Option<(Span, Span)> {
@@ -168,15 +189,17 @@ impl Pools {
         Some((self.span_of(first, count), self.span_of(first, dirty_pages)))
     }
 
-    /// Those of the next `size` bytes of pools that the process does not have yet. They are accessible from now on.
+    /// The pages without physical memory, among those that the next `size` bytes of pools would take. It commits them,
+    /// so that they can be touched ahead of time.
     pub fn unbacked_ahead(&mut self, size: Bytes) -> Vec<Span> {
         let count = size.min(self.limit.saturating_sub(self.in_pools)).get() / PAGE.get();
         let next = self.free.iter().flat_map(|(&first, &run)| first..first + run).take(count);
         let unbacked: Vec<_> = next.filter(|&page| self.pages.get(page).is_none_or(|page| !page.backed)).collect();
-        let is_accessible =
-            unbacked.last().is_some_and(|last| self.region.commit((PAGE * (last + 1)).round_up(HUGE_PAGE)));
-        let rows = unbacked.chunk_by(|a, b| a + 1 == *b).filter(|_| is_accessible);
-        rows.map(|row| self.span_of(row[0], row.len())).collect()
+        let Some(last) = unbacked.last() else { return Vec::new() };
+        if !self.region.commit((PAGE * (last + 1)).round_up(HUGE_PAGE)) {
+            return Vec::new();
+        }
+        unbacked.chunk_by(|a, b| a + 1 == *b).map(|row| self.span_of(row[0], row.len())).collect()
     }
 
     /// Whether a new pool of `size` could be made of pages that the process already has.
@@ -184,20 +207,27 @@ impl Pools {
         self.in_pools + size <= self.backed.min(self.limit)
     }
 
+    /// Whether some run of free pages is as large as `size`.
     pub fn has_adjacent_pages(&self, size: Bytes) -> bool {
         self.free.values().any(|&run| PAGE * run >= size)
     }
 
     /// Makes every pool wait for its sweep.
     pub fn mark_unswept(&mut self) {
-        self.pages.iter_mut().for_each(|page| page.unswept = page.kind.is_some());
+        for page in &mut self.pages {
+            page.unswept = page.kind.is_some();
+        }
     }
 
+    /// Notes that a pool waits for its sweep no more.
     pub fn mark_swept(&mut self, pool: Span) {
         let pages = self.page_number(pool.start)..self.page_number(pool.end);
-        self.pages[pages].iter_mut().for_each(|page| page.unswept = false);
+        for page in &mut self.pages[pages] {
+            page.unswept = false;
+        }
     }
 
+    /// Whether the address lies in a pool that waits for its sweep.
     #[inline]
     pub fn is_unswept(&self, address: Address) -> bool {
         self.pages.get(self.page_number(address)).is_some_and(|page| page.unswept)
@@ -207,7 +237,9 @@ impl Pools {
     pub fn shrink(&mut self, pool: Span, size: Bytes) {
         let (kept, rest) = pool.split(size);
         let pages = self.page_number(kept.start)..self.page_number(kept.end);
-        self.pages[pages].iter_mut().for_each(|page| page.count = (size.get() / PAGE.get()) as u32);
+        for page in &mut self.pages[pages] {
+            page.count = (size.get() / PAGE.get()) as u32;
+        }
         if !rest.is_empty() {
             self.give_back(rest);
         }
@@ -223,14 +255,17 @@ impl Pools {
             self.region.copy_within(span, to);
             let objects: Vec<_> = self.starts.iter(span).collect();
             self.starts.clear_all(span);
-            objects.into_iter().for_each(|object| _ = self.starts.set(to + (object - span.start)));
+            for object in objects {
+                self.starts.set(to + (object - span.start));
+            }
         }
         to
     }
 
     /// Frees the pages of a pool that has no objects left.
     pub fn give_back(&mut self, pool: Span) {
-        let (mut first, mut end) = (self.page_number(pool.start), self.page_number(pool.end));
+        let mut first = self.page_number(pool.start);
+        let mut end = self.page_number(pool.end);
         if matches!(self.pages[first].kind, Some(PoolKind::RunOfSlots(_))) {
             self.in_slots -= pool.size();
         }
@@ -253,7 +288,8 @@ impl Pools {
                 break;
             }
             let end = (first + run).min(self.pages.len());
-            let (mut start, backed) = (end, self.backed);
+            let mut start = end;
+            let backed = self.backed;
             while start > first && self.backed > goal {
                 start -= 1;
                 if std::mem::take(&mut self.pages[start].backed) {
@@ -266,11 +302,14 @@ impl Pools {
         }
     }
 
+    /// Whether freed memory is overwritten, for `-XX:+ZapUnusedHeapArea`.
+    #[inline]
     pub fn zaps(&self) -> bool {
         self.zap
     }
 
     /// Ends the life of the object at the start of `cell`.
+    #[inline]
     pub fn free_cell(&mut self, cell: Span) {
         self.starts.clear(cell.start);
         if self.zap {
@@ -290,7 +329,8 @@ impl Pools {
                 complain(start, "the bitmap has an object on a free page", String::new());
             }
         }
-        let (counted, reserved) = (self.iter().map(|pool| pool.span.size()).sum::<Bytes>(), self.region.reserved());
+        let counted: Bytes = self.iter().map(|pool| pool.span.size()).sum();
+        let reserved = self.region.reserved();
         if counted != self.in_pools || counted + listed != reserved.size() {
             let detail =
                 format!("{counted} in pools, {} on record, {listed} free of {}", self.in_pools, reserved.size());

@@ -1,87 +1,15 @@
-//! The run-of-slots allocator, for small old objects: a pool is one page of equal slots, and a bitmap marks those in use.
+//! The run-of-slots allocator, for small objects: a pool is one page of equal slots, and a bitmap marks those in use.
+//!
+//! This is simple segregated storage, in the terms of Wilson, Johnstone, Neely and Boles, "Dynamic storage allocation:
+//! a survey and critical review", IWMM 1995. It keeps no free list, so a sweep copies a bitmap and touches no object.
 
 use std::collections::VecDeque;
 
 use super::Complaints;
 use super::pools::{PAGE, Pool, PoolKind, Pools};
+pub use super::size_class::{CLASSES, LARGEST_SLOT, SizeClass};
 use crate::bitmap::Bitmap;
-use crate::{Address, Bytes, OBJECT_ALIGNMENT, Span};
-
-pub const LARGEST_SLOT: Bytes = Bytes::new(1024);
-pub const CLASSES: usize = 40;
-
-/// Slot sizes rise by 8 up to 128, then by eight steps to each doubling: a slot wastes at most a ninth of itself.
-const SLOT_SIZES: [u32; CLASSES] = {
-    let mut sizes = [8u32; CLASSES];
-    let mut class = 1;
-    while class < CLASSES {
-        let smaller = sizes[class - 1];
-        sizes[class] = smaller + if smaller < 128 { 8 } else { 1 << (smaller.ilog2() - 3) };
-        class += 1;
-    }
-    sizes
-};
-
-/// The class for each size, in units of the alignment.
-const CLASS_OF: [u8; LARGEST_SLOT.get() / 8 + 1] = {
-    let mut classes = [0; _];
-    let mut units = 1;
-    while units < classes.len() {
-        let class = classes[units - 1];
-        classes[units] = if SLOT_SIZES[class as usize] as usize >= units * 8 { class } else { class + 1 };
-        units += 1;
-    }
-    classes
-};
-
-/// 2^32 over each slot size, rounded up. An offset times this, modulo 2^32, is below it only for multiples of the size
-/// (Lemire, Kaser and Kurz, "Faster remainder by direct computation").
-const RECIPROCALS: [u32; CLASSES] = {
-    let mut reciprocals = [0; CLASSES];
-    let mut class = 0;
-    while class < CLASSES {
-        reciprocals[class] = u32::MAX / SLOT_SIZES[class] + 1;
-        class += 1;
-    }
-    reciprocals
-};
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct SizeClass(u8);
-
-impl SizeClass {
-    /// The class for a size up to [`LARGEST_SLOT`].
-    #[inline]
-    pub fn of(size: Bytes) -> Self {
-        Self(CLASS_OF[size.get() / OBJECT_ALIGNMENT.get()])
-    }
-
-    #[inline]
-    pub fn index(self) -> usize {
-        self.0.into()
-    }
-
-    #[inline]
-    pub fn slot_size(self) -> Bytes {
-        Bytes::new(SLOT_SIZES[self.0 as usize] as usize)
-    }
-
-    /// The slot size of the class below, or zero.
-    pub fn next_smaller_size(self) -> Bytes {
-        self.0.checked_sub(1).map_or(Bytes::ZERO, |smaller| Self(smaller).slot_size())
-    }
-
-    /// The whole slots of the pool at `start`.
-    pub fn slots(self, start: Address) -> Span {
-        Span::sized(start, PAGE.round_down(self.slot_size()))
-    }
-
-    #[inline]
-    fn is_slot_start(self, address: Address) -> bool {
-        let (offset, reciprocal) = (address.get() % PAGE.get(), RECIPROCALS[self.0 as usize]);
-        (offset as u32).wrapping_mul(reciprocal) < reciprocal && Bytes::new(offset) + self.slot_size() <= PAGE
-    }
-}
+use crate::{Address, Bytes, Span};
 
 /// Where one size class allocates.
 #[derive(Default)]
@@ -94,16 +22,25 @@ struct Cursor {
     partly_free: VecDeque<Address>,
 }
 
+/// The allocator. Its slots lie in the [`Pools`] that each method is given.
 pub struct RunOfSlots {
     cursors: [Cursor; CLASSES],
     used: Bytes,
 }
 
+impl Default for RunOfSlots {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
 impl RunOfSlots {
+    /// An allocator with no pool yet.
     pub fn new() -> Self {
         Self { cursors: std::array::from_fn(|_| Cursor::default()), used: Bytes::ZERO }
     }
 
+    /// The size of the slots in use.
     pub fn used(&self) -> Bytes {
         self.used
     }
@@ -119,10 +56,11 @@ impl RunOfSlots {
         !self.has_run(size) && self.cursors[SizeClass::of(size).index()].partly_free.is_empty()
     }
 
+    /// A slot for an object of `size`, which is at most [`LARGEST_SLOT`].
     #[inline(always)]
     pub fn allocate(&mut self, pools: &mut Pools, size: Bytes) -> Option<Address> {
         let class = SizeClass::of(size);
-        let cursor = &mut self.cursors[class.0 as usize];
+        let cursor = &mut self.cursors[class.index()];
         if cursor.run.is_empty() {
             cursor.find_run(pools, class)?;
         }
@@ -154,11 +92,13 @@ impl RunOfSlots {
         }
     }
 
+    /// Whether the address lies in one of its pools.
     #[inline]
     pub fn contains(pools: &Pools, address: Address) -> bool {
         matches!(pools.kind_at(address), Some(PoolKind::RunOfSlots(_)))
     }
 
+    /// Whether a slot in use starts at the address.
     #[inline]
     pub fn is_live(pools: &Pools, address: Address) -> bool {
         matches!(pools.kind_at(address), Some(PoolKind::RunOfSlots(class)) if class.is_slot_start(address))
@@ -199,15 +139,16 @@ impl RunOfSlots {
         (before, pools.starts.count(pool))
     }
 
+    /// Completes the sweep of a pool, with the counts that [`Self::sweep_bitmap`] has returned.
     pub fn end_sweep(&mut self, pools: &mut Pools, pool: Span, class: SizeClass, (before, after): (usize, usize)) {
         self.used -= class.slot_size() * (before - after);
         self.adopt(pools, pool, class, after);
     }
 
-    /// Two-finger compaction of each size class: the highest object moves to the lowest free slot, until the two meet.
-    /// The emptied pools stay until [`Self::adopt`].
+    /// Edwards's two-finger compaction, for each size class: the highest object moves to the lowest free slot, until
+    /// the two meet. The emptied pools stay until [`Self::adopt`].
     pub fn compact(pools: &mut Pools, movable: &[Pool], moved: &mut dyn FnMut(&mut Pools, Span, Address)) {
-        for class in (0..CLASSES as u8).map(SizeClass) {
+        for class in SizeClass::all() {
             let own: Vec<_> = movable.iter().filter(|pool| pool.kind == PoolKind::RunOfSlots(class)).collect();
             let mut slots = own.iter().map(|pool| class.slots(pool.span.start)).flat_map(|slots| {
                 (slots.start.get()..slots.end.get()).step_by(class.slot_size().get()).map(Address::new)
@@ -230,15 +171,14 @@ impl RunOfSlots {
         for Pool { kind, span } in pools.iter() {
             let PoolKind::RunOfSlots(class) = kind else { continue };
             used += class.slot_size() * pools.starts.count(span);
-            pools.starts.iter(span).filter(|&start| !class.is_slot_start(start)).for_each(|start| {
-                complain(
-                    start,
-                    "the run-of-slots bitmap has a bit between slots",
-                    format!("slots of {}", class.slot_size()),
-                );
-            });
+            for start in pools.starts.iter(span) {
+                if !class.is_slot_start(start) {
+                    let detail = format!("slots of {}", class.slot_size());
+                    complain(start, "the run-of-slots bitmap has a bit between slots", detail);
+                }
+            }
         }
-        for (class, cursor) in (0..).map(SizeClass).zip(&self.cursors) {
+        for (class, cursor) in SizeClass::all().zip(&self.cursors) {
             let current = (!cursor.run.is_empty()).then_some(cursor.run.start);
             for &start in cursor.partly_free.iter().chain(&current) {
                 if pools.kind_at(start) != Some(PoolKind::RunOfSlots(class)) || !class.is_slot_start(start) {

@@ -80,7 +80,8 @@ pub fn gather_slots(
 
 /// Cleans all cards, and returns the memory under those that were dirty. No dead object is left there.
 pub fn take_dirty_runs(old: &mut MarkSweepSpace, cards: &CardTable) -> Vec<Span> {
-    let (mut rest, mut runs) = (old.pools().extent(), Vec::new());
+    let mut rest = old.pools().extent();
+    let mut runs = Vec::new();
     while let Some(mut run) = cards.take_dirty_run(rest) {
         rest.start = run.end;
         old.sweep_under(run);
@@ -103,7 +104,8 @@ fn prefetch_run(old: &MarkSweepSpace, run: Span) {
 /// Adds the slots in `run` that lead to the young generation. An old `Reference` may itself be dead, which no scavenge
 /// can tell, so its referent is among them.
 ///
-/// Most objects under a card have no such slot, so only those are looked at in which some word could be a young reference.
+/// Most objects under a card have no such slot, so only those are looked at in which some word could be a young
+/// reference.
 #[inline]
 fn find_young_targets(old: &MarkSweepSpace, cards: &CardTable, mut rest: Span, found: &mut Vec<&'static Slot>) {
     // SAFETY: the run lies among the pools, which nothing writes to while this looks.
@@ -114,7 +116,9 @@ fn find_young_targets(old: &MarkSweepSpace, cards: &CardTable, mut rest: Span, f
             Some(object) => {
                 let part = Span::new(suspect, object.end.min(rest.end));
                 let add = |slot: &'static Slot| {
-                    found.extend(slot.get().filter(|&target| cards.is_young(target)).map(|_| slot))
+                    if slot.get().is_some_and(|target| cards.is_young(target)) {
+                        found.push(slot);
+                    }
                 };
                 // SAFETY: as above.
                 unsafe { visit_slots_within(ObjectRef::at(object.start), part, add) };
@@ -154,8 +158,8 @@ unsafe fn visit_slots_within(object: ObjectRef, run: Span, visit: impl FnMut(&'s
     // SAFETY: `object` is an object, and is taken for an array only if it is one.
     unsafe {
         if object.descriptor().shape() == Shape::ReferenceArray {
-            let (elements, base) =
-                (object.elements(), object.address() + Bytes::new(object.descriptor().array_base() as usize));
+            let elements = object.elements();
+            let base = object.address() + Bytes::new(object.descriptor().array_base() as usize);
             let index = |address: Address| (address.get().saturating_sub(base.get()) / 4).min(elements.len());
             elements[index(run.start)..index(run.end)].iter().for_each(visit);
         } else {

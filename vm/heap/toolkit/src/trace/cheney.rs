@@ -1,5 +1,6 @@
-//! Cheney's algorithm ("A nonrecursive list compacting algorithm", CACM 1970), plain: copy what the roots reach, then move a scan pointer through the copies until it meets
-//! the allocation pointer.
+//! Cheney's algorithm ("A nonrecursive list compacting algorithm", CACM 1970): copy what the roots refer to, and then
+//! move a scan pointer through the copies until it meets the allocation pointer. All that this adds is the discovery of
+//! `Reference` objects and of live classes.
 
 use std::marker::PhantomData;
 
@@ -23,12 +24,14 @@ pub struct Cheney<'a, E = Plain> {
 }
 
 impl<'a, E: Encoding> Cheney<'a, E> {
+    /// Prepares a trace. `to` must have room for all of `from`.
     pub fn new<'p: 'a>(from: &BumpSpace, to: &'a mut BumpSpace, pause: &Pause<'p>) -> Self {
         assert!(from.occupied_size() <= to.free().size(), "to-space has room for all of from-space");
         let discovered = Discovered::new(pause.soft_policy);
         Self { from: from.extent(), scan: to.used().end, to, discovered, sites: pause.sites, encoding: PhantomData }
     }
 
+    /// Makes a slot refer to the copy of its target, which is made now if there is none. `In` is the slot's encoding.
     #[inline(always)]
     fn forward<In: Encoding>(&mut self, slot: &Slot) {
         let Some(object) = In::read(slot).filter(|object| self.from.contains(object.address())) else { return };

@@ -2,6 +2,14 @@
 //!
 //! A tracer trusts the heap: every root and every slot of a live object is null or an object. That is the invariant
 //! that the verifier checks, and the reason behind each `unsafe` block here.
+//!
+//! | Module | Holds |
+//! |---|---|
+//! | [`cheney`] | copying from one bump-pointer space into another |
+//! | [`scavenger`], [`cards`] | copying with ages and promotion, and its roots under dirty cards |
+//! | [`marker`], [`concurrent`] | marking, in a pause or beside the program |
+//! | [`sliding`] | compaction after a marking |
+//! | [`forwarding`], [`references`], [`stealing`] | parts for a [`Tracer`] of your own |
 
 #![expect(unsafe_code, reason = "the tracers read, copy and forward objects")]
 
@@ -53,7 +61,8 @@ pub trait Tracer {
     fn view(&self) -> Option<HeapView<'_>>;
 }
 
-/// Traces the strong roots. With [`ClassRoots::Permanent`], the rest of the trace finds out which classes are reachable.
+/// Traces the strong roots. With [`ClassRoots::Permanent`], the rest of the trace finds out which classes are
+/// reachable.
 pub fn trace_roots<T: Tracer>(tracer: &mut T, pause: &mut Pause<'_>, classes: ClassRoots) {
     visit_roots(pause, classes, |slot| tracer.trace_root(slot));
 }
@@ -121,7 +130,9 @@ fn close(tracer: &mut impl Tracer, pause: &mut Pause<'_>) {
         if pause.roots.len() == known {
             break;
         }
-        pause.roots.slots_from(known).for_each(|slot| tracer.trace_root(slot));
+        for slot in pause.roots.slots_from(known) {
+            tracer.trace_root(slot);
+        }
         tracer.drain();
     }
 }

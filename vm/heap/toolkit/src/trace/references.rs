@@ -1,4 +1,5 @@
-//! Soft, weak, final and phantom references: set aside during a trace, and decided after it, firmest first.
+//! Soft, weak, final and phantom references: discovered during a trace, and processed after it, strongest first. The
+//! order is that of the levels of reachability in the specification of the package `java.lang.ref`.
 
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
@@ -38,6 +39,7 @@ pub struct Discovered {
 }
 
 impl Discovered {
+    /// Empty lists, for a trace that treats soft references by this policy.
     pub fn new(soft_policy: SoftPolicy) -> Self {
         Self { soft_policy, weak: Vec::new(), finals: Vec::new(), phantom: Vec::new() }
     }
@@ -47,6 +49,7 @@ impl Discovered {
         Self::new(self.soft_policy)
     }
 
+    /// Takes over what another worker has discovered.
     pub fn absorb(&mut self, other: Self) {
         self.weak.extend(other.weak);
         self.finals.extend(other.finals);
@@ -68,6 +71,7 @@ impl Discovered {
 
     #[inline(never)]
     fn set_aside(&mut self, reference: Reference, strength: Strength) -> Option<&'static Slot> {
+        // A reference that has been cleared needs no processing.
         reference.referent.get()?;
         match strength {
             Strength::Soft if self.soft_policy.keeps(&reference) => return Some(reference.referent),
@@ -98,7 +102,9 @@ pub(super) fn process(tracer: &mut impl Tracer, pause: &mut Pause<'_>) {
                 pause.event.finalizable += 1;
             }
         }
-        finals.iter().for_each(|reference| tracer.trace_field(reference.referent));
+        for reference in &finals {
+            tracer.trace_field(reference.referent);
+        }
         close(tracer, pause);
     }
     let phantom = std::mem::take(&mut tracer.discovered().phantom);

@@ -1,6 +1,6 @@
-//! Sliding compaction of a bump-pointer space, with a table of offsets in place of forwarding pointers, as in the Compressor
-//! (Kermany and Petrank, "The Compressor: concurrent, incremental, and parallel compaction", PLDI 2006). Unlike that it is
-//! sequential, updates the references in a pass of its own, and leaves pinned objects where they are.
+//! Sliding compaction of a bump-pointer space, with a table of offsets in place of forwarding pointers, as in the
+//! Compressor (Kermany and Petrank, "The Compressor: concurrent, incremental, and parallel compaction", PLDI 2006).
+//! Unlike that it is sequential, updates the references in a pass of its own, and leaves pinned objects where they are.
 //!
 //! A header has no room for a forwarding address beside the class and the hash. So the table has one address for each
 //! block of 512 bytes, and an object's new address is that plus the live words before it in its block.
@@ -44,6 +44,7 @@ impl<'a> Plan<'a> {
         plan
     }
 
+    #[inline]
     fn block_of(&self, address: Address) -> usize {
         (address - self.extent.start).get() / WORD_COVERS.get()
     }
@@ -103,6 +104,7 @@ impl<'a> Plan<'a> {
     }
 }
 
+#[inline]
 fn word_in_block(address: Address) -> usize {
     address.get() % WORD_COVERS.get() / OBJECT_ALIGNMENT.get()
 }

@@ -7,8 +7,8 @@ use cortado_toolkit::{Bytes, ObjectRef, Slot};
 use super::{Injector, Stage};
 
 impl Injector {
-    /// Decides whether a store is to go without its barrier. The first that needs its barrier is. A later store into the same
-    /// granule would hide the damage, so it goes without too.
+    /// Decides whether a store is to go without its barrier. That happens to the first store that needs its barrier. A
+    /// later store into the same granule would hide the damage, so it goes without too.
     ///
     /// # Safety
     /// `slot` is a slot of the object `holder`, and `value` is null or an object.
@@ -26,12 +26,15 @@ impl Injector {
         let offset = holder.offset_of(slot);
         let edge = value.map(|target| Edge { holder, offset, target });
         let granule = |holder: ObjectRef, offset: usize| set.granule(holder, holder.address() + Bytes::new(offset));
-        if let Some(standing) = self.standing_damage(set, codec) {
-            let is_beside = granule(standing.holder, standing.offset) == granule(holder, offset);
-            if is_beside && let Stage::Skipped(edges) = &mut self.stage {
-                edges.extend(edge);
+        if let Some(missed) = self.first_missed_edge(set, codec) {
+            let is_same_granule = granule(missed.holder, missed.offset) == granule(holder, offset);
+            if is_same_granule
+                && let Stage::Skipped(edges) = &mut self.stage
+                && let Some(edge) = edge
+            {
+                edges.push(edge);
             }
-            return is_beside;
+            return is_same_granule;
         }
         match edge {
             // SAFETY: the caller vouches for both ends.
@@ -44,12 +47,12 @@ impl Injector {
     }
 
     /// The first skipped barrier that still matters: the collector does not know of the reference in its slot.
-    pub(super) fn standing_damage(&self, set: &dyn RememberedSet, codec: Codec) -> Option<Edge> {
+    pub(super) fn first_missed_edge(&self, set: &dyn RememberedSet, codec: Codec) -> Option<Edge> {
         let Stage::Skipped(edges) = &self.stage else { return None };
         // SAFETY: no collection has come since the stores, so their holders and what they hold now are objects.
-        let stands = |edge: &Edge| unsafe {
+        let is_missed = |edge: &Edge| unsafe {
             codec.read(edge.slot()).is_some_and(|target| set.misses(Edge { target, ..*edge }).is_some())
         };
-        edges.iter().copied().filter(stands).min_by_key(|edge| (edge.holder, edge.offset))
+        edges.iter().copied().filter(is_missed).min_by_key(|edge| (edge.holder, edge.offset))
     }
 }

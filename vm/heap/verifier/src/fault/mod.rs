@@ -1,7 +1,7 @@
 //! `-XX:InjectHeapFault`: real damage, done once, of which the verifier is told nothing.
 //!
-//! Damage that would crash the program is done with the world stopped, right before a verification. A collector's mistakes
-//! are made at its checkpoints, so no tracer has code for them. A barrier's are made while the program runs.
+//! Damage that would crash the program is done with the world stopped, right before a verification. A collector's
+//! mistakes are made at its checkpoints, so no tracer has code for them. A barrier's are made while the program runs.
 
 mod barrier;
 mod moves;
@@ -46,11 +46,13 @@ pub struct Scene<'a> {
 enum Stage {
     /// Too few collections have happened.
     Early,
+    /// The damage is done at the next occasion.
     Ready,
-    /// The collection in progress is to spoil this, once it has moved the target.
+    /// The collection in progress is to damage this victim, once it has moved it.
     Planned(Plan),
     /// These stores, all into one granule of the remembered set, went without their barrier since the last collection.
     Skipped(Vec<Edge>),
+    /// The damage has been done.
     Done,
 }
 
@@ -83,7 +85,7 @@ impl Injector {
     /// Called before the verification that precedes a collection.
     pub fn before_collection(&mut self, scene: &Scene<'_>, collector: &mut dyn Collector) {
         if let Stage::Skipped(_) = self.stage {
-            match scene.remembered_set.and_then(|set| self.standing_damage(set, scene.codec)) {
+            match scene.remembered_set.and_then(|set| self.first_missed_edge(set, scene.codec)) {
                 Some(edge) => self.finish(scene, self.chooser(scene).describe_edge(edge)),
                 None => self.stage = Stage::Ready,
             }
@@ -98,7 +100,8 @@ impl Injector {
         }
     }
 
-    /// Whether it has damage to do at a checkpoint. A moved object is spoilt only right before a verification, or at the end.
+    /// Whether it has damage to do at a checkpoint. A moved object is damaged only right before a verification, or at
+    /// the end of the collection.
     pub fn wants(&self, point: Point, is_verified: bool) -> bool {
         match &self.stage {
             Stage::Ready => self.fault() == fault::DROP_MARK && point == Point::AfterMarking,
@@ -119,8 +122,8 @@ impl Injector {
         }
     }
 
-    /// Called before the verification that follows a collection. With `damages_now`, no verification will precede the next
-    /// collection, which would then be the first to meet the damage.
+    /// Called before the verification that follows a collection. With `damages_now`, no verification will precede the
+    /// next collection, which would then be the first to meet the damage.
     pub fn after_collection(&mut self, scene: &Scene<'_>, collector: &mut dyn Collector, damages_now: bool) {
         match self.stage {
             Stage::Early if scene.event.id + 1 < self.injection.after_collections => {}

@@ -10,10 +10,11 @@ use cortado_toolkit::{Address, HeapView, ObjectRef, Point, RootSite, Roots, Shap
 
 use super::victims::{Chooser, Path};
 
+/// The damage to do once the victim has moved. `before` is where the victim was.
 pub(super) enum Plan {
     /// The root in this slot is to keep the address that it has now.
     DropRoot { slot: Address, site: RootSite, before: ObjectRef },
-    /// The last slot of the path is.
+    /// The last slot of the path is to keep the address that it has now.
     SkipUpdate { path: Path, before: ObjectRef },
     /// The copy of the object at the end of the path is to differ.
     CorruptCopy { path: Path, before: ObjectRef },

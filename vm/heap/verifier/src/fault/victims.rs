@@ -20,7 +20,7 @@ pub(super) struct Path {
     pub(super) offsets: Vec<usize>,
 }
 
-/// It looks into a heap that has not been damaged yet, so all that it reaches are objects.
+/// Chooses victims. It looks into a heap that has not been damaged yet, so all that it reaches are objects.
 pub(super) struct Chooser<'a> {
     pub(super) vm: &'a dyn Inspector,
     pub(super) codec: Codec,
@@ -28,7 +28,7 @@ pub(super) struct Chooser<'a> {
 }
 
 impl Chooser<'_> {
-    /// One of `candidates`, and another for each number of collections.
+    /// One of `candidates`. The choice is a hash of the fault's number of collections, so a run can be repeated.
     fn pick<T>(&self, mut candidates: Vec<T>) -> Option<T> {
         let scattered = self.injection.after_collections.wrapping_add(1).wrapping_mul(0x9E37_79B9_7F4A_7C15) >> 32;
         let index = (scattered as usize).checked_rem(candidates.len())?;
@@ -51,8 +51,8 @@ impl Chooser<'_> {
         self.pick(in_frames).or_else(|| self.pick(others))
     }
 
-    /// A `suitable` reference, with a path that ends in it. Its holder is strongly reachable, or else is as reachable as the
-    /// injection asks.
+    /// A `suitable` reference, with a path that ends in it. Its holder is strongly reachable, or else is as reachable
+    /// as the injection asks.
     pub(super) fn choose_path(&self, suitable: &dyn Fn(Edge) -> bool) -> Option<(Path, Edge)> {
         let mut roots = Roots::new();
         self.vm.scan_roots(&mut roots, ClassRoots::All);
@@ -62,7 +62,7 @@ impl Chooser<'_> {
             search.reach(root, Arrival::Root(slot));
         }
         if let Some(wanted) = self.injection.behind {
-            // Whatever a firmer path leads to is left behind first.
+            // Whatever a stronger path leads to is visited first, and so is no candidate.
             for strength in [Strength::Soft, Strength::Weak, Strength::Final, Strength::Phantom] {
                 search.run(&|_| false);
                 search.follow_referents(strength);

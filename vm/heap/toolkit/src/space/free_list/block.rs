@@ -1,33 +1,40 @@
-//! Blocks with boundary tags.
+//! Blocks with boundary tags (Knuth, *The Art of Computer Programming*, volume 1).
 //!
-//! A pool is a row of blocks that ends in an empty sentinel block. A block starts with its own size and the size of
-//! the block before it, so both neighbours are one step away. A free block's payload starts with its two list links.
+//! A pool is a row of blocks that ends in an empty sentinel block. Knuth puts a tag at each end of a block. Here a
+//! block starts with its own size and the size of the block before it, so both neighbours are still one step away. A
+//! free block's payload starts with its two list links.
 
 use std::collections::HashMap;
 
-use crate::bits_of;
 use crate::space::Complaints;
 use crate::space::pools::Pools;
-use crate::{Address, Bytes, ObjectRef, Span};
+use crate::{Address, Bytes, ObjectRef, Span, bits_of};
 
+/// The two boundary tags before each payload.
 pub const BLOCK_HEADER: Bytes = Bytes::new(8);
 /// A header and two links.
-pub const SMALLEST_BLOCK: Bytes = Bytes::new(16);
+pub(super) const SMALLEST_BLOCK: Bytes = Bytes::new(16);
 const FREE_BIT: u32 = 1;
 
+/// A block, by the address of its header.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Block(pub Address);
 
 /// A word of a block, by its offset.
 #[derive(Clone, Copy)]
 pub enum Tag {
+    /// The block's size, with the lowest bit set if it is free.
     Size = 0,
+    /// The size of the block before it, or 0 for the first of a pool.
     PreviousSize = 4,
+    /// In a free block: the next one in its list.
     Next = 8,
+    /// In a free block: the previous one in its list.
     Back = 12,
 }
 
 impl Block {
+    /// Where one of its words lies.
     pub fn tag_address(self, tag: Tag) -> Address {
         self.0 + Bytes::new(tag as usize)
     }
@@ -40,14 +47,17 @@ impl Block {
         pools.region.write(self.tag_address(tag), word);
     }
 
+    /// Its size, header included.
     pub fn size(self, pools: &Pools) -> Bytes {
         Bytes::new((self.get(pools, Tag::Size) & !FREE_BIT) as usize)
     }
 
+    /// Whether it holds no object.
     pub fn is_free(self, pools: &Pools) -> bool {
         self.get(pools, Tag::Size) & FREE_BIT != 0
     }
 
+    /// Where its object starts.
     pub fn payload(self) -> Address {
         self.0 + BLOCK_HEADER
     }
@@ -57,7 +67,7 @@ impl Block {
     }
 
     /// Writes both of the block's boundary tags.
-    pub(super) fn shape(self, pools: &mut Pools, size: Bytes, free: bool) {
+    pub(super) fn write_tags(self, pools: &mut Pools, size: Bytes, free: bool) {
         self.set(pools, Tag::Size, size.get() as u32 | u32::from(free));
         Self(self.0 + size).set(pools, Tag::PreviousSize, size.get() as u32);
     }
@@ -86,10 +96,14 @@ pub(super) fn check_pool(
     complain: &mut Complaints<'_>,
 ) -> Option<Bytes> {
     let sentinel = Block(pool.end - BLOCK_HEADER);
-    let (mut block, mut previous, mut previous_free) = (Block(pool.start), Bytes::ZERO, false);
-    let (mut used, mut objects) = (Bytes::ZERO, 0);
+    let mut block = Block(pool.start);
+    let mut previous = Bytes::ZERO;
+    let mut previous_free = false;
+    let mut used = Bytes::ZERO;
+    let mut objects = 0;
     loop {
-        let (size, free) = (block.size(pools), block.is_free(pools));
+        let size = block.size(pools);
+        let free = block.is_free(pools);
         if block.previous_size(pools) != previous {
             let detail = format!("the block before says {previous}, this one {}", block.previous_size(pools));
             complain(block.0, "a free-list block's boundary tags disagree", detail);
@@ -113,9 +127,12 @@ pub(super) fn check_pool(
         if free {
             free_blocks.insert(block, size);
         } else {
-            (used, objects) = (used + size, objects + 1);
+            used += size;
+            objects += 1;
         }
-        (block, previous, previous_free) = (Block(block.0 + size), size, free);
+        block = Block(block.0 + size);
+        previous = size;
+        previous_free = free;
     }
     if pools.starts.count(pool) != objects {
         complain(pool.start, "the bitmap has an object inside a free-list block", String::new());

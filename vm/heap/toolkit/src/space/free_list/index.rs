@@ -11,7 +11,7 @@ use crate::{Address, Bytes, FreeListIndex, FreeListPolicy, Insertion, Placement,
 /// Four segregated lists to each doubling of the size, from the smallest block to a whole pool.
 const LISTS: usize = 64;
 /// How many blocks of its own segregated list a request tries before it turns to a list whose blocks all fit.
-const PATIENCE: usize = 8;
+const TRIES_IN_OWN_LIST: usize = 8;
 
 #[derive(Clone, Copy, Default)]
 struct List {
@@ -27,7 +27,7 @@ pub(super) struct Index {
     /// An explicit list is the first of these, and an implicit one uses only that one's rover.
     lists: [List; LISTS],
     /// A bit for each list that has blocks.
-    stocked: u64,
+    non_empty: u64,
     /// The end of each pool, by its start.
     pools: BTreeMap<Address, Address>,
     /// By size, then by a stamp, which the block has in place of its next link.
@@ -43,8 +43,15 @@ fn follow(pools: &Pools, first: Option<Block>) -> impl Iterator<Item = Block> {
 
 impl Index {
     pub(super) fn new(policy: FreeListPolicy) -> Self {
-        let (pools, tree, steps) = Default::default();
-        Self { policy, lists: [List::default(); LISTS], stocked: 0, pools, tree, stamp: 0, steps }
+        Self {
+            policy,
+            lists: [List::default(); LISTS],
+            non_empty: 0,
+            pools: BTreeMap::new(),
+            tree: BTreeSet::new(),
+            stamp: 0,
+            steps: AtomicU64::new(0),
+        }
     }
 
     pub(super) fn steps(&self) -> u64 {
@@ -71,11 +78,13 @@ impl Index {
             FreeListIndex::Explicit => self.place(pools, size, self.list(pools, 0)),
             FreeListIndex::Segregated => {
                 let own = self.list_for(size);
-                let tries = if exhaustive || self.policy.placement == Placement::Best { usize::MAX } else { PATIENCE };
-                self.place(pools, size, self.list(pools, own).take(tries)).or_else(|| {
-                    let larger = (self.stocked & (!1 << own)).trailing_zeros() as usize;
-                    (larger < LISTS).then(|| self.place(pools, size, self.list(pools, larger)))?
-                })
+                let tries =
+                    if exhaustive || self.policy.placement == Placement::Best { usize::MAX } else { TRIES_IN_OWN_LIST };
+                if let Some(block) = self.place(pools, size, self.list(pools, own).take(tries)) {
+                    return Some(block);
+                }
+                let larger = (self.non_empty & (!1 << own)).trailing_zeros() as usize;
+                if larger < LISTS { self.place(pools, size, self.list(pools, larger)) } else { None }
             }
             FreeListIndex::Tree => {
                 self.count_step();
@@ -84,6 +93,7 @@ impl Index {
         }
     }
 
+    /// Chooses among the candidates: the first that fits or, for best fit, the smallest.
     fn place(&self, pools: &Pools, size: Bytes, candidates: impl Iterator<Item = Block>) -> Option<Block> {
         let mut fitting =
             candidates.inspect(|_| self.count_step()).filter(|block| block.is_free(pools) && block.size(pools) >= size);
@@ -134,13 +144,17 @@ impl Index {
         match self.policy.index {
             // Merging may have swallowed the rover's block.
             FreeListIndex::Implicit => {
-                let swallowed =
-                    self.lists[0].rover.as_mut().filter(|rover| Span::sized(block.0, size).contains(rover.0));
-                swallowed.into_iter().for_each(|rover| *rover = block);
+                if let Some(rover) = &mut self.lists[0].rover
+                    && Span::sized(block.0, size).contains(rover.0)
+                {
+                    *rover = block;
+                }
             }
             FreeListIndex::Explicit | FreeListIndex::Segregated => self.link(pools, block, self.list_for(size)),
             FreeListIndex::Tree => {
-                self.stamp = self.stamp.wrapping_sub((self.policy.insertion == Insertion::Lifo).into());
+                if self.policy.insertion == Insertion::Lifo {
+                    self.stamp = self.stamp.wrapping_sub(1);
+                }
                 block.set(pools, Tag::Next, self.stamp);
                 self.tree.insert((size, self.stamp, block));
             }
@@ -151,16 +165,21 @@ impl Index {
         let List { head, finger, .. } = self.lists[list];
         let mut back = None;
         if self.policy.insertion == Insertion::Address {
-            let lower = follow(pools, finger.filter(|&finger| finger < block).or(head)).take_while(|&it| it < block);
+            let first = match finger {
+                Some(finger) if finger < block => Some(finger),
+                _ => head,
+            };
+            let lower = follow(pools, first).take_while(|&other| other < block);
             back = lower.inspect(|_| self.count_step()).last();
             self.lists[list].finger = Some(block);
         }
         let next = back.map_or(head, |back| back.link(pools, Tag::Next));
         self.join(pools, list, back, Some(block));
         self.join(pools, list, Some(block), next);
-        self.stocked |= 1 << list;
+        self.non_empty |= 1 << list;
     }
 
+    /// Makes two blocks neighbours in a list. `None` stands for the list's ends.
     fn join(&mut self, pools: &mut Pools, list: usize, back: Option<Block>, next: Option<Block>) {
         match back {
             Some(back) => back.set_link(pools, Tag::Next, next),
@@ -180,7 +199,8 @@ impl Index {
     }
 
     fn unlink(&mut self, pools: &mut Pools, block: Block) {
-        let (next, back) = (block.link(pools, Tag::Next), block.link(pools, Tag::Back));
+        let next = block.link(pools, Tag::Next);
+        let back = block.link(pools, Tag::Back);
         let list = self.list_for(block.size(pools));
         self.join(pools, list, back, next);
         let List { head, rover, finger } = &mut self.lists[list];
@@ -191,7 +211,7 @@ impl Index {
             *finger = back;
         }
         if head.is_none() {
-            self.stocked &= !(1 << list);
+            self.non_empty &= !(1 << list);
         }
     }
 
@@ -227,10 +247,11 @@ impl Index {
         complain: &mut Complaints<'_>,
     ) -> bool {
         let List { head, mut rover, .. } = self.lists[list];
-        if head.is_some() != (self.stocked >> list & 1 != 0) {
+        if head.is_some() != (self.non_empty >> list & 1 != 0) {
             complain(pools.extent().start, "the bitmap of free lists is wrong", format!("list {list}"));
         }
-        let (mut back, mut next) = (None::<Block>, head);
+        let mut back: Option<Block> = None;
+        let mut next = head;
         while let Some(block) = next {
             let Some(size) = unlisted.remove(&block) else {
                 let detail = format!("in free list {list}, the next link is {}", block.0);
@@ -254,8 +275,11 @@ impl Index {
             if self.policy.insertion == Insertion::Address && back > next {
                 complain(block.0, "a free list is not in the order of addresses", format!("list {list}"));
             }
-            rover.take_if(|rover| *rover == block);
-            (back, next) = (next, block.link(pools, Tag::Next));
+            if rover == Some(block) {
+                rover = None;
+            }
+            back = next;
+            next = block.link(pools, Tag::Next);
         }
         if let Some(rover) = rover {
             complain(rover.0, "next fit would start at a block that is not in its list", format!("list {list}"));

@@ -1,5 +1,8 @@
-//! The free-list allocator, for larger old objects. It splits and merges the blocks of `block`, and `index` finds the
-//! free ones. Every choice in that is part of a [`FreeListPolicy`].
+//! The free-list allocator, for objects of middling size. It splits and merges the blocks of `block`, and `index` finds
+//! the free ones. Every choice in that is part of a [`FreeListPolicy`].
+//!
+//! The policies, and their names, are those of Wilson, Johnstone, Neely and Boles, "Dynamic storage allocation: a
+//! survey and critical review", IWMM 1995. The default is segregated fits with immediate coalescing.
 
 mod block;
 mod index;
@@ -14,9 +17,11 @@ pub use block::{BLOCK_HEADER, Block, Tag};
 use block::{SMALLEST_BLOCK, blocks, check_pool};
 use index::Index;
 
+/// A larger object gets a humongous pool of its own.
 pub const LARGEST_PAYLOAD: Bytes = Bytes::kilobytes(128);
 const POOL_SIZE: Bytes = Bytes::megabytes(1);
 
+/// The allocator. Its pools and blocks lie in the [`Pools`] that each method is given.
 pub struct FreeList {
     policy: FreeListPolicy,
     index: Index,
@@ -25,16 +30,18 @@ pub struct FreeList {
     is_coalesced: bool,
 }
 
-fn own(pools: &Pools) -> Vec<Span> {
+fn own_pools(pools: &Pools) -> Vec<Span> {
     pools.iter().filter(|pool| pool.kind == PoolKind::FreeList).map(|pool| pool.span).collect()
 }
 
 impl FreeList {
+    /// An allocator with no pool yet.
     pub fn new(policy: FreeListPolicy) -> Self {
         let policy = FreeListPolicy { smallest_remainder: policy.smallest_remainder.max(SMALLEST_BLOCK), ..policy };
         Self { policy, index: Index::new(policy), used: Bytes::ZERO, is_coalesced: true }
     }
 
+    /// The size of the blocks that hold objects, headers included.
     pub fn used(&self) -> Bytes {
         self.used
     }
@@ -44,12 +51,10 @@ impl FreeList {
         self.index.steps()
     }
 
+    /// Room for an object of `payload` bytes, or `None` if no block fits and no pool can be added.
     pub fn allocate(&mut self, pools: &mut Pools, payload: Bytes) -> Option<Address> {
         let mut size = payload + BLOCK_HEADER;
-        let block = (self.index.find(pools, size, false))
-            .or_else(|| self.coalesce(pools).then(|| self.index.find(pools, size, false))?)
-            .or_else(|| self.add_pool(pools, size))
-            .or_else(|| self.index.find(pools, size, true))?;
+        let block = self.find_block(pools, size)?;
         self.index.remove(pools, block);
         let remainder = block.size(pools) - size;
         if remainder >= self.policy.smallest_remainder {
@@ -58,17 +63,31 @@ impl FreeList {
         } else {
             size += remainder;
         }
-        block.shape(pools, size, false);
+        block.write_tags(pools, size, false);
         self.used += size;
         pools.starts.set(block.payload());
         Some(block.payload())
     }
 
+    /// Tries ever dearer ways to a free block: a quick search, deferred coalescing, a new pool, and a search of all
+    /// blocks.
+    fn find_block(&mut self, pools: &mut Pools, size: Bytes) -> Option<Block> {
+        if let Some(block) = self.index.find(pools, size, false) {
+            return Some(block);
+        }
+        if self.coalesce(pools)
+            && let Some(block) = self.index.find(pools, size, false)
+        {
+            return Some(block);
+        }
+        self.add_pool(pools, size).or_else(|| self.index.find(pools, size, true))
+    }
+
     /// Adds a pool that blocks of `size` would fill; a smaller one if memory is short.
     fn add_pool(&mut self, pools: &mut Pools, size: Bytes) -> Option<Block> {
         let roomy = (POOL_SIZE.min(pools.limit() / 16)).round_down(size).max(size);
-        let (pool, _) =
-            [roomy, size].into_iter().find_map(|size| pools.take(PoolKind::FreeList, size + BLOCK_HEADER))?;
+        let mut take = |size| pools.take(PoolKind::FreeList, size + BLOCK_HEADER);
+        let (pool, _) = take(roomy).or_else(|| take(size))?;
         Block(pool.start).set(pools, Tag::PreviousSize, 0);
         Block(pool.end - BLOCK_HEADER).set(pools, Tag::Size, 0);
         self.index.add_pool(pool);
@@ -83,7 +102,7 @@ impl FreeList {
     }
 
     fn insert(&mut self, pools: &mut Pools, free: Span) {
-        Block(free.start).shape(pools, free.size(), true);
+        Block(free.start).write_tags(pools, free.size(), true);
         self.index.insert(pools, Block(free.start));
     }
 
@@ -102,7 +121,8 @@ impl FreeList {
             self.is_coalesced = false;
             return self.insert(pools, merged);
         }
-        let (before, after) = (Block(block.0 - block.previous_size(pools)), Block(merged.end));
+        let before = Block(block.0 - block.previous_size(pools));
+        let after = Block(merged.end);
         if after.is_free(pools) {
             self.index.remove(pools, after);
             merged.end += after.size(pools);
@@ -119,22 +139,28 @@ impl FreeList {
         if std::mem::replace(&mut self.is_coalesced, true) {
             return false;
         }
-        for pool in own(pools) {
-            let all: Vec<_> = blocks(pools, pool).map(|block| (block, block.is_free(pools))).collect();
-            for row in all.chunk_by(|a, b| a.1 && b.1).filter(|row| row.len() > 1) {
-                let size = row.iter().map(|(block, _)| block.size(pools)).sum();
-                row.iter().for_each(|&(block, _)| self.index.remove(pools, block));
-                self.insert(pools, Span::sized(row[0].0.0, size));
+        for pool in own_pools(pools) {
+            let all: Vec<Block> = blocks(pools, pool).collect();
+            let rows: Vec<&[Block]> =
+                all.chunk_by(|a, b| a.is_free(pools) && b.is_free(pools)).filter(|row| row.len() > 1).collect();
+            for row in rows {
+                let size = row.iter().map(|block| block.size(pools)).sum();
+                for &block in row {
+                    self.index.remove(pools, block);
+                }
+                self.insert(pools, Span::sized(row[0].0, size));
             }
         }
         true
     }
 
+    /// Whether the address lies in one of its pools.
     #[inline]
     pub fn contains(pools: &Pools, address: Address) -> bool {
         pools.kind_at(address) == Some(PoolKind::FreeList)
     }
 
+    /// Whether one of its objects starts at the address.
     #[inline]
     pub fn is_live(pools: &Pools, address: Address) -> bool {
         Self::contains(pools, address) && pools.starts.get(address)
@@ -155,13 +181,19 @@ impl FreeList {
         self.release_if_empty(pools, pool);
     }
 
+    /// Gives back every pool that holds no object.
     pub fn release_empty_pools(&mut self, pools: &mut Pools) {
-        own(pools).into_iter().for_each(|pool| self.release_if_empty(pools, pool));
+        for pool in own_pools(pools) {
+            self.release_if_empty(pools, pool);
+        }
     }
 
+    /// Gives back one of its pools, unless that holds an object.
     pub fn release_if_empty(&mut self, pools: &mut Pools, pool: Span) {
         if pools.starts.first_in(pool).is_none() {
-            blocks(pools, pool).collect::<Vec<_>>().into_iter().for_each(|block| self.index.remove(pools, block));
+            for block in blocks(pools, pool).collect::<Vec<_>>() {
+                self.index.remove(pools, block);
+            }
             self.index.remove_pool(pool);
             pools.give_back(pool);
         }
@@ -177,7 +209,8 @@ impl FreeList {
     ) {
         let mut objects = objects.iter().peekable();
         for &pool in movable {
-            let (mut next, mut last) = (Block(pool.start), None);
+            let mut next = Block(pool.start);
+            let mut last = None;
             while let Some(&object) = objects.next_if(|it| next.payload() + it.size() + BLOCK_HEADER <= pool.end) {
                 if next.payload() != object.start {
                     pools.region.copy_within(object, next.payload());
@@ -185,8 +218,9 @@ impl FreeList {
                     pools.starts.set(next.payload());
                     moved(pools, object, next.payload());
                 }
-                next.shape(pools, object.size() + BLOCK_HEADER, false);
-                (last, next) = (Some(next), Block(next.payload() + object.size()));
+                next.write_tags(pools, object.size() + BLOCK_HEADER, false);
+                last = Some(next);
+                next = Block(next.payload() + object.size());
             }
             let Some(last) = last else {
                 pools.give_back(pool);
@@ -194,9 +228,12 @@ impl FreeList {
             };
             let size = (next.payload() - pool.start).round_up(PAGE);
             let sentinel = Block(pool.start + size - BLOCK_HEADER);
-            match sentinel.0 - next.0 {
-                rest if rest >= SMALLEST_BLOCK => next.shape(pools, rest, true),
-                _ => last.shape(pools, sentinel.0 - last.0, false),
+            let rest = sentinel.0 - next.0;
+            if rest >= SMALLEST_BLOCK {
+                next.write_tags(pools, rest, true);
+            } else {
+                // What is too small to be a block goes to the last object's.
+                last.write_tags(pools, sentinel.0 - last.0, false);
             }
             sentinel.set(pools, Tag::Size, 0);
             pools.shrink(pool, size);
@@ -206,12 +243,13 @@ impl FreeList {
     /// Builds the index and the count of bytes anew, from the boundary tags.
     pub fn reindex(&mut self, pools: &mut Pools) {
         *self = Self::new(self.policy);
-        for pool in own(pools) {
+        for pool in own_pools(pools) {
             self.index.add_pool(pool);
             for block in blocks(pools, pool).collect::<Vec<_>>() {
-                match block.is_free(pools) {
-                    true => self.index.insert(pools, block),
-                    false => self.used += block.size(pools),
+                if block.is_free(pools) {
+                    self.index.insert(pools, block);
+                } else {
+                    self.used += block.size(pools);
                 }
             }
         }
@@ -220,13 +258,18 @@ impl FreeList {
     /// Checks the boundary tags against each other and the bitmap, then the index against the free blocks.
     pub fn check(&self, pools: &Pools, complain: &mut Complaints<'_>) {
         let mut free_blocks = HashMap::new();
-        let mut used = Some(Bytes::ZERO);
-        for pool in own(pools) {
-            let here = check_pool(pools, pool, self.is_coalesced, &mut free_blocks, complain);
-            used = here.zip(used).map(|(here, before)| here + before);
+        let mut used = Bytes::ZERO;
+        let mut is_any_broken = false;
+        for pool in own_pools(pools) {
+            match check_pool(pools, pool, self.is_coalesced, &mut free_blocks, complain) {
+                Some(here) => used += here,
+                None => is_any_broken = true,
+            }
         }
         // Without the blocks of a broken pool, the rest would only echo that complaint.
-        let Some(used) = used else { return };
+        if is_any_broken {
+            return;
+        }
         if used != self.used {
             let detail = format!("the blocks have {used}, the record says {}", self.used);
             complain(pools.extent().start, "the free-list allocator's count of bytes is wrong", detail);

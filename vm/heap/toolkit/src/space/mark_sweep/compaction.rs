@@ -1,9 +1,9 @@
-//! Compaction of the old generation, in place and in two stages: the objects within each allocator's pools, and then
-//! the pools within the address range.
+//! Compaction of a mark-sweep space, in place and in two stages: the objects within each allocator's pools, and then
+//! the pools within the address range. Slots are compacted with two fingers, and free-list blocks and pools slide.
 //!
 //! A stage moves the objects first, and marks the address that each has left. The collector then updates every
-//! reference with [`MarkSweepSpace::new_address`], and calls [`MarkSweepSpace::end_compaction`]. A pool that holds a pinned object
-//! takes part in neither stage.
+//! reference with [`MarkSweepSpace::new_address`], and calls [`MarkSweepSpace::end_compaction`]. A pool that holds a
+//! pinned object takes part in neither stage.
 
 use super::MarkSweepSpace;
 use crate::sites::SiteTable;
@@ -26,6 +26,7 @@ impl MarkSweepSpace {
         self.pools.iter().filter(|pool| self.pinned.within(pool.span).is_empty()).collect()
     }
 
+    /// The first stage: closes the gaps between the objects of each allocator.
     pub fn compact_objects(&mut self, sites: Option<&SiteTable>) -> Moves {
         self.finish_sweep();
         let movable = self.movable_pools();
@@ -38,8 +39,12 @@ impl MarkSweepSpace {
         let in_blocks: Vec<_> = in_blocks.map(|object| unsafe { ObjectRef::at(object).span() }).collect();
         let mut note = |from: Span, to: Address| {
             self.marks.set(from.start);
-            sites.into_iter().for_each(|sites| sites.moved(from, ObjectRef::at(to)));
-            self.recorder.iter_mut().for_each(|recorder| recorder.moved(from.start, to));
+            if let Some(sites) = sites {
+                sites.moved(from, ObjectRef::at(to));
+            }
+            if let Some(recorder) = &mut self.recorder {
+                recorder.moved(from.start, to);
+            }
         };
         FreeList::compact(pools, &with_blocks, &in_blocks, &mut |_, from, to| {
             note(from, to);
@@ -52,25 +57,32 @@ impl MarkSweepSpace {
         Moves(moves)
     }
 
+    /// The second stage: closes the gaps between the pools, so that the free pages are adjacent.
     pub fn compact_pools(&mut self, sites: Option<&SiteTable>) -> Moves {
         let mut moves = Vec::new();
         for pool in self.movable_pools() {
-            let (from, to) = (pool.span, self.pools.move_down(pool));
+            let from = pool.span;
+            let to = self.pools.move_down(pool);
             if to == from.start {
                 continue;
             }
             for object in self.pools.starts.iter(Span::sized(to, from.size())) {
                 let before = from.start + (object - to);
                 self.marks.set(before);
-                self.recorder.iter_mut().for_each(|recorder| recorder.moved(before, object));
+                if let Some(recorder) = &mut self.recorder {
+                    recorder.moved(before, object);
+                }
             }
-            sites.into_iter().for_each(|sites| sites.moved(from, ObjectRef::at(to)));
+            if let Some(sites) = sites {
+                sites.moved(from, ObjectRef::at(to));
+            }
             moves.push((from, to));
         }
         Moves(moves)
     }
 
-    /// It takes an address from before the stage, so each reference must be updated exactly once.
+    /// Where an object is after a stage. It takes the address from before the stage, so each reference must be updated
+    /// exactly once.
     #[inline]
     pub fn new_address(&self, Moves(moves): &Moves, object: ObjectRef) -> ObjectRef {
         let address = object.address();
@@ -83,6 +95,7 @@ impl MarkSweepSpace {
         }
     }
 
+    /// Ends a stage, once all references are updated: clears the marks, and finds the free slots and blocks anew.
     pub fn end_compaction(&mut self) {
         self.marks.clear_all(self.pools.extent());
         self.free_list.reindex(&mut self.pools);

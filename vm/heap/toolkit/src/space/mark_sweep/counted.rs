@@ -1,4 +1,4 @@
-//! The old space under reference counting: all objects are born in it, and are freed one by one.
+//! The mark-sweep space under reference counting: all objects are born in it, and are freed one by one.
 
 use super::MarkSweepSpace;
 use crate::space::arena::Arenas;
@@ -7,10 +7,13 @@ use crate::space::pools::{PAGE, Pool, PoolKind, Pools};
 use crate::{Address, Bytes, HeapError, Span};
 
 impl MarkSweepSpace {
+    /// Makes a new space put its small objects in arenas, and not in slots.
     pub fn with_arenas(self) -> Result<Self, HeapError> {
         Ok(Self { arenas: Some(Arenas::new(&self.pools)?), largest_slot: Bytes::ZERO, ..self })
     }
 
+    /// The arena allocator, after [`Self::with_arenas`].
+    #[inline]
     pub fn arenas(&self) -> Option<&Arenas> {
         self.arenas.as_ref()
     }
@@ -44,6 +47,7 @@ impl MarkSweepSpace {
         arenas.end_epoch(pools);
     }
 
+    /// The objects of a pool that the last marking has not reached.
     pub fn unmarked_objects(&self, pool: Pool) -> impl Iterator<Item = Address> {
         let starts = if pool.kind == PoolKind::Humongous { pool.span.split(PAGE).0 } else { pool.span };
         self.pools.starts.iter_without(&self.marks, starts)

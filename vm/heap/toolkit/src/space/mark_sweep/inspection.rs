@@ -94,26 +94,28 @@ unsafe impl Space for MarkSweepSpace {
         self.slots.check(&self.pools, complain);
         self.free_list.check(&self.pools, complain);
         self.humongous.check(&self.pools, complain);
-        self.arenas.iter().for_each(|arenas| arenas.check(&self.pools, complain));
+        if let Some(arenas) = &self.arenas {
+            arenas.check(&self.pools, complain);
+        }
     }
 
     /// The allocators, and the pages that they share.
     fn occupancy(&self) -> Vec<Occupancy> {
-        let (all, humongous) = (self.pools.footprint(), self.humongous.used());
-        let small = match &self.arenas {
-            Some(arenas) => arenas.occupancy().to_vec(),
-            None => vec![("run of slots", self.slots.used(), self.pools.footprint_of_slots())],
-        };
-        let larger = [
-            ("free list", self.free_list.used(), all - small.iter().map(|&(.., size)| size).sum::<Bytes>() - humongous),
-            ("humongous", humongous, humongous),
-            ("pages", all, self.pools.high_water()),
-        ];
-        let describe = |(allocator, used, size): (_, Bytes, Bytes)| {
+        let row = |allocator, used: Bytes, size: Bytes| {
             let fragmentation = (size - used).get() as f64 / size.get().max(1) as f64;
             Occupancy { space: self.name(), allocator, used, size, fragmentation }
         };
-        small.into_iter().chain(larger).map(describe).collect()
+        let mut rows = match &self.arenas {
+            Some(arenas) => arenas.occupancy().map(|(name, used, size)| row(name, used, size)).to_vec(),
+            None => vec![row("run of slots", self.slots.used(), self.pools.footprint_of_slots())],
+        };
+        let all = self.pools.footprint();
+        let small: Bytes = rows.iter().map(|row| row.size).sum();
+        let humongous = self.humongous.used();
+        rows.push(row("free list", self.free_list.used(), all - small - humongous));
+        rows.push(row("humongous", humongous, humongous));
+        rows.push(row("pages", all, self.pools.high_water()));
+        rows
     }
 
     fn pin(&mut self, objects: &[ObjectRef]) {

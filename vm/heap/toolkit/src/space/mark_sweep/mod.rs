@@ -1,5 +1,9 @@
-//! A space that is marked and swept (McCarthy, 1960), as an old generation or as a whole heap. It has three allocators, chosen by size, over shared pools. Objects stay where they are, unless a
-//! collector asks for `compaction`. For reference counting, arenas take the place of the run-of-slots allocator.
+//! A space that is marked and swept (McCarthy, "Recursive functions of symbolic expressions and their computation by
+//! machine, part I", CACM 1960), as an old generation or as a whole heap. Unlike McCarthy's, its marks are in a bitmap
+//! beside the heap, and its sweep is lazy.
+//!
+//! It has three allocators, chosen by size, over shared pools. Objects stay where they are, unless a collector asks for
+//! [`compaction`]. For reference counting, arenas take the place of the run-of-slots allocator.
 
 pub mod compaction;
 mod counted;
@@ -21,6 +25,7 @@ use crate::pages::{Region, Reservation};
 use crate::pinned::Pinned;
 use crate::{Address, Bytes, HeapError, Settings, Span};
 
+/// The space. A collection marks into [`Self::marks`], and then calls [`Self::begin_sweep`].
 pub struct MarkSweepSpace {
     pools: Pools,
     /// For the whole heap. They are clear, except from the start of a marking until their pool has been swept.
@@ -38,7 +43,7 @@ pub struct MarkSweepSpace {
     humongous: Humongous,
     arenas: Option<Arenas>,
     largest_slot: Bytes,
-    /// Zero while a trace must see every allocation.
+    /// The same as `largest_slot`, but zero while an allocation trace must see every allocation.
     largest_unrecorded_slot: Bytes,
     recorder: Option<Recorder>,
     /// The objects that no compaction may move.
@@ -51,6 +56,7 @@ impl MarkSweepSpace {
     /// All of its own faults.
     pub const FAULTS: &[&str] = &[Self::CORRUPT_FREE_LIST];
 
+    /// An empty space in `region`. Its marks cover all of `heap`, so that one marking serves every space.
     pub fn new(region: Region, heap: &Reservation, settings: &Settings) -> Result<Self, HeapError> {
         let recorder = settings.allocation_trace.as_deref().map(Recorder::create).transpose()?;
         Ok(Self {
@@ -71,15 +77,19 @@ impl MarkSweepSpace {
         })
     }
 
+    /// Its pages.
     #[inline]
     pub fn pools(&self) -> &Pools {
         &self.pools
     }
 
+    /// Its pages, for setting their limits.
+    #[inline]
     pub fn pools_mut(&mut self) -> &mut Pools {
         &mut self.pools
     }
 
+    /// The mark bits of the whole heap.
     #[inline]
     pub fn marks(&self) -> &Arc<Bitmap> {
         &self.marks
@@ -131,6 +141,7 @@ impl MarkSweepSpace {
         }
     }
 
+    /// Room for one object, from the allocator for its size. It sweeps if it must.
     #[inline(never)]
     pub fn allocate(&mut self, size: Bytes) -> Option<Allocation> {
         let dirty = |start| Allocation::dirty(Span::sized(start, size));
@@ -147,7 +158,9 @@ impl MarkSweepSpace {
         if self.allocates_black || self.pools.is_unswept(allocation.span.start) {
             self.marks.bit(allocation.span.start).claim();
         }
-        self.recorder.iter_mut().for_each(|recorder| recorder.allocated(allocation.span));
+        if let Some(recorder) = &mut self.recorder {
+            recorder.allocated(allocation.span);
+        }
         Some(allocation)
     }
 
@@ -156,16 +169,19 @@ impl MarkSweepSpace {
         self.largest_unrecorded_slot
     }
 
-    /// Adjacent slots for objects of `size`. They count as objects, until [`Self::free_run`] takes back the unused ones.
+    /// Adjacent slots for objects of `size`. They count as objects, until [`Self::free_run`] takes back the unused
+    /// ones.
     pub fn allocate_run(&mut self, size: Bytes, wanted: Bytes) -> Option<Span> {
         let run = self.sweeping_as_needed(size, |this| this.slots.allocate_run(&mut this.pools, size, wanted))?;
         if self.allocates_black {
-            let slots = (run.start.get()..run.end.get()).step_by(SizeClass::of(size).slot_size().get());
-            slots.for_each(|slot| _ = self.marks.set(Address::new(slot)));
+            for slot in (run.start.get()..run.end.get()).step_by(SizeClass::of(size).slot_size().get()) {
+                self.marks.set(Address::new(slot));
+            }
         }
         Some(run)
     }
 
+    /// Takes back slots from [`Self::allocate_run`] that got no object.
     pub fn free_run(&mut self, run: Span) {
         if self.allocates_black {
             self.marks.clear_range(run);
@@ -180,6 +196,7 @@ impl MarkSweepSpace {
         live.iter(pool)
     }
 
+    /// Whether an object starts at the address, other than a dead one that waits for its sweep.
     #[inline]
     pub fn has_object_at(&self, address: Address) -> bool {
         let pools = &self.pools;
@@ -197,6 +214,7 @@ impl MarkSweepSpace {
         self.pools.starts.last_between(span.start, if kind == PoolKind::Humongous { span.start } else { address })
     }
 
+    /// What reports and logs call it.
     pub fn name(&self) -> &'static str {
         if self.arenas.is_some() { "the heap" } else { "the old generation" }
     }

@@ -1,5 +1,6 @@
-//! Lazy sweeping. A marking only declares every pool unswept. The pools are then swept a few at a time, while the
-//! program runs and whenever memory is needed.
+//! Lazy sweeping (Hughes, "A semi-incremental garbage collection algorithm", Software: Practice and Experience, 1982).
+//! A marking only declares every pool unswept. The pools are then swept a few at a time, while the program runs and
+//! whenever memory is needed.
 //!
 //! An unswept pool's objects are its marked ones. The others may have lost their classes, and nothing looks at them.
 
@@ -26,24 +27,31 @@ impl MarkSweepSpace {
         self.garbage = self.allocated().saturating_sub(live);
     }
 
+    /// Whether the sweep has passed every pool.
+    #[inline]
     pub fn is_swept(&self) -> bool {
         self.unswept.is_empty()
     }
 
+    /// Sweeps one step, if any is left.
     #[inline]
     pub fn sweep_a_little(&mut self) {
         self.sweep_next(STEP);
     }
 
+    /// Sweeps all that is left. A marking must not start before this.
     pub fn finish_sweep(&mut self) {
         self.sweep_next(self.unswept.size());
     }
 
-    /// The same, with the bitmaps of the run-of-slots pools shared out. Returns the processor time of the other threads.
+    /// As [`Self::finish_sweep`], with the run-of-slots pools shared out among threads. Returns the processor time of
+    /// the other threads.
     pub fn finish_sweep_with(&mut self, threads: usize) -> CpuTime {
         let mut cpu = CpuTime::default();
         if threads > 1 && !self.is_swept() && !self.pools.zaps() {
-            let (pools, marks, before) = (&self.pools, &*self.marks, self.allocated());
+            let pools = &self.pools;
+            let marks = &*self.marks;
+            let before = self.allocated();
             let unswept: Vec<_> = pools.iter().filter(|pool| pools.is_unswept(pool.span.start)).collect();
             let mut swept;
             (swept, cpu) = workers::gather(&unswept, threads, POOLS_FOR_A_THREAD, |&Pool { kind, span }, swept| {
@@ -85,7 +93,9 @@ impl MarkSweepSpace {
     fn sweep_pools(&mut self, mut rest: Span) {
         while !rest.is_empty() {
             let pool = self.pools.pool_at(rest.start);
-            if let Some(pool) = pool.filter(|_| self.pools.is_unswept(rest.start)) {
+            if let Some(pool) = pool
+                && self.pools.is_unswept(rest.start)
+            {
                 self.sweep_pool(pool);
             }
             let page_end = rest.start + (PAGE - Bytes::new(rest.start.get() % PAGE.get()));
@@ -109,7 +119,8 @@ impl MarkSweepSpace {
         self.garbage = self.garbage.saturating_sub(freed);
     }
 
-    /// Allocates an object of `size`. It sweeps a step rather than make the process grow, and to the end rather than fail.
+    /// Allocates an object of `size`. It sweeps a step rather than make the process grow, and to the end rather than
+    /// fail.
     #[inline]
     pub(super) fn sweeping_as_needed<T>(
         &mut self,

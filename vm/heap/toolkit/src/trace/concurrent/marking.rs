@@ -14,8 +14,8 @@ use crate::{Address, Bytes, ObjectRef, Shape, Slot};
 /// An array is scanned in pieces of so many elements, so that a pause never waits long for a worker.
 const PIECE: usize = 256;
 
-/// What a collector does with the slots that a concurrent marking scans, besides marking their targets. Each worker has a
-/// clone of its own.
+/// What a collector does with the slots that a concurrent marking scans, besides marking their targets. Each worker has
+/// a clone of its own.
 pub trait SlotVisitor: Clone + Send + 'static {
     /// Sees the slots of one object, or of a piece of an array. The program may be writing them.
     fn visit<'a>(&mut self, slots: impl Iterator<Item = &'a Slot>);
@@ -28,12 +28,15 @@ impl SlotVisitor for () {
 
 /// A marked object that is still to be scanned; if it is an array, from this element on.
 #[derive(Clone, Copy)]
-struct Task(ObjectRef, u32);
+struct Task {
+    object: ObjectRef,
+    first: u32,
+}
 
 /// No two workers share a cache line.
 #[repr(align(128))]
 struct Worker<V> {
-    snapshot: Arc<SatbQueue>,
+    queue: Arc<SatbQueue>,
     discovered: Discovered,
     /// The size of the objects that it has scanned.
     live: Bytes,
@@ -45,9 +48,9 @@ impl<V> Worker<V> {
     #[inline(always)]
     fn mark(&self, slot: &Slot, stack: &mut Vec<Task>) {
         if let Some(object) = ObjectRef::from_bits(slot.atomic().load(Acquire))
-            && self.snapshot.claim(object)
+            && self.queue.claim(object)
         {
-            stack.push(Task(object, 0));
+            stack.push(Task { object, first: 0 });
         }
     }
 }
@@ -56,12 +59,12 @@ impl<V: SlotVisitor> Part for Worker<V> {
     type Task = Task;
 
     #[inline(always)]
-    fn object_of(Task(object, _): Task) -> Address {
+    fn object_of(Task { object, .. }: Task) -> Address {
         object.address()
     }
 
     #[inline(always)]
-    fn perform(&mut self, Task(object, first): Task, stack: &mut Vec<Task>) {
+    fn perform(&mut self, Task { object, first }: Task, stack: &mut Vec<Task>) {
         // SAFETY: only objects are marked, and no object of the snapshot moves or is freed during a marking.
         unsafe {
             if first == 0 {
@@ -70,12 +73,18 @@ impl<V: SlotVisitor> Part for Worker<V> {
             }
             if object.descriptor().shape() == Shape::ReferenceArray {
                 let rest = &object.elements()[first as usize..];
-                stack.extend((rest.len() > PIECE).then_some(Task(object, first + PIECE as u32)));
-                rest.iter().take(PIECE).for_each(|slot| self.mark(slot, stack));
+                if rest.len() > PIECE {
+                    stack.push(Task { object, first: first + PIECE as u32 });
+                }
+                for slot in rest.iter().take(PIECE) {
+                    self.mark(slot, stack);
+                }
                 self.visitor.visit(rest.iter().take(PIECE));
             } else {
                 object.strong_slots().for_each(|slot| self.mark(slot, stack));
-                self.discovered.discover(object).into_iter().for_each(|strong| self.mark(strong, stack));
+                if let Some(strong) = self.discovered.discover(object) {
+                    self.mark(strong, stack);
+                }
                 self.visitor.visit(object.slots());
             }
         }
@@ -83,7 +92,7 @@ impl<V: SlotVisitor> Part for Worker<V> {
 }
 
 pub(super) struct Marking<V> {
-    snapshot: Arc<SatbQueue>,
+    queue: Arc<SatbQueue>,
     /// What each worker's visitor starts as.
     visitor: V,
     workers: Vec<Worker<V>>,
@@ -93,25 +102,25 @@ pub(super) struct Marking<V> {
 }
 
 impl<V: SlotVisitor> Marking<V> {
-    pub(super) fn new(snapshot: &Arc<SatbQueue>, visitor: V, threads: usize, soft_policy: SoftPolicy) -> Self {
+    pub(super) fn new(queue: &Arc<SatbQueue>, visitor: V, threads: usize, soft_policy: SoftPolicy) -> Self {
         let worker = |_| Worker {
-            snapshot: Arc::clone(snapshot),
+            queue: Arc::clone(queue),
             discovered: Discovered::new(soft_policy),
             live: Bytes::ZERO,
             visitor: visitor.clone(),
         };
         let workers = (0..threads).map(worker).collect();
-        Self { snapshot: Arc::clone(snapshot), visitor, workers, stack: Vec::new(), cpu: CpuTime::default() }
+        Self { queue: Arc::clone(queue), visitor, workers, stack: Vec::new(), cpu: CpuTime::default() }
     }
 
     /// Forgets all work, and is ready for a new marking.
     pub(super) fn reset(&mut self, soft_policy: SoftPolicy) {
-        drop(self.snapshot.shaded.take_all());
-        *self = Self::new(&self.snapshot, self.visitor.clone(), self.workers.len(), soft_policy);
+        drop(self.queue.shaded.take_all());
+        *self = Self::new(&self.queue, self.visitor.clone(), self.workers.len(), soft_policy);
     }
 
     pub(super) fn marks(&self) -> &Bitmap {
-        self.snapshot.marks()
+        self.queue.marks()
     }
 
     pub(super) fn mark(&mut self, root: &Slot) {
@@ -119,17 +128,17 @@ impl<V: SlotVisitor> Marking<V> {
     }
 
     pub(super) fn has_work(&self) -> bool {
-        !self.stack.is_empty() || self.snapshot.shaded.capacity() > 0
+        !self.stack.is_empty() || self.queue.shaded.capacity() > 0
     }
 
-    /// Works until nothing is left, or until `go_on` says no for good.
+    /// Works with all workers until nothing is left, or until `go_on` turns false. It must then stay false.
     pub(super) fn work(&mut self, go_on: impl Fn() -> bool + Sync) {
         let started = CpuTime::of_this_thread();
         let others = self.work_with(self.workers.len(), go_on);
         self.cpu += others + (CpuTime::of_this_thread() - started);
     }
 
-    /// The same, in the calling thread.
+    /// As [`Self::work`], but only in the calling thread.
     pub(super) fn work_alone(&mut self, go_on: impl Fn() -> bool + Sync) {
         self.work_with(1, go_on);
     }
@@ -137,7 +146,7 @@ impl<V: SlotVisitor> Marking<V> {
     fn work_with(&mut self, threads: usize, go_on: impl Fn() -> bool + Sync) -> CpuTime {
         let mut others = CpuTime::default();
         while self.has_work() && go_on() {
-            self.stack.extend(self.snapshot.shaded.take_all().map(|object| Task(object, 0)));
+            self.stack.extend(self.queue.shaded.take_all().map(|object| Task { object, first: 0 }));
             others += stealing::drain_while(&mut self.workers[..threads], &mut self.stack, &go_on);
         }
         others

@@ -2,11 +2,12 @@
 //! general-purpose machines", JSS 1990). It marks whatever space its [`SatbQueue`] covers, called the old space here.
 //!
 //! The marking finds what was reachable in its first pause, which leaves no young object. Whatever enters the old space
-//! later must be allocated black: marked at once, and never scanned. The [`Satb`](crate::barrier::Satb) barrier reports each object that
-//! the program might otherwise hide, so the roots are traced only once, and each object is scanned at most once.
+//! later must be allocated black: marked at once, and never scanned. The [`Satb`](crate::barrier::Satb) barrier reports
+//! each object that the program might otherwise hide, so the roots are traced only once, and each object is scanned at
+//! most once.
 //!
-//! When the marker's thread has run dry, a pause tries to end the marking: it takes the last barrier buffers and the roots
-//! of the classes that have proved reachable. If that takes too long, the rest goes back to the thread.
+//! When the marker's thread is out of work, a pause tries to end the marking: it takes the last barrier buffers and the
+//! roots of the classes that have proved reachable. If that takes too long, the rest goes back to the thread.
 
 mod marking;
 mod thread;
@@ -70,13 +71,16 @@ impl<V: SlotVisitor> ConcurrentMarker<V> {
 
     /// Whether it is time for [`Self::try_to_finish`].
     pub fn wants_pause(&self) -> bool {
-        self.is_marking() && self.thread.has_run_dry()
+        self.is_marking() && self.thread.is_out_of_work()
     }
 
+    /// Waits until the thread stands still. A collector calls it from
+    /// [`Collector::suspend`](crate::Collector::suspend).
     pub fn suspend(&self) {
         drop(self.thread.suspend());
     }
 
+    /// Lets the thread go on, if it has work.
     pub fn resume(&self) {
         self.thread.resume();
     }
@@ -104,7 +108,8 @@ impl<V: SlotVisitor> ConcurrentMarker<V> {
     /// Completes the marking and decides the references, unless that cannot be done within a part of the pause goal.
     /// Every reachable object is in the old space, or else is marked. `heap` has the spaces of both kinds.
     pub fn try_to_finish(&mut self, heap: HeapView<'_>, pause: &mut Pause<'_>) -> Option<Outcome<V>> {
-        let (cycle, marking) = (self.cycle.as_mut()?, &mut *self.thread.suspend());
+        let cycle = self.cycle.as_mut()?;
+        let marking = &mut *self.thread.suspend();
         cycle.attempts += 1;
         let deadline = (cycle.attempts <= TIMED_ATTEMPTS).then(|| Instant::now() + pause.settings.pause_goal / 4);
         let mut remarker = Remarker::new(marking, heap, deadline);
@@ -140,7 +145,7 @@ impl<V: SlotVisitor> ConcurrentMarker<V> {
     }
 }
 
-/// A marking in the hands of a pause.
+/// The concurrent marking as a [`Tracer`], for the parts of it that happen in a pause.
 struct Remarker<'a, V> {
     marking: &'a mut Marking<V>,
     heap: HeapView<'a>,

@@ -15,7 +15,7 @@ struct Shared<V> {
     marking: Mutex<Marking<V>>,
     wake_up: Condvar,
     is_suspended: AtomicBool,
-    has_run_dry: AtomicBool,
+    is_out_of_work: AtomicBool,
     must_quit: AtomicBool,
 }
 
@@ -25,7 +25,7 @@ impl<V: SlotVisitor> Shared<V> {
         while !self.must_quit.load(Relaxed) {
             if !self.is_suspended.load(Relaxed) {
                 marking.work(|| !self.is_suspended.load(Relaxed));
-                self.has_run_dry.store(!self.is_suspended.load(Relaxed), Relaxed);
+                self.is_out_of_work.store(!self.is_suspended.load(Relaxed), Relaxed);
             }
             self.wake_up.wait(&mut marking);
         }
@@ -39,15 +39,20 @@ pub(super) struct MarkerThread<V: SlotVisitor> {
 
 impl<V: SlotVisitor> MarkerThread<V> {
     pub(super) fn start(marking: Marking<V>) -> Result<Self, HeapError> {
-        let (wake_up, is_suspended, has_run_dry, must_quit) = Default::default();
-        let shared = Arc::new(Shared { marking: Mutex::new(marking), wake_up, is_suspended, has_run_dry, must_quit });
+        let shared = Arc::new(Shared {
+            marking: Mutex::new(marking),
+            wake_up: Condvar::new(),
+            is_suspended: AtomicBool::new(false),
+            is_out_of_work: AtomicBool::new(false),
+            must_quit: AtomicBool::new(false),
+        });
         let theirs = Arc::clone(&shared);
         Ok(Self { shared, thread: Some(workers::spawn_background("GC Marker", move || theirs.run())?) })
     }
 
     /// Whether the thread has done all the work that the last pause left it.
-    pub(super) fn has_run_dry(&self) -> bool {
-        self.shared.has_run_dry.load(Relaxed)
+    pub(super) fn is_out_of_work(&self) -> bool {
+        self.shared.is_out_of_work.load(Relaxed)
     }
 
     /// Waits until the thread stands still, as it then does until [`Self::resume`].
@@ -59,7 +64,7 @@ impl<V: SlotVisitor> MarkerThread<V> {
     pub(super) fn resume(&self) {
         let marking = self.shared.marking.lock();
         let has_work = marking.has_work();
-        self.shared.has_run_dry.store(!has_work, Relaxed);
+        self.shared.is_out_of_work.store(!has_work, Relaxed);
         self.shared.is_suspended.store(false, Relaxed);
         if has_work {
             self.shared.wake_up.notify_one();
@@ -72,6 +77,8 @@ impl<V: SlotVisitor> Drop for MarkerThread<V> {
         self.shared.must_quit.store(true, Relaxed);
         drop(self.suspend());
         self.shared.wake_up.notify_one();
-        self.thread.take().map(JoinHandle::join);
+        if let Some(thread) = self.thread.take() {
+            let _has_reported_its_own_panic = thread.join();
+        }
     }
 }

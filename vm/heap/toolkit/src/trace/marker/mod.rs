@@ -1,7 +1,8 @@
 //! Marking with a bounded work list: a stack, or a queue under `-XX:MarkOrder=breadth-first`.
 //!
-//! When the list is full, an object is marked but not pushed, and its chunk of the heap is noted. Once the list is empty
-//! again, the marker traces anew from every marked object in those chunks. Each such round marks more, so marking ends.
+//! When the list is full, an object is marked but not pushed, and its chunk of the heap is noted. Once the list is
+//! empty again, the marker traces anew from every marked object in those chunks. Each such round marks more, so marking
+//! ends. The usual recovery from the overflow of a mark stack rescans the whole heap, which can take quadratic time.
 
 mod parallel;
 
@@ -21,7 +22,8 @@ use crate::{Address, Bytes, ClassRoots, MarkOrder, OBJECT_ALIGNMENT, ObjectRef, 
 
 /// Small enough that a long list, which overflows at every node, is still marked in linear time.
 const CHUNK: Bytes = Bytes::kilobytes(4);
-/// The prefetch queue holds entries of its own, so a smaller stack does without it and is as small as it was asked to be.
+/// The prefetch queue holds entries of its own, so a smaller stack does without it and is as small as it was asked to
+/// be.
 const LEAST_STACK_FOR_PREFETCHING: usize = 1 << 16;
 
 struct Marker<'a, E> {
@@ -66,7 +68,11 @@ impl<'a, E: Encoding> Marker<'a, E> {
 
     #[inline(always)]
     fn mark(&mut self, target: Option<ObjectRef>) {
-        let Some(object) = target.filter(|object| self.marks.set(object.address())) else { return };
+        let Some(object) = target else { return };
+        if !self.marks.set(object.address()) {
+            return;
+        }
+        // One comparison serves both for the stack's bound and for the record of its greatest depth.
         if self.stack.len() < self.stack_use.depth {
             self.stack.push_back(object);
         } else {
@@ -116,6 +122,8 @@ impl<'a, E: Encoding> Marker<'a, E> {
         }
     }
 
+    /// Marks the target of a root or a referent. No scan is under way, so a full stack can be emptied and need not
+    /// overflow.
     fn mark_from_outside(&mut self, target: Option<ObjectRef>) {
         if self.stack.len() == self.capacity {
             self.empty_stack();
@@ -132,21 +140,15 @@ impl<'a, E: Encoding> Marker<'a, E> {
             return;
         }
         let mut arriving = PrefetchQueue::new();
-        loop {
-            while !arriving.is_full()
-                && let Some(object) = self.pop()
-            {
-                arriving.push(object, object.address());
-            }
-            let Some(object) = arriving.pop() else { break };
+        while let Some(object) = arriving.refill_and_pop(|| self.pop(), ObjectRef::address) {
             self.count(object);
             self.scan(object);
         }
     }
 }
 
-/// Marks all that is reachable in the spaces of `heap`, of whatever kind, and decides the references. No mark is set before.
-/// Returns the size of the marked objects below `old_end`.
+/// Marks all that is reachable in the spaces of `heap`, of whatever kind, and decides the references. No mark is set
+/// before. Returns the size of the marked objects below `old_end`.
 pub fn mark<E: Encoding>(heap: HeapView<'_>, marks: &Bitmap, old_end: Address, pause: &mut Pause<'_>) -> Bytes {
     let mut marker = Marker::<E>::new(heap, marks, old_end, pause);
     super::trace_roots(&mut marker, pause, ClassRoots::Permanent);

@@ -29,8 +29,13 @@ impl<E: Encoding> Part for Worker<'_, E> {
 
     #[inline(always)]
     fn perform(&mut self, object: ObjectRef, stack: &mut Vec<ObjectRef>) {
-        let mut mark =
-            |slot: &Slot| stack.extend(E::read(slot).filter(|target| self.marks.bit(target.address()).claim()));
+        let mut mark = |slot: &Slot| {
+            if let Some(target) = E::read(slot)
+                && self.marks.bit(target.address()).claim()
+            {
+                stack.push(target);
+            }
+        };
         // SAFETY: only objects are marked.
         unsafe {
             object.descriptor().note_instance();
@@ -38,19 +43,20 @@ impl<E: Encoding> Part for Worker<'_, E> {
                 self.old_bytes += object.size();
             }
             object.strong_slots().for_each(&mut mark);
-            self.discovered.discover(object).into_iter().for_each(mark);
+            if let Some(strong) = self.discovered.discover(object) {
+                mark(strong);
+            }
         }
     }
 }
 
 impl<E: Encoding> Marker<'_, E> {
-    /// The workers' stacks have no bound.
+    /// Shares out the mark stack, and marks all that it leads to. The workers' stacks have no bound.
     pub(super) fn empty_stack_in_parallel(&mut self) {
-        let (marks, old_end) = (self.marks, self.old_end);
         let worker = |_| Worker {
-            marks,
+            marks: self.marks,
             discovered: self.discovered.sibling(),
-            old_end,
+            old_end: self.old_end,
             old_bytes: Bytes::ZERO,
             encoding: self.encoding,
         };

@@ -1,9 +1,9 @@
-//! Generation scavenging (Ungar, "Generation scavenging: a non-disruptive high performance storage reclamation algorithm",
-//! 1984): a copying trace with ageing and promotion, which takes a remembered set as further roots.
+//! Generation scavenging (Ungar, "Generation scavenging: a non-disruptive high performance storage reclamation
+//! algorithm", 1984): a copying trace with ageing and promotion, which takes a remembered set as further roots.
 //!
 //! It evacuates any [`Source`] into any two [`Destination`]s. A contiguous to-space is its own queue, as in Cheney's
-//! algorithm, and other copies wait on a stack. Two kinds of object are marked and stay where they are, while the scavenge
-//! goes on around them: a pinned one, and one that fits in neither destination, which is a promotion failure.
+//! algorithm, and other copies wait on a stack. Two kinds of object are marked and stay where they are, while the
+//! scavenge goes on around them: a pinned one, and one that fits in neither destination, which is a promotion failure.
 
 mod parallel;
 mod spaces;
@@ -33,7 +33,8 @@ pub struct Destinations<'a, To, Old> {
     pub tenuring_age: u32,
     /// The old generation.
     pub old: &'a mut Old,
-    /// Takes a mark for each survivor that stays in from-space.
+    /// Takes a mark for each survivor that stays in from-space, because it is pinned or its promotion has failed. The
+    /// collector clears those marks after the scavenge.
     pub stayers: &'a Bitmap,
 }
 
@@ -43,7 +44,7 @@ pub struct Scavenger<'a, From, To, Old> {
     into: Destinations<'a, To, Old>,
     /// The first copy in a contiguous to-space whose slots are still to be traced.
     scan: Address,
-    /// The other objects whose slots are.
+    /// The other survivors whose slots are still to be traced: the grey objects.
     unscanned: Vec<ObjectRef>,
     /// Slots in objects whose young targets are on their way into the cache.
     arriving: PrefetchQueue<&'static Slot>,
@@ -52,8 +53,8 @@ pub struct Scavenger<'a, From, To, Old> {
     /// What has been copied to to-space.
     pub ages: AgeTable,
     /// Whether any survivor stays in from-space.
-    has_stayers: bool,
-    /// Whether one has stayed for want of room.
+    has_unmoved: bool,
+    /// Whether a survivor has stayed in from-space for want of room.
     pub promotion_failed: bool,
 }
 
@@ -69,7 +70,7 @@ impl<'a, From: Source, To: Destination, Old: Destination> Scavenger<'a, From, To
             discovered: Discovered::new(pause.soft_policy),
             sites: pause.sites,
             ages: AgeTable::default(),
-            has_stayers: false,
+            has_unmoved: false,
             promotion_failed: false,
         };
         for &object in pause.pinned.all() {
@@ -93,6 +94,8 @@ impl<'a, From: Source, To: Destination, Old: Destination> Scavenger<'a, From, To
         Some(survivor)
     }
 
+    /// Copies or promotes an object that has no copy yet, and returns where it is from now on.
+    ///
     /// # Safety
     /// `object` is an object in from-space.
     #[inline(always)]
@@ -102,7 +105,8 @@ impl<'a, From: Source, To: Destination, Old: Destination> Scavenger<'a, From, To
         }
         // SAFETY: `object` is an object, each copy's room is newly allocated, and a copy is an object too.
         unsafe {
-            let (original, word) = (object.span(), object.status().load(Relaxed));
+            let original = object.span();
+            let word = object.status().load(Relaxed);
             let age = self.into.age.extract(word);
             if age < self.into.tenuring_age
                 && let Some(room) = self.into.to.allocate_copy(original.size())
@@ -131,14 +135,14 @@ impl<'a, From: Source, To: Destination, Old: Destination> Scavenger<'a, From, To
 
     #[cold]
     fn leave_in_place(&mut self, object: ObjectRef) {
-        self.has_stayers = true;
+        self.has_unmoved = true;
         self.into.stayers.set(object.address());
         self.unscanned.push(object);
     }
 
     #[inline(always)]
     fn stays(&self, object: ObjectRef) -> bool {
-        self.has_stayers && self.into.stayers.get(object.address())
+        self.has_unmoved && self.into.stayers.get(object.address())
     }
 
     /// Forwards a slot in an object. If the target is still young, the remembered set may need the slot.
@@ -219,7 +223,7 @@ impl<From: Source, To: Destination, Old: Destination> Tracer for Scavenger<'_, F
 
     fn view(&self) -> Option<HeapView<'_>> {
         // Objects that stay lie among forwarded ones until from-space is swept.
-        if self.has_stayers {
+        if self.has_unmoved {
             return None;
         }
         let mut spaces: Vec<&dyn Space> = vec![&*self.into.old];

@@ -1,8 +1,8 @@
-//! The strong closure of a scavenge, with several workers (Flood, Detlefs, Shavit and Zhang, "Parallel garbage collection
-//! for shared memory multiprocessors", JVM 2001). A task is a slot.
+//! The strong closure of a scavenge, with several workers (Flood, Detlefs, Shavit and Zhang, "Parallel garbage
+//! collection for shared memory multiprocessors", JVM 2001). A task is a slot.
 //!
-//! A worker claims an object, copies it into a buffer of its own, and publishes the forwarding address. Only getting a
-//! new buffer, or room for a large object, takes a lock.
+//! A worker claims an object, copies it into a promotion-local allocation buffer (PLAB) of its own, and publishes the
+//! forwarding address. Only getting a new buffer, or room for a large object, takes a lock.
 
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
@@ -21,8 +21,8 @@ struct Shared<'a, From, To, Old> {
     age: HeaderBits,
     tenuring_age: u32,
     sites: Option<&'a SiteTable>,
-    stayers: &'a Bitmap,
-    has_stayers: AtomicBool,
+    unmoved: &'a Bitmap,
+    has_unmoved: AtomicBool,
     promotion_failed: AtomicBool,
     to: Mutex<&'a mut To>,
     old: Mutex<&'a mut Old>,
@@ -67,7 +67,7 @@ impl<From: Source, To: Destination, Old: Destination> Worker<'_, '_, From, To, O
                 Claim::Forwarded(copy) => return ObjectRef::from_bits(copy).expect("a copy is not null"),
                 Claim::Won(word) => word,
             };
-            if shared.has_stayers.load(Relaxed) && shared.stayers.get(object.address()) {
+            if shared.has_unmoved.load(Relaxed) && shared.unmoved.get(object.address()) {
                 header.release(word);
                 return object;
             }
@@ -99,15 +99,17 @@ impl<From: Source, To: Destination, Old: Destination> Worker<'_, '_, From, To, O
                     stack.push(slot);
                 }
             }
-            stack.extend(self.discovered.discover(survivor));
+            if let Some(strong) = self.discovered.discover(survivor) {
+                stack.push(strong);
+            }
             survivor
         }
     }
 
     #[cold]
     fn fail_to_promote(&self, object: ObjectRef) {
-        self.shared.stayers.bit(object.address()).claim();
-        self.shared.has_stayers.store(true, Relaxed);
+        self.shared.unmoved.bit(object.address()).claim();
+        self.shared.has_unmoved.store(true, Relaxed);
         self.shared.promotion_failed.store(true, Relaxed);
     }
 }
@@ -148,8 +150,8 @@ impl<From: Source, To: Destination, Old: Destination> Scavenger<'_, From, To, Ol
             age: self.into.age,
             tenuring_age: self.into.tenuring_age,
             sites: self.sites,
-            stayers: self.into.stayers,
-            has_stayers: AtomicBool::new(self.has_stayers),
+            unmoved: self.into.stayers,
+            has_unmoved: AtomicBool::new(self.has_unmoved),
             promotion_failed: AtomicBool::new(false),
             to: Mutex::new(&mut *self.into.to),
             old: Mutex::new(&mut *self.into.old),
@@ -172,7 +174,7 @@ impl<From: Source, To: Destination, Old: Destination> Scavenger<'_, From, To, Ol
             }
             self.discovered.absorb(worker.discovered);
         }
-        self.has_stayers = shared.has_stayers.load(Relaxed);
+        self.has_unmoved = shared.has_unmoved.load(Relaxed);
         self.promotion_failed = shared.promotion_failed.load(Relaxed);
         self.scan = self.into.to.end_of_copies().unwrap_or_default();
     }

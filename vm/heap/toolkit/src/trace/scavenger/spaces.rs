@@ -16,7 +16,8 @@ pub trait Source: Sync {
     /// Whether it is in from-space or in to-space.
     fn is_young(&self, object: ObjectRef) -> bool;
 
-    /// The slot leads to an object that is still young after this scavenge. It may be an old object's, a young one's or a root.
+    /// The slot leads to an object that is still young after this scavenge. It may be an old object's, a young one's or
+    /// a root.
     fn remember(&self, slot: &Slot);
 
     /// A range that holds from-space, for the verifier's reports.
@@ -34,8 +35,8 @@ pub unsafe trait Destination: Space + Send {
     /// Room for an object that the caller fills at once, in a pause.
     fn allocate_copy(&mut self, size: Bytes) -> Option<Address>;
 
-    /// If [`Self::allocate_copy`] puts each copy right behind the last: the end of the last. A trace can then scan the copies
-    /// where they lie.
+    /// If [`Self::allocate_copy`] puts each copy right behind the last: the end of the last. A trace can then scan the
+    /// copies where they lie.
     #[inline(always)]
     fn end_of_copies(&self) -> Option<Address> {
         None
