@@ -6,23 +6,27 @@
 
 mod concurrent;
 mod generational;
+mod immix;
 mod markcompact;
 mod marksweep;
 mod none;
 mod poisoned;
 mod refcount;
 mod semispace;
+mod stickyimmix;
 
 use cortado_toolkit::collector::Registry;
 
 pub use self::concurrent::Concurrent;
 pub use self::generational::Generational;
+pub use self::immix::Immix;
 pub use self::markcompact::MarkCompact;
 pub use self::marksweep::MarkSweep;
 pub use self::none::NoCollector;
 pub use self::poisoned::Poisoned;
 pub use self::refcount::RefCount;
 pub use self::semispace::Semispace;
+pub use self::stickyimmix::StickyImmix;
 
 /// Adds all of them. The first is the default.
 pub fn register_all(registry: &mut impl Registry) {
@@ -30,6 +34,7 @@ pub fn register_all(registry: &mut impl Registry) {
     registry.add::<Semispace>();
     registry.add::<Concurrent>();
     registry.add::<RefCount>();
+    registry.add::<Immix>();
     registry.add::<MarkSweep>();
     registry.add::<MarkCompact>();
     registry.add::<NoCollector>();

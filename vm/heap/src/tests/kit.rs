@@ -16,6 +16,15 @@ mod refcount {
     crate::collector_tests!(cortado_collectors::RefCount, with_utilization(90));
 }
 
+mod immix {
+    // A slow leak leaves a few small objects in every line, and with so little room evacuation cannot close all the gaps.
+    crate::collector_tests!(cortado_collectors::Immix, with_utilization(85));
+}
+
+mod stickyimmix {
+    crate::collector_tests!(cortado_collectors::StickyImmix, with_utilization(90));
+}
+
 mod marksweep {
     crate::collector_tests!(cortado_collectors::MarkSweep, with_utilization(90));
 }

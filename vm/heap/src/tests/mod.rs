@@ -6,6 +6,7 @@ mod concurrent;
 mod events;
 mod experiments;
 mod faults;
+mod immix;
 mod kit;
 mod refcount;
 mod references;

@@ -30,7 +30,8 @@ use cortado_toolkit::{
     Usage, fault,
 };
 
-use self::sizing::{LARGEST_YOUNG, Sizing};
+use self::sizing::LARGEST_YOUNG;
+pub(crate) use self::sizing::Sizing;
 
 /// Eden's index among the young spaces.
 pub(crate) const EDEN: usize = 1;

@@ -106,7 +106,7 @@ impl Definition for RefCount {
     fn new(settings: &Settings) -> Result<Self, HeapError> {
         let max = settings.max_heap;
         let (reservation, [region]) = pages::reserve_heap(max, |pools| [pools])?;
-        let space = MarkSweepSpace::new(region, &reservation, settings)?.with_arenas()?;
+        let space = MarkSweepSpace::new(region, &reservation, settings)?.named("the heap").with_arenas()?;
         let for_goal = ALLOCATION_PER_MILLISECOND * settings.pause_goal.as_millis() as usize;
         let tables = Arc::new(Tables::new(&reservation)?);
         let mut collector = Self {
@@ -270,7 +270,6 @@ impl RefCount {
         }
         self.frees.repair.keep_watching(&self.tables, |_| false);
         self.count(pause);
-        self.starved_epochs = 0;
         pause.phase("decrements", |_| while self.step() {});
         self.markings += 1;
         let live =

@@ -74,7 +74,7 @@ impl Injector {
     }
 
     fn chooser<'a>(&'a self, scene: &'a Scene<'a>) -> Chooser<'a> {
-        Chooser { vm: scene.vm, codec: scene.codec, injection: &self.injection }
+        Chooser { vm: scene.vm, codec: scene.codec, injection: &self.injection, traced_roots: None }
     }
 
     /// Whether every store is to be shown to [`Self::skips_barrier`] until the next pause.
@@ -112,7 +112,7 @@ impl Injector {
 
     /// Called where [`Self::wants`] says so. `roots` are those that the collection has traced.
     pub fn at_checkpoint(&mut self, scene: &Scene<'_>, heap: &HeapView<'_>, roots: &Roots) {
-        let chooser = self.chooser(scene);
+        let chooser = Chooser { traced_roots: Some(roots), ..self.chooser(scene) };
         let place = match &self.stage {
             Stage::Planned(plan) => plan.carry_out(&chooser, roots),
             _ => drop_mark(&chooser, heap),

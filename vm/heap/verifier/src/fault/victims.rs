@@ -25,6 +25,8 @@ pub(super) struct Chooser<'a> {
     pub(super) vm: &'a dyn Inspector,
     pub(super) codec: Codec,
     pub(super) injection: &'a Injection,
+    /// In the midst of a trace, its roots. Those of a class that it has not reached may lead to objects that have moved.
+    pub(super) traced_roots: Option<&'a Roots>,
 }
 
 impl Chooser<'_> {
@@ -54,12 +56,16 @@ impl Chooser<'_> {
     /// A `suitable` reference, with a path that ends in it. Its holder is strongly reachable, or else is as reachable
     /// as the injection asks.
     pub(super) fn choose_path(&self, suitable: &dyn Fn(Edge) -> bool) -> Option<(Path, Edge)> {
-        let mut roots = Roots::new();
-        self.vm.scan_roots(&mut roots, ClassRoots::All);
+        let mut all_roots = Roots::new();
+        if self.traced_roots.is_none() {
+            self.vm.scan_roots(&mut all_roots, ClassRoots::All);
+        }
         let mut search =
             Search { codec: self.codec, arrivals: HashMap::new(), queue: VecDeque::new(), referents: Vec::new() };
-        for (slot, root) in roots.record() {
-            search.reach(root, Arrival::Root(slot));
+        for root in self.traced_roots.unwrap_or(&all_roots).slots() {
+            if let Some(target) = root.get() {
+                search.reach(target, Arrival::Root(root.address()));
+            }
         }
         if let Some(wanted) = self.injection.behind {
             // Whatever a stronger path leads to is visited first, and so is no candidate.

@@ -27,6 +27,7 @@ use crate::{Address, Bytes, HeapError, Settings, Span};
 
 /// The space. A collection marks into [`Self::marks`], and then calls [`Self::begin_sweep`].
 pub struct MarkSweepSpace {
+    name: &'static str,
     pools: Pools,
     /// For the whole heap. They are clear, except from the start of a marking until their pool has been swept.
     marks: Arc<Bitmap>,
@@ -60,6 +61,7 @@ impl MarkSweepSpace {
     pub fn new(region: Region, heap: &Reservation, settings: &Settings) -> Result<Self, HeapError> {
         let recorder = settings.allocation_trace.as_deref().map(Recorder::create).transpose()?;
         Ok(Self {
+            name: "the old generation",
             pools: Pools::new(region, settings.zap_unused_heap_area)?,
             marks: Arc::new(Bitmap::new(heap)?),
             allocates_black: false,
@@ -216,6 +218,11 @@ impl MarkSweepSpace {
 
     /// What reports and logs call it.
     pub fn name(&self) -> &'static str {
-        if self.arenas.is_some() { "the heap" } else { "the old generation" }
+        self.name
+    }
+
+    /// Gives it another name than "the old generation", for reports and events.
+    pub fn named(self, name: &'static str) -> Self {
+        Self { name, ..self }
     }
 }
