@@ -21,6 +21,7 @@ mod cases {
     mod jars;
     mod launching;
     mod limits;
+    mod new_collector;
     mod pauses;
     mod process;
     mod programs;

@@ -6,7 +6,7 @@
 
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::symlink;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::{fs, io};
 
 use anyhow::{Context, Result, ensure};
@@ -18,17 +18,6 @@ const LINKED: &[&str] = &["conf", "include", "legal", "release"];
 
 /// What the stock `lib` holds for HotSpot's launchers and debugger.
 const LEFT_OUT_OF_LIB: &[&str] = &["jar.binfmt", "jexec", "jvm.cfg", "jvm.cfg-default", "libjli.so", "libsaproc.so"];
-
-/// The `cortado` that was installed with the running command.
-pub fn installed_launcher() -> Result<PathBuf> {
-    let launcher = std::env::current_exe()?.with_file_name("cortado");
-    ensure!(
-        launcher.is_file(),
-        "the launcher {} is missing; `cargo build --release` builds it beside cortado-lab",
-        launcher.display()
-    );
-    Ok(launcher)
-}
 
 /// Makes an image in `folder`, or brings the one there up to date.
 pub fn create(folder: &Path, jdk: &Jdk, launcher: &Path) -> Result<()> {

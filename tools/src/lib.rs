@@ -7,7 +7,8 @@
 //! | `flags` | the one table of `-XX` flags |
 //! | `encoding` | the text of argument files and lists |
 //! | `launcher` | from a command line to a running VM |
-//! | `conformance`, `image`, `refmaps`, `replay`, `share` | the commands of `cortado-lab` with these names |
+//! | `executable` | which launcher the lab runs |
+//! | `conformance`, `image`, `new_collector`, `refmaps`, `replay`, `share` | the commands of `cortado-lab` with these names |
 //!
 //! Its other commands are in the crate `cortado-profiler`.
 
@@ -15,9 +16,11 @@
 
 pub mod conformance;
 mod encoding;
+pub mod executable;
 pub mod flags;
 pub mod image;
 pub mod launcher;
+pub mod new_collector;
 pub mod refmaps;
 pub mod replay;
 pub mod share;

@@ -5,13 +5,17 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
-use cortado::{conformance, image, launcher, refmaps, replay, share};
+use cortado::executable::LauncherOption;
+use cortado::{conformance, image, launcher, new_collector, refmaps, replay, share};
 use cortado_classlib::jdk::Jdk;
 use cortado_profiler::pauses;
 use cortado_profiler::sweep::{self, Cortado, minheap};
 
 /// The status for a command that could not do its work, as `clap` has it for bad arguments.
 const TROUBLE: u8 = 2;
+
+/// What `new-collector` copies into a crate. The build script lists the files.
+static SOURCES: &new_collector::Sources = include!(concat!(env!("OUT_DIR"), "/sources.rs"));
 
 /// Instruments for Cortado, a JVM for people who study memory managers.
 #[derive(Parser)]
@@ -29,18 +33,32 @@ enum Command {
     /// Show the pauses in event files and GC logs, as tables, JSON, CSV, a page of charts or a trace
     Pauses(pauses::Options),
     /// Measure a Java command over collectors, flag values and heap sizes; exit with 1 if a run fails
-    Sweep(sweep::Options),
+    Sweep {
+        #[command(flatten)]
+        launcher: LauncherOption,
+        #[command(flatten)]
+        options: sweep::Options,
+    },
     /// Find the smallest heap in which a Java command finishes
-    Minheap(minheap::Options),
+    Minheap {
+        #[command(flatten)]
+        launcher: LauncherOption,
+        #[command(flatten)]
+        options: minheap::Options,
+    },
     /// Run an allocation trace under each free-list policy, and compare them
     Replay(replay::Options),
     /// Make a JDK folder whose java and tools run on Cortado, for use as JAVA_HOME
     Image {
         /// A new or empty folder, or an image to bring up to date
         dir: PathBuf,
+        #[command(flatten)]
+        launcher: LauncherOption,
     },
     /// Run a jtreg suite on Cortado; exit with 1 on a failure that is not a known one
     Conformance(conformance::Options),
+    /// Write a crate with a small working collector, its tests, and a launcher that offers it
+    NewCollector(new_collector::Options),
     /// Print bytecode with the reference map at each safepoint
     Refmaps(refmaps::Options),
     /// Print the manual of the launcher's options and flags, in Markdown
@@ -54,18 +72,18 @@ enum Command {
 
 fn run(lab: Lab) -> anyhow::Result<ExitCode> {
     let jdk = || Jdk::find(lab.jdk.as_deref(), &|name| std::env::var_os(name));
-    let cortado = || image::installed_launcher().map(|launcher| Cortado { launcher, jdk: lab.jdk.clone() });
+    let cortado = |option: LauncherOption| option.find().map(|launcher| Cortado { launcher, jdk: lab.jdk.clone() });
     match lab.command {
         Command::Pauses(options) => pauses::run(&options, Console, |note| eprintln!("note: {note}"))?,
-        Command::Sweep(options) => {
-            if !sweep::run(&options, &cortado()?)? {
+        Command::Sweep { launcher, options } => {
+            if !sweep::run(&options, &cortado(launcher)?)? {
                 return Ok(ExitCode::FAILURE);
             }
         }
-        Command::Minheap(options) => minheap::run(&options, &cortado()?)?,
+        Command::Minheap { launcher, options } => minheap::run(&options, &cortado(launcher)?)?,
         Command::Replay(options) => replay::run(&options, Console)?,
-        Command::Image { dir } => {
-            image::create(&dir, &jdk()?, &image::installed_launcher()?)?;
+        Command::Image { dir, launcher } => {
+            image::create(&dir, &jdk()?, &launcher.find()?)?;
             println!("Made the image. To use it, set JAVA_HOME to {}", dir.canonicalize()?.display());
         }
         Command::Conformance(options) => {
@@ -73,6 +91,7 @@ fn run(lab: Lab) -> anyhow::Result<ExitCode> {
                 return Ok(ExitCode::FAILURE);
             }
         }
+        Command::NewCollector(options) => write!(Console, "{}", new_collector::run(&options, SOURCES)?)?,
         Command::Refmaps(options) => write!(Console, "{}", refmaps::listing(&options, jdk)?)?,
         Command::Flags => write!(Console, "{}", launcher::help::manual())?,
         Command::Share { dir } => share::write(&dir, Lab::command())?,

@@ -26,6 +26,7 @@ use self::report::Report;
 use self::result::TestResult;
 use self::suite::Root;
 use crate::encoding;
+use crate::executable::LauncherOption;
 use crate::image;
 
 #[derive(clap::Args)]
@@ -60,8 +61,10 @@ pub struct Options {
     #[arg(long)]
     othervm: bool,
     /// Test this JDK in place of Cortado, for a reference
-    #[arg(long, value_name = "DIR")]
+    #[arg(long, value_name = "DIR", conflicts_with = "launcher")]
     test_jdk: Option<PathBuf>,
+    #[command(flatten)]
+    launcher: LauncherOption,
     /// The jtreg command
     #[arg(long, value_name = "COMMAND", default_value = "jtreg")]
     jtreg: PathBuf,
@@ -86,14 +89,18 @@ pub fn run(options: &Options, jdk: &Jdk) -> Result<bool> {
     let test_jdk = match &options.test_jdk {
         Some(folder) => fs::canonicalize(folder).with_context(|| format!("cannot open {}", folder.display()))?,
         None => {
-            image::create(&work.join("image"), jdk, &image::installed_launcher()?)?;
+            image::create(&work.join("image"), jdk, &options.launcher.find()?)?;
             work.join("image")
         }
     };
     let jtreg = Jtreg { options, compile_jdk: &jdk.home, test_jdk: &test_jdk, work: &work };
     jtreg.check_vm()?;
     mirror::detach_from_hotspot(&mut roots, &work)?;
-    let setting = format!("{:?}", (fs::canonicalize(&options.suite)?, &test_jdk, &options.vm_flags));
+    let mut setting = format!("{:?}", (fs::canonicalize(&options.suite)?, &test_jdk, &options.vm_flags));
+    if options.launcher.is_given() {
+        // The image has the same path whichever launcher it is made of.
+        setting += &format!(" {:?}", options.launcher.find()?);
+    }
     let mut journal = Journal::open(&work.join("journal.jsonl"), &setting, options.resume || options.retry)?;
 
     let report = Report::new(run_roots(&roots, &jtreg, &mut journal)?, &known);

@@ -25,7 +25,7 @@ const WITH_VALUE: [&str; 10] = [
 
 #[derive(clap::Args)]
 pub struct Setup {
-    /// Cortado's collectors [default: its default]
+    /// The launcher's collectors [default: its default]
     #[arg(long, value_name = "NAME,...", value_delimiter = ',')]
     gc: Vec<String>,
     /// The values of an -XX flag, such as MarkStackSize=8,4096; several flags give every combination
