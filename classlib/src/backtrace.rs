@@ -110,11 +110,11 @@ pub(crate) fn fill_element(cx: &mut Context, element: Handle, frame: TracedFrame
     element.set_handle(layout.class_object, class.mirror());
     element.set_reference(
         layout.module_name,
-        cx.load(module.object).and_then(|module| module.reference(Module::get().name)),
+        cx.load_root(module.object).and_then(|module| module.reference(Module::get().name)),
     );
     element.set_reference(
         layout.loader_name,
-        cx.load(class.loader.object).and_then(|loader| loader.reference(ClassLoader::get().name)),
+        cx.load_root(class.loader.object).and_then(|loader| loader.reference(ClassLoader::get().name)),
     );
     let line = method.line_at(frame.bytecode_index.unwrap_or(0)).map_or(-1, |line| line as i32);
     element.set(layout.line, if method.is_native() { -2 } else { line });

@@ -29,8 +29,8 @@ pub(crate) fn fail(reason: &str) -> ! {
     std::process::exit(1)
 }
 
-fn create_engine(options: &VmOptions) -> (&'static dyn Engine, Option<&'static dyn Compiler>) {
-    let interpreter = |mode| &*Box::leak(Box::new(Interpreter::new(mode)));
+fn create_engine(options: &VmOptions, heap: &Heap) -> (&'static dyn Engine, Option<&'static dyn Compiler>) {
+    let interpreter = |mode| &*Box::leak(Box::new(Interpreter::new(mode, options.plugin.handlers, heap)));
     if let Some(settings) = &options.compiler {
         let profiler = interpreter(if settings.is_eager { Mode::Eager } else { Mode::Profiled });
         match Jit::start(settings.clone(), profiler) {
@@ -66,7 +66,7 @@ fn create_vm(mut options: VmOptions) -> std::result::Result<&'static Vm, String>
     };
     LIBRARY.set(library).map_err(|_| "A process can run only one VM.")?;
     let library = self::library();
-    let vm = Vm::new(heap, log, runtime_options, || create_engine(&library.options), library)?;
+    let vm = Vm::new(Arc::clone(&heap), log, runtime_options, || create_engine(&library.options, &heap), library)?;
     management::history::sample(vm);
     Ok(library.vm.get_or_init(|| vm))
 }
@@ -77,6 +77,9 @@ pub(crate) fn start(options: VmOptions) -> Context {
     let vm = create_vm(options).unwrap_or_else(|reason| fail(&reason));
     let mut cx =
         threads::attach(vm, stack_size).unwrap_or_else(|error| fail(&format!("No memory for a stack: {error}")));
+    if let Err(error) = threads::start_collector_threads(&mut cx) {
+        fail(&format!("Could not start a thread of the collector: {error}"));
+    }
     if let Err(thrown) = cx.scope(initialize_jdk) {
         let exception = cx.catch(thrown);
         fail(throwables::describe_with_trace(cx.obj(exception)).trim_end());

@@ -14,9 +14,9 @@ pub(crate) fn create(cx: &mut Context, class: ClassRef, domain: Option<Handle>, 
     let mirror = cx.new_object(layout.class)?;
     let mirror = cx.obj(mirror);
     mirror.set_metadata(layout.vm_class, class);
-    mirror.set_reference(layout.loader, cx.load(class.loader.object));
-    mirror.set_reference(layout.module, cx.load(class.module().object));
-    mirror.set_reference(layout.component, class.component.and_then(|component| cx.load(component.mirror_slot)));
+    mirror.set_reference(layout.loader, cx.load_root(class.loader.object));
+    mirror.set_reference(layout.module, cx.load_root(class.module().object));
+    mirror.set_reference(layout.component, class.component.and_then(|component| cx.load_root(component.mirror_slot)));
     layout.modifiers.inspect(|&field| mirror.set(field, crate::jvm::class::modifiers(class) as u16));
     layout.is_primitive.inspect(|&field| mirror.set(field, class.is_primitive()));
     mirror.set_handle(layout.domain, domain);
@@ -48,7 +48,7 @@ pub(crate) fn name(cx: &mut Context, class: ClassRef) -> Result<Handle> {
 }
 
 pub(crate) fn protection_domain<'a>(cx: &'a Context, class: &Class) -> Option<Obj<'a>> {
-    cx.load(class.mirror_slot)?.reference(Mirror::get().domain)
+    cx.load_root(class.mirror_slot)?.reference(Mirror::get().domain)
 }
 
 /// The runtime's loader for a `java.lang.ClassLoader`, or for null.
@@ -80,7 +80,7 @@ pub(crate) fn module_of(cx: &Context, object: Handle) -> (LoaderRef, Option<Arc<
     let loader = loader_of(cx, object.reference(layout.loader).map(Obj::handle));
     let module = match object.reference(layout.name) {
         Some(name) => {
-            loader.find_module(&strings::to_string(name)).filter(|module| cx.load(module.object) == Some(object))
+            loader.find_module(&strings::to_string(name)).filter(|module| cx.load_root(module.object) == Some(object))
         }
         None => Some(loader.unnamed_module.clone()),
     };

@@ -2,16 +2,19 @@
 
 use cortado_heap::toolkit::Definition;
 use cortado_heap::toolkit::collector::{CollectorType, Registry};
+use cortado_interpreter::HeapHandlers;
 
 /// A collector that a VM can be started with.
 #[derive(Clone, Copy, Debug)]
 pub struct Plugin {
     pub collector: CollectorType,
+    /// The interpreter's handlers, with the collector's barrier inlined.
+    pub(crate) handlers: HeapHandlers,
 }
 
 impl Plugin {
     pub fn of<C: Definition>() -> Self {
-        Self { collector: CollectorType::of::<C>() }
+        Self { collector: CollectorType::of::<C>(), handlers: HeapHandlers::of::<C>() }
     }
 }
 

@@ -52,6 +52,18 @@ fn random_programs_compute_the_same_without_speculation() {
     agrees_with_the_interpreter(&format!("{PROMPT} {UNSPECULATIVE}"), 5000, 100);
 }
 
+#[test]
+fn random_programs_compute_the_same_on_a_poisoned_heap() {
+    let flags = format!("{PROMPT} -XX:GC=poisoned {VERIFIED} -XX:GCStressInterval=512k");
+    agrees_with_the_interpreter(&flags, 6000, 100);
+    agrees_with_the_interpreter(&format!("{flags} -XX:+DeoptimizeALot {UNSPECULATIVE}"), 6100, 100);
+}
+
+#[test]
+fn random_programs_compute_the_same_when_no_barrier_is_elided() {
+    agrees_with_the_interpreter(&format!("{PROMPT} -XX:-ElideBarriers {VERIFIED} -Xmn1m"), 7000, 100);
+}
+
 /// Nothing has run when a method is compiled, so its code links each instruction and throws each exception itself.
 #[test]
 fn code_without_speculation_links_and_throws_as_the_interpreter_does() {
@@ -71,6 +83,7 @@ fn code_without_speculation_links_and_throws_as_the_interpreter_does() {
         "-XX:CompileCommand=exclude,java.*::* -XX:CompileCommand=exclude,jdk.*::* -XX:CompileCommand=exclude,sun.*::*";
     for program in programs {
         passes(program, &format!("-Xcomp {UNSPECULATIVE} {but_the_jdk} {STRESSED}"));
+        passes(program, &format!("-Xcomp {UNSPECULATIVE} {but_the_jdk} -XX:GC=poisoned"));
     }
 }
 
@@ -88,7 +101,7 @@ fn full_code_cache_leaves_the_rest_to_the_interpreter() {
 
 #[test]
 fn hot_code_keeps_its_promises() {
-    for flags in ["", PROMPT, "-Xbatch -XX:+DeoptimizeALot", "-Xbatch -XX:GC=semispace -XX:GCStressInterval=512k"] {
+    for flags in ["", PROMPT, "-Xbatch -XX:+DeoptimizeALot", "-Xbatch -XX:GC=poisoned -XX:GCStressInterval=512k"] {
         let arguments = format!("{flags} {VERIFIED} {INTERNALS} support.Run compiler.Compiled");
         Scratch::create().program(&arguments).run().succeeds().mentions("all passed\n");
     }

@@ -105,9 +105,9 @@ fn target(value: FieldValue) -> Option<Id> {
     if let FieldValue::ObjectId(id) = value { id } else { None }
 }
 
-fn dump_on_exhaustion() -> Vec<u8> {
+fn dump_on_exhaustion(flags: &str) -> Vec<u8> {
     let scratch = Scratch::create();
-    let run = scratch.program(&format!("{EXHAUST} -XX:HeapDumpPath=heap.hprof dumps.Hoard")).run().succeeds();
+    let run = scratch.program(&format!("{EXHAUST} {flags} -XX:HeapDumpPath=heap.hprof dumps.Hoard")).run().succeeds();
     let bytes = scratch.read("heap.hprof");
     let announcement = "java.lang.OutOfMemoryError: Java heap space\nDumping heap to heap.hprof ...\n";
     let run = run.mentions(&format!("{announcement}Heap dump file created [{} bytes in ", bytes.len()));
@@ -117,7 +117,16 @@ fn dump_on_exhaustion() -> Vec<u8> {
 
 #[test]
 fn dump_holds_statics_fields_and_arrays() {
-    let bytes = dump_on_exhaustion();
+    holds_statics_fields_and_arrays("");
+}
+
+#[test]
+fn dump_decodes_references_and_follows_the_layout_of_the_heap() {
+    holds_statics_fields_and_arrays("-XX:GC=poisoned");
+}
+
+fn holds_statics_fields_and_arrays(flags: &str) {
+    let bytes = dump_on_exhaustion(flags);
     let dump = Dump::read(&bytes);
     let statics = dump.values(dump.hoard());
     assert!(matches!(statics["counter"], FieldValue::Long(42)));
@@ -141,7 +150,7 @@ fn dump_holds_statics_fields_and_arrays() {
 
 #[test]
 fn roots_name_their_thread_and_frame() {
-    let bytes = dump_on_exhaustion();
+    let bytes = dump_on_exhaustion("");
     let dump = Dump::read(&bytes);
     let local = dump.roots.iter().find_map(|root| match root {
         SubRecord::GcRootJavaStackFrame(root) if dump.class_name_of(root.obj_id()) == "dumps/Hoard$Local" => Some(root),

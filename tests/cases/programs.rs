@@ -57,9 +57,16 @@ macro_rules! heap_programs {
                 passes($class, &format!("-XX:GC=marksweep {VERIFIED} {} {}", $flags, $stress));
             }
 
+            /// It is the semispace collector, on which an access that misses its barrier fails.
             #[test]
-            fn on_a_verified_semispace_heap() {
-                passes($class, &format!("-XX:GC=semispace {VERIFIED} {} {}", $flags, $stress));
+            fn interpreted_on_a_verified_poisoned_heap() {
+                passes($class, &format!("-XX:GC=poisoned -Xint {VERIFIED} {} {}", $flags, $stress));
+            }
+
+            #[test]
+            fn compiled_on_a_verified_poisoned_heap() {
+                let compiler = "-Xbatch -XX:CompileThreshold=100";
+                passes($class, &format!("-XX:GC=poisoned {compiler} {VERIFIED} {} {}", $flags, $stress));
             }
         }
     )*};
@@ -103,6 +110,20 @@ heap_programs! {
 fn reference_maps_agree_with_what_the_slots_hold() {
     for class in ["bytecode.HandWritten", "bytecode.Control", "reflection.Handles"] {
         passes(class, &format!("-XX:+VerifyStackMaps {STRESSED}"));
+    }
+}
+
+#[test]
+fn tracked_writes_take_the_barrier_too() {
+    for class in ["bytecode.ArrayAccess", "reflection.Handles", "memory.References"] {
+        passes(class, &format!("-XX:GC=poisoned -XX:+TrackHeapWrites {VERIFIED} {STRESSED}"));
+    }
+}
+
+#[test]
+fn collector_collects_on_a_hidden_thread_of_its_own() {
+    for class in ["memory.CollectorThreads", "memory.Survival", "threads.Monitors"] {
+        passes(class, "-XX:GC=poisoned -XX:PoisonedGCInterval=10");
     }
 }
 

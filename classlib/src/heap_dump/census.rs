@@ -5,7 +5,8 @@
 
 #![expect(unsafe_code, reason = "it reads the bytes of objects and statics")]
 
-use cortado_heap::{ObjectRef, Slot, array_base};
+use cortado_heap::toolkit::barrier::Codec;
+use cortado_heap::{ObjectRef, Slot};
 use cortado_runtime::{Class, ClassRef, Field, Offset, Reference, World};
 use rustc_hash::FxHashMap;
 
@@ -19,6 +20,8 @@ pub(super) struct Census {
     pub(super) classes: Vec<ClassRef>,
     /// By class word: the class's place in `classes`, and its mirror unless that is missing or damaged.
     entries: FxHashMap<u32, (u32, Option<Intact>)>,
+    /// How references are written in objects. A dump runs no barrier, which might follow a bad reference.
+    pub(super) codec: Codec,
 }
 
 /// An object with a sound header, good while the world is stopped.
@@ -36,7 +39,7 @@ impl Census {
         vm.heap.for_each_object(world.cx, &mut |object| objects.push(object));
         objects.sort_unstable();
         let classes = vm.all_classes().into_iter().filter(|class| !class.is_primitive()).collect();
-        let mut census = Census { objects, classes, entries: FxHashMap::default() };
+        let mut census = Census { objects, classes, entries: FxHashMap::default(), codec: vm.heap.codec() };
         for (index, class) in census.classes.iter().enumerate() {
             let mirror = census.find(class.mirror_slot.get()).filter(|mirror| mirror.mirrored() == Some(class.word()));
             census.entries.insert(class.word(), (index as u32, mirror));
@@ -55,7 +58,7 @@ impl Census {
     /// The target of a field of `holder`, if `holder` is a `class` and the target is an object.
     pub(super) fn follow(&self, holder: Intact, class: ClassRef, field: Offset<Reference>) -> Option<Intact> {
         let bits = holder.class().is_subtype_of(class).then(|| holder.word(field.bytes()))?;
-        self.find(ObjectRef::from_bits(bits))
+        self.find(self.codec.decode(bits))
     }
 
     pub(super) fn mirror(&self, class: ClassRef) -> Option<Intact> {
@@ -98,7 +101,8 @@ impl Intact {
     /// The bytes of an array's elements.
     pub(super) fn elements(&self) -> &[u8] {
         let log2 = self.class().element_log2();
-        &self.bytes()[array_base(log2) as usize..][..(self.word(cortado_heap::ARRAY_LENGTH_OFFSET) as usize) << log2]
+        let base = self.class().descriptor().array_base();
+        &self.bytes()[base as usize..][..(self.word(cortado_heap::ARRAY_LENGTH_OFFSET) as usize) << log2]
     }
 
     fn word(self, offset: u32) -> u32 {

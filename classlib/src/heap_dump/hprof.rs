@@ -8,7 +8,7 @@ use std::io::{self, BufWriter, Seek, Write};
 use std::time::{SystemTime, UNIX_EPOCH};
 
 use cortado_classfile::BasicType;
-use cortado_heap::ObjectRef;
+use cortado_heap::toolkit::barrier::Codec;
 use rustc_hash::FxHashMap;
 
 use super::census::id_of;
@@ -85,10 +85,10 @@ impl Body {
         }])
     }
 
-    /// The value at the start of `memory`, which is laid out as in the heap.
-    pub(super) fn value(&mut self, kind: BasicType, memory: &[u8]) -> &mut Body {
+    /// The value at the start of `memory`, which is laid out as in the heap. `codec` decodes it if it is a reference.
+    pub(super) fn value(&mut self, kind: BasicType, memory: &[u8], codec: Codec) -> &mut Body {
         if let (BasicType::Reference, Some(&bits)) = (kind, memory.first_chunk()) {
-            return self.id(id_of(ObjectRef::from_bits(u32::from_ne_bytes(bits))));
+            return self.id(id_of(codec.decode(u32::from_ne_bytes(bits))));
         }
         self.0.extend(memory[..width(kind)].iter().rev());
         self
@@ -146,7 +146,7 @@ impl Hprof {
     }
 
     /// Completes an array's sub-record with the elements in `memory`.
-    pub(super) fn elements(&mut self, kind: BasicType, memory: &[u8]) -> io::Result<()> {
+    pub(super) fn elements(&mut self, kind: BasicType, memory: &[u8], codec: Codec) -> io::Result<()> {
         let step = 1 << kind.size_log2();
         let is_large = memory.len() > SEGMENT_BYTES;
         if is_large {
@@ -156,7 +156,7 @@ impl Hprof {
             if step == 1 {
                 self.segment.put(piece);
             } else {
-                piece.chunks_exact(step).for_each(|element| _ = self.segment.value(kind, element));
+                piece.chunks_exact(step).for_each(|element| _ = self.segment.value(kind, element, codec));
             }
             if is_large {
                 self.drain()?;

@@ -3,6 +3,7 @@
 use std::io;
 
 use cortado_classfile::BasicType;
+use cortado_heap::toolkit::barrier::{Codec, Plain};
 use cortado_runtime::{ClassRef, FieldRef};
 
 use super::census::{Census, Intact, checked_id, static_value};
@@ -46,7 +47,8 @@ fn dump_class(census: &Census, class: ClassRef, hprof: &mut Hprof) -> io::Result
     let (mirror, mut statics, mut fields) = (census.mirror(class), Vec::new(), Vec::new());
     for field in class.all_declared_fields() {
         if field.is_static() {
-            statics.push((hprof.text(field.name)?, field.kind, static_value(field)));
+            // A static field is a root, and so holds a plain reference under every collector.
+            statics.push((hprof.text(field.name)?, field.kind, static_value(field), Codec::of::<Plain>()));
         } else {
             fields.push((hprof.text(field.name)?, field.kind));
         }
@@ -55,7 +57,7 @@ fn dump_class(census: &Census, class: ClassRef, hprof: &mut Hprof) -> io::Result
         for (field, name) in mirror_fields() {
             let value = &mirror.bytes()[field.offset as usize..];
             if !value.starts_with(&[0; 4]) {
-                statics.push((hprof.text(&name)?, field.kind, value));
+                statics.push((hprof.text(&name)?, field.kind, value, census.codec));
             }
         }
     }
@@ -72,8 +74,8 @@ fn dump_class(census: &Census, class: ClassRef, hprof: &mut Hprof) -> io::Result
     body.id(checked_id(census, class.loader.object)).id(signers).id(domain);
     // Two reserved names come before the size, and an empty constant pool after it.
     body.id(0).id(0).u32(size).u16(0).u16(statics.len() as u16);
-    for (name, kind, value) in statics {
-        body.id(name).kind(kind).value(kind, value);
+    for (name, kind, value, codec) in statics {
+        body.id(name).kind(kind).value(kind, value, codec);
     }
     body.u16(fields.len() as u16);
     for (name, kind) in fields {
@@ -89,7 +91,7 @@ fn dump_instance(census: &Census, object: Intact, hprof: &mut Hprof) -> io::Resu
     body.id(object.id()).u32(NO_TRACE).id(census.class_id(object.class())).u32(size as u32);
     let memory = object.bytes();
     for field in fields() {
-        body.value(field.kind, &memory[field.offset as usize..]);
+        body.value(field.kind, &memory[field.offset as usize..], census.codec);
     }
     Ok(())
 }
@@ -109,5 +111,5 @@ fn dump_array(census: &Census, array: Intact, kind: BasicType, hprof: &mut Hprof
     } else {
         hprof.add(SubRecord::PrimitiveArray)?.id(array.id()).u32(NO_TRACE).u32(length as u32).kind(kind);
     }
-    hprof.elements(kind, &elements[..length << log2])
+    hprof.elements(kind, &elements[..length << log2], census.codec)
 }

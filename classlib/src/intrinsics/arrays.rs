@@ -2,7 +2,6 @@
 
 use cortado_runtime::{Intrinsic, Obj, Primitive, intrinsic};
 
-use super::part;
 use crate::mirrors::class_of;
 use crate::natives::unsafe_memory::mismatch;
 
@@ -17,7 +16,7 @@ pub(crate) fn copy(from: Obj<'_>, from_start: i32, to: Obj<'_>, to_start: i32, l
     if source.is_primitive() || target.is_primitive() {
         to.copy_primitives(to_start as usize, from, from_start as usize, length as usize).then_some(())?;
     } else if source.is_subtype_of(target) {
-        to.copy_references(to_start as usize, part(from.slots(), from_start, length)?);
+        to.copy_references(to_start as usize, from, from_start as usize, length as usize);
     } else {
         // The arrays differ, so a copy that is given up here can be done again, up to the element that throws.
         for index in 0..length as usize {

@@ -20,13 +20,13 @@ pub(super) fn find(class: &[u8], name: &[u8], _: &[u8]) -> Option<Intrinsic> {
             Some(())
         }),
         (b"String", b"intern") => intrinsic!(|cx, this: Obj| Some(strings::intern_object(cx, this))),
-        (b"Object", b"getClass") => intrinsic!(|cx, this: Obj| cx.load(this.class().mirror_slot)),
+        (b"Object", b"getClass") => intrinsic!(|cx, this: Obj| cx.load_root(this.class().mirror_slot)),
         (b"Object", b"hashCode") | (b"System", b"identityHashCode") => {
             intrinsic!(|cx, this: Obj| Some(cx.identity_hash(this)))
         }
         (b"System", b"nanoTime") => intrinsic!(|_cx| Some(os::nano_time())),
         (b"System", b"currentTimeMillis") => intrinsic!(|_cx| Some(os::current_time_millis())),
-        (b"Thread", b"currentThread" | b"currentCarrierThread") => intrinsic!(|cx| cx.load(&cx.object)),
+        (b"Thread", b"currentThread" | b"currentCarrierThread") => intrinsic!(|cx| cx.load_root(&cx.object)),
         (b"Thread", b"scopedValueCache") => intrinsic!(|cx| Some(scoped_values::cache(cx))),
         (b"Thread", b"setScopedValueCache") => intrinsic!(|cx, cache: Option<Obj>| {
             scoped_values::set_cache(cx, cache);
@@ -47,7 +47,7 @@ pub(super) fn find(class: &[u8], name: &[u8], _: &[u8]) -> Option<Intrinsic> {
         (b"Class", b"getModifiers") => intrinsic!(|_cx, this: Obj| Some(class::modifiers(class_of(this)))),
         (b"Class", b"getSuperclass") => intrinsic!(|cx, this: Obj| {
             let superclass = class_of(this).superclass.filter(|_| !class_of(this).is_interface());
-            Some(superclass.and_then(|superclass| cx.load(superclass.mirror_slot)))
+            Some(superclass.and_then(|superclass| cx.load_root(superclass.mirror_slot)))
         }),
         (b"ref/Reference" | b"ref/PhantomReference", b"refersTo0") => {
             intrinsic!(|_cx, this: Obj, object: Option<Obj>| Some(

@@ -128,7 +128,7 @@ fn link_adapter(cx: &mut Context, caller: ClassRef, linker: MethodRef, mut argum
         return Err(cx.throw(throwable::INTERNAL, "the JDK linked a call to nothing"));
     };
     // The caller keeps the adapter's class, which is mostly a hidden one, from being unloaded.
-    caller.new_root(cx.load(method.class().mirror_slot));
+    caller.new_root(cx.load_root(method.class().mirror_slot));
     let root = |appendix: Obj<'_>| caller.new_root(Some(appendix));
     Ok(Linkage::Adapter { method, appendix: cx.obj(appendix).element(0).map(root) })
 }

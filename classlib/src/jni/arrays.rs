@@ -2,7 +2,6 @@
 
 use std::ffi::c_void;
 
-use cortado_heap::array_base;
 use cortado_runtime::{Context, Handle, Obj, Primitive, Result, throwable};
 
 use super::{Env, Local, Ref};
@@ -28,7 +27,7 @@ pub(super) extern "C" fn new_objects(env: Env, length: i32, component: Ref, init
 }
 
 fn element_index(cx: &mut Context, array: Handle, index: i32) -> Result<usize> {
-    let length = cx.obj(array).slots().len();
+    let length = cx.obj(array).references().len();
     let checked = usize::try_from(index).ok().filter(|&index| index < length);
     checked.ok_or_else(|| cx.throw(throwable::ARRAY_INDEX, format!("Index {index} out of bounds for length {length}")))
 }
@@ -134,7 +133,7 @@ pub(super) extern "C" fn enter_critical(env: Env, array: Ref, is_copy: Option<&m
             *is_copy = 0;
         }
         cx.pin(array);
-        Ok((array.address() + array_base(array.class().element_log2()) as usize) as *mut c_void)
+        Ok(array.elements_address() as *mut c_void)
     })
 }
 

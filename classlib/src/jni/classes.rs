@@ -65,7 +65,7 @@ pub(super) extern "C" fn allocate(env: Env, class: Ref) -> Local {
 }
 
 pub(super) extern "C" fn module(env: Env, class: Ref) -> Local {
-    env.with_class(class, |cx, class| Ok(cx.load(class.module().object).map(Obj::handle)))
+    env.with_class(class, |cx, class| Ok(cx.load_root(class.module().object).map(Obj::handle)))
 }
 
 /// `JNINativeMethod`.

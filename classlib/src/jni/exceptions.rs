@@ -21,7 +21,7 @@ pub(super) extern "C" fn throw_new(env: Env, class: Ref, message: Chars) -> i32 
 }
 
 pub(super) extern "C" fn exception(env: Env) -> Local {
-    env.enter(|cx| Some(cx.new_local_reference(cx.load(&cx.pending)?)))
+    env.enter(|cx| Some(cx.new_local_reference(cx.load_root(&cx.pending)?)))
 }
 
 /// A collection changes a reference, but not whether it is null.

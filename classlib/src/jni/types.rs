@@ -62,7 +62,7 @@ impl Ref {
 
     #[inline]
     pub(crate) fn obj(self, cx: &Context) -> Option<Obj<'_>> {
-        cx.load(self.0?.slot())
+        cx.load_root(self.0?.slot())
     }
 
     /// The reference, or a `NullPointerException`. A new local handle keeps a weak reference's object alive.
@@ -96,7 +96,7 @@ pub(crate) trait Outcome: Default {
 impl Outcome for Local {
     #[inline]
     fn escape(self, cx: &Context, mark: HandleMark) -> Self {
-        let object = self.and_then(|handle| cx.load(handle.slot()));
+        let object = self.and_then(|handle| cx.load_root(handle.slot()));
         cx.release_handles(mark);
         object.map(|object| cx.new_local_reference(object))
     }

@@ -11,7 +11,7 @@ use crate::{mirrors, strings};
 
 /// Gives the classes that were loaded before `java.base` was defined their module.
 fn adopt_early_classes(cx: &Context, base: Handle) {
-    for mirror in cx.vm.all_classes().iter().filter_map(|class| cx.load(class.mirror_slot)) {
+    for mirror in cx.vm.all_classes().iter().filter_map(|class| cx.load_root(class.mirror_slot)) {
         if mirror.reference(Mirror::get().module).is_none() {
             mirror.set_handle(Mirror::get().module, base);
         }

@@ -7,12 +7,12 @@ use crate::layout::{JdkClass, Thread, frames};
 
 #[inline]
 pub(crate) fn cache(cx: &Context) -> Option<Obj<'_>> {
-    cx.load(&cx.object)?.reference(Thread::get().scoped_value_cache?)
+    cx.load_root(&cx.object)?.reference(Thread::get().scoped_value_cache?)
 }
 
 #[inline]
 pub(crate) fn set_cache(cx: &Context, cache: Option<Obj<'_>>) {
-    if let Some((thread, field)) = cx.load(&cx.object).zip(Thread::get().scoped_value_cache) {
+    if let Some((thread, field)) = cx.load_root(&cx.object).zip(Thread::get().scoped_value_cache) {
         thread.set_reference(field, cache);
     }
 }
@@ -20,7 +20,7 @@ pub(crate) fn set_cache(cx: &Context, cache: Option<Obj<'_>>) {
 /// Makes the JDK look for the bindings on the stack: with stack or memory exhausted, it may fail to restore them.
 pub(crate) fn forget(cx: &Context) {
     set_cache(cx, None);
-    if let Some((thread, field)) = cx.load(&cx.object).zip(Thread::get().scoped_value_bindings) {
+    if let Some((thread, field)) = cx.load_root(&cx.object).zip(Thread::get().scoped_value_bindings) {
         thread.set_reference(field, None);
     }
 }

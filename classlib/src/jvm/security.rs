@@ -42,7 +42,7 @@ extern "C" fn JVM_LatestUserDefinedLoader(env: Env) -> Local {
 #[unsafe(no_mangle)]
 extern "C" fn JVM_GetInheritedAccessControlContext(env: Env) -> Local {
     env.call(|cx| {
-        Ok(cx.load(&cx.object).and_then(|thread| thread.reference(Thread::get().access_context?)).map(Obj::handle))
+        Ok(cx.load_root(&cx.object).and_then(|thread| thread.reference(Thread::get().access_context?)).map(Obj::handle))
     })
 }
 

@@ -36,7 +36,7 @@ pub(crate) fn fill(cx: &mut Context, cursor: &Cursor, Batch { mode, room, start,
     if mode & WITH_LOCALS != 0 {
         return Err(cx.throw(throwable::UNSUPPORTED_OPERATION, "Cortado does not show the locals of live stack frames"));
     }
-    if start < 0 || room < 0 || start as usize + room as usize > cx.obj(buffer).slots().len() {
+    if start < 0 || room < 0 || start as usize + room as usize > cx.obj(buffer).references().len() {
         return Err(cx.throw(throwable::ILLEGAL_ARGUMENT, "not enough space in buffers"));
     }
     let is_caller_query = mode & GETS_CALLER_CLASS != 0;

@@ -65,7 +65,7 @@ extern "C" fn JVM_SetThreadPriority(env: Env, object: Ref, priority: i32) {
 #[unsafe(no_mangle)]
 extern "C" fn JVM_SetNativeThreadName(env: Env, object: Ref, name: Ref) {
     env.call(|cx| {
-        if let Some(name) = name.obj(cx).filter(|_| object.obj(cx) == cx.load(&cx.object)) {
+        if let Some(name) = name.obj(cx).filter(|_| object.obj(cx) == cx.load_root(&cx.object)) {
             os::name_current_thread(&strings::to_mutf8(name));
         }
         Ok(())
@@ -106,7 +106,7 @@ extern "C" fn JVM_GetNextThreadIdOffset() -> *mut i64 {
 
 #[unsafe(no_mangle)]
 extern "C" fn JVM_CurrentThread(env: Env) -> Local {
-    env.call(|cx| Ok(cx.load(&cx.object).map(|object| object.handle())))
+    env.call(|cx| Ok(cx.load_root(&cx.object).map(|object| object.handle())))
 }
 
 #[unsafe(no_mangle)]

@@ -147,7 +147,7 @@ impl StackFrameInfo {
     ) -> Result<()> {
         let (method, class) = (frame.method, frame.method.class());
         if is_class_only && self.flags.is_none() {
-            cx.obj(buffer).set_element(index, cx.load(class.mirror_slot));
+            cx.obj(buffer).set_element(index, cx.load_root(class.mirror_slot));
             return Ok(());
         }
         let info = cx.obj(buffer).element(index).map(Obj::handle);

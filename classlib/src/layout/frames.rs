@@ -36,5 +36,5 @@ pub(crate) fn accesses_scoped_memory(method: MethodRef) -> bool {
 
 /// An argument that the JDK keeps alive for the VM to find. The compiler leaves such methods to the interpreter.
 pub(crate) fn argument<'a>(cx: &'a Context, frame: &JavaFrame<'_>, slot: u32) -> Option<Obj<'a>> {
-    cx.load(frame.references().find(|&(number, _)| number == slot)?.1)
+    cx.load_root(frame.references().find(|&(number, _)| number == slot)?.1)
 }

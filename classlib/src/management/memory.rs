@@ -81,7 +81,7 @@ fn new_managers(cx: &mut Context) -> Result<Vec<Value>> {
 }
 
 fn index_among(cx: &mut Context, beans: &[&Slot], bean: Ref) -> Result<usize> {
-    let index = beans.iter().position(|root| cx.load(root) == bean.obj(cx));
+    let index = beans.iter().position(|root| cx.load_root(root) == bean.obj(cx));
     index.ok_or_else(|| cx.throw(throwable::ILLEGAL_ARGUMENT, "not a memory pool or manager of this VM"))
 }
 
@@ -227,7 +227,7 @@ pub(super) extern "C" fn last_collection(env: Env, collector: Ref, report: &mut 
         let Some(last) = history::last(|collection| collection.collector == collector) else { return Ok(()) };
         for (array, usages) in [(report.before, &last.before), (report.after, &last.after)] {
             let (array, usages) = (array.require(cx)?, new_usages(cx, usages)?);
-            cx.obj(array).copy_references(0, cx.obj(usages).slots());
+            cx.obj(array).copy_references(0, cx.obj(usages), 0, cx.obj(usages).length());
         }
         report.count.write(last.count as i64);
         report.start.write(last.start.as_millis() as i64);

@@ -147,7 +147,7 @@ pub(super) extern "C" fn info(env: Env, ids: Ref, max_depth: i32, results: Ref) 
     env.call(|cx| {
         let (ids, results) = (ids_in(cx, ids)?, results.require(cx)?);
         let infos = new_infos(cx, Some(&ids), detail(max_depth, false), false)?;
-        cx.obj(results).copy_references(0, cx.obj(infos).slots());
+        cx.obj(results).copy_references(0, cx.obj(infos), 0, cx.obj(infos).length());
         Ok(0)
     })
 }

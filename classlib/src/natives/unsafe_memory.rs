@@ -63,6 +63,12 @@ fn atomic<'a, A>(base: Option<Obj<'a>>, offset: i64) -> &'a A {
 }
 
 #[inline]
+fn get_reference<'a>(cx: &'a Context, base: Ref<'_>, offset: i64) -> Ref<'a> {
+    // SAFETY: by the caller's promise, the slot is in the object or is a static field.
+    unsafe { cx.load(locate(base, offset).0, atomic::<Slot>(base, offset)) }
+}
+
+#[inline]
 fn put_reference(
     cx: &Context,
     base: Option<Obj<'_>>,
@@ -175,7 +181,7 @@ pub(crate) fn intrinsic(name: &[u8], descriptor: &[u8]) -> Option<Intrinsic> {
     }
     let (name, is_volatile) = split_ordering(name);
     Some(match (name, is_volatile) {
-        (b"getReference", _) => intrinsic!(|cx, _: Obj, base: Ref, at: i64| Some(cx.load(atomic(base, at)))),
+        (b"getReference", _) => intrinsic!(|cx, _: Obj, base: Ref, at: i64| Some(get_reference(cx, base, at))),
         (b"putReference", false) => {
             intrinsic!(|cx, _: Obj, base: Ref, at: i64, value: Ref| put_reference(cx, base, at, value, false))
         }

@@ -2,7 +2,6 @@
 
 use std::time::Duration;
 
-use cortado_heap::array_base;
 use cortado_runtime::{ClassRef, Context, Definition, FieldRef, Handle, Native, Result, native, throwable};
 
 use super::unsafe_memory::offset_of;
@@ -87,7 +86,10 @@ pub(super) fn native(name: &[u8]) -> Option<Native> {
         b"shouldBeInitialized0" => native!(|cx, _: Handle, mirror: Handle| Ok(!class(cx, mirror).is_initialized())),
         b"ensureClassInitialized0" => native!(|cx, _: Handle, mirror: Handle| cx.initialize(class(cx, mirror))),
         b"arrayBaseOffset0" => {
-            native!(|cx, _: Handle, mirror: Handle| element_log2(cx, mirror).map(|log2| array_base(log2) as i32))
+            native!(|cx, _: Handle, mirror: Handle| {
+                let log2 = element_log2(cx, mirror)?;
+                Ok(cx.vm.heap.layout().array_base(log2) as i32)
+            })
         }
         b"arrayIndexScale0" => {
             native!(|cx, _: Handle, mirror: Handle| element_log2(cx, mirror).map(|log2| 1i32 << log2))

@@ -24,11 +24,12 @@ fn convert_arguments(
         }
         None => Err(None),
     };
-    let types = cx.obj(executable).reference(parameters).map_or(&[][..], Obj::slots);
-    let arguments = arguments.map_or(&[][..], |arguments| cx.obj(arguments).slots());
-    let converted = if types.len() == arguments.len() {
-        let types = types.iter().filter_map(|mirror| cx.load(mirror)).map(mirrors::class_of);
-        let values = types.zip(arguments).map(|(parameter, argument)| convert(parameter, cx.load(argument)));
+    let types = cx.obj(executable).reference(parameters);
+    let arguments = arguments.map(|arguments| cx.obj(arguments));
+    let converted = if types.map_or(0, Obj::length) == arguments.map_or(0, Obj::length) {
+        let types = types.into_iter().flat_map(Obj::references).flatten().map(mirrors::class_of);
+        let arguments = arguments.into_iter().flat_map(Obj::references);
+        let values = types.zip(arguments).map(|(parameter, argument)| convert(parameter, argument));
         receiver.map(|receiver| Ok(receiver.into())).into_iter().chain(values).collect()
     } else {
         Err(Some("wrong number of arguments"))

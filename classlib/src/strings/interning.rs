@@ -15,10 +15,11 @@ static INTERNED: Mutex<HashTable<(u64, &'static Slot)>> = Mutex::new(HashTable::
 /// The interned string with `text`. If there is none, `candidate` becomes it.
 fn find_or_add<'a>(cx: &'a Context, text: &Text<'_>, candidate: Option<Obj<'a>>) -> Option<Obj<'a>> {
     let (hash, mut table) = (rustc_hash::FxBuildHasher.hash_one(text), INTERNED.lock());
-    let matches =
-        |&(other, slot): &(u64, &Slot)| other == hash && cx.load(slot).is_some_and(|string| Text::of(string) == *text);
+    let matches = |&(other, slot): &(u64, &Slot)| {
+        other == hash && cx.load_root(slot).is_some_and(|string| Text::of(string) == *text)
+    };
     if let Some((_, slot)) = table.find(hash, matches) {
-        return cx.load(slot);
+        return cx.load_root(slot);
     }
     let candidate = candidate?;
     if table.len() == table.capacity() {

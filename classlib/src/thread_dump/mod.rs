@@ -92,7 +92,7 @@ impl Snapshot {
                 let owner = monitor.lock_owner().and_then(|id| cx.vm.thread(id));
                 Blocker {
                     object: monitor.handle(),
-                    owner: owner.and_then(|owner| Some(cx.load(&owner.object)?.handle())),
+                    owner: owner.and_then(|owner| Some(cx.load_root(&owner.object)?.handle())),
                 }
             }),
         };

@@ -68,7 +68,7 @@ fn try_start(cx: &mut Context, object: Handle) -> bool {
 pub(crate) fn finish(cx: &mut Context, outcome: Result<()>) {
     cx.scope(|cx| {
         let (layout, uncaught) = (Thread::get(), outcome.err().map(|thrown| cx.catch(thrown)));
-        let Some(object) = cx.load(&cx.object).map(Obj::handle) else { return };
+        let Some(object) = cx.load_root(&cx.object).map(Obj::handle) else { return };
         if let Some(Err(thrown)) =
             uncaught.map(|exception| cx.call(layout.dispatch_uncaught, &[object.into(), exception.into()]))
         {

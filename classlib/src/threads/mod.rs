@@ -1,6 +1,7 @@
 //! `java.lang.Thread`, and the runtime's thread behind it.
 
 mod census;
+mod collector;
 mod life;
 mod objects;
 mod status;
@@ -12,6 +13,7 @@ use std::sync::atomic::Ordering::SeqCst;
 use cortado_runtime::{Context, Handle, JavaThread, Obj, Vm};
 
 pub(crate) use self::census::{Census, wait_for_last};
+pub(crate) use self::collector::start_collector_threads;
 pub(crate) use self::life::{finish, start, start_service};
 pub(crate) use self::objects::{NEXT_ID, create_main_thread, create_object};
 pub(crate) use self::status::{is_interrupted, publish_status, status_of};
@@ -40,13 +42,15 @@ pub(crate) fn detach(cx: Context) {
 
 /// The thread that runs a `java.lang.Thread`, if it is alive.
 pub(crate) fn thread_of(cx: &Context, object: Obj<'_>) -> Option<Arc<JavaThread>> {
-    cx.vm.thread(object.get(Thread::get().vm_thread) as u32).filter(|thread| cx.load(&thread.object) == Some(object))
+    cx.vm
+        .thread(object.get(Thread::get().vm_thread) as u32)
+        .filter(|thread| cx.load_root(&thread.object) == Some(object))
 }
 
 /// The threads that are alive, each with its `java.lang.Thread`.
 pub(crate) fn all(cx: &Context) -> Vec<(Arc<JavaThread>, Handle)> {
     let with_object = |thread: Arc<JavaThread>| {
-        let object = cx.load(&thread.object).filter(|object| object.get(Thread::get().vm_thread) != 0)?.handle();
+        let object = cx.load_root(&thread.object).filter(|object| object.get(Thread::get().vm_thread) != 0)?.handle();
         Some((thread, object))
     };
     cx.vm.threads().into_iter().filter_map(with_object).collect()
@@ -63,6 +67,6 @@ pub(crate) fn platform(cx: &Context) -> Vec<(Arc<JavaThread>, Handle)> {
 }
 
 pub(crate) fn name(cx: &Context, thread: &JavaThread) -> String {
-    let name = cx.load(&thread.object).and_then(|object| object.reference(Thread::get().name));
+    let name = cx.load_root(&thread.object).and_then(|object| object.reference(Thread::get().name));
     name.map_or_else(|| format!("#{}", thread.id), strings::to_string)
 }

@@ -33,13 +33,15 @@ pub(crate) fn status_of(waiting: Waiting) -> i32 {
 }
 
 pub(crate) fn publish_status(cx: &Context) {
-    if let Some(object) = cx.load(&cx.object).filter(|object| object.get(Thread::get().vm_thread) != 0) {
+    if let Some(object) = cx.load_root(&cx.object).filter(|object| object.get(Thread::get().vm_thread) != 0) {
         ThreadFields::of(object).set(ThreadFields::get().status, status_of(cx.waiting()));
     }
 }
 
 pub(crate) fn is_interrupted(cx: &Context, clear: bool) -> bool {
-    let Some(object) = cx.load(&cx.object).filter(|object| object.get(Thread::get().interrupted)) else { return false };
+    let Some(object) = cx.load_root(&cx.object).filter(|object| object.get(Thread::get().interrupted)) else {
+        return false;
+    };
     if clear {
         object.set(Thread::get().interrupted, false);
         fence(SeqCst);

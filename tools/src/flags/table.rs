@@ -162,6 +162,7 @@ flags! {
             "The most memory for machine code.";
         PrintCompilation: OFF, "Print a line when code is compiled, given up or invalidated.";
         PrintIR: OFF, "Print each method's optimised SSA form.";
+        ElideBarriers: ON, "Leave out the barrier of a store in compiled code where the collector allows that.";
         WritePerfMap: OFF, "Name the compiled code for `perf`, in `/tmp/perf-PID.map`.";
         DeoptimizeALot: OFF, "Hand compiled frames to the interpreter all the time, to test that.";
         DeoptimizeALotInterval: count(97, 1, 1 << 30), "With `DeoptimizeALot`: at every so many chances.";

@@ -22,5 +22,6 @@ pub fn options(flags: &Flags, commands: Vec<CompileCommand>) -> Option<JitOption
             0
         },
         writes_perf_map: flags.is_on(Flag::WritePerfMap),
+        elides_barriers: flags.is_on(Flag::ElideBarriers),
     })
 }

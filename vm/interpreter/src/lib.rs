@@ -6,6 +6,7 @@
 //! | `code` | holds the result: instructions, sites, exception ranges, reference maps |
 //! | `machine` | the registers, the instruction format and dispatch; all raw memory access is here |
 //! | `operations` | one handler for each instruction, with its slow path |
+//! | `heap_handlers` | those of the handlers that are compiled anew for each collector's barrier |
 //! | `checks` | the exceptions of failed run-time checks |
 //! | `profile`, `resumption` | what a compiler reads of the counts, and how it hands frames back |
 //! | `driver` | enters Java from Rust, runs slow paths and unwinds exceptions |
@@ -13,6 +14,7 @@
 pub mod checks;
 mod code;
 mod driver;
+mod heap_handlers;
 mod machine;
 mod operations;
 mod profile;
@@ -21,10 +23,12 @@ mod translation;
 
 use std::borrow::Cow;
 
+use cortado_heap::Heap;
 use cortado_runtime::metaspace::Block;
 use cortado_runtime::{Context, Engine, Entry, Frame, MethodRef, Result, Value};
 
 use crate::code::Code;
+pub use crate::heap_handlers::HeapHandlers;
 pub use crate::operations::fields::link_field;
 pub use crate::operations::linking::link_call_site;
 pub use crate::profile::{Profile, Receivers};
@@ -55,11 +59,17 @@ pub struct Interpreter {
     first_call: Block,
     /// A call instruction for Java to return to when Rust called it, followed by the end of dispatch.
     return_to_rust: Block,
+    heap_handlers: HeapHandlers,
 }
 
 impl Interpreter {
-    pub fn new(mode: Mode) -> Interpreter {
+    /// The interpreter for a VM with this heap.
+    ///
+    /// # Panics
+    /// If `handlers` are not those of the heap's collector.
+    pub fn new(mode: Mode, handlers: HeapHandlers, heap: &Heap) -> Interpreter {
         Interpreter {
+            heap_handlers: handlers.adapted_to(heap),
             first_call: Assembler::stub(|asm| asm.emit(operations::entries::first_call(mode), [0; 4])),
             return_to_rust: Assembler::stub(|asm| {
                 asm.emit_call(operations::entries::finish(), &machine::Call::default());

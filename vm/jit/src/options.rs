@@ -21,6 +21,8 @@ pub struct JitOptions {
     pub deoptimise_every: u32,
     /// Whether to write `/tmp/perf-PID.map`.
     pub writes_perf_map: bool,
+    /// Whether a store goes without its barrier where the barrier allows that; `-XX:-ElideBarriers` says no.
+    pub elides_barriers: bool,
 }
 
 impl Default for JitOptions {
@@ -36,6 +38,7 @@ impl Default for JitOptions {
             prints_ir: false,
             deoptimise_every: 0,
             writes_perf_map: false,
+            elides_barriers: true,
         }
     }
 }

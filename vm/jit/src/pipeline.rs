@@ -14,11 +14,12 @@ use cortado_runtime::metaspace::Block;
 use cortado_runtime::{Context, Vm};
 
 use crate::code::Code;
-use crate::lowering::{Backend, Target};
+use crate::lowering::{Backend, Target, TargetHeap};
 use crate::{Failure, Jit, Task, builder, jit, passes};
 
-/// The builder and the passes recurse over inlined methods and over blocks.
-const STACK_SIZE: usize = 64 << 20;
+/// The only deep recursion is the builder's over inlined methods. It takes some kilobytes for each of at most 60 levels, and
+/// many times that in an unoptimised build.
+const STACK_SIZE: usize = 4 << 20;
 const MAX_THREADS: usize = 4;
 
 #[derive(Default)]
@@ -84,8 +85,15 @@ impl Jit {
     fn compile(&self, cx: &mut Context, backend: &mut Backend, task: Task) -> Result<Option<usize>, Failure> {
         let mut built = builder::build(cx, &self.options, task)?;
         let roots = Block::new((built.objects.len() + 1) * size_of::<Slot>());
+        let heap = &cx.vm.heap;
         let target = Target {
-            barrier: cx.vm.heap.barrier(),
+            heap: TargetHeap {
+                barrier: &**heap.dynamic_barrier(),
+                hooks: heap.hooks(),
+                layout: heap.layout(),
+                has_tlabs: cx.mutator.has_tlab(),
+                elides_barriers: self.options.elides_barriers,
+            },
             objects: roots.address(),
             object_count: built.objects.len() as u32,
             argument_slots: task.loop_entry.is_none().then(|| task.method.argument_slots()),

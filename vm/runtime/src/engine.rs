@@ -1,11 +1,12 @@
 //! What the runtime needs of whatever runs methods.
 
+use std::any::Any;
 use std::borrow::Cow;
 
 use crate::{Context, Entry, Frame, MethodRef, Result, Value};
 
 /// Runs methods, and knows the layout of their frames.
-pub trait Engine: Sync {
+pub trait Engine: Any + Sync {
     /// The entry point of a method that has not run yet.
     fn first_entry(&self) -> Entry;
     /// Runs exactly `method`. The arguments include the receiver.

@@ -111,7 +111,7 @@ impl Context {
 
     /// Takes the pending exception.
     pub fn catch(&self, _: Thrown) -> Handle {
-        let exception = self.load(&self.pending).expect("`Thrown` proves that an exception is pending").handle();
+        let exception = self.load_root(&self.pending).expect("`Thrown` proves that an exception is pending").handle();
         self.pending.set(None);
         exception
     }

@@ -123,7 +123,7 @@ impl FromArguments<'_> for Handle {
 impl<'a> FromArguments<'a> for Obj<'a> {
     #[inline]
     fn next(cx: &'a Context, arguments: &mut Arguments<'_>) -> Option<Self> {
-        cx.load(arguments.slot())
+        cx.load_root(arguments.slot())
     }
 }
 

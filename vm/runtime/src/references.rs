@@ -40,7 +40,7 @@ impl Context {
     pub fn take_pending_references(&self) -> Vec<Obj<'_>> {
         std::mem::take(&mut *self.vm.pending_references.roots.lock())
             .iter()
-            .filter_map(|slot| self.load(slot))
+            .filter_map(|slot| self.load_root(slot))
             .collect()
     }
 }

@@ -38,4 +38,5 @@ pub fn register_all(registry: &mut impl Registry) {
     registry.add::<MarkSweep>();
     registry.add::<MarkCompact>();
     registry.add::<NoCollector>();
+    registry.add::<Poisoned>();
 }

@@ -69,10 +69,12 @@ impl Mutator {
         }
     }
 
+    /// Runs the barrier's hook for an object that has come from [`Self::bump`].
+    ///
     /// # Safety
     /// `object` is a new object.
     #[inline]
-    pub(super) unsafe fn after_allocation(&self, object: ObjectRef) {
+    pub unsafe fn after_allocation(&self, object: ObjectRef) {
         if self.hooks.on_allocation {
             std::hint::cold_path();
             // SAFETY: the conditions are the same.

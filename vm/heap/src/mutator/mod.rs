@@ -93,6 +93,11 @@ impl Mutator {
         mutator
     }
 
+    /// Whether the collector has TLABs, so that all objects up to [`Self::ALWAYS_BUFFERED`] come from one.
+    pub fn has_tlab(&self) -> bool {
+        self.heap.buffers == Buffers::Bump
+    }
+
     /// A zeroed instance from the TLAB, or `None` if [`Self::allocate`] is needed. `size` is a multiple of 8.
     #[inline]
     pub fn try_allocate(&self, class_word: u32, size: Bytes) -> Option<ObjectRef> {

@@ -11,6 +11,7 @@
 #![expect(unsafe_code, reason = "frames and instructions are raw memory")]
 
 mod frames;
+mod heap_access;
 mod instruction;
 mod values;
 
@@ -18,6 +19,7 @@ use std::sync::atomic::Ordering;
 
 use cortado_runtime::{Context, Frame, JavaThread, Result};
 
+pub(crate) use heap_access::{Direct, HeapAccess, Inlined, Watched};
 pub(crate) use instruction::{CALL, Call, IMMEDIATE, LONG, MAX_COPIES, OPERAND_A, Receivers, SHORT, WIDE, method_in};
 pub(crate) use values::{Object, Place, Plain};
 
@@ -37,6 +39,17 @@ macro_rules! handler {
     }};
 }
 pub(crate) use handler;
+
+/// Makes a [`Handler`] whose closure reaches the heap through the [`HeapAccess`] that is named first.
+macro_rules! heap_handler {
+    ($access:ty, |$machine:ident| $body:expr) => {
+        $crate::machine::handler!(|$machine| match <$access>::begin($machine) {
+            Ok(()) => $body,
+            Err(slow_path) => $machine.leave(slow_path),
+        })
+    };
+}
+pub(crate) use heap_handler;
 
 #[derive(Clone, Copy)]
 pub(crate) struct Machine<'a> {

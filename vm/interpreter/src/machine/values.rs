@@ -1,6 +1,6 @@
 //! What instructions work on: a frame's slots, and objects.
 
-use cortado_heap::{ARRAY_LENGTH_OFFSET, ObjectRef, Slot, array_base};
+use cortado_heap::{ARRAY_LENGTH_OFFSET, Bytes, ObjectLayout, ObjectRef, Slot};
 use cortado_runtime::{Arguments, Class, ClassRef, Context, Handle, Method, MethodRef, Obj, Value, monitor};
 
 use super::Machine;
@@ -48,7 +48,7 @@ impl Place {
         count
     }
 
-    /// The root at this place.
+    /// The root, or the object's slot, at this place.
     #[inline(always)]
     pub(crate) fn slot<'a>(self) -> &'a Slot {
         // SAFETY: by the module's invariant, a reference lies here.
@@ -58,12 +58,18 @@ impl Place {
 
 /// A non-null reference in a handler, which cannot collect.
 #[derive(Clone, Copy, PartialEq)]
-pub(crate) struct Object(ObjectRef);
+pub(crate) struct Object(pub(super) ObjectRef);
 
 impl Object {
     #[inline(always)]
     pub(crate) fn from_bits(bits: u32) -> Option<Object> {
         ObjectRef::from_bits(bits).map(Object)
+    }
+
+    /// What a frame's slot holds for `object`.
+    #[inline(always)]
+    pub(crate) fn bits_of(object: Option<Object>) -> u32 {
+        object.map_or(0, |object| object.0.bits())
     }
 
     #[inline(always)]
@@ -82,10 +88,11 @@ impl Object {
         self.field(ARRAY_LENGTH_OFFSET).read()
     }
 
-    /// An element of this array of `T`, if there is one at `index`.
+    /// An element of this array of `T`, if there is one at `index`. `EXTRA_WORD` says which layout the heap has.
     #[inline(always)]
-    pub(crate) fn element<T: Plain>(self, index: i32) -> Option<Place> {
-        let first = self.field(array_base(size_of::<T>().ilog2() as u8));
+    pub(crate) fn element<T: Plain, const EXTRA_WORD: bool>(self, index: i32) -> Option<Place> {
+        let layout = ObjectLayout { has_extra_word: EXTRA_WORD };
+        let first = self.field(layout.array_base(size_of::<T>().ilog2() as u8));
         ((index as u32) < self.length()).then(|| Place(first.0 + index as u32 as usize * size_of::<T>()))
     }
 
@@ -131,7 +138,7 @@ impl<'a> Machine<'a> {
 
     /// The reference in a slot, for a slow path.
     pub(crate) fn obj(self, cx: &Context, slot: u16) -> Option<Obj<'_>> {
-        cx.load(Place(self.slots.wrapping_add(usize::from(slot)) as usize).slot())
+        cx.load_root(Place(self.slots.wrapping_add(usize::from(slot)) as usize).slot())
     }
 
     pub(crate) fn handle(self, cx: &Context, slot: u16) -> Option<Handle> {
@@ -166,22 +173,10 @@ impl<'a> Machine<'a> {
         unsafe { self.thread.shared_context() }
     }
 
-    /// Whether the snapshot barrier is on.
+    /// Takes room for an object from the TLAB, and writes its class word. The barrier has not seen it yet.
     #[inline(always)]
-    pub(crate) fn is_marking(self) -> bool {
-        self.thread.mutator.is_marking()
-    }
-
-    /// Stores a reference with the barrier's fast path, or does nothing and returns false.
-    #[inline(always)]
-    pub(crate) fn try_store(self, place: Place, value: Option<Object>) -> bool {
-        // SAFETY: the place is in the holder, and both objects are live.
-        unsafe { self.thread.mutator.try_store(place.slot(), value.map(|value| value.0)) }
-    }
-
-    pub(crate) fn store(self, cx: &Context, holder: Object, place: Place, value: Option<Object>) {
-        // SAFETY: as in `try_store`.
-        unsafe { self.thread.mutator.store(cx, holder.0, place.slot(), value.map(|value| value.0)) }
+    pub(crate) fn bump(self, class_word: u32, size: Bytes) -> Option<Object> {
+        self.thread.mutator.bump(class_word, size).map(Object)
     }
 
     #[inline(always)]

@@ -1,20 +1,21 @@
 //! Calls that are linked, and returns. The operands are a [`Call`](crate::machine::Call).
 
+use std::marker::PhantomData;
 use std::sync::atomic::Ordering::Relaxed;
 
 use cortado_classfile::BasicType;
 use cortado_runtime::{Context, MethodRef, Result, throwable};
 
 use super::{constant, null_pointer, safepoint, stack_overflow};
-use crate::machine::{CALL, Exit, Handler, Machine, Object, Plain, Receivers, Resume, SlowPath, handler};
+use crate::machine::{CALL, Exit, Handler, HeapAccess, Machine, Object, Plain, Receivers, Resume, SlowPath, handler};
 
 /// A way to find the method to run, given the receiver's or first argument's slot.
-pub(super) trait Target {
+pub(crate) trait Target {
     fn find(m: Machine<'_>, first: Option<Object>) -> std::result::Result<MethodRef, SlowPath>;
 }
 
 /// The handler for a call that copies as many arguments as the instruction at `m` says.
-pub(super) fn call<T: Target>(m: Machine<'_>) -> Handler {
+pub(crate) fn call<T: Target>(m: Machine<'_>) -> Handler {
     match m.copies() {
         0 => handler!(|m| invoke::<T, 0>(m)),
         1 => handler!(|m| invoke::<T, 1>(m)),
@@ -183,13 +184,16 @@ impl<T: Target> Target for WithReceiver<T> {
 }
 
 /// `invokeBasic`. The halves of the immediate, and `extra`, are the offsets of a `MethodHandleLayout`.
-pub(super) struct HandleForm;
+pub(crate) struct HandleForm<A>(PhantomData<A>);
 
-impl Target for HandleForm {
+impl<A: HeapAccess> Target for HandleForm<A> {
     #[inline(always)]
     fn find(m: Machine<'_>, handle: Option<Object>) -> std::result::Result<MethodRef, SlowPath> {
-        let follow = |object: Object, offset: u16| Object::from_bits(object.field(offset.into()).read());
-        handle.and_then(|handle| follow(follow(handle, m.c())?, m.d())?.method_in(m.extra())).ok_or(NULL_RECEIVER)
+        A::begin(m)?;
+        let handle = handle.ok_or(NULL_RECEIVER)?;
+        let form = A::load(m, handle.field(m.c().into())).ok_or(NULL_RECEIVER)?;
+        let entry = A::load(m, form.field(m.d().into())).ok_or(NULL_RECEIVER)?;
+        entry.method_in(m.extra()).ok_or(NULL_RECEIVER)
     }
 }
 

@@ -6,7 +6,8 @@ use cortado_classfile::{BasicType, mutf8};
 use cortado_runtime::{Context, FieldRef, MethodRef, Result, Thrown, throwable};
 
 use super::{constant, null_pointer};
-use crate::machine::{Exit, Handler, Machine, Place, Plain, Resume, SHORT, handler};
+use crate::HeapHandlers;
+use crate::machine::{Exit, Handler, HeapAccess, Machine, Object, Place, Plain, Resume, handler, heap_handler};
 
 /// A field instruction that has yet to be resolved.
 pub(crate) fn unresolved(is_static: bool, is_write: bool) -> Handler {
@@ -47,10 +48,7 @@ fn link<'a, const STATIC: bool, const WRITE: bool>(cx: &mut Context, m: Machine<
     let field = link_field(cx, m.method(), index, STATIC, WRITE)?;
     m.patch_immediate(field.offset);
     let handler = match (WRITE, field.is_volatile()) {
-        (false, _) if field.is_referent() => handler!(|m| match m.is_marking() {
-            true => m.leave(load_referent),
-            false => load::<false, u32, u32>(m),
-        }),
+        _ if field.kind == BasicType::Reference => reference_handler(HeapHandlers::in_use(cx.vm), field, WRITE),
         // On x86-64 a volatile load is a plain one.
         (false, _) => read::<STATIC>(field.kind),
         (true, false) => write::<STATIC, false>(field.kind),
@@ -58,6 +56,18 @@ fn link<'a, const STATIC: bool, const WRITE: bool>(cx: &mut Context, m: Machine<
     };
     // While a class is being initialised, other threads must still wait for it here.
     m.quicken(handler, !STATIC || field.class().is_initialized())
+}
+
+fn reference_handler(handlers: &HeapHandlers, field: FieldRef, is_write: bool) -> Handler {
+    match (is_write, field.is_static()) {
+        (false, true) => read_root(),
+        (false, false) if field.is_referent() => handlers.weak_loads.referent,
+        (false, false) => handlers.loads.field,
+        (true, true) if field.is_volatile() => handlers.weak_loads.volatile_static_store,
+        (true, true) => handlers.weak_loads.static_store,
+        (true, false) if field.is_volatile() => handlers.stores.volatile_field,
+        (true, false) => handlers.stores.field,
+    }
 }
 
 fn refuse_final_write(cx: &mut Context, writer: MethodRef, field: FieldRef) -> Thrown {
@@ -79,7 +89,7 @@ fn place<const STATIC: bool>(m: Machine<'_>) -> Option<Place> {
 
 /// `a =` the reference in the root whose address is the immediate.
 pub(super) fn read_root() -> Handler {
-    read::<true>(BasicType::Reference)
+    handler!(|m| load::<true, u32, u32>(m))
 }
 
 #[inline(always)]
@@ -90,12 +100,7 @@ fn load<const STATIC: bool, T: Plain, Wide: Plain + From<T>>(m: Machine<'_>) -> 
     }
 }
 
-fn load_referent<'a>(cx: &mut Context, m: Machine<'a>) -> Result<Resume<'a>> {
-    let Some(place) = place::<false>(m) else { return null_pointer(cx, m) };
-    m.set(m.a(), cx.load(place.slot()).map_or(0, |referent| referent.raw().bits()));
-    m.resume_after(SHORT)
-}
-
+/// The handler that reads a primitive field.
 fn read<const STATIC: bool>(kind: BasicType) -> Handler {
     match kind {
         BasicType::Boolean | BasicType::Byte => handler!(|m| load::<STATIC, i8, i32>(m)),
@@ -106,6 +111,7 @@ fn read<const STATIC: bool>(kind: BasicType) -> Handler {
     }
 }
 
+/// The handler that writes a primitive field.
 fn write<const STATIC: bool, const VOLATILE: bool>(kind: BasicType) -> Handler {
     #[inline(always)]
     fn store<const STATIC: bool, const VOLATILE: bool>(m: Machine<'_>, value: impl Plain) -> Exit {
@@ -121,36 +127,46 @@ fn write<const STATIC: bool, const VOLATILE: bool>(kind: BasicType) -> Handler {
         BasicType::Byte => handler!(|m| store::<STATIC, VOLATILE>(m, m.get::<i32>(m.a()) as i8)),
         BasicType::Char | BasicType::Short => handler!(|m| store::<STATIC, VOLATILE>(m, m.get::<i32>(m.a()) as i16)),
         BasicType::Long | BasicType::Double => handler!(|m| store::<STATIC, VOLATILE>(m, m.get::<u64>(m.a()))),
-        // A static field is a root, and only a snapshot needs a barrier for it.
-        BasicType::Reference if STATIC => handler!(|m| match m.is_marking() {
-            true => m.leave(store_static_reference),
-            false => store::<STATIC, VOLATILE>(m, m.get::<u32>(m.a())),
-        }),
-        BasicType::Reference => handler!(|m| {
-            let Some(holder) = m.object(m.b()) else { return m.leave(null_pointer) };
-            if !m.try_store(holder.field(m.immediate()), m.object(m.a())) {
-                return m.leave(store_reference);
-            }
-            if VOLATILE {
-                fence(SeqCst);
-            }
-            m.next()
-        }),
         _ => handler!(|m| store::<STATIC, VOLATILE>(m, m.get::<u32>(m.a()))),
     }
 }
 
-fn store_reference<'a>(cx: &mut Context, m: Machine<'a>) -> Result<Resume<'a>> {
-    let Some(holder) = m.object(m.b()) else { return null_pointer(cx, m) };
-    m.store(cx, holder, holder.field(m.immediate()), m.object(m.a()));
-    fence(SeqCst);
-    m.resume_after(SHORT)
+pub(crate) fn read_reference<A: HeapAccess>() -> Handler {
+    heap_handler!(A, |m| match place::<false>(m) {
+        Some(place) => m.produce(Object::bits_of(A::load(m, place))),
+        None => m.leave(null_pointer),
+    })
 }
 
-fn store_static_reference<'a>(cx: &mut Context, m: Machine<'a>) -> Result<Resume<'a>> {
-    let place = m.place_at(m.immediate());
-    cx.mutator.keep_alive(place.slot().get());
-    place.write(m.get::<u32>(m.a()));
-    fence(SeqCst);
-    m.resume_after(SHORT)
+pub(crate) fn read_referent<A: HeapAccess>() -> Handler {
+    heap_handler!(A, |m| {
+        let Some(place) = place::<false>(m) else { return m.leave(null_pointer) };
+        let referent = A::load(m, place);
+        A::keep_alive(m, referent);
+        m.produce(Object::bits_of(referent))
+    })
+}
+
+pub(crate) fn write_reference<A: HeapAccess, const VOLATILE: bool>() -> Handler {
+    heap_handler!(A, |m| {
+        let Some(holder) = m.object(m.b()) else { return m.leave(null_pointer) };
+        A::store(m, holder, holder.field(m.immediate()), m.object(m.a()));
+        if VOLATILE {
+            fence(SeqCst);
+        }
+        m.next()
+    })
+}
+
+/// A static field is a root, so it holds a plain reference. The barrier sees only what is overwritten.
+pub(crate) fn write_static_reference<A: HeapAccess, const VOLATILE: bool>() -> Handler {
+    heap_handler!(A, |m| {
+        let root = m.place_at(m.immediate());
+        A::keep_alive(m, Object::from_bits(root.read()));
+        root.write(m.get::<u32>(m.a()));
+        if VOLATILE {
+            fence(SeqCst);
+        }
+        m.next()
+    })
 }

@@ -9,9 +9,9 @@ use cortado_runtime::{ClassRef, Context, Linkage, MethodRef, Result, throwable};
 
 use super::calls::{self, call, profiled_call};
 use super::constant;
-use crate::Profile;
 use crate::code::{Code, Probe};
 use crate::machine::{Handler, Machine, Resume, handler};
+use crate::{HeapHandlers, Profile};
 
 pub(crate) fn unlinked(kind: InvokeKind) -> Handler {
     match kind {
@@ -123,7 +123,7 @@ fn install(m: Machine<'_>, outcome: std::result::Result<Linkage, u32>, has_recei
             (method.word(), address_of(root), call::<calls::WithAppendix>(m))
         }
         Ok(Linkage::Adapter { method, appendix: None }) => (method.word(), method.word(), call::<calls::Static>(m)),
-        Ok(Linkage::HandleForm) => (form_and_entry, target, call::<calls::HandleForm>(m)),
+        Ok(Linkage::HandleForm) => (form_and_entry, target, (HeapHandlers::in_use(m.thread.vm).loads.invoke_basic)(m)),
         Ok(Linkage::StaticMember) => (0, target, call::<calls::Member>(m)),
         Ok(Linkage::ExactMember) => (0, target, call::<calls::WithReceiver<calls::Member>>(m)),
         Ok(Linkage::SelectedMember) => (0, target, profiled_call::<calls::SelectedMember>(m)),

@@ -1,12 +1,12 @@
 //! Allocation, type tests and `athrow`. The immediate becomes the word of the class.
 
 use cortado_classfile::BasicType;
-use cortado_heap::{Bytes, array_size};
+use cortado_heap::{ARRAY_LENGTH_OFFSET, Bytes, ObjectLayout};
 use cortado_runtime::{ClassRef, Context, Result, throwable};
 
 use super::{constant, null_pointer};
-use crate::checks;
-use crate::machine::{Exit, Handler, Machine, OPERAND_A, Resume, SHORT, handler};
+use crate::machine::{Exit, Handler, HeapAccess, Machine, OPERAND_A, Object, Resume, SHORT, handler, heap_handler};
+use crate::{HeapHandlers, checks};
 
 fn resolve(cx: &mut Context, m: Machine<'_>) -> Result<ClassRef> {
     let (referrer, index) = constant(m);
@@ -24,20 +24,24 @@ pub(crate) fn new_instance() -> Handler {
         {
             m.patch_b(words);
             m.patch_immediate(class.word());
-            m.quicken(allocate_instance(), true)?;
+            m.quicken(HeapHandlers::in_use(cx.vm).allocations.instance, true)?;
         }
         m.resume_after(SHORT)
     }))
 }
 
-fn allocate_instance() -> Handler {
-    handler!(|m| match m.thread.mutator.try_allocate(m.immediate(), Bytes::new(8 * usize::from(m.b()))) {
-        Some(object) => m.produce(object.bits()),
-        None => m.leave(|cx, m| {
-            m.set_value(m.a(), cx.new_object(m.class_at(m.immediate()))?.into());
-            m.resume_after(SHORT)
-        }),
+pub(crate) fn allocate_instance<A: HeapAccess>() -> Handler {
+    heap_handler!(A, |m| {
+        let size = Bytes::new(8 * usize::from(m.b()));
+        let Some(object) = m.bump(m.immediate(), size) else { return m.leave(allocate_instance_slowly) };
+        A::after_allocation(m, object);
+        m.produce(Object::bits_of(Some(object)))
     })
+}
+
+fn allocate_instance_slowly<'a>(cx: &mut Context, m: Machine<'a>) -> Result<Resume<'a>> {
+    m.set_value(m.a(), cx.new_object(m.class_at(m.immediate()))?.into());
+    m.resume_after(SHORT)
 }
 
 /// `a = new T[b]`. For a primitive `T`, the site's constant is the [`BasicType`].
@@ -45,12 +49,7 @@ pub(crate) fn new_array(is_primitive: bool) -> Handler {
     fn link<'a>(cx: &mut Context, m: Machine<'a>, component: ClassRef) -> Result<Resume<'a>> {
         let class = cx.array_class(component)?;
         m.patch_immediate(class.word());
-        let handler = match class.element_log2() {
-            0 => handler!(|m| allocate_array::<0>(m)),
-            1 => handler!(|m| allocate_array::<1>(m)),
-            2 => handler!(|m| allocate_array::<2>(m)),
-            _ => handler!(|m| allocate_array::<3>(m)),
-        };
+        let handler = HeapHandlers::in_use(cx.vm).allocations.arrays[usize::from(class.element_log2())];
         m.quicken(handler, true)
     }
     if is_primitive {
@@ -60,18 +59,26 @@ pub(crate) fn new_array(is_primitive: bool) -> Handler {
     }
 }
 
-#[inline(always)]
-fn allocate_array<const LOG2: u8>(m: Machine<'_>) -> Exit {
-    let length = m.get::<u32>(m.b());
-    let allocate = || m.thread.mutator.try_allocate_array(m.immediate(), array_size(LOG2, length), length);
-    match (length < 1 << 30).then(allocate).flatten() {
-        Some(array) => m.produce(array.bits()),
-        None => m.leave(|cx, m| {
-            let length = cx.array_length(m.get(m.b()))?;
-            m.set_value(m.a(), cx.new_array(m.class_at(m.immediate()), length)?.into());
-            m.resume_after(SHORT)
-        }),
-    }
+/// The elements have `1 << LOG2` bytes, and `EXTRA_WORD` says which layout the heap has.
+pub(crate) fn allocate_array<A: HeapAccess, const LOG2: u8, const EXTRA_WORD: bool>() -> Handler {
+    heap_handler!(A, |m| {
+        // A negative length is taken for a large one, which fits no TLAB.
+        let length = m.get::<u32>(m.b());
+        if length >= 1 << 30 {
+            return m.leave(allocate_array_slowly);
+        }
+        let size = ObjectLayout { has_extra_word: EXTRA_WORD }.array_size(LOG2, length);
+        let Some(array) = m.bump(m.immediate(), size) else { return m.leave(allocate_array_slowly) };
+        array.field(ARRAY_LENGTH_OFFSET).write(length);
+        A::after_allocation(m, array);
+        m.produce(Object::bits_of(Some(array)))
+    })
+}
+
+fn allocate_array_slowly<'a>(cx: &mut Context, m: Machine<'a>) -> Result<Resume<'a>> {
+    let length = cx.array_length(m.get(m.b()))?;
+    m.set_value(m.a(), cx.new_array(m.class_at(m.immediate()), length)?.into());
+    m.resume_after(SHORT)
 }
 
 /// `a = new T[b][b + 1]...`, with `c` lengths.

@@ -166,6 +166,7 @@ impl Translator<'_> {
     }
 
     fn array_access(&mut self, element: BasicType, is_store: bool) {
+        let vm = self.method.class().vm;
         let kind = kind_of(element);
         let position = self.below_top(2 + if is_store { kind.slots() } else { 0 });
         let array = self.operand(position, Kind::Reference);
@@ -173,10 +174,10 @@ impl Translator<'_> {
         let index = constant.unwrap_or_else(|| self.operand(position + 1, Kind::Int));
         if is_store {
             let value = self.top_operand(kind);
-            self.emit_site(arrays::store(element, constant.is_some()), [value, array, index, 0], 0);
+            self.emit_site(arrays::store(vm, element, constant.is_some()), [value, array, index, 0], 0);
             self.stack.truncate(position);
         } else {
-            self.compute(arrays::load(element, constant.is_some()), position, kind, [array, index, 0], Some(0));
+            self.compute(arrays::load(vm, element, constant.is_some()), position, kind, [array, index, 0], Some(0));
         }
     }
 

@@ -126,7 +126,8 @@ impl Builder<'_> {
                 let pairs = self.with_constant(BinaryOp::Shr, length, 1);
                 self.guard(Comparison::new(Test::BELOW, index, pairs));
                 let offset = self.convert(last, BasicType::Long);
-                let offset = self.with_constant(BinaryOp::Add, offset, cortado_heap::array_base(0).into());
+                let base = self.cx.vm.heap.layout().array_base(0);
+                let offset = self.with_constant(BinaryOp::Add, offset, base.into());
                 let access =
                     if is_write { RawAccess::Put { is_volatile: false } } else { RawAccess::Get { is_ordered: false } };
                 return Some(self.access_raw(access, BasicType::Char, [bytes, offset], value));
@@ -185,7 +186,10 @@ impl Builder<'_> {
             let is_plain = self.with_zero(Test::of(Condition::Ge), offset);
             self.guess(is_plain);
         }
-        if writes_reference {
+        // A barrier must see only the slots of objects. With a null base the offset is the address of a root.
+        let has_load_barrier =
+            kind == BasicType::Reference && self.cx.vm.heap.hooks().on_load && self.graph.bits_of(base).is_none();
+        if writes_reference || has_load_barrier {
             self.guard_non_zero(base);
         }
         Some(self.access_raw(access, kind, [base, offset], operands))

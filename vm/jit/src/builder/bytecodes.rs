@@ -184,7 +184,7 @@ impl Builder<'_> {
                 let root = class.resolved_object(index)?;
                 let value = match constant {
                     Constant::Dynamic { descriptor, .. } if BasicType::of(descriptor) != BasicType::Reference => {
-                        class.vm.library.unbox(self.cx.load(root)?)?.1
+                        class.vm.library.unbox(self.cx.load_root(root)?)?.1
                     }
                     _ => Handle::of_root(root).into(),
                 };

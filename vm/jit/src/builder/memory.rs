@@ -1,7 +1,6 @@
 //! Fields and array elements: constants are folded, and loads take the values of earlier loads and stores.
 
 use cortado_classfile::{BasicType, BinaryOp, Kind, descriptor};
-use cortado_heap::array_base;
 use cortado_runtime::{Class, FieldRef};
 use smallvec::SmallVec;
 
@@ -72,7 +71,8 @@ impl Builder<'_> {
             }
             (Place::Element, &[array, index]) if self.is_watched && access.kind == BasicType::Reference => {
                 let scaled = self.with_constant(BinaryOp::Shl, index, 2);
-                let offset = self.with_constant(BinaryOp::Add, scaled, array_base(2).into());
+                let base = self.cx.vm.heap.layout().array_base(2);
+                let offset = self.with_constant(BinaryOp::Add, scaled, base.into());
                 self.store_in_runtime([array, offset, value])
             }
             (Place::Raw, &[holder, offset])

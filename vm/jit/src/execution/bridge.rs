@@ -208,7 +208,7 @@ fn unwind(cx: &mut Context, mut callee: usize, mut thrown: Thrown) -> Continuati
         if frame.site.takes_exceptions && !frame.is_invalid {
             break;
         }
-        let class = cx.load(&cx.pending).expect("an exception is pending").class();
+        let class = cx.load_root(&cx.pending).expect("an exception is pending").class();
         let scopes = || std::iter::successors(Some(frame.code.scope(frame.site)), |scope| scope.caller);
         let is_caught = scopes().any(|scope| may_catch(scope, class));
         if is_caught || scopes().any(|scope| scope.locks > 0) {

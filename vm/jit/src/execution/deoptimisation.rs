@@ -88,7 +88,7 @@ pub(super) fn deoptimise(cx: &mut Context, frame: StoppedFrame, how: Resumption)
     // The code may be freed at the next collection, but its tables and its classes are needed until the frames exist.
     let _tables = jit().cache.share_at(frame.code.range.start);
     cx.scope(|cx| {
-        frame.code.roots().iter().for_each(|root| _ = cx.load(root).map(Obj::handle));
+        frame.code.roots().iter().for_each(|root| _ = cx.load_root(root).map(Obj::handle));
         let variables: Vec<_> = frame
             .code
             .variables(frame.site)

@@ -53,22 +53,10 @@ pub(crate) extern "C" fn identity_hash(thread: &JavaThread, object: u32, _: u32)
     })
 }
 
-pub(crate) extern "C" fn keep_alive(thread: &JavaThread, object: u32, _: u32) -> usize {
-    thread.mutator.keep_alive(ObjectRef::from_bits(object));
-    0
-}
-
 pub(crate) extern "C" fn keep_constants_alive(thread: &JavaThread, first: u32, count: u32) -> usize {
     // SAFETY: compiled code passes its own roots.
     let roots = unsafe { std::slice::from_raw_parts(first as usize as *const Slot, count as usize) };
     roots.iter().for_each(|root| thread.mutator.keep_alive(root.get()));
-    0
-}
-
-/// The slot's address comes in two halves.
-pub(crate) extern "C" fn log_slot(thread: &JavaThread, high: u32, low: u32) -> usize {
-    // SAFETY: compiled code passes a slot of an object that it is about to store into.
-    unsafe { thread.mutator.log_slot(&*(((high as usize) << u32::BITS | low as usize) as *const Slot)) };
     0
 }
 

@@ -3,9 +3,13 @@
 use std::arch::naked_asm;
 use std::mem::offset_of;
 
+use cortado_heap::Mutator;
 use cortado_runtime::{Class, JavaThread, Method};
 
 use super::{bridge, exchange};
+
+/// The offset in a thread of what the barrier keeps for it.
+pub(crate) const BARRIER_THREAD: usize = offset_of!(JavaThread, mutator) + Mutator::BARRIER_THREAD_OFFSET;
 
 /// Calls `code` with `count` argument slots from `slots`, and with `slots` itself in place of a method's word.
 #[unsafe(naked)]
@@ -108,20 +112,36 @@ pub(crate) extern "C" fn call_interface() {
     )
 }
 
+/// The body of a stub that keeps every register. After the instructions `setup` it calls the function in `rax`, and leaves
+/// the result in the thread's exchange area.
+macro_rules! call_keeping_registers {
+    ($setup:literal $(, $name:ident = $constant:expr)?) => {
+        naked_asm!(
+            "push rbp", "mov rbp, rsp",
+            "push rax", "push rcx", "push rdx", "push rsi", "push rdi", "push r8", "push r9", "push r10", "push r11",
+            "sub rsp, 136",
+            ".irp n, 0,1,2,3,4,5,6,7,8,9,10,11,12,13,14,15", "movsd [rsp + 8 * \\n], xmm\\n", ".endr",
+            $setup, "call rax",
+            "mov [r15 + {result}], rax",
+            ".irp n, 0,1,2,3,4,5,6,7,8,9,10,11,12,13,14,15", "movsd xmm\\n, [rsp + 8 * \\n]", ".endr",
+            "add rsp, 136",
+            "pop r11", "pop r10", "pop r9", "pop r8", "pop rdi", "pop rsi", "pop rdx", "pop rcx", "pop rax",
+            "pop rbp", "ret",
+            result = const exchange::offset(exchange::RESULT),
+            $($name = const $constant,)?
+        )
+    };
+}
+
 /// Calls the routine in `rdi` with the thread and two more arguments, and keeps every register.
 #[unsafe(naked)]
 pub(crate) extern "C" fn call_routine() {
-    naked_asm!(
-        "push rbp", "mov rbp, rsp",
-        "push rax", "push rcx", "push rdx", "push rsi", "push rdi", "push r8", "push r9", "push r10", "push r11",
-        "sub rsp, 136",
-        ".irp n, 0,1,2,3,4,5,6,7,8,9,10,11,12,13,14,15", "movsd [rsp + 8 * \\n], xmm\\n", ".endr",
-        "mov rax, rdi", "mov rdi, r15", "call rax",
-        "mov [r15 + {result}], rax",
-        ".irp n, 0,1,2,3,4,5,6,7,8,9,10,11,12,13,14,15", "movsd xmm\\n, [rsp + 8 * \\n]", ".endr",
-        "add rsp, 136",
-        "pop r11", "pop r10", "pop r9", "pop r8", "pop rdi", "pop rsi", "pop rdx", "pop rcx", "pop rax",
-        "pop rbp", "ret",
-        result = const exchange::offset(exchange::RESULT),
-    )
+    call_keeping_registers!("mov rax, rdi; mov rdi, r15")
+}
+
+/// Calls a barrier's slow path, and keeps every register. The function comes in `rsi`, in place of its second argument:
+/// the barrier's state for this thread.
+#[unsafe(naked)]
+pub(crate) extern "C" fn call_barrier_slow_path() {
+    call_keeping_registers!("mov rax, rsi; lea rsi, [r15 + {state}]", state = BARRIER_THREAD)
 }

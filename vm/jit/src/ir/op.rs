@@ -58,7 +58,8 @@ pub(crate) enum Place {
     Static(u32),
     /// The array and the index.
     Element,
-    /// An object or null, and a `long` offset or address.
+    /// An object or null, and a `long` offset or address. A reference that needs a barrier there counts as a root if the
+    /// first input is a constant null, and otherwise as a slot of that object.
     Raw,
 }
 

@@ -3,7 +3,7 @@
 use std::mem::offset_of;
 
 use cortado_classfile::{BasicType, Kind};
-use cortado_heap::{ARRAY_LENGTH_OFFSET, array_base};
+use cortado_heap::ARRAY_LENGTH_OFFSET;
 use cortado_runtime::{Class, JavaThread, RawAccess};
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::{self as clif, AtomicRmwOp, InstBuilder, types};
@@ -18,15 +18,34 @@ use crate::ir::{Access, Op, Place, Value};
 #[derive(Clone, Copy)]
 pub(super) struct Address(pub(super) clif::Value, pub(super) i32);
 
+/// The object that a place lies in.
+#[derive(Clone, Copy)]
+pub(super) struct Holder {
+    pub(super) value: Value,
+    pub(super) address: clif::Value,
+}
+
 impl Lowerer<'_> {
-    fn place(&mut self, access: Access, inputs: &[Value]) -> Address {
-        let (base, index, log2, first) = match access.place {
-            Place::Static(address) => return Address(self.int(types::I64, address.into()), 0),
-            Place::Field { offset, .. } => return Address(self.address(inputs[0]), offset as i32),
-            Place::Element => (inputs[0], inputs[1], access.kind.size_log2(), array_base(access.kind.size_log2())),
-            Place::Raw => (inputs[0], inputs[1], 0, 0),
+    /// The address of a place, and its holder unless it lies outside the heap for certain.
+    fn place(&mut self, access: Access, inputs: &[Value]) -> (Address, Option<Holder>) {
+        if let Place::Static(address) = access.place {
+            return (Address(self.int(types::I64, address.into()), 0), None);
+        }
+        let holder = Holder { value: inputs[0], address: self.address(inputs[0]) };
+        let address = match access.place {
+            Place::Field { offset, .. } => Address(holder.address, offset as i32),
+            Place::Element => {
+                let log2 = access.kind.size_log2();
+                self.indexed(holder.address, inputs[1], log2, self.target.heap.layout.array_base(log2))
+            }
+            Place::Raw | Place::Static(_) => self.indexed(holder.address, inputs[1], 0, 0),
         };
-        let base = self.address(base);
+        let is_null = self.graph.bits_of(holder.value).is_some();
+        (address, if is_null { None } else { Some(holder) })
+    }
+
+    /// `base + first + (index << log2)`.
+    fn indexed(&mut self, base: clif::Value, index: Value, log2: u8, first: u32) -> Address {
         if let Some(displacement) =
             self.graph.bits_of(index).and_then(|index| i32::try_from((index << log2) + i64::from(first)).ok())
         {
@@ -52,35 +71,27 @@ impl Lowerer<'_> {
 
     /// On x86-64 a volatile load is a plain one, and Cranelift moves no load across another access.
     pub(super) fn load_place(&mut self, access: Access, inputs: &[Value]) -> clif::Value {
-        let address = self.place(access, inputs);
-        let value = self.load_as(access.kind, address);
+        let (address, holder) = self.place(access, inputs);
         if access.kind == BasicType::Reference {
-            self.barrier_after_load(access.place, value);
+            self.load_reference(access.place, holder, address)
+        } else {
+            self.load_as(access.kind, address)
         }
-        value
     }
 
     pub(super) fn store_place(&mut self, access: Access, inputs: &[Value]) {
-        let (address, stored) = (self.place(access, inputs), inputs[inputs.len() - 1]);
-        let (Address(base, offset), value) = (address, self.register(stored));
-        let holder = match access.place {
-            Place::Static(_) => None,
-            Place::Raw if self.graph.bits_of(inputs[0]).is_some() => None,
-            _ => Some(inputs[0]),
-        };
+        let (address, holder) = self.place(access, inputs);
+        let stored = inputs[inputs.len() - 1];
         if access.kind == BasicType::Reference {
-            self.barrier_before_store(holder, address);
-        }
-        match access.kind.size_log2() {
-            0 => self.ins().istore8(TRUSTED, value, base, offset),
-            1 => self.ins().istore16(TRUSTED, value, base, offset),
-            _ => self.ins().store(TRUSTED, value, base, offset),
-        };
-        if access.kind == BasicType::Reference
-            && let Some(holder) = holder
-            && self.graph.bits_of(stored).is_none()
-        {
-            self.barrier_after_store(holder, address, value);
+            self.store_reference(holder, address, stored);
+        } else {
+            let Address(base, offset) = address;
+            let value = self.register(stored);
+            match access.kind.size_log2() {
+                0 => self.ins().istore8(TRUSTED, value, base, offset),
+                1 => self.ins().istore16(TRUSTED, value, base, offset),
+                _ => self.ins().store(TRUSTED, value, base, offset),
+            };
         }
         if access.is_volatile {
             self.full_fence();
@@ -90,7 +101,7 @@ impl Lowerer<'_> {
     pub(super) fn copy_elements(&mut self, log2: u8, inputs: &[Value]) {
         let kind = [BasicType::Byte, BasicType::Short, BasicType::Int, BasicType::Long][usize::from(log2)];
         let [from, to] = [&inputs[..2], &inputs[2..4]].map(|element| {
-            let Address(base, offset) = self.place(Access::plain(Place::Element, kind), element);
+            let (Address(base, offset), _) = self.place(Access::plain(Place::Element, kind), element);
             self.add(base, offset.into())
         });
         let count = self.register(inputs[4]);
@@ -107,21 +118,20 @@ impl Lowerer<'_> {
     }
 
     pub(super) fn atomic(&mut self, access: RawAccess, kind: BasicType, inputs: &[Value]) -> clif::Value {
-        let place = self.place(Access::plain(Place::Raw, kind), inputs);
+        let (place, holder) = self.place(Access::plain(Place::Raw, kind), inputs);
+        if kind == BasicType::Reference
+            && let Some(holder) = holder
+        {
+            return self.update_reference(access, holder, place, &inputs[2..]);
+        }
         let (address, first, new) =
             (self.add(place.0, place.1.into()), self.register(inputs[2]), self.register(inputs[inputs.len() - 1]));
         let value_type = self.type_of_value(new);
-        if kind == BasicType::Reference {
-            self.barrier_before_store(Some(inputs[0]), place);
-        }
         let witness = match access {
             RawAccess::GetAndAdd => self.ins().atomic_rmw(value_type, TRUSTED, AtomicRmwOp::Add, address, new),
             RawAccess::GetAndSet => self.ins().atomic_rmw(value_type, TRUSTED, AtomicRmwOp::Xchg, address, new),
             _ => self.ins().atomic_cas(TRUSTED, address, first, new),
         };
-        if kind == BasicType::Reference {
-            self.barrier_after_store(inputs[0], place, new);
-        }
         if access != RawAccess::CompareAndSet {
             return witness;
         }

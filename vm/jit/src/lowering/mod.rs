@@ -8,6 +8,9 @@
 
 mod arithmetic;
 mod backend;
+mod barrier_emitter;
+#[cfg(test)]
+mod barrier_tests;
 mod barriers;
 mod calls;
 mod emitter;
@@ -19,7 +22,8 @@ mod status;
 mod switches;
 
 use cortado_classfile::Kind;
-use cortado_heap::Barrier;
+use cortado_heap::ObjectLayout;
+use cortado_heap::toolkit::barrier::{DynBarrier, Hooks};
 use cranelift_codegen::ir::{self as clif, AbiParam, InstBuilder, Signature, StackSlotData, StackSlotKind, types};
 use cranelift_codegen::isa::CallConv;
 use rustc_hash::FxHashMap;
@@ -55,9 +59,20 @@ pub(crate) struct Lowered {
     pub(crate) spills_below_base: u32,
 }
 
+/// What the collector asks of the code.
+pub(crate) struct TargetHeap {
+    pub(crate) barrier: &'static dyn DynBarrier,
+    pub(crate) hooks: Hooks,
+    pub(crate) layout: ObjectLayout,
+    /// Whether small objects come from a bump buffer. A barrier takes no other object for a new one.
+    pub(crate) has_tlabs: bool,
+    /// Whether to leave out the barrier of a store wherever it allows that.
+    pub(crate) elides_barriers: bool,
+}
+
 /// What the code is to run against.
 pub(crate) struct Target {
-    pub(crate) barrier: Barrier,
+    pub(crate) heap: TargetHeap,
     /// The address of the first root of the code's constant objects, and their number. A spare word follows them.
     pub(crate) objects: u32,
     pub(crate) object_count: u32,

@@ -2,8 +2,7 @@
 
 use std::mem::offset_of;
 
-use cortado_heap::{ARRAY_LENGTH_OFFSET, Mutator, array_base, array_size};
-
+use cortado_heap::{ARRAY_LENGTH_OFFSET, Mutator};
 use cortado_runtime::{Class, JavaThread};
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::{self as clif, InstBuilder, types};
@@ -31,8 +30,8 @@ impl Lowerer<'_> {
         self.load_from_thread(types::I64, exchange::offset(exchange::RESULT))
     }
 
-    /// Whether `object` is a small one from the thread's buffer, and no collection can have come since.
-    pub(super) fn is_certainly_young(&self, object: Value) -> bool {
+    /// Whether `object` is small enough to have come from a TLAB, and no safepoint has come since.
+    pub(super) fn is_new_and_small(&self, object: Value) -> bool {
         let size = self.fixed_size(object).filter(|_| self.placements[object.index()].is_new);
         size.is_some_and(|size| size <= Mutator::ALWAYS_BUFFERED.get())
     }
@@ -43,7 +42,7 @@ impl Lowerer<'_> {
             Op::New(word) => Some(Class::checked_from_word(word)?.descriptor().instance_size() as usize),
             Op::NewArray(word) => {
                 let length = u32::try_from(self.graph.bits_of(self.graph[node].inputs[0])?).ok()?;
-                Some(array_size(Class::checked_from_word(word)?.element_log2(), length).get())
+                Some(Class::checked_from_word(word)?.descriptor().object_size(length).get())
             }
             _ => None,
         }
@@ -73,7 +72,7 @@ impl Lowerer<'_> {
                 let length = self.widen(length);
                 let bytes = self.shift_left(length, log2.into());
                 let unaligned = self.ins().iadd(start, bytes);
-                let padded = self.add(unaligned, i64::from(array_base(log2)) + 7);
+                let padded = self.add(unaligned, i64::from(self.target.heap.layout.array_base(log2)) + 7);
                 self.and(padded, !7)
             }
             (None, None) => {
@@ -88,6 +87,8 @@ impl Lowerer<'_> {
         let class = class_word(self);
         self.store(class, start, 0);
         length.inspect(|&length| self.store(length, start, ARRAY_LENGTH_OFFSET as usize));
+        // The routine runs this hook by itself.
+        self.barrier_after_allocation(start);
         let address = self.join_rare(Some(start), refill, |this| {
             let class = class_word(this);
             let address = this.call_routine(routines::allocate, &[class, length.unwrap_or(class)]);

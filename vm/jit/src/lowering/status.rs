@@ -13,17 +13,18 @@ use super::emitter::TRUSTED;
 use crate::execution::routines;
 use crate::ir::{StateId, Value};
 
-const STATUS_OFFSET: usize = 4;
+const STATUS_OFFSET: usize = cortado_heap::toolkit::STATUS_OFFSET as usize;
 
 impl Lowerer<'_> {
-    /// The status word of a thin lock that this thread has taken once, without the age.
+    /// The status word of a thin lock that this thread has taken once, without the collector's bits.
     fn own_thin_lock(&mut self) -> clif::Value {
         let id = self.load_from_thread(types::I32, offset_of!(JavaThread, id));
         let owner = self.shift_left(id, locks::OWNER_SHIFT);
         self.add(owner, THIN.into())
     }
 
-    /// Changes the status word at `address` from `old` to `new`, keeping its age, or goes to `otherwise`.
+    /// Changes the status word at `address` from `old` to `new`, keeping the collector's bits, or goes to `otherwise`.
+    /// It goes there too if those bits change meanwhile.
     fn swap_status(
         &mut self,
         object: clif::Value,
@@ -32,8 +33,9 @@ impl Lowerer<'_> {
         otherwise: clif::Block,
     ) {
         let (status, address) = (self.load(types::I32, object, STATUS_OFFSET), self.add(object, STATUS_OFFSET as i64));
-        let age = self.and(status, AGE_MASK.into());
-        let [old, new] = [old, new].map(|bits| bits.map_or(age, |bits| self.ins().bor(age, bits)));
+        let collector_bits = self.and(status, AGE_MASK.into());
+        let [old, new] =
+            [old, new].map(|bits| bits.map_or(collector_bits, |bits| self.ins().bor(collector_bits, bits)));
         let is_expected = self.ins().icmp(IntCC::Equal, status, old);
         self.continue_if(is_expected, otherwise);
         let witness = self.ins().atomic_cas(TRUSTED, address, old, new);

@@ -152,25 +152,52 @@ impl Replacer<'_> {
         self.stored.get(&part).copied().unwrap_or_else(|| self.read_at_entry(block, part, kind))
     }
 
-    /// The value that `part` has before `block` stores anything in it. In the block that allocates the object, that is 0.
+    /// The value that `part` has before `block` stores anything in it.
+    ///
+    /// This is the SSA construction of Braun and others ("Simple and efficient construction of static single assignment
+    /// form", CC 2013), with a list of work in place of its recursion, whose depth would be the number of blocks.
     fn read_at_entry(&mut self, block: BlockId, part: Part, kind: BasicType) -> Value {
-        let value_kind = Kind::of(kind).unwrap_or(Kind::Int);
-        if block == self.graph[part.0].block || block == Graph::ENTRY {
-            return self.graph.constant(value_kind, 0);
+        let kind = Kind::of(kind).unwrap_or(Kind::Int);
+        let mut empty_phis = Vec::new();
+        let value = self.search_backwards(block, part, kind, &mut empty_phis);
+        while let Some(phi) = empty_phis.pop() {
+            let merge = self.graph[phi].block;
+            for predecessor in self.graph[merge].predecessors.clone() {
+                let input = match self.at_exit.get(&(predecessor, part)) {
+                    Some(&stored) => stored,
+                    None => self.search_backwards(predecessor, part, kind, &mut empty_phis),
+                };
+                self.graph[phi].inputs.push(input);
+            }
         }
-        if let Some(&known) = self.at_entry.get(&(block, part)) {
-            return known;
-        }
-        let predecessors = self.graph[block].predecessors.clone();
-        let phi = (predecessors.len() > 1).then(|| self.graph.new_phi(Some(value_kind), &[], block));
-        self.at_entry.extend(phi.map(|phi| ((block, part), phi)));
-        let at_exit = |before: BlockId| {
-            self.at_exit.get(&(before, part)).copied().unwrap_or_else(|| self.read_at_entry(before, part, kind))
+        value
+    }
+
+    /// Goes back from the start of `block` to a store into `part`, to the object's allocation, where it is 0, or to a merge.
+    /// There it makes a phi, which it adds to `empty_phis`.
+    fn search_backwards(&mut self, mut block: BlockId, part: Part, kind: Kind, empty_phis: &mut Vec<Value>) -> Value {
+        let mut passed = Vec::new();
+        let value = loop {
+            if block == self.graph[part.0].block || block == Graph::ENTRY {
+                break self.graph.constant(kind, 0);
+            }
+            if let Some(&known) = self.at_entry.get(&(block, part)) {
+                break known;
+            }
+            passed.push(block);
+            let [predecessor] = self.graph[block].predecessors[..] else {
+                let phi = self.graph.new_phi(Some(kind), &[], block);
+                empty_phis.push(phi);
+                break phi;
+            };
+            if let Some(&stored) = self.at_exit.get(&(predecessor, part)) {
+                break stored;
+            }
+            block = predecessor;
         };
-        let inputs: crate::ir::Inputs = predecessors.into_iter().map(at_exit).collect();
-        let value = phi.unwrap_or(inputs[0]);
-        phi.inspect(|&phi| self.graph[phi].inputs = inputs);
-        self.at_entry.insert((block, part), value);
+        for block in passed {
+            self.at_entry.insert((block, part), value);
+        }
         value
     }
 }

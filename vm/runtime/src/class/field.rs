@@ -3,7 +3,7 @@
 use std::cmp::Reverse;
 
 use cortado_classfile::{BasicType, Member, access};
-use cortado_heap::HEADER_BYTES;
+use cortado_heap::ObjectLayout;
 
 use crate::{ClassRef, Obj};
 
@@ -76,12 +76,13 @@ pub(crate) struct Layout {
 
 impl Layout {
     /// Gives each field its offset: from the start of the object, or of the statics.
-    pub(crate) fn compute(fields: &mut [Field], superclass: Option<ClassRef>) -> Layout {
+    pub(crate) fn compute(fields: &mut [Field], superclass: Option<ClassRef>, objects: ObjectLayout) -> Layout {
+        let start = superclass.map_or(objects.first_field_offset(), |superclass| superclass.fields_end);
         let (statics, instance): (Vec<_>, Vec<_>) = fields.iter_mut().partition(|field| field.is_static());
         let (references, primitives): (Vec<_>, Vec<_>) =
             statics.into_iter().partition(|field| field.kind == BasicType::Reference);
         Layout {
-            fields_end: pack(instance, superclass.map_or(HEADER_BYTES, |superclass| superclass.fields_end)),
+            fields_end: pack(instance, start),
             static_references: references.len() as u32,
             static_bytes: pack(primitives, pack(references, 0)),
         }

@@ -31,7 +31,7 @@ impl Context {
 
     fn run_initialization(&mut self, class: ClassRef) -> Result<()> {
         // The handle keeps the class from being unloaded meanwhile.
-        self.load(class.mirror_slot).map(|mirror| mirror.handle());
+        self.load_root(class.mirror_slot).map(|mirror| mirror.handle());
         self.link(class)?;
         let id = self.id;
         let found = self.blocking(|| {

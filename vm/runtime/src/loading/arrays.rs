@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use cortado_classfile::{BasicType, access, descriptor};
-use cortado_heap::{Descriptor, HEADER_BYTES, Shape};
+use cortado_heap::{Descriptor, Shape};
 
 use crate::class::ClassParts;
 use crate::{Class, ClassRef, ClassState, Context, LoaderRef, Result, Vm, throwable};
@@ -26,7 +26,7 @@ impl Context {
                 name: Cow::Borrowed(kind.java_name().as_bytes()),
                 access: access::PUBLIC | access::FINAL | access::ABSTRACT,
                 basic_type: kind,
-                descriptor: Descriptor::new(Shape::Instance, HEADER_BYTES, Box::default()),
+                descriptor: Descriptor::with_layout(vm.heap.layout(), Shape::Instance, 0, Box::default()),
                 superclass: None,
                 interfaces: Box::default(),
                 component: None,
@@ -65,7 +65,7 @@ impl Context {
             name: name.into(),
             access: component.access & access::PUBLIC | access::FINAL | access::ABSTRACT,
             basic_type: BasicType::Reference,
-            descriptor: Descriptor::new(shape, 0, Box::default()),
+            descriptor: Descriptor::with_layout(self.vm.heap.layout(), shape, 0, Box::default()),
             superclass: Some(object),
             interfaces: [self.boot_class("java/lang/Cloneable")?, self.boot_class("java/io/Serializable")?].into(),
             component: Some(component),

@@ -71,7 +71,7 @@ impl Context {
         if owns_group {
             group.holder.set(class.mirror_slot.get());
             // The caller's scope keeps the class alive from here on.
-            self.load(class.mirror_slot).map(|mirror| mirror.handle());
+            self.load_root(class.mirror_slot).map(|mirror| mirror.handle());
             group.end_construction();
         }
         result

@@ -28,7 +28,7 @@ pub(super) fn derive(
     let fields = declared.chain(injected).enumerate();
     let mut fields: Box<[_]> =
         fields.map(|(index, (name, descriptor, flags))| Field::new(name, descriptor, flags, index)).collect();
-    let layout = Layout::compute(&mut fields, superclass);
+    let layout = Layout::compute(&mut fields, superclass, vm.heap.layout());
 
     let can_be_extended = source.access & (access::FINAL | access::INTERFACE) == 0;
     let mut vtable_length = superclass.map_or(0, |superclass| superclass.vtable_length);
@@ -99,7 +99,7 @@ fn describe(
         }
     }
     offsets.sort_unstable();
-    Descriptor::new(shape, layout.fields_end.next_multiple_of(8), offsets.into())
+    Descriptor::with_layout(vm.heap.layout(), shape, layout.fields_end, offsets.into())
 }
 
 fn add_fields(class: &mut Class, mut fields: Box<[Field]>, layout: &Layout) {

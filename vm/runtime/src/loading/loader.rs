@@ -185,7 +185,7 @@ impl Context {
         match self.vm.classes.constraints.record(loader, class) {
             Ok(recorded) => {
                 if class.loader != loader && !class.group.is_permanent {
-                    loader.group.new_root(self.load(class.mirror_slot));
+                    loader.group.new_root(self.load_root(class.mirror_slot));
                 }
                 Ok(recorded)
             }

@@ -87,7 +87,7 @@ impl Context {
     }
 
     fn load_through(&mut self, loader: LoaderRef, name: &[u8]) -> Result<Option<ClassRef>> {
-        let Some(object) = self.load(loader.object).map(|object| object.handle()) else { return Ok(None) };
+        let Some(object) = self.load_root(loader.object).map(|object| object.handle()) else { return Ok(None) };
         let load = |cx: &mut Context| match loader.find_loaded(name) {
             Some(class) => Ok(Some(class)),
             None => cx.vm.library.load_class(cx, object, name),

@@ -199,13 +199,18 @@ impl Monitors {
             let Some(object) = monitor.object.get().filter(|_| idle) else { return true };
             // SAFETY: a monitor's object is a root.
             let status = unsafe { object.status() };
-            let word = status.load(Relaxed);
-            // A header that says anything else is damaged, and is left for the verifier to find.
-            let is_intact = word == retagged(word, INFLATED, payload);
-            if is_intact {
-                status.store(retagged(word, UNLOCKED, monitor.hash.load(Relaxed)), Relaxed);
+            // A collector's own threads may change its bits even now, so the update is atomic.
+            loop {
+                let word = status.load(Relaxed);
+                if word != retagged(word, INFLATED, payload) {
+                    // The header is damaged, and is left for the verifier to find.
+                    return true;
+                }
+                let unlocked = retagged(word, UNLOCKED, monitor.hash.load(Relaxed));
+                if status.compare_exchange(word, unlocked, Relaxed, Relaxed).is_ok() {
+                    return false;
+                }
             }
-            !is_intact
         });
     }
 

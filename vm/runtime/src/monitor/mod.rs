@@ -54,7 +54,8 @@ impl Status {
     }
 }
 
-/// `word` with another tag and payload, and the same age.
+/// `word` with another tag and payload, and the same bits of the collector's. Those can change at any time, so the
+/// result is only ever written by a compare-and-swap against `word`.
 #[inline]
 fn retagged(word: u32, tag: u32, payload: u32) -> u32 {
     word & AGE_MASK | tag | payload << PAYLOAD_SHIFT
@@ -285,7 +286,7 @@ impl<'a> World<'a> {
         // SAFETY: a monitor is not deflated while a thread waits for it.
         (payload != 0)
             .then(|| unsafe { Monitor::from_payload(payload) })
-            .and_then(|monitor| self.cx.load(&monitor.object))
+            .and_then(|monitor| self.cx.load_root(&monitor.object))
     }
 
     /// The objects that `thread` has locked, oldest first, each with the record of the frame that locked it (null

@@ -1,7 +1,7 @@
 //! Allocation of objects and arrays on behalf of Rust code and of slow paths.
 
 use cortado_classfile::BasicType;
-use cortado_heap::{Bytes, Mutator, Shape, array_size};
+use cortado_heap::{Bytes, Mutator, Shape};
 
 use crate::{ClassRef, Context, Handle, Obj, Primitive, Result, throwable};
 
@@ -39,7 +39,7 @@ impl Context {
         if length > MAX_ARRAY_LENGTH {
             return Err(self.throw_out_of_memory("Requested array size exceeds VM limit"));
         }
-        let size = array_size(class.element_log2(), length as u32);
+        let size = class.descriptor().object_size(length as u32);
         if size >= Mutator::LARGE_ALLOCATION {
             return self.new_large_array(class, size, length as u32);
         }
@@ -58,7 +58,7 @@ impl Context {
         let array = self.handles.push(array);
         if has_references {
             // No instance keeps the class from being unloaded yet.
-            self.load(class.mirror_slot).map(Obj::handle);
+            self.load_root(class.mirror_slot).map(Obj::handle);
         }
         self.pin(self.obj(array));
         // SAFETY: the range lies in the array, which is pinned and which no other thread knows.
@@ -159,7 +159,7 @@ impl Context {
     /// An array, if it is not a large one and the heap has room for it without a collection.
     #[inline]
     pub fn try_new_array(&self, class: ClassRef, length: u32) -> Option<Obj<'_>> {
-        let size = (length as usize <= MAX_ARRAY_LENGTH).then(|| array_size(class.element_log2(), length))?;
+        let size = (length as usize <= MAX_ARRAY_LENGTH).then(|| class.descriptor().object_size(length))?;
         if size >= Mutator::LARGE_ALLOCATION {
             return None;
         }

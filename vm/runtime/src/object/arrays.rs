@@ -1,7 +1,7 @@
 //! The elements of arrays.
 
 use cortado_classfile::BasicType;
-use cortado_heap::{Shape, Slot, array_base};
+use cortado_heap::{Shape, Slot};
 
 use crate::{Obj, Primitive, Value};
 
@@ -11,6 +11,12 @@ impl<'a> Obj<'a> {
     pub fn length(self) -> usize {
         // SAFETY: the object is live, and has a length if its class is an array class.
         if self.class().is_array() { unsafe { self.raw.array_length() as usize } } else { 0 }
+    }
+
+    /// The address of an array's first element.
+    #[inline]
+    pub fn elements_address(self) -> usize {
+        self.address() + self.class().descriptor().array_base() as usize
     }
 
     /// The elements of a primitive array whose elements have the size of `T`; none for any other object.
@@ -23,7 +29,8 @@ impl<'a> Obj<'a> {
             matches!(self.class().descriptor().shape(), Shape::PrimitiveArray { element_log2 } if element_log2 == log2);
         // SAFETY: the object is live and an array.
         let length = if fits { unsafe { self.raw.array_length() as usize } } else { 0 };
-        std::ptr::slice_from_raw_parts_mut((self.address() + array_base(log2) as usize) as *mut T, length)
+        let first = if fits { self.elements_address() } else { self.address() };
+        std::ptr::slice_from_raw_parts_mut(first as *mut T, length)
     }
 
     /// [`Obj::elements`] for reading. A racing Java write changes values, never the length.
@@ -66,33 +73,35 @@ impl<'a> Obj<'a> {
         let has_range = |array: Obj<'_>, start: usize| start <= array.length() && count <= array.length() - start;
         let fits = from.class() == self.class() && has_range(self, start) && has_range(from, from_start);
         if fits {
-            let at = |array: Obj<'_>, index: usize| {
-                (array.address() + array_base(log2) as usize + (index << log2)) as *mut u8
-            };
+            let at = |array: Obj<'_>, index: usize| (array.elements_address() + (index << log2)) as *mut u8;
             // SAFETY: both ranges were checked, in arrays of the same type; `copy_from` allows overlap.
             unsafe { at(self, start).copy_from(at(from, from_start), count << log2) };
         }
         fits
     }
 
-    /// The slots of a reference array, for reading; none for any other object.
+    /// The slots of a reference array; none for any other object. Only the collector's barrier can read or write them.
     #[inline]
-    pub fn slots(self) -> &'a [Slot] {
-        let is_references = matches!(self.class().descriptor().shape(), Shape::ReferenceArray);
-        let first = (self.address() + array_base(2) as usize) as *const Slot;
-        // SAFETY: a reference array has this many slots there.
-        unsafe { std::slice::from_raw_parts(first, if is_references { self.raw.array_length() as usize } else { 0 }) }
+    fn slots(self) -> &'a [Slot] {
+        if !matches!(self.class().descriptor().shape(), Shape::ReferenceArray) {
+            return &[];
+        }
+        // SAFETY: it is a live array of references, and no collection can come while the context is borrowed.
+        unsafe { self.raw.elements() }
     }
 
     /// The elements of a reference array.
     pub fn references(self) -> impl ExactSizeIterator<Item = Option<Obj<'a>>> {
-        self.slots().iter().map(|slot| self.cx.load(slot))
+        (0..self.slots().len()).map(move |index| self.element(index))
     }
 
     /// An element of a reference array; `None` for null and outside the array.
     #[inline]
     pub fn element(self, index: usize) -> Option<Obj<'a>> {
-        self.cx.load(self.slots().get(index)?)
+        let slot = self.slots().get(index)?;
+        // SAFETY: the slot is an element of this array.
+        let raw = unsafe { self.cx.mutator.load(slot) }?;
+        Some(Obj { raw, cx: self.cx })
     }
 
     /// Stores into a reference array. The caller has checked the index and the value's type.
@@ -102,24 +111,25 @@ impl<'a> Obj<'a> {
         unsafe { self.cx.store(Some(self), &self.slots()[index], value) }
     }
 
-    /// Copies references, whose types the caller has checked, into this array from index `start` on.
+    /// Copies `count` elements of the reference array `from`. The caller has checked both ranges and the elements' types.
     #[inline]
-    pub fn copy_references(self, start: usize, from: &[Slot]) {
-        let to = &self.slots()[start..][..from.len()];
-        // SAFETY: `to` is part of this array.
-        unsafe { self.cx.mutator.copy_references(self.cx, self.raw, from, to) }
+    pub fn copy_references(self, start: usize, from: Obj<'_>, from_start: usize, count: usize) {
+        let sources = &from.slots()[from_start..][..count];
+        let targets = &self.slots()[start..][..count];
+        // SAFETY: both are equally many elements of live arrays, and the targets are this array's.
+        unsafe { self.cx.mutator.copy_references(self.cx, self.raw, sources, targets) }
     }
 
     fn element_place(self, index: usize) -> Option<(usize, BasicType)> {
         let kind = self.class().component?.basic_type();
         let log2 = kind.size_log2();
-        (index < self.length()).then(|| (self.address() + array_base(log2) as usize + (index << log2), kind))
+        (index < self.length()).then(|| (self.elements_address() + (index << log2), kind))
     }
 
     /// An element of an array of any type, if there is one at `index`.
     pub fn read_element(self, index: usize) -> Option<Value> {
         // SAFETY: the place is an element of this type.
-        self.element_place(index).map(|(address, kind)| unsafe { self.cx.read(address, kind) })
+        self.element_place(index).map(|(address, kind)| unsafe { self.cx.read(Some(self), address, kind) })
     }
 
     /// Stores a value of the array's element type. Returns false if there is no element at `index`.

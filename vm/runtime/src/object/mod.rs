@@ -41,13 +41,29 @@ impl Context {
     /// The object that `handle` refers to now.
     #[inline]
     pub fn obj(&self, handle: Handle) -> Obj<'_> {
-        self.load(handle.slot()).expect("a handle is never null")
+        self.load_root(handle.slot()).expect("a handle is never null")
     }
 
-    /// The object in a root slot or a field. The slot may be a weak one, so a concurrent marking is told.
+    /// The object in a root: any slot outside the heap, static fields included. The root may be a weak one, so it takes
+    /// the barrier for weak loads.
     #[inline]
-    pub fn load(&self, slot: &Slot) -> Option<Obj<'_>> {
-        let object = slot.get();
+    pub fn load_root(&self, root: &Slot) -> Option<Obj<'_>> {
+        let object = root.get();
+        self.mutator.keep_alive(object);
+        object.map(|raw| Obj { raw, cx: self })
+    }
+
+    /// Loads a reference, with the collector's barrier. The slot may be a referent.
+    ///
+    /// # Safety
+    /// `slot` is inside `holder` or, without one, a root.
+    #[inline]
+    pub unsafe fn load(&self, holder: Option<Obj<'_>>, slot: &Slot) -> Option<Obj<'_>> {
+        if holder.is_none() {
+            return self.load_root(slot);
+        }
+        // SAFETY: by the caller's promise.
+        let object = unsafe { self.mutator.load(slot) };
         self.mutator.keep_alive(object);
         object.map(|raw| Obj { raw, cx: self })
     }
@@ -61,27 +77,30 @@ impl Context {
 
     /// Reads an instance field of `holder`, or a static field.
     pub fn read_field(&self, holder: Option<Obj<'_>>, field: FieldRef) -> Value {
-        // SAFETY: the field's own address and type.
-        unsafe { self.read(field.address_in(holder), field.kind) }
+        let address = field.address_in(holder);
+        let holder = if field.is_static() { None } else { holder };
+        // SAFETY: the field's own address and type; a static field lies outside the heap.
+        unsafe { self.read(holder, address, field.kind) }
     }
 
     /// Writes an instance field of `holder`, or a static field.
     pub fn write_field(&self, holder: Option<Obj<'_>>, field: FieldRef, value: Value) {
         let address = field.address_in(holder);
+        let holder = if field.is_static() { None } else { holder };
         // SAFETY: the field's own address and type; a static field lies outside the heap.
-        unsafe { self.write(holder.filter(|_| !field.is_static()), address, field.kind, value) };
+        unsafe { self.write(holder, address, field.kind, value) };
         if field.is_volatile() {
             fence(Ordering::SeqCst);
         }
     }
 
     /// # Safety
-    /// A value of type `kind` lies at `address`.
-    unsafe fn read(&self, address: usize, kind: BasicType) -> Value {
+    /// As for [`Context::write`].
+    unsafe fn read(&self, holder: Option<Obj<'_>>, address: usize, kind: BasicType) -> Value {
         // SAFETY: by the caller's promise.
         unsafe {
             if kind == BasicType::Reference {
-                return self.load(&*(address as *const Slot)).map(Obj::handle).into();
+                return self.load(holder, &*(address as *const Slot)).map(Obj::handle).into();
             }
             let bits = match kind.size_log2() {
                 0 => u64::from((address as *const u8).read_volatile()),
@@ -224,13 +243,16 @@ impl<'a> Obj<'a> {
 
     #[inline]
     pub fn reference(self, offset: Offset<Reference>) -> Option<Obj<'a>> {
-        self.cx.load(self.slot(offset))
+        // SAFETY: the slot is a field of this object.
+        unsafe { self.cx.load(Some(self), self.slot(offset)) }
     }
 
     /// Whether the field holds `object`. This keeps no referent alive.
     #[inline]
     pub fn refers_to(self, offset: Offset<Reference>, object: Option<Obj<'_>>) -> bool {
-        self.slot(offset).get() == object.map(Obj::raw)
+        // SAFETY: the slot is a field of this object.
+        let held = unsafe { self.cx.mutator.load(self.slot(offset)) };
+        held == object.map(Obj::raw)
     }
 
     #[inline]

@@ -49,7 +49,7 @@ impl Context {
         let hash = |object: Obj<'_>| self.identity_hash(object);
         match &module.name {
             Some(name) => format!("module {name}"),
-            None => format!("unnamed module @{:#x}", self.load(module.object).map_or(0, hash)),
+            None => format!("unnamed module @{:#x}", self.load_root(module.object).map_or(0, hash)),
         }
     }
 

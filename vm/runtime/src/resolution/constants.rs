@@ -173,7 +173,9 @@ impl Context {
         Ok(match constant {
             Some(Constant::Dynamic { descriptor, .. }) if BasicType::of(descriptor) != BasicType::Reference => {
                 let boxed = self.resolve_object(referrer, index)?;
-                self.load(boxed).and_then(|boxed| self.vm.library.unbox(boxed)).map_or(Value::Void, |(_, value)| value)
+                self.load_root(boxed)
+                    .and_then(|boxed| self.vm.library.unbox(boxed))
+                    .map_or(Value::Void, |(_, value)| value)
             }
             _ => Handle::of_root(self.resolve_object(referrer, index)?).into(),
         })

@@ -50,6 +50,8 @@ pub struct JavaThread {
     pub object: Slot,
     /// Small, not zero, and unique among the threads that live.
     pub id: u32,
+    /// For the engine: how many more barriers it may run before it unwinds its native stack.
+    pub barrier_countdown: Cell<u32>,
     pub mutator: Mutator,
     pub(crate) locks: LockStack,
     pub(crate) handles: LocalHandles,
@@ -119,6 +121,7 @@ impl Vm {
             pending: Slot::null(),
             object: Slot::null(),
             id,
+            barrier_countdown: Cell::new(1),
             mutator: self.heap.new_mutator(),
             locks: LockStack::default(),
             handles: LocalHandles::default(),

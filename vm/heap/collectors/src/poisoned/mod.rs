@@ -3,20 +3,27 @@
 //! Every reference in the heap is kept scrambled, as by the heap poisoning of Android's runtime. A load that misses the
 //! barrier yields an address that leads nowhere, and a store that misses it leaves one for the next load or verification.
 //! Each object also has an extra header word, which the hook after an allocation writes and every collection checks.
+//! With `-XX:PoisonedGCInterval` it also collects on a thread of its own.
 
 mod barrier;
+mod timer;
+
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::Duration;
 
 use cortado_toolkit::check::{Finding, Invariant, ObjectSet, Place};
+use cortado_toolkit::collector::CollectorThread;
 use cortado_toolkit::fault::{self, Victims};
 use cortado_toolkit::pages::Reservation;
+use cortado_toolkit::settings::{Flag, FlagKind};
 use cortado_toolkit::space::Allocation;
 use cortado_toolkit::{
     Bytes, Collector, Definition, EXTRA_WORD_OFFSET, HeapError, Info, ObjectLayout, ObjectRef, Pause, Scope, Settings,
     Space, Span, Usage,
 };
-use std::sync::atomic::Ordering::Relaxed;
 
 use self::barrier::{Poisoning, Scrambled, seal_of};
+use self::timer::Timer;
 use crate::Semispace;
 
 /// Its own check: every object's extra word is the seal of its class.
@@ -24,8 +31,18 @@ const SEALS: &str = "seals";
 /// Its own fault: an object's extra word is overwritten.
 const BREAK_SEAL: &str = "break-seal";
 
+const INTERVAL: Flag = Flag {
+    name: "PoisonedGCInterval",
+    kind: FlagKind::Number { default: 0, min: 0, max: u32::MAX as u64 },
+    help: "The milliseconds between collections on a thread of the collector's own; 0 for no such thread.",
+};
+
 /// `-XX:GC=poisoned`.
-pub struct Poisoned(Semispace<Scrambled>);
+pub struct Poisoned {
+    semispace: Semispace<Scrambled>,
+    interval: Duration,
+    timer: Option<Timer>,
+}
 
 impl Definition for Poisoned {
     type Barrier = Poisoning;
@@ -33,6 +50,7 @@ impl Definition for Poisoned {
     const INFO: Info = Info {
         name: "poisoned",
         summary: "For testing: `semispace` with scrambled references, so that any access without its barrier fails.",
+        flags: &[INTERVAL],
         checks: &[SEALS],
         faults: &[fault::OF_ANY_HEAP, fault::OF_COPYING, &[BREAK_SEAL]],
         layout: ObjectLayout { has_extra_word: true },
@@ -40,7 +58,8 @@ impl Definition for Poisoned {
     };
 
     fn new(settings: &Settings) -> Result<Self, HeapError> {
-        Semispace::reserve(settings).map(Self)
+        let interval = Duration::from_millis(settings.flags.get(&INTERVAL));
+        Ok(Self { semispace: Semispace::reserve(settings)?, interval, timer: None })
     }
 
     fn barrier(&self) -> Poisoning {
@@ -58,24 +77,24 @@ unsafe fn has_its_seal(object: ObjectRef) -> bool {
 // SAFETY: the semispace collector does all allocation and collection.
 unsafe impl Collector for Poisoned {
     fn reservation(&self) -> &Reservation {
-        self.0.reservation()
+        self.semispace.reservation()
     }
 
     fn allocate_buffer(&mut self, least: Bytes, wanted: Bytes) -> Option<Span> {
-        self.0.allocate_buffer(least, wanted)
+        self.semispace.allocate_buffer(least, wanted)
     }
 
     fn allocate_object(&mut self, size: Bytes) -> Option<Allocation> {
-        self.0.allocate_object(size)
+        self.semispace.allocate_object(size)
     }
 
     fn collect(&mut self, pause: &mut Pause<'_>) {
-        self.0.collect(pause);
+        self.semispace.collect(pause);
         // With the verifier on, the check below makes a better report than this can.
         if !pause.settings.verifies {
             pause.phase("check seals", |_| {
                 // SAFETY: after a collection the current half holds only objects and fillers.
-                for object in unsafe { self.0.current().objects() }.map(ObjectRef::at) {
+                for object in unsafe { self.semispace.current().objects() }.map(ObjectRef::at) {
                     // SAFETY: as above.
                     let is_sealed = unsafe { has_its_seal(object) };
                     assert!(is_sealed, "the extra header word of the object at {object:?} is wrong");
@@ -84,12 +103,21 @@ unsafe impl Collector for Poisoned {
         }
     }
 
+    fn threads(&mut self) -> Vec<CollectorThread> {
+        if self.interval.is_zero() {
+            return Vec::new();
+        }
+        let (timer, thread) = Timer::new(self.interval);
+        self.timer = Some(timer);
+        vec![thread]
+    }
+
     fn spaces(&self) -> Vec<&dyn Space> {
-        self.0.spaces()
+        self.semispace.spaces()
     }
 
     fn spaces_mut(&mut self) -> Vec<&mut dyn Space> {
-        self.0.spaces_mut()
+        self.semispace.spaces_mut()
     }
 
     fn invariants(&self) -> Vec<&dyn Invariant> {
@@ -104,11 +132,11 @@ unsafe impl Collector for Poisoned {
     }
 
     fn pools(&self) -> Vec<(&'static str, Usage)> {
-        self.0.pools()
+        self.semispace.pools()
     }
 
     fn kinds(&self) -> &'static [(Scope, &'static str)] {
-        self.0.kinds()
+        self.semispace.kinds()
     }
 }
 
