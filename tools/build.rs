@@ -10,6 +10,12 @@ use std::{env, fs, io};
 const CARRIED: [&str; 8] =
     ["Cargo.lock", "Cargo.toml", "LICENSE-APACHE", "LICENSE-MIT", "rustfmt.toml", "classlib", "tools", "vm"];
 
+/// Left out, since a dependency's tests are never built.
+const TESTS: [&str; 2] = ["tests", "tests.rs"];
+
+/// Here even the tests are needed, as text for `new-collector` to write.
+const TEMPLATE: &str = "tools/template";
+
 fn main() -> io::Result<()> {
     cortado_link::as_libjvm("cortado");
 
@@ -36,10 +42,9 @@ fn find_sources(path: &str, files: &mut Vec<String>) -> io::Result<()> {
         files.push(path.to_owned());
     } else if place.is_dir() && !is_another_workspace {
         for entry in fs::read_dir(place)? {
-            if let Some(name) = entry?.file_name().to_str()
-                && !name.starts_with('.')
-                && !["target", "tests", "tests.rs"].contains(&name)
-            {
+            let name = entry?.file_name().to_string_lossy().into_owned();
+            let is_unneeded_test = TESTS.contains(&name.as_str()) && !path.starts_with(TEMPLATE);
+            if !name.starts_with('.') && name != "target" && !is_unneeded_test {
                 find_sources(&format!("{path}/{name}"), files)?;
             }
         }

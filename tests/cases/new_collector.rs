@@ -3,6 +3,7 @@
 use std::fs;
 use std::path::Path;
 
+use regex_lite::Regex;
 use serde_json::Value;
 
 use crate::harness::{JDK, Run, Scratch, repository};
@@ -44,6 +45,32 @@ fn crate_is_named_after_its_folder_and_carries_cortado_even_inside_another_works
             "{dependency}"
         );
     }
+}
+
+/// Checks each `include_str!` and `include_bytes!` of a literal path below `folder`, and counts them.
+fn check_includes(folder: &Path) -> usize {
+    let include = Regex::new(r#"include_(?:str|bytes)!\("([^"]+)"\)"#).unwrap();
+    let mut count = 0;
+    for entry in fs::read_dir(folder).unwrap() {
+        let path = entry.unwrap().path();
+        if path.is_dir() {
+            count += check_includes(&path);
+        } else if path.extension().is_some_and(|extension| extension == "rs") {
+            let source = fs::read_to_string(&path).unwrap();
+            for found in include.captures_iter(&source) {
+                assert!(folder.join(&found[1]).is_file(), "{} includes {}", path.display(), &found[1]);
+                count += 1;
+            }
+        }
+    }
+    count
+}
+
+#[test]
+fn copy_of_the_sources_has_every_file_that_they_include() {
+    let scratch = Scratch::create();
+    scratch.lab("new-collector mine").run().succeeds();
+    assert!(check_includes(&scratch.path("mine/cortado")) > 0);
 }
 
 #[test]

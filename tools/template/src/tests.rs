@@ -4,7 +4,7 @@ use cortado_heap::fake_vm::{Class, FakeVm};
 use cortado_heap::toolkit::collector::CollectorType;
 use cortado_heap::{Bytes, ExtendedOptions, HeapOptions, Scope};
 
-use crate::collector::{HEADROOM, TemplateCollector};
+use crate::collector::{self, TemplateCollector};
 
 // What any collector must pass: random object graphs against a model, weak references, exhaustion and faults.
 cortado_heap::collector_tests!(TemplateCollector);
@@ -19,7 +19,7 @@ fn vm_with_headroom(percent: u64) -> FakeVm {
     };
     let mut extended = ExtendedOptions::default();
     extended.collector = Some(CollectorType::of::<TemplateCollector>());
-    extended.collector_flags.set(&HEADROOM, percent);
+    extended.collector_flags.set(&collector::HEADROOM, percent);
     FakeVm::with_extended_options(options, &extended, Default::default())
 }
 
