@@ -235,11 +235,6 @@ impl Heap {
         &self.options
     }
 
-    /// What is known of its collector.
-    pub fn info(&self) -> &Info {
-        &self.info
-    }
-
     /// The layout that the VM must give its classes, with [`Descriptor::with_layout`](crate::Descriptor::with_layout).
     #[inline]
     pub fn layout(&self) -> ObjectLayout {

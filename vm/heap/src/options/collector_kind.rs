@@ -32,7 +32,7 @@ impl CollectorKind {
     }
 
     /// The collector of this name.
-    pub fn collector_type(self) -> CollectorType {
+    pub(crate) fn collector_type(self) -> CollectorType {
         match self {
             Self::Generational => CollectorType::of::<Generational>(),
             Self::Semispace => CollectorType::of::<Semispace>(),
@@ -42,16 +42,6 @@ impl CollectorKind {
             Self::MarkCompact => CollectorType::of::<MarkCompact>(),
             Self::None => CollectorType::of::<NoCollector>(),
         }
-    }
-
-    /// The largest `-Xmx` whose spaces lie within reach of 32-bit references, given this `-Xmn`.
-    pub fn largest_heap(self, young_size: Option<crate::Bytes>) -> crate::Bytes {
-        (self.collector_type().info.largest_heap)(young_size).round_down(cortado_toolkit::pages::HUGE_PAGE)
-    }
-
-    /// Whether `-XX:InjectHeapFault` can do this damage to its heap.
-    pub fn can_suffer(self, fault: crate::FaultKind) -> bool {
-        self.collector_type().info.can_suffer(fault.name())
     }
 
     /// Whether it has an old generation, which it compacts as a last resort.

@@ -55,13 +55,6 @@ named_values! {
     }
 }
 
-impl FaultKind {
-    /// Whether the damage goes to an object that a search from the roots has chosen.
-    pub fn damages_a_chosen_object(self) -> bool {
-        !matches!(self, Self::SkipBarrier | Self::DropRoot | Self::CorruptFreeList)
-    }
-}
-
 /// A set of checks. It parses from names separated by commas or spaces; `all`, or nothing, is every check.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Checks(u16);

@@ -85,7 +85,7 @@ fn stress_collects_once_in_each_interval() {
     for collector in CollectorKind::reclaiming() {
         let vm = FakeVm::new(HeapOptions { stress_interval: Some(Bytes::kilobytes(16)), ..sized(collector, 16) });
         (0..20 * 1024 + 1).for_each(|_| vm.new_object(0, Class::Leaf, 0));
-        if vm.heap.info().marks_concurrently {
+        if collector.collector_type().info.marks_concurrently {
             // A marker that has run dry asks for a pause at any time, and the next interval counts from there.
             assert!((20..40).contains(&collections(&vm)), "{collector}");
         } else {

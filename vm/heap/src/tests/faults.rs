@@ -40,7 +40,7 @@ fn the_faults_of_a_space_a_barrier_or_a_collector_are_found_by_its_own_check() {
 
 #[test]
 fn a_collectors_mistake_is_found_between_its_phases() {
-    for collector in CollectorKind::reclaiming().filter(|&collector| collector.can_suffer(FaultKind::DropRoot)) {
+    for collector in [CollectorKind::Generational, CollectorKind::Semispace, CollectorKind::Concurrent] {
         for (kind, phase) in
             [(FaultKind::DropRoot, "after copying"), (FaultKind::SkipUpdate, "after reference processing")]
         {
