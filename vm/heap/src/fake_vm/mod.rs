@@ -37,8 +37,8 @@ pub struct Exit;
 
 /// A heap with one thread. Its methods take and put objects in registers, so that the objects can move.
 ///
-/// If the collector has [threads of its own](cortado_toolkit::Collector::threads), the VM starts them, and stops for them
-/// at each [`Self::safepoint`].
+/// If the collector has [threads of its own](cortado_toolkit::Collector::threads), the VM starts them, and stops for
+/// them at each [`Self::safepoint`].
 pub struct FakeVm {
     /// First, so that no thread is still waiting for the VM when the collector is dropped.
     collector_threads: Option<CollectorThreads>,
@@ -99,8 +99,8 @@ impl FakeVm {
         }
     }
 
-    /// Stops for a collection, if one of the collector's own threads has asked for that. An allocation that does not fit the
-    /// thread's buffer is a safepoint too, and so is any wait for the collector.
+    /// Stops for a collection, if one of the collector's own threads has asked for that. An allocation that does not
+    /// fit the thread's buffer is a safepoint too, and so is any wait for the collector.
     #[inline]
     pub fn safepoint(&self) {
         if let Some(threads) = &self.collector_threads {

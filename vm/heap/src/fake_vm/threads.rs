@@ -1,7 +1,7 @@
 //! The collector's own threads, and how they stop the fake VM's one thread.
 //!
-//! A collector's thread sends a request and waits. At its next safepoint the VM's thread lends it the whole VM, and blocks
-//! until the collection has ended. So only one thread uses the VM at a time, and the VM needs no lock.
+//! A collector's thread sends a request and waits. At its next safepoint the VM's thread lends it the whole VM, and
+//! blocks until the collection has ended. So only one thread uses the VM at a time, and the VM needs no lock.
 
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::mpsc::{Receiver, Sender, channel};
@@ -42,7 +42,8 @@ impl CollectorThreads {
         Some(Self(receiver))
     }
 
-    /// Stops for one thread that has asked for it. Any other waits for the next safepoint, so the program makes progress.
+    /// Stops for one thread that has asked for it. Any other waits for the next safepoint, so the program makes
+    /// progress.
     pub(super) fn poll(&self, vm: &FakeVm) {
         let Ok(request) = self.0.try_recv() else { return };
         let (outcome, ended) = channel();

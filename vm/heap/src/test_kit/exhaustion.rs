@@ -32,8 +32,8 @@ fn drop_everything(vm: &FakeVm) {
 }
 
 impl TestKit {
-    /// Arrays of one size after another fill [as much as is demanded](Self::with_utilization), and no more than `-Xmx`. A
-    /// collector that frees nothing does so once.
+    /// Arrays of one size after another fill [as much as is demanded](Self::with_utilization), and no more than `-Xmx`.
+    /// A collector that frees nothing does so once.
     pub fn live_data_can_fill_the_heap_again_and_again(&self) {
         let lengths: &[u32] = if self.info.frees_memory { &[100, 3_000, 70_000, 500_000] } else { &[100] };
         self.run("a list of arrays", unverified(HEAP), |vm| {

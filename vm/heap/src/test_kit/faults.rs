@@ -114,9 +114,9 @@ impl TestKit {
         applicable
     }
 
-    /// Injects one of the collector's faults into the random [`Program`] with this seed, after as many collections. Asserts
-    /// that the first verification after the injection fails, at the place that the log's `Injected` line names, and
-    /// returns the report.
+    /// Injects one of the collector's faults into the random [`Program`] with this seed, after as many collections.
+    /// Asserts that the first verification after the injection fails, at the place that the log's `Injected` line
+    /// names, and returns the report.
     pub fn report_of_fault(&self, fault: &str, seed: u64) -> Report {
         let file = tempfile::NamedTempFile::new().expect("a temporary file can be made");
         let mut log = Log::new();

@@ -5,8 +5,8 @@ use crate::fake_vm::{Class, FakeVm, PLUGIN_STATIC};
 use crate::{Bytes, Cause, HeapOptions, Scope};
 
 impl TestKit {
-    /// Runs the random [`Program`] with this seed against its model, with every verification on. The young generation, if
-    /// there is one, is small. With an even seed, freed memory is overwritten.
+    /// Runs the random [`Program`] with this seed against its model, with every verification on. The young generation,
+    /// if there is one, is small. With an even seed, freed memory is overwritten.
     pub fn random_program_keeps_its_objects(&self, seed: u64) {
         let options = HeapOptions {
             young_size: Some(Bytes::kilobytes(256)),
@@ -31,7 +31,8 @@ impl TestKit {
         self.run(&format!("seed {seed}"), options, |vm| Program::new(vm, seed).run_and_check());
     }
 
-    /// A walk of the spaces, as for a heap dump, finds the objects that have survived a collection and those that are new.
+    /// A walk of the spaces, as for a heap dump, finds the objects that have survived a collection and those that are
+    /// new.
     pub fn every_object_is_visited_and_no_filler(&self) {
         self.run("two trees", verified(HEAP), |vm| {
             vm.new_tree(0, 3);

@@ -10,12 +10,12 @@
 //! }
 //! ```
 //!
-//! Each test is a method of [`TestKit`], and can be called by itself. A failure names the collector and the case, with its
-//! seed and its fault, and shows the verifier's report if there is one.
+//! Each test is a method of [`TestKit`], and can be called by itself. A failure names the collector and the case, with
+//! its seed and its fault, and shows the verifier's report if there is one.
 //!
-//! The kit knows a collector only by its [`Info`], and assumes no barrier, encoding, layout or young generation. It does
-//! assume that `System.gc()` frees all that is unreachable. Of a collector that [frees nothing](Info::frees_memory), the
-//! tests that need a collection check instead that none happens.
+//! The kit knows a collector only by its [`Info`], and assumes no barrier, encoding, layout or young generation. It
+//! does assume that `System.gc()` frees all that is unreachable. Where [`Info::frees_memory`] is false, the tests that
+//! need a collection check instead that none happens.
 
 mod exhaustion;
 mod faults;

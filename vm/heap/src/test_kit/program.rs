@@ -25,8 +25,8 @@ struct Model {
     slots: Vec<Option<Id>>,
 }
 
-/// A program that allocates objects of many sizes, links them, and drops them. It uses every kind of access: loads, stores,
-/// compare-and-swap, array copies and clones. One seed always gives the same steps.
+/// A program that allocates objects of many sizes, links them, and drops them. It uses every kind of access: loads,
+/// stores, compare-and-swap, array copies and clones. One seed always gives the same steps.
 ///
 /// ```
 /// use cortado_heap::collectors::Semispace;

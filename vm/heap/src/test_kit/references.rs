@@ -24,8 +24,8 @@ fn loaded(vm: &FakeVm, holder: Register, index: usize) -> Option<ObjectRef> {
     value
 }
 
-/// Collects so that every reference is decided. A young collection may leave any of them to a trace of the whole heap, so
-/// `System.gc()` follows it.
+/// Collects so that every reference is decided. A young collection may leave any of them to a trace of the whole heap,
+/// so `System.gc()` follows it.
 fn decide_references(vm: &FakeVm, scope: Scope) {
     if vm.collect(scope).scope == Scope::Young {
         vm.heap.collect(vm, Cause::SystemGc);
@@ -50,8 +50,8 @@ impl TestKit {
         }
     }
 
-    /// A referent and a weak root are updated while their object lives. Once it is dead they are cleared, and the reference
-    /// is enqueued.
+    /// A referent and a weak root are updated while their object lives. Once it is dead they are cleared, and the
+    /// reference is enqueued.
     pub fn weak_and_phantom_references_follow_a_live_referent_and_are_cleared_of_a_dead_one(&self) {
         let (object, reference) = (0, 1);
         for strength in [Strength::Weak, Strength::Phantom] {
