@@ -73,6 +73,8 @@
 //! | [`fake_vm`], [`test_kit`] | a VM without Java, and tests for any collector |
 //! | [`replay`], `conservative` | two experiments |
 
+#![deny(missing_docs)]
+
 mod conservative;
 mod described_barrier;
 mod event;

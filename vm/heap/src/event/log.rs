@@ -154,7 +154,7 @@ pub(crate) fn exit(log: &Log, pools: &[PoolUsage]) {
     let tags = &["gc", "heap", "exit"];
     log.write(Level::Info, tags, format_args!("Heap"));
     for pool in pools {
-        let (total, used) = (kilobytes(pool.committed), kilobytes(pool.used));
+        let [total, used] = [pool.committed, pool.used].map(kilobytes);
         log.write(Level::Info, tags, format_args!(" {:16} total {total}K, used {used}K", pool.name));
     }
 }

@@ -12,8 +12,11 @@ pub enum Class {
     Leaf,
     /// With no references, and the only class that can be unloaded.
     Plugin,
+    /// An array of references to objects of any class.
     ObjectArray,
+    /// An array of bytes.
     ByteArray,
+    /// An array of 64-bit numbers.
     LongArray,
     /// With the references `referent` and `next`.
     Reference(Strength),

@@ -57,8 +57,9 @@ pub struct Mutator {
 }
 
 impl Mutator {
-    /// For compiled code: the offsets of the address of the next object in the TLAB, and of the limit for its end.
+    /// For compiled code: the offset of the address of the next object in the TLAB.
     pub const TOP_OFFSET: usize = std::mem::offset_of!(Self, top);
+    /// The offset of the limit for that object's end.
     pub const LIMIT_OFFSET: usize = std::mem::offset_of!(Self, inline_end);
     /// The offset of the barrier's [`BarrierThread`], which starts with its words.
     pub const BARRIER_THREAD_OFFSET: usize = std::mem::offset_of!(Self, barrier_thread);

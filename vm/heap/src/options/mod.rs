@@ -151,7 +151,7 @@ impl HeapOptions {
         self.validate_with(&ExtendedOptions::default())
     }
 
-    /// The same, together with further settings.
+    /// As [`Self::validate`], together with further settings.
     pub fn validate_with(&self, extended: &ExtendedOptions) -> Result<(), HeapError> {
         let info = self.collector_type(extended).info;
         let max = self.max_heap_size();

@@ -14,7 +14,8 @@ impl Pinned {
         Self(objects)
     }
 
-    /// All of them.
+    /// All pinned objects, in ascending order.
+    #[inline]
     pub fn all(&self) -> &[ObjectRef] {
         &self.0
     }
@@ -25,7 +26,7 @@ impl Pinned {
         self.0.binary_search(&object).is_ok()
     }
 
-    /// Those that start in `range`.
+    /// The pinned objects that start in `range`.
     pub fn within(&self, range: Span) -> &[ObjectRef] {
         let first = self.0.partition_point(|object| object.address() < range.start);
         let end = self.0.partition_point(|object| object.address() < range.end);

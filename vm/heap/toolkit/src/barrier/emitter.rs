@@ -30,7 +30,7 @@ pub trait Emitter {
     /// Ends the innermost such stretch.
     fn end_rare(&mut self);
 
-    /// The same, with a result: `rare` if the stretch has run, and otherwise `usual`.
+    /// Ends the innermost such stretch with a result: `rare` if the stretch has run, and otherwise `usual`.
     fn end_rare_with(&mut self, usual: Value, rare: Value) -> Value;
 
     /// Calls `function` with `path`, the current thread's [`BarrierThread`] and the arguments.

@@ -19,9 +19,9 @@ pub enum Binary {
     Or,
     /// The bits that only one has.
     Xor,
-    /// A shift by the right word modulo 64.
+    /// The left word, shifted left by the right word modulo 64.
     ShiftLeft,
-    /// The same, which fills with zeros.
+    /// The left word, shifted right by the right word modulo 64 and filled with zeros.
     ShiftRight,
     /// 1 if the two are equal, and otherwise 0.
     IsEqual,

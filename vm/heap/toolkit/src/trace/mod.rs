@@ -40,7 +40,7 @@ pub trait Tracer {
     /// Keeps the slot's target alive, and updates the slot if the target moves.
     fn trace_root(&mut self, slot: &Slot);
 
-    /// The same, for a slot in an object.
+    /// As [`Self::trace_root`], for a slot in an object.
     fn trace_field(&mut self, slot: &Slot);
 
     /// Changes a field of a `Reference`, to clear it or to make it inactive.

@@ -25,7 +25,7 @@ pub struct Injection {
     pub fault: String,
     /// The damage is done at the first chance after this many collections.
     pub after_collections: u64,
-    /// Damage only objects that nothing firmer than a reference of this strength leads to.
+    /// Damage only objects that nothing stronger than a reference of this strength leads to.
     pub behind: Option<Strength>,
 }
 

@@ -169,7 +169,8 @@ impl FreeList {
     /// Whether this allocator would have put an object of `size` in the block whose payload is at `start`.
     #[inline]
     pub fn block_fits(&self, pools: &Pools, start: Address, size: Bytes) -> bool {
-        let (block, needed) = (Block(start - BLOCK_HEADER).size(pools), size + BLOCK_HEADER);
+        let block = Block(start - BLOCK_HEADER).size(pools);
+        let needed = size + BLOCK_HEADER;
         needed <= block && block < needed + self.policy.smallest_remainder
     }
 
