@@ -1,8 +1,6 @@
 //! What every collector owes a program, and what those that work beside it do of their own.
 
-use cortado_heap::CollectorKind;
-
-use crate::harness::{INTERNALS, NATIVE_LIBRARIES, Run, Scratch, repository};
+use crate::harness::{INTERNALS, NATIVE_LIBRARIES, Run, Scratch, reclaiming_collectors, repository};
 
 const VERIFIED: &str = "-XX:+VerifyBeforeGC -XX:+VerifyAfterGC -XX:+VerifyDuringGC";
 
@@ -56,9 +54,46 @@ fn the_verifier_names_a_wrong_count_and_a_store_that_was_not_logged() {
     }
 }
 
+/// Each fault of a collector with Immix's spaces, and the check that finds it.
+const FAULTS_OF_IMMIX: [(&str, &str); 11] = [
+    ("interior-pointer", "references"),
+    ("dangling-pointer", "references"),
+    ("wild-pointer", "references"),
+    ("bad-header", "headers"),
+    ("drop-root", "roots"),
+    ("skip-update", "references"),
+    ("corrupt-copy", "graph"),
+    ("drop-mark", "references"),
+    ("corrupt-free-list", "allocators"),
+    ("drop-line-mark", "lines"),
+    ("wrong-block-state", "allocators"),
+];
+
+fn fault_in_a_real_program_is_found(collector: &str, fault: &str, check: &str) {
+    let line = format!("-XX:GC={collector} -Xmx48m {VERIFIED} -XX:InjectHeapFault={fault} -jar");
+    let scratch = Scratch::create();
+    let run = scratch.vm(&line).arg(repository("jars/cache.jar")).run();
+    run.exits(70).complains(&format!("Check \"{check}\""));
+}
+
+#[test]
+fn every_fault_of_immix_is_found_in_a_real_program() {
+    for (fault, check) in FAULTS_OF_IMMIX {
+        fault_in_a_real_program_is_found("immix", fault, check);
+    }
+}
+
+#[test]
+fn every_fault_of_sticky_immix_is_found_in_a_real_program() {
+    let of_the_barrier = [("skip-barrier", "remembered-set"), ("lose-unlogged-bit", "log-bits")];
+    for (fault, check) in FAULTS_OF_IMMIX.into_iter().chain(of_the_barrier) {
+        fault_in_a_real_program_is_found("stickyimmix", fault, check);
+    }
+}
+
 #[test]
 fn pinned_arrays_hold_up_no_collection_and_stay_valid() {
-    for collector in CollectorKind::reclaiming() {
+    for collector in reclaiming_collectors() {
         let line = format!("-XX:GC={collector} -Xmx32m {VERIFIED} -XX:GCStressInterval=1m support.Run memory.Pinning");
         let mut vm = Scratch::create().program(&line);
         vm.current_dir(&*NATIVE_LIBRARIES).env("LD_LIBRARY_PATH", &*NATIVE_LIBRARIES);
@@ -67,7 +102,7 @@ fn pinned_arrays_hold_up_no_collection_and_stay_valid() {
 }
 
 fn policy_holds(flags: &str, case: &str) {
-    for collector in CollectorKind::reclaiming() {
+    for collector in reclaiming_collectors() {
         let line = format!("-XX:GC={collector} -Xmx32m {flags} support.Run memory.Policies {case}");
         Scratch::create().program(&line).run().succeeds().mentions("all passed\n");
     }
@@ -109,5 +144,5 @@ fn a_fault_that_the_collector_cannot_suffer_is_refused() {
     let run = Scratch::create().vm("-XX:GC=semispace -XX:InjectHeapFault=skip-barrier -version").run();
     run.exits(1)
         .complains("semispace cannot suffer the fault skip-barrier")
-        .complains("generational, concurrent, refcount");
+        .complains("generational, concurrent, refcount, stickyimmix");
 }

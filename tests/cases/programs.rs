@@ -57,6 +57,11 @@ macro_rules! heap_programs {
                 passes($class, &format!("-XX:GC=marksweep {VERIFIED} {} {}", $flags, $stress));
             }
 
+            #[test]
+            fn on_a_verified_sticky_immix_heap() {
+                passes($class, &format!("-XX:GC=stickyimmix -XX:+VerifyDuringGC {VERIFIED} {} {}", $flags, $stress));
+            }
+
             /// It is the semispace collector, on which an access that misses its barrier fails.
             #[test]
             fn interpreted_on_a_verified_poisoned_heap() {

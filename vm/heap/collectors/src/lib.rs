@@ -35,6 +35,7 @@ pub fn register_all(registry: &mut impl Registry) {
     registry.add::<Concurrent>();
     registry.add::<RefCount>();
     registry.add::<Immix>();
+    registry.add::<StickyImmix>();
     registry.add::<MarkSweep>();
     registry.add::<MarkCompact>();
     registry.add::<NoCollector>();
