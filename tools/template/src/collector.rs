@@ -100,9 +100,11 @@ unsafe impl Collector for TemplateCollector {
 
     fn collect(&mut self, pause: &mut Pause<'_>) {
         // Marking also clears the weak references whose targets it has not reached.
-        marker::mark::<Plain>(self.view(), &self.marks, Address::default(), pause);
+        // SAFETY: the heap is sound when a collection begins.
+        unsafe { marker::mark::<Plain>(self.view(), &self.marks, Address::default(), pause) };
         pause.unload_classes();
-        sliding::compact::<Plain>(&mut self.space, &self.marks, pause);
+        // SAFETY: the marker has just set the marks.
+        unsafe { sliding::compact::<Plain>(&mut self.space, &self.marks, pause) };
         // Under `-XX:+VerifyDuringGC`, the verifier looks at the heap here.
         pause.checkpoint(Point::AfterCompacting, || Some(self.view()));
         self.resize(pause.request.wanted);

@@ -136,9 +136,11 @@ unsafe impl Collector for Lifetimes {
     }
 
     fn collect(&mut self, pause: &mut Pause<'_>) {
-        marker::mark::<Plain>(self.view(), &self.marks, Address::default(), pause);
+        // SAFETY: the heap is sound when a collection begins.
+        unsafe { marker::mark::<Plain>(self.view(), &self.marks, Address::default(), pause) };
         pause.unload_classes();
-        sliding::compact::<Plain>(&mut self.space, &self.marks, pause);
+        // SAFETY: the marker has just set the marks.
+        unsafe { sliding::compact::<Plain>(&mut self.space, &self.marks, pause) };
         pause.checkpoint(Point::AfterCompacting, || Some(self.view()));
         pause.event.ages = pause.phase("age", |_| self.age_survivors());
     }

@@ -104,7 +104,8 @@ impl Concurrent {
             pause.phase("finish sweep", |_| self.heap.old.finish_sweep());
             self.allocated_before = self.heap.old.total_allocated();
             self.heap.old.allocate_black(true);
-            self.marker.start(pause);
+            // SAFETY: the scavenge has left the heap sound. A full collection aborts the marking before it moves or frees.
+            unsafe { self.marker.start(pause) };
         } else if finishes && !self.heap.promotion_failed {
             self.finish_marking(pause);
         }

@@ -26,8 +26,8 @@ use cortado_toolkit::trace::cards::{self, CardedNursery};
 use cortado_toolkit::trace::scavenger::{Destinations, Scavenger};
 use cortado_toolkit::trace::{self, marker};
 use cortado_toolkit::{
-    Bytes, ClassRoots, Collector, Definition, HeaderBits, HeapError, Info, Pause, Point, Scope, Settings, Space, Span,
-    Usage, fault,
+    Bytes, ClassRoots, Collector, Definition, HeaderBits, HeapError, Info, Pause, Point, Scope, Settings, Slot, Space,
+    Span, Usage, fault,
 };
 
 use self::sizing::LARGEST_YOUNG;
@@ -132,7 +132,8 @@ impl Generational {
         let marks = Arc::clone(self.old.marks());
         let into =
             Destinations { to: &mut self.young[self.to], age: AGE, tenuring_age, old: &mut self.old, stayers: &marks };
-        let mut scavenger = Scavenger::new(CardedNursery { from, cards: &self.cards }, into, pause);
+        // SAFETY: each phase of a collection leaves the heap sound.
+        let mut scavenger = unsafe { Scavenger::new(CardedNursery { from, cards: &self.cards }, into, pause) };
         let threads = pause.settings.gc_threads;
         if threads > 1 {
             let (slots, cpu) =
@@ -170,7 +171,8 @@ impl Generational {
     /// Frees every unreachable object of both generations where it stands, and unloads classes.
     fn mark_and_sweep(&mut self, pause: &mut Pause<'_>) {
         pause.phase("finish sweep", |_| self.old.finish_sweep());
-        let live = marker::mark::<Plain>(self.view(), self.old.marks(), self.old.extent().end, pause);
+        // SAFETY: each phase of a collection leaves the heap sound.
+        let live = unsafe { marker::mark::<Plain>(self.view(), self.old.marks(), self.old.extent().end, pause) };
         pause.phase("sweep", |pause| {
             for space in &mut self.young {
                 // SAFETY: the marker marks only objects.
@@ -208,16 +210,14 @@ impl Generational {
         // SAFETY: a young space that has just been swept holds only objects and fillers.
         let young = self.young.iter().flat_map(|space| unsafe { space.objects() });
         let objects = old.pools().starts.iter(old.pools().extent()).chain(young);
-        trace::update_references::<Plain>(
-            pause,
-            objects,
-            |object| old.new_address(&moves, object),
-            |slot, target| {
-                if cards.is_young(target) && cards.is_old(slot.address()) {
-                    cards.mark(slot.address());
-                }
-            },
-        );
+        let new_address = |object| old.new_address(&moves, object);
+        let remember = |slot: &Slot, target| {
+            if cards.is_young(target) && cards.is_old(slot.address()) {
+                cards.mark(slot.address());
+            }
+        };
+        // SAFETY: the old generation's bitmap has the start of each object, where it now is.
+        unsafe { trace::update_references::<Plain>(pause, objects, new_address, remember) };
         self.old.end_compaction();
     }
 

@@ -65,9 +65,11 @@ unsafe impl Collector for MarkCompact {
     }
 
     fn collect(&mut self, pause: &mut Pause<'_>) {
-        marker::mark::<Plain>(self.view(), &self.marks, Address::default(), pause);
+        // SAFETY: the heap is sound when a collection begins.
+        unsafe { marker::mark::<Plain>(self.view(), &self.marks, Address::default(), pause) };
         pause.unload_classes();
-        sliding::compact::<Plain>(&mut self.space, &self.marks, pause);
+        // SAFETY: the marker has just set the marks.
+        unsafe { sliding::compact::<Plain>(&mut self.space, &self.marks, pause) };
         pause.checkpoint(Point::AfterCompacting, || Some(self.view()));
         self.resize(pause.request.wanted);
     }

@@ -83,7 +83,8 @@ unsafe impl Collector for MarkSweep {
     }
 
     fn collect(&mut self, pause: &mut Pause<'_>) {
-        let live = marker::mark::<Plain>(self.view(), self.space.marks(), self.space.extent().end, pause);
+        // SAFETY: the heap is sound when a collection begins.
+        let live = unsafe { marker::mark::<Plain>(self.view(), self.space.marks(), self.space.extent().end, pause) };
         pause.phase("sweep", |pause| {
             self.space.begin_sweep(live);
             pause.event.cpu += self.space.finish_sweep_with(pause.settings.gc_threads);

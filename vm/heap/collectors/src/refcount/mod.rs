@@ -272,8 +272,10 @@ impl RefCount {
         self.count(pause);
         pause.phase("decrements", |_| while self.step() {});
         self.markings += 1;
-        let live =
-            marker::mark::<Plain>(HeapView::of(vec![&self.space]), self.space.marks(), self.space.extent().end, pause);
+        // SAFETY: counting frees only what is dead, so the heap is still sound.
+        let live = unsafe {
+            marker::mark::<Plain>(HeapView::of(vec![&self.space]), self.space.marks(), self.space.extent().end, pause)
+        };
         self.begin_sweep(live, pause);
         pause.phase("free", |_| while self.step() {});
         pause.phase("recount", |pause| self.recount(pause));
@@ -332,7 +334,8 @@ unsafe impl Collector for RefCount {
             self.markings += 1;
             self.frees.repair.watch(&self.tables);
             self.space.allocate_black(true);
-            self.marker.start(pause);
+            // SAFETY: the heap is sound, nothing moves, and `step` frees nothing during a marking.
+            unsafe { self.marker.start(pause) };
         }
     }
 

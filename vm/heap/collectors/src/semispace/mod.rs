@@ -96,7 +96,8 @@ impl<E: Encoding> Semispace<E> {
     }
 
     fn copy(&mut self, pause: &mut Pause<'_>) {
-        let mut cheney = Cheney::<E>::new(&self.current, &mut self.idle, pause);
+        // SAFETY: the heap is sound when a collection begins, and all objects are in the current half.
+        let mut cheney = unsafe { Cheney::<E>::new(&self.current, &mut self.idle, pause) };
         trace::trace_roots(&mut cheney, pause, ClassRoots::Permanent);
         trace::finish(&mut cheney, pause);
         pause.event.copied = self.idle.used().size();
@@ -106,9 +107,11 @@ impl<E: Encoding> Semispace<E> {
     }
 
     fn compact(&mut self, pause: &mut Pause<'_>) {
-        marker::mark::<E>(self.view(), &self.marks, Address::default(), pause);
+        // SAFETY: the heap is sound when a collection begins.
+        unsafe { marker::mark::<E>(self.view(), &self.marks, Address::default(), pause) };
         pause.unload_classes();
-        sliding::compact::<E>(&mut self.current, &self.marks, pause);
+        // SAFETY: the marker has just set the marks.
+        unsafe { sliding::compact::<E>(&mut self.current, &self.marks, pause) };
         pause.checkpoint(Point::AfterCompacting, || Some(self.view()));
     }
 }

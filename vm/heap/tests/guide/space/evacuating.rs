@@ -86,7 +86,8 @@ impl Source for Nursery<'_> {
 impl Evacuating {
     /// Frees all garbage where it lies, and returns the slots of the old objects that are left.
     pub fn mark_and_sweep(&mut self, pause: &mut Pause<'_>) -> Vec<&'static Slot> {
-        marker::mark::<Plain>(self.view(), &self.marks, Address::default(), pause);
+        // SAFETY: each phase of a collection leaves the heap sound.
+        unsafe { marker::mark::<Plain>(self.view(), &self.marks, Address::default(), pause) };
         pause.phase("sweep", |_| {
             for space in [&mut self.old, &mut self.from, &mut self.to] {
                 // SAFETY: the marker marks only objects.
@@ -112,7 +113,8 @@ impl Evacuating {
         let nursery = Nursery { from: self.from.span(), to: self.to.span(), remember };
         let into =
             Destinations { to: &mut self.to, age: AGE, tenuring_age: 1, old: &mut self.old, stayers: &self.marks };
-        let mut scavenger = Scavenger::new(nursery, into, pause);
+        // SAFETY: each phase of a collection leaves the heap sound.
+        let mut scavenger = unsafe { Scavenger::new(nursery, into, pause) };
         if pause.settings.gc_threads > 1 {
             scavenger.trace_in_parallel(slots, pause.settings.gc_threads, pause);
         } else {

@@ -25,7 +25,10 @@ pub struct Cheney<'a, E = Plain> {
 
 impl<'a, E: Encoding> Cheney<'a, E> {
     /// Prepares a trace. `to` must have room for all of `from`.
-    pub fn new<'p: 'a>(from: &BumpSpace, to: &'a mut BumpSpace, pause: &Pause<'p>) -> Self {
+    ///
+    /// # Safety
+    /// The heap is [sound](crate::trace#a-sound-heap), `from` holds all of its objects, and `E` is its encoding.
+    pub unsafe fn new<'p: 'a>(from: &BumpSpace, to: &'a mut BumpSpace, pause: &Pause<'p>) -> Self {
         assert!(from.occupied_size() <= to.free().size(), "to-space has room for all of from-space");
         let discovered = Discovered::new(pause.soft_policy);
         Self { from: from.extent(), scan: to.used().end, to, discovered, sites: pause.sites, encoding: PhantomData }

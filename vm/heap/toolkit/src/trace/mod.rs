@@ -1,8 +1,5 @@
 //! Tracing: the algorithms that find what is live, and the steps that they share.
 //!
-//! A tracer trusts the heap: every root and every slot of a live object is null or an object. That is the invariant
-//! that the verifier checks, and the reason behind each `unsafe` block here.
-//!
 //! | Module | Holds |
 //! |---|---|
 //! | [`cheney`] | copying from one bump-pointer space into another |
@@ -10,6 +7,13 @@
 //! | [`marker`], [`concurrent`] | marking, in a pause or beside the program |
 //! | [`sliding`] | compaction after a marking |
 //! | [`forwarding`], [`references`], [`stealing`] | parts for a [`Tracer`] of your own |
+//!
+//! # A sound heap
+//!
+//! In a sound heap, every root and every slot of a live object is null or refers to an object. That is the invariant that
+//! the verifier checks. The VM and the barrier keep it between pauses, so it holds when
+//! [`Collector::collect`](crate::Collector::collect) begins. A tracer relies on it, which is why it is `unsafe` to start
+//! one. Whoever starts it also promises to hand it no slots but those of the roots and of objects.
 
 #![expect(unsafe_code, reason = "the tracers read, copy and forward objects")]
 
@@ -97,7 +101,10 @@ pub fn finish<T: Tracer>(tracer: &mut T, pause: &mut Pause<'_>) {
 
 /// Redirects every root, and every slot of `objects`, to the new address of its target. The objects are given by the
 /// addresses that they have now, and `updated` sees each of their slots that is not null.
-pub fn update_references<E: Encoding>(
+///
+/// # Safety
+/// Each of `objects` is the start of an object, and `E` is the encoding of its slots.
+pub unsafe fn update_references<E: Encoding>(
     pause: &mut Pause<'_>,
     objects: impl Iterator<Item = Address>,
     new_address: impl Fn(ObjectRef) -> ObjectRef,

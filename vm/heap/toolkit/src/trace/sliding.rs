@@ -115,11 +115,17 @@ fn live_objects(marks: &Bitmap, within: Span) -> impl Iterator<Item = Span> {
 }
 
 /// Slides the marked objects towards the start of `space`, which holds all objects of its heap, and clears the marks.
-pub fn compact<E: Encoding>(space: &mut BumpSpace, marks: &Bitmap, pause: &mut Pause<'_>) {
+///
+/// # Safety
+/// `marks` has the result of a complete marking of this pause, and `E` is the heap's encoding.
+pub unsafe fn compact<E: Encoding>(space: &mut BumpSpace, marks: &Bitmap, pause: &mut Pause<'_>) {
     let extent = space.extent();
     let plan = pause.phase("plan", |_| Plan::new(extent, marks, space.pinned()));
     pause.phase("update", |pause| {
-        super::update_references::<E>(pause, marks.iter(extent), |object| plan.new_address(object), |_, _| ());
+        // SAFETY: the caller vouches that the marks are those of objects, and none has moved yet.
+        unsafe {
+            super::update_references::<E>(pause, marks.iter(extent), |object| plan.new_address(object), |_, _| ())
+        };
     });
     let runs = pause.phase("slide", |pause| plan.slide(pause));
     pause.phase("free", |_| {

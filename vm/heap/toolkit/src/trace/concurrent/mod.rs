@@ -86,7 +86,11 @@ impl<V: SlotVisitor> ConcurrentMarker<V> {
     }
 
     /// Takes the snapshot. No mark is set, and every reachable object is in the old space or is pinned.
-    pub fn start(&mut self, pause: &mut Pause<'_>) {
+    ///
+    /// # Safety
+    /// The heap is [sound](crate::trace#a-sound-heap), and no object of the old space moves or is freed
+    /// until the marking has finished or is aborted.
+    pub unsafe fn start(&mut self, pause: &mut Pause<'_>) {
         pause.event.stage = Some(Stage::ConcurrentStart);
         self.queue.activate();
         let marking = &mut *self.thread.suspend();

@@ -149,7 +149,10 @@ impl<'a, E: Encoding> Marker<'a, E> {
 
 /// Marks all that is reachable in the spaces of `heap`, of whatever kind, and decides the references. No mark is set
 /// before. Returns the size of the marked objects below `old_end`.
-pub fn mark<E: Encoding>(heap: HeapView<'_>, marks: &Bitmap, old_end: Address, pause: &mut Pause<'_>) -> Bytes {
+///
+/// # Safety
+/// The heap is [sound](crate::trace#a-sound-heap), `marks` covers it, and `E` is its encoding.
+pub unsafe fn mark<E: Encoding>(heap: HeapView<'_>, marks: &Bitmap, old_end: Address, pause: &mut Pause<'_>) -> Bytes {
     let mut marker = Marker::<E>::new(heap, marks, old_end, pause);
     super::trace_roots(&mut marker, pause, ClassRoots::Permanent);
     super::finish(&mut marker, pause);

@@ -60,7 +60,10 @@ pub struct Scavenger<'a, From, To, Old> {
 
 impl<'a, From: Source, To: Destination, Old: Destination> Scavenger<'a, From, To, Old> {
     /// Prepares a scavenge, and leaves the pinned objects in place.
-    pub fn new<'p: 'a>(from: From, into: Destinations<'a, To, Old>, pause: &Pause<'p>) -> Self {
+    ///
+    /// # Safety
+    /// The heap is [sound](crate::trace#a-sound-heap), and its slots have the plain encoding.
+    pub unsafe fn new<'p: 'a>(from: From, into: Destinations<'a, To, Old>, pause: &Pause<'p>) -> Self {
         let mut scavenger = Self {
             from,
             scan: into.to.end_of_copies().unwrap_or_default(),
