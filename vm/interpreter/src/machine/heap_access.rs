@@ -1,11 +1,15 @@
 //! The ways in which a handler can reach the heap: with a barrier inlined, with none, or through the mutator.
 
 use std::marker::PhantomData;
+use std::sync::atomic::Ordering::{Release, SeqCst};
+use std::sync::atomic::fence;
 
 use cortado_heap::toolkit::Barrier;
-use cortado_heap::toolkit::barrier::Access;
+use cortado_heap::toolkit::barrier::{Access, Encoding, Immediate, Store};
+use cortado_runtime::{Frame, JavaThread};
 
-use super::{Machine, Object, Place, SlowPath};
+use super::dry_run::DryRun;
+use super::{Exit, Machine, Object, Place, SlowPath};
 
 /// How many barriers may run between two returns to the driver. See [`HeapAccess::begin`].
 const BARRIERS_BETWEEN_RETURNS: u32 = 128;
@@ -37,8 +41,49 @@ pub(crate) trait HeapAccess {
 
     fn store(m: Machine<'_>, holder: Object, place: Place, value: Option<Object>);
 
+    /// As [`Self::store`], but it may do nothing and return false where the barrier would take a rare path.
+    #[inline(always)]
+    fn try_store(m: Machine<'_>, holder: Object, place: Place, value: Option<Object>) -> bool {
+        Self::store(m, holder, place, value);
+        true
+    }
+
     /// `object` has just got its class and its length.
     fn after_allocation(m: Machine<'_>, object: Object);
+}
+
+impl Machine<'_> {
+    /// Stores the reference in slot `a` into a slot of `holder`, and goes on.
+    #[inline(always)]
+    pub(crate) fn store_reference<A: HeapAccess, const VOLATILE: bool>(self, holder: Object, place: Place) -> Exit {
+        if !A::try_store(self, holder, place, self.object(self.a())) {
+            std::hint::cold_path();
+            return store_out_of_line::<A, VOLATILE>(self.ip, self.slots, self.frame, self.thread, holder, place);
+        }
+        if VOLATILE {
+            fence(SeqCst);
+        }
+        self.next()
+    }
+}
+
+/// The rest of [`Machine::store_reference`]. It takes the machine apart, so that all arguments travel in registers and a
+/// handler can jump here.
+#[inline(never)]
+fn store_out_of_line<A: HeapAccess, const VOLATILE: bool>(
+    ip: u32,
+    slots: *mut u32,
+    frame: *mut Frame,
+    thread: &JavaThread,
+    holder: Object,
+    place: Place,
+) -> Exit {
+    let m = Machine { ip, slots, frame, thread };
+    A::store(m, holder, place, m.object(m.a()));
+    if VOLATILE {
+        fence(SeqCst);
+    }
+    m.next()
 }
 
 /// For the accesses that the heap's barrier has no hook for.
@@ -95,6 +140,28 @@ impl<B: Barrier> HeapAccess for Inlined<B> {
     fn store(m: Machine<'_>, holder: Object, place: Place, value: Option<Object>) {
         // SAFETY: by the module's invariant, the place is a slot of the holder, and both objects are live.
         unsafe { Self::access(m).store(holder.0, place.slot(), value.map(|value| value.0)) }
+    }
+
+    /// It has the steps of [`Access::store`], with a dry run in place of the hook before the store.
+    #[inline(always)]
+    fn try_store(m: Machine<'_>, holder: Object, place: Place, value: Option<Object>) -> bool {
+        let Access { barrier, thread } = Self::access(m);
+        let store = Store {
+            holder: holder.0.address().get() as u64,
+            slot: place.0 as u64,
+            value: Object::bits_of(value).into(),
+        };
+        let mut dry_run = DryRun::new(thread);
+        // SAFETY: by the module's invariant, the place is a slot of the holder, and both objects are live.
+        unsafe { barrier.before_store(&mut dry_run, store) };
+        if dry_run.has_skipped {
+            return false;
+        }
+        let ops = &mut Immediate(thread);
+        place.slot().atomic().store(B::Encoding::encode(ops, store.value) as u32, Release);
+        // SAFETY: as for the hook before.
+        unsafe { barrier.after_store(ops, store) };
+        true
     }
 
     #[inline(always)]

@@ -10,6 +10,7 @@
 
 #![expect(unsafe_code, reason = "frames and instructions are raw memory")]
 
+mod dry_run;
 mod frames;
 mod heap_access;
 mod instruction;

@@ -115,12 +115,10 @@ pub(crate) fn store_reference<A: HeapAccess, const CONSTANT: bool, const EXTRA_W
         let Some((array, place)) = element::<CONSTANT, EXTRA_WORD, u32>(m) else {
             return m.leave(no_element::<CONSTANT>);
         };
-        let value = m.object(m.a());
-        if !accepts(array, value) {
+        if !accepts(array, m.object(m.a())) {
             return m.leave(failed_store);
         }
-        A::store(m, array, place, value);
-        m.next()
+        m.store_reference::<A, false>(array, place)
     })
 }
 

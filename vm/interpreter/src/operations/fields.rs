@@ -150,11 +150,7 @@ pub(crate) fn read_referent<A: HeapAccess>() -> Handler {
 pub(crate) fn write_reference<A: HeapAccess, const VOLATILE: bool>() -> Handler {
     heap_handler!(A, |m| {
         let Some(holder) = m.object(m.b()) else { return m.leave(null_pointer) };
-        A::store(m, holder, holder.field(m.immediate()), m.object(m.a()));
-        if VOLATILE {
-            fence(SeqCst);
-        }
-        m.next()
+        m.store_reference::<A, VOLATILE>(holder, holder.field(m.immediate()))
     })
 }
 
