@@ -101,6 +101,14 @@ fn pinned_arrays_hold_up_no_collection_and_stay_valid() {
     }
 }
 
+#[test]
+fn every_collector_has_a_pool_that_takes_a_usage_threshold() {
+    for collector in reclaiming_collectors() {
+        let line = format!("-XX:GC={collector} support.Run threads.Management oneHeapPoolTakesAUsageThreshold");
+        Scratch::create().program(&line).run().succeeds().mentions("all passed\n");
+    }
+}
+
 fn policy_holds(flags: &str, case: &str) {
     for collector in reclaiming_collectors() {
         let line = format!("-XX:GC={collector} -Xmx32m {flags} support.Run memory.Policies {case}");

@@ -49,13 +49,15 @@ impl Beans {
     }
 }
 
-/// As in HotSpot, the young pools have no usage threshold: they fill up and are emptied all the time.
+/// As in HotSpot, the young pools have no usage threshold: they fill up and are emptied all the time. The heap's
+/// last pool is its old one, even if it is the only one.
 fn new_pools(cx: &mut Context) -> Result<Vec<Value>> {
     let create = ManagementFactory::load(cx)?.new_pool;
     let names: Vec<_> = cx.vm.heap.pools().iter().map(|pool| pool.name).chain(["Metaspace"]).collect();
     let new_pool = |(index, name): (usize, &&str)| {
-        let (is_heap, is_young) =
-            (collects(Scope::Full, index, names.len()), collects(Scope::Young, index, names.len()));
+        let metaspace = names.len() - 1;
+        let is_heap = index < metaspace;
+        let is_young = index + 1 < metaspace;
         let [usage_threshold, collection_threshold] = [is_young, !is_heap].map(|lacks| Value::Long(-i64::from(lacks)));
         let name = strings::from_str(cx, name)?;
         cx.call(create, &[name.into(), is_heap.into(), usage_threshold, collection_threshold])

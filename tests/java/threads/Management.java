@@ -102,6 +102,10 @@ public class Management {
         eventually(() -> types.size() == 3);
     }
 
+    public static void oneHeapPoolTakesAUsageThreshold() {
+        equal(1L, getMemoryPoolMXBeans().stream().filter(pool -> pool.getType() == MemoryType.HEAP && pool.isUsageThresholdSupported()).count());
+    }
+
     public static void lastCollectionShowsWhatItFreed() {
         that(new byte[4 << 20].length > 0);
         System.gc();

@@ -86,7 +86,8 @@ pub unsafe trait Collector: Any + Send {
         self.spaces_mut().into_iter().find_map(|space| space.inject_fault(fault, victims))
     }
 
-    /// The memory pools of `java.lang.management`. Their used and committed sizes add up to the heap's.
+    /// The memory pools of `java.lang.management`. Their used and committed sizes add up to the heap's. Those of a
+    /// young generation come first, and the last is the one whose use a program can watch with a threshold.
     fn pools(&self) -> Vec<(&'static str, Usage)>;
 
     /// The name under which `java.lang.management` counts each kind of collection.
