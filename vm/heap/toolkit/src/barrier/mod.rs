@@ -131,7 +131,7 @@ pub unsafe trait Barrier: Send + Sync + 'static {
     unsafe fn after_weak_load<O: Operations>(&self, _ops: &mut O, _value: O::Word) {}
 
     /// `None` while [`Self::after_weak_load`] has nothing to do, so that it can be left out. Compiled code hands it its
-    /// constants once for each new number. It is asked after each pause.
+    /// constants once for each new number, and the numbers start at 1. It is asked after each pause.
     fn weak_load_epoch(&self) -> Option<u32> {
         Some(1)
     }

@@ -134,7 +134,8 @@ impl BumpSpace {
     /// Room for one object, or `None` if the capacity is used up. The memory is not zeroed.
     #[inline]
     pub fn allocate(&mut self, size: Bytes) -> Option<Address> {
-        if size > self.limit - self.top && !self.step_over_islands(size) {
+        // A full to-space is asked once for each promoted object, and should not make a call to say no.
+        if size > self.limit - self.top && (self.islands.is_empty() || !self.step_over_islands(size)) {
             return None;
         }
         let start = self.top;
