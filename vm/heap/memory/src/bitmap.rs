@@ -18,6 +18,8 @@ pub const WORD_COVERS: Bytes = Bytes::new(WORD_BITS * OBJECT_ALIGNMENT.get());
 pub struct Bitmap<const GRAIN: usize = { OBJECT_ALIGNMENT.get() }> {
     base: Address,
     table: SideTable,
+    /// The length of the table in words, against which every access is checked.
+    length: usize,
 }
 
 impl<const GRAIN: usize> Bitmap<GRAIN> {
@@ -25,14 +27,15 @@ impl<const GRAIN: usize> Bitmap<GRAIN> {
 
     /// A bitmap for all of `covered`, with every bit clear.
     pub fn new(covered: &Reservation) -> Result<Self, HeapError> {
-        Ok(Self { base: covered.span().start, table: SideTable::new(covered, 8 * GRAIN)? })
+        let table = SideTable::new(covered, 8 * GRAIN)?;
+        let length = table.span().size().get() / size_of::<AtomicU64>();
+        Ok(Self { base: covered.span().start, table, length })
     }
 
     #[inline]
     fn words(&self) -> &[AtomicU64] {
-        let table = self.table.span();
         // SAFETY: the table is readable, aligned, and this bitmap's own. Bits are set only for committed memory.
-        unsafe { std::slice::from_raw_parts(table.start.as_ptr(), table.size().get() / 8) }
+        unsafe { std::slice::from_raw_parts(self.table.span().start.as_ptr(), self.length) }
     }
 
     /// Where the byte for address zero would be. A barrier adds an address's bit index to it, and so saves a

@@ -1,6 +1,7 @@
 //! Writes each pause, stall and safepoint to both the log and the event file, so that the two always agree.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
 
 use cortado_log::Log;
@@ -17,6 +18,8 @@ pub(crate) struct Recorder {
     log: Arc<Log>,
     file: Option<EventFile>,
     /// Held while an event is written, so that the exit cannot come between its two lines.
+    /// Every refill of a buffer asks, so the answer is kept. A program can turn the log on, which shows after the next pause.
+    wants_stalls: AtomicBool,
     state: Mutex<State>,
 }
 
@@ -36,7 +39,8 @@ impl Recorder {
             Some(path) => Some(EventFile::create(path, collector, options, log.uptime())?),
             None => None,
         };
-        Ok(Self { log, file, state: Mutex::default() })
+        let wants_stalls = AtomicBool::new(file.is_some() || log::wants_stalls(&log));
+        Ok(Self { log, file, wants_stalls, state: Mutex::default() })
     }
 
     /// Whether anything takes the figures of a pause that cost time to gather.
@@ -45,7 +49,7 @@ impl Recorder {
     }
 
     pub(crate) fn wants_stalls(&self) -> bool {
-        self.file.is_some() || log::wants_stalls(&self.log)
+        self.wants_stalls.load(Relaxed)
     }
 
     pub(crate) fn wants_safepoints(&self) -> bool {
@@ -58,6 +62,7 @@ impl Recorder {
         if state.has_exited {
             return;
         }
+        self.wants_stalls.store(self.file.is_some() || log::wants_stalls(&self.log), Relaxed);
         log::pause(&self.log, event, before, after);
         if self.file.is_some() {
             state.unwritten_pauses.push(event.clone());

@@ -100,6 +100,7 @@ pub(crate) struct State {
 }
 
 impl State {
+    #[inline]
     fn allocate(&mut self, need: Need) -> Option<Allocation> {
         let allowance = self.stress_allowance.unwrap_or(Bytes::new(usize::MAX));
         if allowance == Bytes::ZERO {

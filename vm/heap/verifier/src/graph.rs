@@ -209,14 +209,14 @@ impl Comparison<'_, '_> {
     }
 
     fn pair_root(&mut self, slot: Address, before: ObjectRef, after: ObjectRef) {
-        if let Err(problem) = self.pair(Some(before), Some(after)) {
+        if let Err(problem) = self.pair(self.codec, Some(before), Some(after)) {
             self.report(problem, Place::Root(slot), Some(before), Some(after));
         }
     }
 
     /// Takes it that `before` and `after` are one object, and compares the two if they have not been paired yet.
     #[inline(always)]
-    fn pair(&mut self, before: Option<ObjectRef>, after: Option<ObjectRef>) -> Result<(), &'static str> {
+    fn pair(&mut self, codec: Codec, before: Option<ObjectRef>, after: Option<ObjectRef>) -> Result<(), &'static str> {
         let (Some(before), Some(after)) = (before, after) else {
             return Err("a reference has become null, or is null no more");
         };
@@ -254,13 +254,19 @@ impl Comparison<'_, '_> {
             );
         }
         // SAFETY: `after` is intact, and its original has the same class and length.
-        unsafe { self.compare_bodies(original, after) };
+        unsafe { self.compare_bodies(codec, original, after) };
         original.set(CLASS_WORD, after.bits());
         original.set(STATUS_WORD, status::FORWARDED);
         Ok(())
     }
 
+    #[inline(never)]
     fn drain(&mut self) {
+        if self.codec.is_plain() { self.drain_with(Codec::PLAIN) } else { self.drain_with(self.codec) }
+    }
+
+    #[inline(always)]
+    fn drain_with(&mut self, codec: Codec) {
         let mut arriving = PrefetchQueue::new();
         let copy = self.copy;
         // The queue prefetches the object as it is now, and this prefetches its original.
@@ -269,7 +275,7 @@ impl Comparison<'_, '_> {
             edge.after.map_or(Address::default(), ObjectRef::address)
         };
         while let Some(edge) = arriving.refill_and_pop(|| self.pending.pop(), address_of) {
-            if let Err(problem) = self.pair(edge.before, edge.after) {
+            if let Err(problem) = self.pair(codec, edge.before, edge.after) {
                 self.report(problem, edge.place(), edge.before, edge.after);
             }
         }
@@ -280,18 +286,18 @@ impl Comparison<'_, '_> {
     /// # Safety
     /// `object` is an object, and `original` has its class and size.
     #[inline(always)]
-    unsafe fn compare_bodies(&mut self, original: Original, object: ObjectRef) {
+    unsafe fn compare_bodies(&mut self, codec: Codec, original: Original, object: ObjectRef) {
         // SAFETY: the descriptor tells where the slots are, and both bodies have `words` words.
         unsafe {
             if let Shape::Reference { strength, referent, next } = object.descriptor().shape() {
-                self.referents.push(original.exchange(self.codec, object, object.slot(referent)));
+                self.referents.push(original.exchange(codec, object, object.slot(referent)));
                 // A final reference that the collection has made inactive points to itself.
                 if strength == Strength::Final
                     && original.get(next as usize) == 0
-                    && self.codec.read(object.slot(next)) == Some(object)
+                    && codec.read(object.slot(next)) == Some(object)
                 {
                     let itself = Slot::null();
-                    self.codec.write(&itself, Some(self.copy.reference_to(original)));
+                    codec.write(&itself, Some(self.copy.reference_to(original)));
                     original.set(next as usize, itself.atomic().load(Relaxed));
                 }
             }
@@ -301,7 +307,7 @@ impl Comparison<'_, '_> {
             }
             let words = object.size().get() / 8;
             for slot in object.strong_slots() {
-                let edge = original.exchange(self.codec, object, slot);
+                let edge = original.exchange(codec, object, slot);
                 if edge.before.or(edge.after).is_some() {
                     self.pending.push(edge);
                 }

@@ -25,7 +25,6 @@ struct PendingTypeCheck {
 struct Pass<'a, 'o> {
     vm: &'a dyn Inspector,
     heap: &'a HeapView<'a>,
-    codec: Codec,
     /// `None` unless it is checked.
     remembered_set: Option<&'a dyn RememberedSet>,
     intact: &'a ObjectSet,
@@ -43,16 +42,7 @@ pub(crate) fn check(
 ) {
     let options = findings.options;
     let remembered_set = subject.remembered_set.filter(|set| options.selects(set.check_name()));
-    let mut pass = Pass {
-        vm: subject.vm,
-        heap: subject.heap,
-        codec: subject.codec,
-        remembered_set,
-        intact,
-        damaged,
-        classes,
-        findings,
-    };
+    let mut pass = Pass { vm: subject.vm, heap: subject.heap, remembered_set, intact, damaged, classes, findings };
     if options.selects(check::ROOTS) {
         for slot in subject.roots.slots().chain(subject.weak_roots.slots()) {
             if let Some(target) = slot.get()
@@ -63,7 +53,7 @@ pub(crate) fn check(
         }
     }
     if options.selects(check::REFERENCES) || options.selects(check::TYPES) || remembered_set.is_some() {
-        pass.check_objects(subject.point.has_settled_references());
+        pass.check_objects(subject.codec, subject.point.has_settled_references());
     }
 }
 
@@ -100,7 +90,16 @@ impl Pass<'_, '_> {
     }
 
     #[inline(never)]
-    fn check_objects(&mut self, with_referents: bool) {
+    fn check_objects(&mut self, codec: Codec, with_referents: bool) {
+        if codec.is_plain() {
+            self.check_objects_with(Codec::PLAIN, with_referents);
+        } else {
+            self.check_objects_with(codec, with_referents);
+        }
+    }
+
+    #[inline(always)]
+    fn check_objects_with(&mut self, codec: Codec, with_referents: bool) {
         let scope = self.remembered_set.and_then(|set| set.scope());
         let check_types = self.findings.options.selects(check::TYPES);
         let mut arriving = PrefetchQueue::new();
@@ -119,7 +118,7 @@ impl Pass<'_, '_> {
                 // SAFETY: as above.
                 let referent = unsafe { holder.referent() };
                 for slot in slots {
-                    if let Some(typed) = self.check_slot(holder, slot, remembered_targets)
+                    if let Some(typed) = self.check_slot(codec, holder, slot, remembered_targets)
                         && check_types
                         && let Some(arrived) = arriving.push(typed, typed.target.address())
                     {
@@ -127,7 +126,7 @@ impl Pass<'_, '_> {
                     }
                 }
                 if with_referents && let Some(slot) = referent {
-                    self.check_slot(holder, slot, remembered_targets);
+                    self.check_slot(codec, holder, slot, remembered_targets);
                 }
             }
         }
@@ -141,11 +140,12 @@ impl Pass<'_, '_> {
     #[inline(always)]
     fn check_slot(
         &mut self,
+        codec: Codec,
         holder: ObjectRef,
         slot: &'static Slot,
         remembered_targets: Span,
     ) -> Option<PendingTypeCheck> {
-        let target = self.codec.read(slot)?;
+        let target = codec.read(slot)?;
         if !self.is_surely_live(target) {
             self.diagnose(check::REFERENCES, field(holder, slot), target);
             return None;

@@ -131,7 +131,7 @@ impl Generational {
         let old_before = self.old.total_allocated();
         let marks = Arc::clone(self.old.marks());
         let into =
-            Destinations { to: &mut self.young[self.to], age: AGE, tenuring_age, old: &mut self.old, stayers: &marks };
+            Destinations { to: &mut self.young[self.to], age: AGE, tenuring_age, old: &mut self.old, unmoved: &marks };
         // SAFETY: each phase of a collection leaves the heap sound.
         let mut scavenger = unsafe { Scavenger::new(CardedNursery { from, cards: &self.cards }, into, pause) };
         let threads = pause.settings.gc_threads;

@@ -112,7 +112,7 @@ impl Evacuating {
         slots.extend(unsafe { self.to.slots() });
         let nursery = Nursery { from: self.from.span(), to: self.to.span(), remember };
         let into =
-            Destinations { to: &mut self.to, age: AGE, tenuring_age: 1, old: &mut self.old, stayers: &self.marks };
+            Destinations { to: &mut self.to, age: AGE, tenuring_age: 1, old: &mut self.old, unmoved: &self.marks };
         // SAFETY: each phase of a collection leaves the heap sound.
         let mut scavenger = unsafe { Scavenger::new(nursery, into, pause) };
         if pause.settings.gc_threads > 1 {

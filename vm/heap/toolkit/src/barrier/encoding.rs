@@ -62,6 +62,15 @@ impl Codec {
         Self(if E::IS_PLAIN { None } else { Some(Functions { read: E::read, write: E::write }) })
     }
 
+    /// The codec of the [`Plain`] encoding.
+    pub const PLAIN: Self = Self(None);
+
+    /// Whether it is [`Self::PLAIN`]. A hot loop asks once, and is compiled a second time with that constant.
+    #[inline]
+    pub fn is_plain(self) -> bool {
+        self.0.is_none()
+    }
+
     /// As [`Encoding::read`].
     #[inline(always)]
     pub fn read(self, slot: &Slot) -> Option<ObjectRef> {

@@ -35,7 +35,7 @@ pub struct Destinations<'a, To, Old> {
     pub old: &'a mut Old,
     /// Takes a mark for each survivor that stays in from-space, because it is pinned or its promotion has failed. The
     /// collector clears those marks after the scavenge.
-    pub stayers: &'a Bitmap,
+    pub unmoved: &'a Bitmap,
 }
 
 /// One scavenge.
@@ -139,13 +139,13 @@ impl<'a, From: Source, To: Destination, Old: Destination> Scavenger<'a, From, To
     #[cold]
     fn leave_in_place(&mut self, object: ObjectRef) {
         self.has_unmoved = true;
-        self.into.stayers.set(object.address());
+        self.into.unmoved.set(object.address());
         self.unscanned.push(object);
     }
 
     #[inline(always)]
     fn stays(&self, object: ObjectRef) -> bool {
-        self.has_unmoved && self.into.stayers.get(object.address())
+        self.has_unmoved && self.into.unmoved.get(object.address())
     }
 
     /// Forwards a slot in an object. If the target is still young, the remembered set may need the slot.

@@ -150,7 +150,7 @@ impl<From: Source, To: Destination, Old: Destination> Scavenger<'_, From, To, Ol
             age: self.into.age,
             tenuring_age: self.into.tenuring_age,
             sites: self.sites,
-            unmoved: self.into.stayers,
+            unmoved: self.into.unmoved,
             has_unmoved: AtomicBool::new(self.has_unmoved),
             promotion_failed: AtomicBool::new(false),
             to: Mutex::new(&mut *self.into.to),
