@@ -7,11 +7,13 @@ use crate::{Bytes, Settings};
 const LEAST_HEADROOM: Bytes = Bytes::megabytes(16);
 
 /// A sizing policy: a space may grow in proportion to its live data, by `-XX:MinHeapFreeRatio`, before it is collected
-/// again. It never gets more than three fifths of the memory that is free.
+/// again. By default it never gets more than three fifths of the memory that is free.
 pub struct Headroom {
     max: Bytes,
     initial: Bytes,
     free_percent: usize,
+    /// The largest share of the free memory that the headroom may be, in fifths.
+    fifths_of_free: usize,
     /// What `-XX:InitiatingHeapOccupancyPercent` asks for.
     fixed: Option<Bytes>,
 }
@@ -24,8 +26,14 @@ impl Headroom {
             max,
             initial: settings.initial_heap,
             free_percent: settings.min_heap_free_ratio as usize,
+            fifths_of_free: 3,
             fixed: settings.initiating_occupancy.map(|percent| max * percent as usize / 100),
         }
+    }
+
+    /// The same policy for a collector that needs no free memory to work in. In a nearly full heap it collects less often.
+    pub fn up_to_all_free_memory(self) -> Self {
+        Self { fifths_of_free: 5, ..self }
     }
 
     /// The occupancy that starts the next collection. `wanted` is about to be allocated, and `elsewhere` is the part of
@@ -40,7 +48,7 @@ impl Headroom {
             return fixed;
         }
         let headroom = (live * self.free_percent / (100 - self.free_percent)).max(LEAST_HEADROOM);
-        let grown = live + headroom.min(self.max.saturating_sub(live) * 3 / 5);
+        let grown = live + headroom.min(self.max.saturating_sub(live) * self.fifths_of_free / 5);
         grown.max(self.initial.saturating_sub(elsewhere))
     }
 }

@@ -57,7 +57,9 @@ impl Definition for Immix {
 
     fn new(settings: &Settings) -> Result<Self, HeapError> {
         let heap = ImmixHeap::new(settings, Preference::RecycledBlocks, None)?;
-        let mut collector = Self { heap, headroom: Headroom::new(settings), threshold: Bytes::ZERO };
+        // The heap keeps its own room for evacuation.
+        let headroom = Headroom::new(settings).up_to_all_free_memory();
+        let mut collector = Self { heap, headroom, threshold: Bytes::ZERO };
         collector.resize(Bytes::ZERO);
         Ok(collector)
     }
