@@ -5,10 +5,12 @@
 //! ends. The usual recovery from the overflow of a mark stack rescans the whole heap, which can take quadratic time.
 
 mod parallel;
+mod work_list;
 
-use std::collections::{BTreeSet, VecDeque};
+use std::collections::BTreeSet;
 use std::marker::PhantomData;
 
+use self::work_list::WorkList;
 use super::Tracer;
 use super::references::Discovered;
 use crate::barrier::Encoding;
@@ -29,7 +31,7 @@ const LEAST_STACK_FOR_PREFETCHING: usize = 1 << 16;
 struct Marker<'a, E> {
     heap: HeapView<'a>,
     marks: &'a Bitmap,
-    stack: VecDeque<ObjectRef>,
+    stack: WorkList,
     capacity: usize,
     order: MarkOrder,
     threads: usize,
@@ -55,7 +57,7 @@ impl<'a, E: Encoding> Marker<'a, E> {
             encoding: PhantomData,
             heap,
             marks,
-            stack: VecDeque::new(),
+            stack: WorkList::default(),
             capacity: settings.mark_stack_size,
             order: settings.mark_order,
             threads: if is_experiment { 1 } else { settings.gc_threads },
@@ -74,7 +76,7 @@ impl<'a, E: Encoding> Marker<'a, E> {
         }
         // One comparison serves both for the stack's bound and for the record of its greatest depth.
         if self.stack.len() < self.stack_use.depth {
-            self.stack.push_back(object);
+            self.stack.push(object);
         } else {
             self.push_deeper(object);
         }
@@ -83,7 +85,7 @@ impl<'a, E: Encoding> Marker<'a, E> {
     #[cold]
     fn push_deeper(&mut self, object: ObjectRef) {
         if self.stack.len() < self.capacity {
-            self.stack.push_back(object);
+            self.stack.push(object);
             self.stack_use.depth = self.stack.len();
         } else {
             self.overflowed.insert(Address::new(object.address().get() / CHUNK.get() * CHUNK.get()));
@@ -103,8 +105,8 @@ impl<'a, E: Encoding> Marker<'a, E> {
     #[inline(always)]
     fn pop(&mut self) -> Option<ObjectRef> {
         match self.order {
-            MarkOrder::DepthFirst => self.stack.pop_back(),
-            MarkOrder::BreadthFirst => self.stack.pop_front(),
+            MarkOrder::DepthFirst => self.stack.pop_newest(),
+            MarkOrder::BreadthFirst => self.stack.pop_oldest(),
         }
     }
 

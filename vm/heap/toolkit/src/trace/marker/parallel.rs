@@ -61,7 +61,7 @@ impl<E: Encoding> Marker<'_, E> {
             encoding: self.encoding,
         };
         let mut workers: Vec<_> = (0..self.threads).map(worker).collect();
-        self.workers_cpu += stealing::drain(&mut workers, self.stack.drain(..).collect());
+        self.workers_cpu += stealing::drain(&mut workers, self.stack.take_all().collect());
         for worker in workers {
             self.old_bytes += worker.old_bytes;
             self.discovered.absorb(worker.discovered);
