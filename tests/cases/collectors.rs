@@ -109,6 +109,12 @@ fn every_collector_has_a_pool_that_takes_a_usage_threshold() {
     }
 }
 
+#[test]
+fn the_poisoned_heap_has_pools_of_both_kinds() {
+    let line = "-XX:GC=poisoned support.Run threads.Management somePoolTakesNoUsageThreshold";
+    Scratch::create().program(line).run().succeeds().mentions("all passed\n");
+}
+
 fn policy_holds(flags: &str, case: &str) {
     for collector in reclaiming_collectors() {
         let line = format!("-XX:GC={collector} -Xmx32m {flags} support.Run memory.Policies {case}");

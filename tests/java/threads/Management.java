@@ -106,6 +106,10 @@ public class Management {
         equal(1L, getMemoryPoolMXBeans().stream().filter(pool -> pool.getType() == MemoryType.HEAP && pool.isUsageThresholdSupported()).count());
     }
 
+    public static void somePoolTakesNoUsageThreshold() {
+        that(getMemoryPoolMXBeans().stream().anyMatch(pool -> !pool.isUsageThresholdSupported()));
+    }
+
     public static void lastCollectionShowsWhatItFreed() {
         that(new byte[4 << 20].length > 0);
         System.gc();

@@ -131,8 +131,13 @@ unsafe impl Collector for Poisoned {
         Some(format!("the extra header word of {}", victims.describe(object)))
     }
 
+    /// The idle half is a pool too, so that a program meets pools with and without a usage threshold, as it does under the
+    /// default collector. It holds no object, and like a generational heap's to-space it adds nothing to the heap's size.
     fn pools(&self) -> Vec<(&'static str, Usage)> {
-        self.semispace.pools()
+        let mut pools = self.semispace.pools();
+        let max = self.semispace.current().reserved().size();
+        pools.insert(0, ("Copy Reserve", Usage { used: Bytes::ZERO, committed: Bytes::ZERO, max }));
+        pools
     }
 
     fn kinds(&self) -> &'static [(Scope, &'static str)] {
