@@ -11,12 +11,16 @@ use crate::pause::Pause;
 use crate::space::bump::BumpSpace;
 use crate::{Address, OBJECT_ALIGNMENT, ObjectRef, Space, Span};
 
+/// The table is allocated in pieces for this many blocks. A compaction often runs when the system is short of memory,
+/// and one large vector would need room for two copies of itself as it grows.
+const BLOCKS_IN_PIECE: usize = 1024;
+
 /// Where each live object goes.
 struct Plan<'a> {
     extent: Span,
     marks: &'a Bitmap,
     pinned: &'a [ObjectRef],
-    blocks: Vec<BlockPlan>,
+    pieces: Vec<Box<[BlockPlan; BLOCKS_IN_PIECE]>>,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -30,18 +34,30 @@ struct BlockPlan {
 
 impl<'a> Plan<'a> {
     fn new(extent: Span, marks: &'a Bitmap, pinned: &'a [ObjectRef]) -> Self {
-        let mut plan = Self { extent, marks, pinned, blocks: Vec::new() };
+        let mut plan = Self { extent, marks, pinned, pieces: Vec::new() };
         let mut next = extent.start;
         for object in live_objects(marks, extent) {
             let index = plan.block_of(object.start);
             let destination = plan.destination(object, next);
-            plan.blocks.resize(index + 1, BlockPlan { offset: next, ..BlockPlan::default() });
+            while plan.pieces.len() <= index / BLOCKS_IN_PIECE {
+                plan.pieces.push(Box::new([BlockPlan::default(); BLOCKS_IN_PIECE]));
+            }
+            let block = &mut plan.pieces[index / BLOCKS_IN_PIECE][index % BLOCKS_IN_PIECE];
+            let is_first_in_block = block.live_words == 0;
+            if is_first_in_block {
+                block.offset = next;
+            }
             let words = object.size().min(WORD_COVERS).get() / OBJECT_ALIGNMENT.get();
-            plan.blocks[index].live_words |= u64::MAX >> (u64::BITS as usize - words) << word_in_block(object.start);
-            plan.blocks[index].has_pinned |= destination != next;
+            block.live_words |= u64::MAX >> (u64::BITS as usize - words) << word_in_block(object.start);
+            block.has_pinned |= destination != next;
             next = destination + object.size();
         }
         plan
+    }
+
+    #[inline]
+    fn block(&self, index: usize) -> BlockPlan {
+        self.pieces[index / BLOCKS_IN_PIECE][index % BLOCKS_IN_PIECE]
     }
 
     #[inline]
@@ -57,7 +73,7 @@ impl<'a> Plan<'a> {
 
     #[inline]
     fn new_address(&self, object: ObjectRef) -> ObjectRef {
-        let block = self.blocks[self.block_of(object.address())];
+        let block = self.block(self.block_of(object.address()));
         if block.has_pinned {
             return self.new_address_beside_pinned(object);
         }
@@ -68,7 +84,7 @@ impl<'a> Plan<'a> {
     #[cold]
     fn new_address_beside_pinned(&self, object: ObjectRef) -> ObjectRef {
         let block = self.block_of(object.address());
-        let mut next = self.blocks[block].offset;
+        let mut next = self.block(block).offset;
         for neighbour in live_objects(self.marks, Span::sized(self.extent.start + WORD_COVERS * block, WORD_COVERS)) {
             let destination = self.destination(neighbour, next);
             if neighbour.start == object.address() {
