@@ -49,7 +49,9 @@ pub(crate) fn leave_vm_and_exit(cx: &mut Context, status: i32) -> ! {
 #[unsafe(no_mangle)]
 pub(crate) extern "C" fn exit(status: c_int) -> ! {
     let vm = LIBRARY.get().and_then(|library| library.vm.get());
-    if let Some(vm) = vm.filter(|_| !os::is_forked_child()) {
+    if let Some(vm) = vm
+        && !os::is_forked_child()
+    {
         let is_in_vm = threads::current().is_some_and(|thread| !thread.is_stopped());
         match EXITING_THREAD.compare_exchange(0, os::thread_number(), SeqCst, SeqCst) {
             Ok(_) => prepare(vm, status, is_in_vm),

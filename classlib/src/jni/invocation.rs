@@ -100,7 +100,10 @@ extern "C" fn attach<const DAEMON: bool>(
 }
 
 extern "C" fn detach(_: &JavaVm) -> i32 {
-    let Some(env) = Env::current().filter(|_| !exit::is_vm_unusable()) else { return JNI_OK };
+    let Some(env) = Env::current() else { return JNI_OK };
+    if exit::is_vm_unusable() {
+        return JNI_OK;
+    }
     if env.enter(|cx| cx.frames().next().is_some()) {
         return JNI_ERR;
     }

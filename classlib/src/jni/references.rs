@@ -16,7 +16,11 @@ pub(super) extern "C" fn new_global<const WEAK: bool>(env: Env, object: Ref) -> 
 }
 
 pub(super) extern "C" fn delete_global<const WEAK: bool>(env: Env, object: Ref) {
-    env.enter(|_| object.0.into_iter().for_each(|handle| pool(env, WEAK).remove(handle.slot())));
+    env.enter(|_| {
+        if let Some(handle) = object.0 {
+            pool(env, WEAK).remove(handle.slot());
+        }
+    });
 }
 
 pub(super) extern "C" fn new_local(env: Env, object: Ref) -> Local {
@@ -24,7 +28,11 @@ pub(super) extern "C" fn new_local(env: Env, object: Ref) -> Local {
 }
 
 pub(super) extern "C" fn delete_local(env: Env, object: Ref) {
-    env.enter(|cx| object.0.into_iter().for_each(|handle| cx.delete_local_reference(handle)));
+    env.enter(|cx| {
+        if let Some(handle) = object.0 {
+            cx.delete_local_reference(handle);
+        }
+    });
 }
 
 pub(super) extern "C" fn ensure_capacity(_: Env, capacity: i32) -> i32 {

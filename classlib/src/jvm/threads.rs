@@ -65,7 +65,9 @@ extern "C" fn JVM_SetThreadPriority(env: Env, object: Ref, priority: i32) {
 #[unsafe(no_mangle)]
 extern "C" fn JVM_SetNativeThreadName(env: Env, object: Ref, name: Ref) {
     env.call(|cx| {
-        if let Some(name) = name.obj(cx).filter(|_| object.obj(cx) == cx.load_root(&cx.object)) {
+        if let Some(name) = name.obj(cx)
+            && object.obj(cx) == cx.load_root(&cx.object)
+        {
             os::name_current_thread(&strings::to_mutf8(name));
         }
         Ok(())

@@ -72,7 +72,7 @@ struct Column {
 fn label(record: &Record<'_>, given: &Path, all: &[PathBuf]) -> String {
     let is_ambiguous = all.iter().any(|other| other != given && other.file_name() == given.file_name());
     let name = Path::new(&record.name);
-    let folder = given.parent().filter(|_| !is_ambiguous && given.file_name().is_some());
+    let folder = if !is_ambiguous && given.file_name().is_some() { given.parent() } else { None };
     let short = folder.and_then(|folder| name.strip_prefix(folder).ok()).unwrap_or(name).to_string_lossy();
     match record.parts.len() {
         1 => short.into_owned(),

@@ -32,8 +32,8 @@ impl Lowerer<'_> {
 
     /// Whether `object` is small enough to have come from a TLAB, and no safepoint has come since.
     pub(super) fn is_new_and_small(&self, object: Value) -> bool {
-        let size = self.fixed_size(object).filter(|_| self.placements[object.index()].is_new);
-        size.is_some_and(|size| size <= Mutator::ALWAYS_BUFFERED.get())
+        let Some(size) = self.fixed_size(object) else { return false };
+        self.placements[object.index()].is_new && size <= Mutator::ALWAYS_BUFFERED.get()
     }
 
     /// The size of what `node` allocates, if that is a constant.

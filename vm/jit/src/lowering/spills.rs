@@ -95,7 +95,7 @@ impl Lowerer<'_> {
             let reference = self.register(value);
             let wide = self.widen(reference);
             let address = self.shift_left(wide, REFERENCE_SHIFT);
-            self.placements[value.index()].address = Some(address).filter(|_| !self.graph.is_constant(value));
+            self.placements[value.index()].address = if self.graph.is_constant(value) { None } else { Some(address) };
             address
         })
     }
@@ -194,8 +194,12 @@ impl Lowerer<'_> {
             self.jump(predecessor, block, &demands);
         }
         (self.block, self.exit) = (self.start_of(block), None);
-        graph[block].phis.iter().for_each(|phi| self.placements[phi.index()] = Placement::default());
-        placements.into_iter().for_each(|(value, placement)| self.placements[value.index()] = placement);
+        for phi in &graph[block].phis {
+            self.placements[phi.index()] = Placement::default();
+        }
+        for (value, placement) in placements {
+            self.placements[value.index()] = placement;
+        }
         for demand in demands.iter().filter(|demand| demand.passes) {
             let parameter = self.function.dfg.append_block_param(self.block, type_of(graph.kind_of(demand.value)));
             self.placements[demand.value.index()].register = Some(parameter);
@@ -228,11 +232,12 @@ impl Lowerer<'_> {
                 && ends.iter().any(|&(placements, is_frequent)| {
                     (is_frequent || !has_frequent) && find(placements).register.is_none()
                 });
-            let address = first.address.filter(|_| all().all(|placement| placement.address == first.address));
+            let has_same_address = all().all(|placement| placement.address == first.address);
+            let address = if has_same_address { first.address } else { None };
             placements.push((
                 value,
                 Placement {
-                    register: first.register.filter(|_| is_same),
+                    register: if is_same { first.register } else { None },
                     address,
                     is_stored: is_stored || stays_spilled,
                     is_new: all().all(|placement| placement.is_new),

@@ -162,7 +162,7 @@ impl Survey {
 
     /// Adds a message to the current segment, or to a new one if it does not continue that. Returns its time.
     fn place(&mut self, stamp: Stamp, id: Option<u64>, message: &Message) -> Option<Nanos> {
-        let current = self.segments.last().filter(|_| self.file.has_segment);
+        let current = if self.file.has_segment { self.segments.last() } else { None };
         let is_header = matches!(message, Message::Collector(_));
         let clock = match current {
             Some(segment) if !is_header && segment.clock != Clock::None => segment.clock,
