@@ -1,7 +1,12 @@
 //! The JIT: compiled code does what the interpreter does, and its flags work.
 
 mod convergence;
+mod dynamic;
+mod escape;
+mod intrinsics;
+mod loops;
 mod roots;
+mod vectors;
 
 use super::programs::{STRESSED, passes};
 use crate::harness::{INTERNALS, Run, Scratch};

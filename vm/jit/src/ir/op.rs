@@ -3,6 +3,8 @@
 use cortado_classfile::{BasicType, BinaryOp, Condition};
 use cortado_runtime::{MathFunction, RawAccess};
 
+use super::Service;
+
 #[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
 pub(crate) enum Relation {
     Signed(Condition),
@@ -100,42 +102,6 @@ pub(crate) enum Callee {
     Selected,
 }
 
-/// A call into the VM that may collect or throw.
-#[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
-pub(crate) enum Service {
-    /// The class, the number of lengths, and the lengths.
-    Allocate,
-    /// The holder, the offset of the slot in it, and the reference to store.
-    Store,
-    /// The address of a [`Link`](crate::execution::linking::Link), which it fills. The result is the link's target.
-    Link,
-    /// The operands of a check that has failed. The result is the exception.
-    NewException(Check),
-}
-
-/// A run-time check of an instruction, with the operands that its exception tells of.
-#[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
-pub(crate) enum Check {
-    NotNull,
-    /// The index and the array's length.
-    Index,
-    Divisor,
-    /// The length of a new array.
-    Length,
-    /// The object's class, and the class that it is cast to.
-    Cast,
-    /// The class of the object that is stored, and the array's component class.
-    Store,
-    /// The receiver's class, and the interface that the call names.
-    Receiver,
-}
-
-impl Check {
-    /// In the order of their numbers.
-    pub(crate) const ALL: [Check; 7] =
-        [Check::NotNull, Check::Index, Check::Divisor, Check::Length, Check::Cast, Check::Store, Check::Receiver];
-}
-
 #[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
 pub(crate) enum Op {
     /// The bits of a number, sign-extended, or null.
@@ -155,6 +121,8 @@ pub(crate) enum Op {
     Compare(i8),
     /// 1 if the test holds for two operands, or else 0.
     Test(Test),
+    /// The third input if the test holds for the first two, or else the fourth.
+    Select(Test),
     Math(MathFunction),
 
     /// The class of an object. With a second input, the object may be null, and that is the result then.
@@ -188,6 +156,11 @@ pub(crate) enum Op {
     Copy {
         log2: u8,
     },
+    /// Runs many iterations of a loop at once: the graph's [`VectorLoop`](super::vector::VectorLoop) with this index, which
+    /// says what the inputs are.
+    VectorLoop(u32),
+    /// The result with this number of the [`Op::VectorLoop`] that is its input, and which it follows at once.
+    VectorResult(u8),
     /// With an input of 1, a full fence.
     Fence,
     KeepAlive,
@@ -251,7 +224,7 @@ impl Op {
     /// Whether the result depends on the inputs alone, and nothing else happens.
     pub(crate) fn is_pure(self) -> bool {
         use Op::*;
-        matches!(self, Binary(_) | Negate | Convert(_) | Compare(_) | Test(_) | Math(_))
+        matches!(self, Binary(_) | Negate | Convert(_) | Compare(_) | Test(_) | Select(_) | Math(_))
             || matches!(self, ClassOf | Length | ClassData(..) | Mirror | IsSubtype | CurrentThread | IdentityHash)
     }
 
@@ -272,7 +245,7 @@ impl Op {
             Op::Store(access) => !access.is_reorderable(),
             Op::Intrinsic { writes, .. } => writes,
             _ => {
-                matches!(self, Op::Atomic(..) | Op::Copy { .. } | Op::Fence | Op::Lock | Op::Unlock)
+                matches!(self, Op::Atomic(..) | Op::Copy { .. } | Op::VectorLoop(_) | Op::Fence | Op::Lock | Op::Unlock)
                     || self.is_safepoint()
             }
         }

@@ -173,6 +173,10 @@ impl Lowerer<'_> {
             MathFunction::Abs => self.ins().iabs(a),
             MathFunction::Min => self.ins().smin(a, b),
             MathFunction::Max => self.ins().smax(a, b),
+            MathFunction::FusedMultiplyAdd => {
+                let factor = self.register(operands[1]);
+                self.ins().fma(a, factor, b)
+            }
             MathFunction::MultiplyHigh => self.ins().smulhi(a, b),
             MathFunction::BitCount => self.ins().popcnt(a),
             MathFunction::LeadingZeros => self.ins().clz(a),

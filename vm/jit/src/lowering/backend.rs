@@ -2,12 +2,18 @@
 
 use std::sync::Arc;
 
+use cortado_runtime::MathFunction;
 use cranelift_codegen::isa::{self, TargetIsa};
 use cranelift_codegen::settings::{self, Configurable};
 
 use super::{Lowered, Lowerer, Target, java_signature};
 use crate::Failure;
 use crate::ir::Graph;
+
+/// Whether this processor can compute `function` without a call.
+pub(crate) fn has_instruction(function: MathFunction) -> bool {
+    function != MathFunction::FusedMultiplyAdd || (is_x86_feature_detected!("avx") && is_x86_feature_detected!("fma"))
+}
 
 /// Cranelift, set up for this processor.
 pub(crate) struct Backend {
@@ -36,7 +42,8 @@ impl Backend {
             };
         }
         let features = features!("sse3" => "has_sse3", "ssse3" => "has_ssse3", "sse4.1" => "has_sse41", "sse4.2" => "has_sse42",
-            "popcnt" => "has_popcnt", "avx" => "has_avx", "bmi1" => "has_bmi1", "bmi2" => "has_bmi2", "lzcnt" => "has_lzcnt");
+            "popcnt" => "has_popcnt", "avx" => "has_avx", "avx2" => "has_avx2", "fma" => "has_fma",
+            "bmi1" => "has_bmi1", "bmi2" => "has_bmi2", "lzcnt" => "has_lzcnt");
         let is_set = flags.iter().all(|(name, value)| shared.set(name, value).is_ok())
             && features.iter().filter(|(_, is_present)| *is_present).all(|(name, _)| processor.enable(name).is_ok());
         let isa = processor

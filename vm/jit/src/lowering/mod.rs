@@ -20,6 +20,7 @@ mod objects;
 mod spills;
 mod status;
 mod switches;
+mod vector;
 
 use cortado_classfile::Kind;
 use cortado_heap::ObjectLayout;
@@ -28,7 +29,7 @@ use cranelift_codegen::ir::{self as clif, AbiParam, InstBuilder, Signature, Stac
 use cranelift_codegen::isa::CallConv;
 use rustc_hash::FxHashMap;
 
-pub(crate) use self::backend::Backend;
+pub(crate) use self::backend::{Backend, has_instruction};
 use self::liveness::Liveness;
 use self::spills::Placement;
 
@@ -198,6 +199,12 @@ impl<'a> Lowerer<'a> {
                 let holds = self.compare(test, inputs);
                 self.ins().uextend(types::I32, holds)
             }
+            Op::Select(test) => {
+                let (then, otherwise) = (self.register(inputs[2]), self.register(inputs[3]));
+                let holds = self.compare(test, inputs);
+                self.ins().select(holds, then, otherwise)
+            }
+            Op::VectorLoop(_) | Op::VectorResult(_) => return self.lower_vector(value),
             Op::Math(function) => self.math(function, inputs, node.kind?),
             Op::IdentityHash => self.identity_hash(inputs[0])?,
             Op::ClassOf => self.class_of(inputs),

@@ -1,12 +1,16 @@
 //! Methods that the compiler knows by more than their bytecode: see [`Builtin`].
 
-use cortado_classfile::{BasicType, BinaryOp, Condition, Kind};
+mod allocation;
+mod invocation;
+mod raw_access;
+
+use cortado_classfile::{BasicType, BinaryOp, Kind};
 use cortado_runtime::{Builtin, Class, ClassRef, Intrinsic, MethodRef, RawAccess};
 
 use super::Builder;
 use super::calls::Call;
 use super::facts::{Comparison, Type};
-use crate::ir::{Access, Op, Place, Test, Value};
+use crate::ir::{Op, Test, Value};
 
 impl Builder<'_> {
     /// Builds a call of `method` without calling it, or with a call only where its intrinsic declines.
@@ -80,35 +84,18 @@ impl Builder<'_> {
                     None => self.non_null(Op::Mirror, &[class]),
                 }
             }
-            (Builtin::CallerClass, _) => {
-                let [.., caller, asker] = &self.activations[..] else { return None };
-                // A walk of the stack would skip the frames of reflection, all of which are the JDK's.
-                let class = caller.method.class();
-                let is_known = asker.method.is_caller_sensitive() && !class.loader.is_boot() && !class.is_unchecked;
-                self.object(is_known.then(|| class.mirror())?)
-            }
+            (Builtin::Allocation(builtin), _) => return self.expand_allocation(builtin, arguments),
+            (Builtin::Invocation(builtin), _) => return self.expand_invocation(builtin, arguments),
             (Builtin::CurrentThread, _) => self.non_null(Op::CurrentThread, &[]),
             (Builtin::IsInstance, &[mirror, object]) => {
                 let comparison =
                     self.instance_of(object, self.mirrored_class(mirror).filter(|class| !class.is_primitive())?);
                 self.test_value(comparison)
             }
-            (Builtin::NewArray, &[mirror, length]) if !self.is_watched && !self.compiles_failures() => {
-                self.allocate(self.mirrored_class(mirror)?.known_array_class()?, &[length])
-            }
-            (Builtin::AllocateInstance, &[_, mirror]) => {
-                let class = self
-                    .mirrored_class(mirror)
-                    .filter(|class| class.is_initialized() && class.is_instantiable() && !self.is_watched)?;
-                self.allocate(class, &[])
-            }
             (Builtin::IdentityHash, &[object]) if self.type_of(object).non_null || self.may_guess() => {
                 let is_not_null = self.with_zero(Test::UNEQUAL, object);
                 self.guess(is_not_null);
                 self.pure(Op::IdentityHash, Kind::Int, &[object])
-            }
-            (Builtin::ArrayCopy, &[from, from_start, to, to_start, count]) if !self.compiles_failures() => {
-                return self.copy_primitives([(from, from_start), (to, to_start)], count).map(|()| None);
             }
             (Builtin::KeepAlive, _) => {
                 self.add(Op::KeepAlive, None, arguments);
@@ -132,93 +119,16 @@ impl Builder<'_> {
                     if is_write { RawAccess::Put { is_volatile: false } } else { RawAccess::Get { is_ordered: false } };
                 return Some(self.access_raw(access, BasicType::Char, [bytes, offset], value));
             }
+            (Builtin::Math(function), _) if !crate::lowering::has_instruction(function) => return None,
             (Builtin::Math(function), _) => self.pure(Op::Math(function), Kind::of(method.result_type())?, arguments),
             _ => return None,
         }))
-    }
-
-    /// `System.arraycopy`, if one of the arrays is known to be of a primitive type.
-    fn copy_primitives(&mut self, ends: [(Value, Value); 2], count: Value) -> Option<()> {
-        let is_primitive = |class: &ClassRef| class.component.is_some_and(Class::is_primitive);
-        let class = ends.iter().find_map(|&(array, _)| self.type_of(array).class.filter(is_primitive))?;
-        let signs = ends.iter().fold(count, |signs, &(_, start)| self.binary(BinaryOp::Or, signs, start));
-        let none_is_negative = self.with_zero(Test::of(Condition::Ge), signs);
-        self.guard(none_is_negative);
-        for (array, start) in ends {
-            self.guard_non_zero(array);
-            self.guard_exact(array, class);
-            let (end, length) = (self.binary(BinaryOp::Add, start, count), self.length(array));
-            self.guard(Comparison::new(Test::BELOW, length, end).negated());
-        }
-        let [(from, from_start), (to, to_start)] = ends;
-        self.add_effect(Op::Copy { log2: class.element_log2() }, None, &[from, from_start, to, to_start, count]);
-        Some(())
     }
 
     fn non_null(&mut self, op: Op, inputs: &[Value]) -> Value {
         let value = self.pure(op, Kind::Reference, inputs);
         self.refine(value, Type { non_null: true, ..Type::default() });
         value
-    }
-
-    /// A method of `Unsafe`. A negative offset stands for a static field.
-    fn raw_access(
-        &mut self,
-        access: RawAccess,
-        kind: BasicType,
-        mut base: Value,
-        mut offset: Value,
-        operands: &[Value],
-    ) -> Option<Option<Value>> {
-        let writes_reference = kind == BasicType::Reference && !matches!(access, RawAccess::Get { .. });
-        let is_static = self.graph.bits_of(offset).is_some_and(|offset| offset < 0) && self.type_of(base).non_null;
-        let may_be_negative = self.graph.bits_of(offset).is_none_or(|offset| offset < 0);
-        let needs_guess = !is_static && may_be_negative && self.graph.bits_of(base).is_none();
-        if (writes_reference && (self.is_watched || is_static || self.graph.bits_of(base).is_some()))
-            || (needs_guess && !self.may_guess())
-        {
-            return None;
-        }
-        if is_static {
-            let bias = self.graph.constant(Kind::Long, RawAccess::STATIC_BIAS);
-            (base, offset) = (self.null(), self.binary(BinaryOp::Sub, offset, bias));
-        } else if self.graph.bits_of(base).is_none() {
-            let is_plain = self.with_zero(Test::of(Condition::Ge), offset);
-            self.guess(is_plain);
-        }
-        // A barrier must see only the slots of objects. With a null base the offset is the address of a root.
-        let has_load_barrier =
-            kind == BasicType::Reference && self.cx.vm.heap.hooks().on_load && self.graph.bits_of(base).is_none();
-        if writes_reference || has_load_barrier {
-            self.guard_non_zero(base);
-        }
-        Some(self.access_raw(access, kind, [base, offset], operands))
-    }
-
-    fn access_raw(
-        &mut self,
-        access: RawAccess,
-        kind: BasicType,
-        [base, offset]: [Value; 2],
-        operands: &[Value],
-    ) -> Option<Value> {
-        match access {
-            RawAccess::Get { is_ordered } => {
-                let stored = if kind == BasicType::Boolean { BasicType::Byte } else { kind };
-                let value =
-                    self.load(Access { place: Place::Raw, kind: stored, is_volatile: is_ordered }, &[base, offset]);
-                let is_true = (kind == BasicType::Boolean).then(|| self.with_zero(Test::UNEQUAL, value));
-                Some(is_true.map_or(value, |is_true| self.test_value(is_true)))
-            }
-            RawAccess::Put { is_volatile } => {
-                self.store(Access { place: Place::Raw, kind, is_volatile }, &[base, offset], *operands.first()?);
-                None
-            }
-            _ => {
-                let result = if access == RawAccess::CompareAndSet { Some(Kind::Int) } else { Kind::of(kind) };
-                Some(self.add_effect(Op::Atomic(access, kind), result, &[&[base, offset], operands].concat()))
-            }
-        }
     }
 
     /// Runs a pure intrinsic now, if its arguments are constant objects.

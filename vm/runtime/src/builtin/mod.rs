@@ -1,6 +1,12 @@
 //! The methods of the class library that a compiler knows by more than their bytecode.
 
+mod allocation;
+mod invocation;
+
 use cortado_classfile::BasicType;
+
+pub use self::allocation::AllocationBuiltin;
+pub use self::invocation::InvocationBuiltin;
 
 /// What a compiler may know of a method of the class library, beyond its bytecode.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -17,21 +23,15 @@ pub enum Builtin {
     CompilerBarrier,
     GetClass,
     CurrentThread,
-    /// `Reflection.getCallerClass`.
-    CallerClass,
+    Allocation(AllocationBuiltin),
+    Invocation(InvocationBuiltin),
     /// Reads or writes the `char` with an index in a `byte[]`, which its callers have checked.
     CharPair {
         is_write: bool,
     },
     IdentityHash,
-    /// `System.arraycopy`.
-    ArrayCopy,
-    /// `Unsafe.allocateInstance`.
-    AllocateInstance,
     /// `Class.isInstance`.
     IsInstance,
-    /// `Array.newArray`.
-    NewArray,
     /// Keeps its argument reachable up to here.
     KeepAlive,
     /// Orders the accesses around it; only a full fence needs an instruction.
@@ -69,6 +69,8 @@ pub enum MathFunction {
     Abs,
     Min,
     Max,
+    /// `a * b + c`, rounded once.
+    FusedMultiplyAdd,
     MultiplyHigh,
     BitCount,
     LeadingZeros,
