@@ -24,18 +24,26 @@ final class CodeWriter {
     private final int callable;
     private final int[] slots = new int[LOCALS.length()];
     private final char elementType;
+    /** Null in a program without idioms. */
+    private final IdiomWriter idioms;
     private int array, nextSlot, counter = -1, line, loops;
 
-    CodeWriter(Random random, MethodVisitor code, boolean isStatic, int callable) {
+    CodeWriter(Random random, MethodVisitor code, boolean isStatic, int callable, ProgramWriter.Features features) {
         this.random = random;
         this.code = code;
         this.isStatic = isStatic;
         this.callable = callable;
         elementType = (FIELD_TYPES + "LI").charAt(random.nextInt(10));
+        boolean changesSites = features == ProgramWriter.Features.CHANGING_SITES && callable >= 0;
+        idioms = features == ProgramWriter.Features.BASIC ? null : new IdiomWriter(random, code, this, changesSites);
     }
 
     static long anyLong(Random random) {
         return random.nextInt(3) == 0 ? random.nextLong() >> random.nextInt(64) : CORNERS[random.nextInt(CORNERS.length)];
+    }
+
+    static double anyDouble(Random random) {
+        return random.nextInt(3) == 0 ? random.nextGaussian() * 100 : REAL_CORNERS[random.nextInt(REAL_CORNERS.length)];
     }
 
     static void construct(MethodVisitor code, String name) {
@@ -48,11 +56,11 @@ final class CodeWriter {
         return type == 'L' ? "LBase;" : "" + type;
     }
 
-    private static int opcode(char type, int intOpcode) {
+    static int opcode(char type, int intOpcode) {
         return Type.getType(descriptor(type)).getOpcode(intOpcode);
     }
 
-    private static char computational(char type) {
+    static char computational(char type) {
         return "BCSZ".indexOf(type) >= 0 ? 'I' : type;
     }
 
@@ -68,10 +76,15 @@ final class CodeWriter {
         return types.charAt(random.nextInt(types.length()));
     }
 
-    private int local(char type) {
+    int local(char type) {
         int index;
         do index = random.nextInt(slots.length); while (LOCALS.charAt(index) != type);
         return slots[index];
+    }
+
+    /** A slot that nothing else uses. */
+    int newLocal() {
+        return nextSlot++;
     }
 
     void writeBody(int statements) {
@@ -114,10 +127,14 @@ final class CodeWriter {
         for (int count = 1 + random.nextInt(3); count > 0; count--) statement(depth - 1);
     }
 
-    private void statement(int depth) {
+    void statement(int depth) {
         Label start = new Label(), end = new Label(), other = new Label();
         code.visitLabel(start);
         code.visitLineNumber(++line, start);
+        if (idioms != null && depth > 0 && oneIn(4)) {
+            idioms.statement(depth);
+            return;
+        }
         switch (random.nextInt(depth > 0 ? 14 : 6)) {
             case 0, 1 -> {
                 char type = pick("IIJFDL");
@@ -157,7 +174,10 @@ final class CodeWriter {
                 code.visitInsn(POP);
                 statement(0);
             }
-            case 12 -> synchronizedBlock(depth, end);
+            case 12 -> {
+                holder(1);
+                synchronizedBlock(() -> block(depth));
+            }
             default -> {
                 code.visitVarInsn(ILOAD, local('I'));
                 code.visitLdcInsn(7);
@@ -213,15 +233,15 @@ final class CodeWriter {
         }
     }
 
-    private void synchronizedBlock(int depth, Label end) {
-        Label body = new Label(), after = new Label(), handler = new Label();
-        int lock = nextSlot++;
-        holder(1);
+    /** Writes `contents` under the lock of the object on the stack. */
+    void synchronizedBlock(Runnable contents) {
+        Label body = new Label(), after = new Label(), handler = new Label(), end = new Label();
+        int lock = newLocal();
         code.visitInsn(DUP);
         code.visitVarInsn(ASTORE, lock);
         code.visitInsn(MONITORENTER);
         code.visitLabel(body);
-        block(depth);
+        contents.run();
         code.visitLabel(after);
         code.visitTryCatchBlock(body, after, handler, null);
         code.visitVarInsn(ALOAD, lock);
@@ -231,10 +251,11 @@ final class CodeWriter {
         code.visitVarInsn(ALOAD, lock);
         code.visitInsn(MONITOREXIT);
         code.visitInsn(ATHROW);
+        code.visitLabel(end);
     }
 
     /** Jumps to `target` on some condition. */
-    private void condition(int depth, Label target) {
+    void condition(int depth, Label target) {
         char type = pick("IIIJFDL");
         expression(type, depth);
         if (oneIn(3) && (type == 'I' || type == 'L')) {
@@ -254,14 +275,14 @@ final class CodeWriter {
         code.visitInsn(type == 'J' ? LCMP : (type == 'F' ? FCMPL : DCMPL) + random.nextInt(2));
     }
 
-    private void field(int opcode, char type) {
+    void field(int opcode, char type) {
         boolean inObject = opcode == GETFIELD || opcode == PUTFIELD;
         String name = type == 'L' ? (inObject ? "next" : "kept") : (inObject ? "f" : "s") + type;
         code.visitFieldInsn(opcode, "Base", name, descriptor(type));
     }
 
     /** An object that is seldom null. */
-    private void holder(int depth) {
+    void holder(int depth) {
         if (oneIn(6)) expression('L', depth);
         else code.visitVarInsn(ALOAD, local('L'));
     }
@@ -283,7 +304,7 @@ final class CodeWriter {
     }
 
     private void constant(char type) {
-        double real = oneIn(3) ? random.nextGaussian() * 100 : REAL_CORNERS[random.nextInt(REAL_CORNERS.length)];
+        double real = anyDouble(random);
         switch (type) {
             case 'I' -> code.visitLdcInsn((int) anyLong(random));
             case 'J' -> code.visitLdcInsn(anyLong(random));
@@ -293,7 +314,7 @@ final class CodeWriter {
         }
     }
 
-    private void expression(char type, int depth) {
+    void expression(char type, int depth) {
         switch (random.nextInt(depth > 0 ? 14 : 3)) {
             case 0 -> constant(type);
             case 1, 2 -> code.visitVarInsn(opcode(type, ILOAD), local(type));

@@ -24,7 +24,7 @@ public class Mutants {
     private static void write(long seed, int count) throws IOException {
         for (int number = 0; number < count; number++) {
             Path folder = Files.createDirectories(Path.of(String.valueOf(number)));
-            for (var entry : new ProgramWriter(new Random(seed + number)).write().entrySet()) {
+            for (var entry : new ProgramWriter(new Random(seed + number), ProgramWriter.Features.BASIC).write().entrySet()) {
                 Files.write(folder.resolve(entry.getKey()), entry.getValue());
             }
         }

@@ -6,15 +6,28 @@ import java.util.HashMap;
 import java.util.Map;
 import java.util.Random;
 import jdk.internal.org.objectweb.asm.ClassWriter;
+import jdk.internal.org.objectweb.asm.Handle;
 import jdk.internal.org.objectweb.asm.MethodVisitor;
 
 /** The classes of one random program: an interface, a small hierarchy below it, and `Main`. */
 final class ProgramWriter {
+    /** What a program may contain. Each includes those before it. */
+    enum Features {
+        /** Needs no class but its own and the JDK's. */
+        BASIC,
+        /** The statements of {@link IdiomWriter}. */
+        IDIOMS,
+        /** Calls through {@link Sites}. */
+        CHANGING_SITES
+    }
+
     private final Random random;
+    private final Features features;
     private final Map<String, byte[]> classes = new HashMap<>();
 
-    ProgramWriter(Random random) {
+    ProgramWriter(Random random, Features features) {
         this.random = random;
+        this.features = features;
     }
 
     Map<String, byte[]> write() {
@@ -26,6 +39,7 @@ final class ProgramWriter {
         writeNode("Right", random.nextBoolean() ? "Base" : "Left");
         writeLate();
         writeMain();
+        if (features == Features.CHANGING_SITES) writeDynamic();
         return classes;
     }
 
@@ -50,7 +64,7 @@ final class ProgramWriter {
     private void writeMethod(ClassWriter writer, int flags, String name, int callable, int statements) {
         int lock = random.nextInt(8) == 0 ? ACC_SYNCHRONIZED : 0;
         MethodVisitor method = writer.visitMethod(ACC_PUBLIC | flags | lock, name, CodeWriter.SIGNATURE, null, null);
-        new CodeWriter(random, method, (flags & ACC_STATIC) != 0, callable).writeBody(statements);
+        new CodeWriter(random, method, (flags & ACC_STATIC) != 0, callable, features).writeBody(statements);
     }
 
     private void writeNode(String name, String superclass) {
@@ -63,6 +77,7 @@ final class ProgramWriter {
             }
             writer.visitField(0, "next", "LBase;", null, null);
             writer.visitField(ACC_STATIC, "kept", "LBase;", null, null);
+            if (features != Features.BASIC) IdiomWriter.writeDigest(writer);
         }
         if (isBase || random.nextInt(3) == 0) writeMethod(writer, 0, "visit", -1, random.nextInt(2));
         classes.put(name, writer.toByteArray());
@@ -78,6 +93,18 @@ final class ProgramWriter {
         classes.put("Late", late.toByteArray());
     }
 
+    /** The one class that is new enough for `invokedynamic`. It has no branch, and so needs no stack map. */
+    private void writeDynamic() {
+        ClassWriter dynamic = new ClassWriter(ClassWriter.COMPUTE_MAXS);
+        dynamic.visit(V1_7, ACC_PUBLIC, "Dynamic", null, "java/lang/Object", null);
+        MethodVisitor call = dynamic.visitMethod(ACC_STATIC, "call", "(J)J", null, null);
+        String linker = "(Ljava/lang/invoke/MethodHandles$Lookup;Ljava/lang/String;Ljava/lang/invoke/MethodType;)Ljava/lang/invoke/CallSite;";
+        call.visitVarInsn(LLOAD, 0);
+        call.visitInvokeDynamicInsn("call", "(J)J", new Handle(H_INVOKESTATIC, "compiler/Sites", "link", linker, false));
+        end(call, LRETURN);
+        classes.put("Dynamic", dynamic.toByteArray());
+    }
+
     private void writeMain() {
         ClassWriter main = begin(0, "Main", "java/lang/Object", "java/util/function/LongUnaryOperator");
         int methods = 1 + random.nextInt(3);
@@ -90,6 +117,11 @@ final class ProgramWriter {
         apply.visitInsn(L2D);
         CodeWriter.construct(apply, "Left");
         apply.visitMethodInsn(INVOKESTATIC, "Main", "m" + (methods - 1), CodeWriter.SIGNATURE, false);
+        if (features != Features.BASIC) {
+            apply.visitFieldInsn(GETSTATIC, "Base", "kept", "LBase;");
+            IdiomWriter.digest(apply);
+            apply.visitInsn(LADD);
+        }
         end(apply, LRETURN);
         classes.put("Main", main.toByteArray());
     }
