@@ -163,9 +163,35 @@ flags! {
         PrintCompilation: OFF, "Print a line when code is compiled, given up or invalidated.";
         PrintIR: OFF, "Print each method's optimised SSA form.";
         ElideBarriers: ON, "Leave out the barrier of a store in compiled code where the collector allows that.";
+        UseSuperWord: ON, "Vectorise loops.";
+        UseAVX: count(jit().avx_level.into(), 0, 99),
+            "The newest instructions for vectorised loops, if the processor has them: 3 is AVX-512, 2 is AVX2, and below that loops stay scalar.";
+        MaxVectorSize: count(jit().max_vector_size.into(), 0, i32::MAX as u64),
+            "The most bytes in a vector. Below 16, loops stay scalar.";
         WritePerfMap: OFF, "Name the compiled code for `perf`, in `/tmp/perf-PID.map`.";
         DeoptimizeALot: OFF, "Hand compiled frames to the interpreter all the time, to test that.";
         DeoptimizeALotInterval: count(97, 1, 1 << 30), "With `DeoptimizeALot`: at every so many chances.";
+    }
+    "Intrinsics" {
+        UseAESIntrinsics: ON, "Use the intrinsic for AES, and its modes ECB and CBC.";
+        UseAESCTRIntrinsics: ON, "Use the intrinsic for AES in the counter mode, which GCM uses too.";
+        UseGHASHIntrinsics: ON, "Use the intrinsic for GHASH, the hash of GCM.";
+        UseChaCha20Intrinsics: ON, "Use the intrinsic for ChaCha20.";
+        UsePoly1305Intrinsics: ON, "Use the intrinsic for Poly1305.";
+        UseMD5Intrinsics: ON, "Use the intrinsic for MD5.";
+        UseSHA1Intrinsics: ON, "Use the intrinsic for SHA-1.";
+        UseSHA256Intrinsics: ON, "Use the intrinsic for SHA-224 and SHA-256.";
+        UseSHA512Intrinsics: ON, "Use the intrinsic for SHA-384 and SHA-512.";
+        UseSHA3Intrinsics: ON, "Use the intrinsic for SHA-3.";
+        UseCRC32Intrinsics: ON, "Use the intrinsic for CRC-32.";
+        UseCRC32CIntrinsics: ON, "Use the intrinsic for CRC-32C.";
+        UseAdler32Intrinsics: ON, "Use the intrinsic for Adler-32.";
+        UseBASE64Intrinsics: ON, "Use the intrinsic for Base64.";
+        UseMultiplyToLenIntrinsic: ON, "Use the intrinsic for `BigInteger`'s multiplication.";
+        UseSquareToLenIntrinsic: ON, "Use the intrinsic for `BigInteger`'s squaring.";
+        UseMulAddIntrinsic: ON, "Use the intrinsic for `BigInteger`'s multiplication by one word.";
+        UseMontgomeryMultiplyIntrinsic: ON, "Use the intrinsic for Montgomery multiplication.";
+        UseMontgomerySquareIntrinsic: ON, "Use the intrinsic for Montgomery squaring.";
     }
     "Classes" {
         BytecodeVerificationLocal: OFF, "Verify the boot loader's classes (`-Xverify:all`).";

@@ -23,5 +23,8 @@ pub fn options(flags: &Flags, commands: Vec<CompileCommand>) -> Option<JitOption
         },
         writes_perf_map: flags.is_on(Flag::WritePerfMap),
         elides_barriers: flags.is_on(Flag::ElideBarriers),
+        vectorises: flags.is_on(Flag::UseSuperWord),
+        avx_level: flags.number(Flag::UseAVX) as u32,
+        max_vector_size: flags.number(Flag::MaxVectorSize) as u32,
     })
 }

@@ -23,6 +23,12 @@ pub struct JitOptions {
     pub writes_perf_map: bool,
     /// Whether a store goes without its barrier where the barrier allows that; `-XX:-ElideBarriers` says no.
     pub elides_barriers: bool,
+    /// Whether to vectorise loops; `-XX:-UseSuperWord` says no.
+    pub vectorises: bool,
+    /// `-XX:UseAVX`: vectorised loops may use AVX2 from 2 on, and AVX-512 from 3 on.
+    pub avx_level: u32,
+    /// The most bytes in a vector.
+    pub max_vector_size: u32,
 }
 
 impl Default for JitOptions {
@@ -39,6 +45,9 @@ impl Default for JitOptions {
             deoptimise_every: 0,
             writes_perf_map: false,
             elides_barriers: true,
+            vectorises: true,
+            avx_level: 3,
+            max_vector_size: 64,
         }
     }
 }
