@@ -9,17 +9,25 @@
 //!   contended lock) leaves the code for good, and the interpreter goes on from the instruction's [`State`].
 //! - No value is an address within an object.
 
+mod copying;
 mod display;
+mod editing;
 mod op;
+#[cfg(test)]
+mod parser;
 mod service;
 mod state;
 pub(crate) mod vector;
+mod verifier;
 
 use cortado_classfile::Kind;
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
+pub(crate) use self::copying::RegionCopy;
 pub(crate) use self::op::*;
+#[cfg(test)]
+pub(crate) use self::parser::parse;
 pub(crate) use self::service::*;
 pub(crate) use self::state::*;
 
@@ -67,6 +75,12 @@ pub(crate) struct Node {
     pub(crate) inputs: Inputs,
     pub(crate) state: Option<StateId>,
     pub(crate) block: BlockId,
+}
+
+impl Op {
+    pub(crate) fn is_terminator(self) -> bool {
+        matches!(self, Op::Jump | Op::Branch(_) | Op::Switch(_) | Op::Return | Op::Exit | Op::Throw)
+    }
 }
 
 pub(crate) struct Block {
@@ -120,13 +134,14 @@ impl Graph {
         let id = BlockId(self.blocks.len() as u32);
         let dominator = predecessors.iter().copied().reduce(|a, b| self.common_dominator(a, b)).unwrap_or(id);
         let depth = self.blocks.get(dominator.index()).map_or(0, |dominator| dominator.depth + 1);
-        predecessors.iter().for_each(|&predecessor| self[predecessor].successors.push(id));
-        let (predecessors, successors) = (predecessors.into(), SmallVec::new());
+        for &predecessor in predecessors {
+            self[predecessor].successors.push(id);
+        }
         self.blocks.push(Block {
             phis: Vec::new(),
             nodes: Vec::new(),
-            predecessors,
-            successors,
+            predecessors: predecessors.into(),
+            successors: SmallVec::new(),
             dominator,
             depth,
             frequency,
@@ -185,7 +200,9 @@ impl Graph {
 
     /// The blocks, each before its successors except along back edges.
     pub(crate) fn reverse_postorder(&self) -> Vec<BlockId> {
-        let (mut order, mut seen, mut path) = (Vec::new(), vec![false; self.blocks.len()], vec![(Graph::ENTRY, 0)]);
+        let mut order = Vec::with_capacity(self.blocks.len());
+        let mut seen = vec![false; self.blocks.len()];
+        let mut path = vec![(Graph::ENTRY, 0)];
         while let Some((block, next)) = path.pop() {
             match self[block].successors.get(next) {
                 Some(&successor) => {
@@ -212,7 +229,8 @@ impl Graph {
         if pending.is_empty() {
             return pending;
         }
-        let (mut blocks, mut seen) = (vec![header], vec![false; self.blocks.len()]);
+        let mut blocks = vec![header];
+        let mut seen = vec![false; self.blocks.len()];
         seen[header.index()] = true;
         while let Some(block) = pending.pop() {
             if !std::mem::replace(&mut seen[block.index()], true) {
@@ -229,7 +247,9 @@ impl Graph {
             return;
         }
         let mut next: Vec<Value> = (0..self.nodes.len() as u32).map(Value).collect();
-        replacements.iter().for_each(|(old, &new)| next[old.index()] = new);
+        for (old, &new) in replacements {
+            next[old.index()] = new;
+        }
         let inputs = self.nodes.iter_mut().flat_map(|node| node.inputs.iter_mut());
         for value in inputs.chain(self.states.iter_mut().flat_map(State::values_mut)) {
             while next[value.index()] != *value {
@@ -237,6 +257,32 @@ impl Graph {
             }
         }
         self.retain(|value| next[value.index()] == value);
+    }
+
+    /// A phi whose inputs are all one other value, or itself, is that value.
+    pub(crate) fn remove_redundant_phis(&mut self) {
+        let mut replacements = FxHashMap::default();
+        loop {
+            let known = replacements.len();
+            for &phi in self.blocks.iter().flat_map(|block| &block.phis) {
+                let resolve = |&(mut value): &Value| {
+                    while let Some(&next) = replacements.get(&value) {
+                        value = next;
+                    }
+                    value
+                };
+                let mut others = self[phi].inputs.iter().map(resolve).filter(|&input| input != phi);
+                if !replacements.contains_key(&phi)
+                    && let Some(only) = others.next()
+                    && others.all(|input| input == only)
+                {
+                    replacements.insert(phi, only);
+                }
+            }
+            if replacements.len() == known {
+                return self.replace(&replacements);
+            }
+        }
     }
 
     pub(crate) fn retain(&mut self, keep: impl Fn(Value) -> bool) {

@@ -1,6 +1,8 @@
 //! The optimisations that need the whole graph.
 
 mod escape;
+#[cfg(test)]
+mod filetests;
 mod loops;
 mod pruning;
 
@@ -8,16 +10,27 @@ use crate::ir::Graph;
 
 /// How deeply objects can be nested in each other and still all be taken apart.
 const ESCAPE_ROUNDS: usize = 3;
+/// The verifier is on in builds with debug assertions, and in those made with this variable in the environment.
+const VERIFIES: bool = cfg!(debug_assertions) || option_env!("CORTADO_VERIFY_IR").is_some();
 
 /// With `speculates`, checks may move to where they can fail although the program would not have.
 pub(crate) fn optimise(graph: &mut Graph, speculates: bool) {
-    pruning::remove_redundant_phis(graph);
+    run(graph, "building", Graph::normalise);
     for _ in 0..ESCAPE_ROUNDS {
-        if !escape::replace_scalars(graph) {
+        if !run(graph, "escape analysis", escape::replace_scalars) {
             break;
         }
-        pruning::remove_redundant_phis(graph);
+        graph.remove_redundant_phis();
     }
-    loops::hoist_invariants(graph, speculates);
-    pruning::remove_dead_code(graph);
+    run(graph, "code motion", |graph| loops::hoist_invariants(graph, speculates));
+    run(graph, "dead-code elimination", pruning::remove_dead_code);
+}
+
+/// Runs a pass, and then the verifier if that is on.
+fn run<T>(graph: &mut Graph, name: &str, pass: impl FnOnce(&mut Graph) -> T) -> T {
+    let outcome = pass(graph);
+    if VERIFIES && let Err(complaint) = graph.verify() {
+        panic!("after {name}, {complaint}\n{graph}");
+    }
+    outcome
 }

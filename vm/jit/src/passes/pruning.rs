@@ -1,39 +1,42 @@
-//! Removal of what computes nothing new, or nothing that is needed.
-
-use rustc_hash::FxHashMap;
+//! Dead-code elimination.
 
 use crate::ir::{Graph, Value};
 
-/// A phi whose inputs are all one other value, or itself, is that value.
-pub(super) fn remove_redundant_phis(graph: &mut Graph) {
-    let (mut replacements, mut known) = (FxHashMap::default(), None);
-    while known.replace(replacements.len()) != Some(replacements.len()) {
-        for &phi in graph.blocks.iter().flat_map(|block| &block.phis) {
-            let resolve = |value: &Value| {
-                std::iter::successors(Some(*value), |value| replacements.get(value).copied()).last().unwrap_or(*value)
-            };
-            let mut others = graph[phi].inputs.iter().map(resolve).filter(|&input| input != phi);
-            let only = others.next().filter(|&first| others.all(|input| input == first));
-            if let Some(only) = only.filter(|_| !replacements.contains_key(&phi)) {
-                replacements.insert(phi, only);
+pub(super) fn remove_dead_code(graph: &mut Graph) {
+    let mut is_live = vec![false; graph.nodes.len()];
+    let mut pending: Vec<Value> = Vec::new();
+    for &node in graph.blocks.iter().flat_map(|block| &block.nodes) {
+        if !graph[node].op.is_removable() {
+            is_live[node.index()] = true;
+            pending.push(node);
+        }
+    }
+    // Many instructions share a state, which needs only one visit.
+    let mut is_visited = vec![false; graph.states.len()];
+    while let Some(node) = pending.pop() {
+        let mut mark = |used: Value| {
+            if !std::mem::replace(&mut is_live[used.index()], true) {
+                pending.push(used);
+            }
+        };
+        for &input in &graph[node].inputs {
+            mark(input);
+        }
+        if let Some(state) = graph[node].state
+            && !std::mem::replace(&mut is_visited[state.index()], true)
+        {
+            for used in graph[state].values() {
+                mark(used);
             }
         }
     }
-    graph.replace(&replacements);
+    graph.retain(|node| is_live[node.index()]);
 }
 
-pub(super) fn remove_dead_code(graph: &mut Graph) {
-    let mut is_live = vec![false; graph.nodes.len()];
-    let mut pending: Vec<Value> = graph
-        .blocks
-        .iter()
-        .flat_map(|block| &block.nodes)
-        .copied()
-        .filter(|&node| !graph[node].op.is_removable())
-        .collect();
-    pending.iter().for_each(|node| is_live[node.index()] = true);
-    while let Some(node) = pending.pop() {
-        pending.extend(graph.uses(node).filter(|used| !std::mem::replace(&mut is_live[used.index()], true)));
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn file_tests() {
+        crate::passes::filetests::check("dead_code", super::remove_dead_code);
     }
-    graph.retain(|node| is_live[node.index()]);
 }

@@ -26,7 +26,7 @@ struct Loop<'a> {
     bounded: Vec<(Value, Value)>,
 }
 
-pub(super) fn hoist_invariants(graph: &mut Graph, speculates: bool) {
+pub(in crate::passes) fn hoist_invariants(graph: &mut Graph, speculates: bool) {
     // Inner loops come first, so that what leaves one can leave the next as well.
     for header in graph.reverse_postorder().into_iter().rev() {
         let blocks = graph.loop_blocks(header);

@@ -1,0 +1,106 @@
+//! Induction variables and counted loops.
+
+use cortado_classfile::{BinaryOp, Condition, Kind};
+
+use super::Loop;
+use crate::ir::{BlockId, Graph, Op, Relation, Value};
+
+/// Larger strides are rare, and keeping below this keeps the arithmetic on them far from overflow.
+const MAX_STRIDE: i64 = 1 << 20;
+
+/// A loop `for (counter = first; counter < limit; counter += stride)` or, with a negative stride, one that goes on while
+/// `counter > limit`. The counter is an `int` or a `long`. The loop may have other exits too.
+///
+/// Unless the stride is 1 or -1, the counter can step over the limit and wrap around.
+#[derive(Clone, Copy)]
+pub(in crate::passes) struct CountedLoop {
+    /// A phi of the header.
+    pub(in crate::passes) counter: Value,
+    pub(in crate::passes) first: Value,
+    pub(in crate::passes) stride: i64,
+    /// It is invariant.
+    pub(in crate::passes) limit: Value,
+    /// The block that ends with the test. Every iteration runs it, and mostly it is the header.
+    pub(in crate::passes) test: BlockId,
+    /// The test's successor in the loop, and the one outside.
+    pub(in crate::passes) body: BlockId,
+    pub(in crate::passes) exit: BlockId,
+}
+
+/// `value` as another plus a constant, which may be 0.
+pub(super) fn split_sum(graph: &Graph, value: Value) -> (Value, i64) {
+    let node = &graph[value];
+    if node.op == Op::Binary(BinaryOp::Add)
+        && matches!(node.kind, Some(Kind::Int | Kind::Long))
+        && let Some(amount) = graph.bits_of(node.inputs[1])
+    {
+        return (node.inputs[0], amount);
+    }
+    (value, 0)
+}
+
+/// The condition that holds for `b` and `a` when `condition` holds for `a` and `b`.
+pub(in crate::passes) fn mirrored(condition: Condition) -> Condition {
+    match condition {
+        Condition::Lt => Condition::Gt,
+        Condition::Gt => Condition::Lt,
+        Condition::Le => Condition::Ge,
+        Condition::Ge => Condition::Le,
+        Condition::Eq | Condition::Ne => condition,
+    }
+}
+
+/// A comparison of integers that must hold for the loop to go on.
+#[derive(Clone, Copy)]
+pub(super) struct ExitTest {
+    pub(super) varying: Value,
+    pub(super) condition: Condition,
+    pub(super) invariant: Value,
+}
+
+impl Loop {
+    /// If `value` is a basic induction variable, a phi of the header: the constant that each iteration adds to it.
+    pub(in crate::passes) fn stride_of(&self, graph: &Graph, value: Value) -> Option<i64> {
+        let node = &graph[value];
+        if node.op != Op::Phi || node.block != self.header {
+            return None;
+        }
+        let (_, stride) = split_sum(graph, node.inputs[1]);
+        let is_regular = node.inputs[1..].iter().all(|&next| split_sum(graph, next) == (value, stride));
+        (is_regular && stride != 0 && (-MAX_STRIDE..=MAX_STRIDE).contains(&stride)).then_some(stride)
+    }
+
+    /// What a guard, or a branch of which one arm leaves the loop, demands of a value that changes.
+    pub(super) fn exit_test(&self, graph: &Graph, node: Value) -> Option<ExitTest> {
+        let stays = |arm: usize| self.contains(graph[graph[node].block].successors[arm]);
+        let test = match graph[node].op {
+            Op::Guard(test) => test,
+            Op::Branch(test) if !stays(1) => test,
+            Op::Branch(test) if !stays(0) => test.negated(),
+            _ => return None,
+        };
+        let (Relation::Signed(condition), None) = (test.relation, test.if_unordered) else { return None };
+        let (a, b) = (graph[node].inputs[0], graph[node].inputs[1]);
+        match (self.is_invariant(graph, a), self.is_invariant(graph, b)) {
+            (false, true) => Some(ExitTest { varying: a, condition, invariant: b }),
+            (true, false) => Some(ExitTest { varying: b, condition: mirrored(condition), invariant: a }),
+            _ => None,
+        }
+    }
+
+    /// The loop as a counted one, by the first branch that makes it one.
+    pub(in crate::passes) fn counted(&self, graph: &Graph) -> Option<CountedLoop> {
+        self.blocks.iter().find_map(|&test| {
+            let ExitTest { varying: counter, condition, invariant: limit } =
+                self.exit_test(graph, graph.terminator(test))?;
+            let stride = self.stride_of(graph, counter)?;
+            let approaches = condition == if stride > 0 { Condition::Lt } else { Condition::Gt };
+            if !approaches || !self.always_runs(graph, test) {
+                return None;
+            }
+            let arms = &graph[test].successors;
+            let (body, exit) = if self.contains(arms[0]) { (arms[0], arms[1]) } else { (arms[1], arms[0]) };
+            Some(CountedLoop { counter, first: graph[counter].inputs[0], stride, limit, test, body, exit })
+        })
+    }
+}
