@@ -5,7 +5,7 @@
 
 #![expect(unsafe_code, reason = "a backtrace holds its methods' words")]
 
-use cortado_runtime::{ClassRef, Context, Handle, JavaFrame, Method, MethodRef, Obj, Result};
+use cortado_runtime::{ClassRef, Context, Handle, JavaFrame, Method, MethodRef, Obj, Result, throwable};
 
 use crate::layout::{ClassLoader, JdkClass, Module, StackTraceElement, Throwable};
 use crate::library::library;
@@ -83,6 +83,11 @@ pub(crate) fn fill_in(cx: &mut Context, exception: Handle) -> Result<()> {
     cx.obj(exception).set_handle(Throwable::get().backtrace, backtrace);
     cx.obj(exception).set(Throwable::get().depth, frames.len() as i32);
     Ok(())
+}
+
+/// The same, but an exception for whose trace there is no memory goes without.
+pub(crate) fn fill_in_if_there_is_room(cx: &mut Context, exception: Handle) -> Result<()> {
+    fill_in(cx, exception).or_else(|thrown| cx.catch_only(thrown, throwable::OUT_OF_MEMORY).map(drop))
 }
 
 /// The frames that `exception` recorded.

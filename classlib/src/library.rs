@@ -2,11 +2,11 @@
 
 use std::sync::OnceLock;
 
-use cortado_classfile::{BasicType, mutf8};
+use cortado_classfile::BasicType;
 use cortado_heap::{Slot, Strength};
 use cortado_runtime::{
-    BootClass, Builtin, ClassLibrary, ClassRef, Context, FieldRef, Handle, Intrinsic, JavaThread, Linkage, Method,
-    MethodHandleLayout, MethodRef, Native, Obj, Result, SoftReferenceFields, Thrown, Value, Vm,
+    BootClass, Builtin, CallSiteLayout, ClassLibrary, ClassRef, Context, FieldRef, Handle, Intrinsic, JavaThread,
+    Linkage, Method, MethodHandleLayout, MethodRef, Native, Obj, Result, SoftReferenceFields, Thrown, Value, Vm,
 };
 
 use crate::boot_classes::BootClasses;
@@ -89,8 +89,11 @@ impl ClassLibrary for Library {
         if !crate::boot::can_throw() {
             crate::boot::fail(&format!("{}: {}", class.replace('/', "."), message.unwrap_or_default()));
         }
-        let class = cx.boot_class(class)?;
-        throwables::create(cx, class, message.map(mutf8::from_str).as_deref(), cause)
+        throwables::create_by_name(cx, class, message, cause)
+    }
+
+    fn exception_prototype(&self, class: &str) -> Option<Handle> {
+        throwables::prototype(class)
     }
 
     fn throw_exhausted(&self, cx: &mut Context, class: &str, message: Option<&str>) -> Thrown {
@@ -141,6 +144,10 @@ impl ClassLibrary for Library {
 
     fn method_handle_layout(&self) -> MethodHandleLayout {
         invoke::layout()
+    }
+
+    fn call_site_layout(&self) -> Option<CallSiteLayout> {
+        invoke::call_sites::layout()
     }
 
     fn native(&self, method: MethodRef) -> Native {

@@ -1,12 +1,77 @@
 //! Making exceptions, the errors for exhausted memory and stack among them.
 
 use std::cell::Cell;
+use std::sync::OnceLock;
 
+use cortado_classfile::mutf8;
+use cortado_heap::Slot;
 use cortado_runtime::{ClassRef, Context, Handle, Obj, Result, Thrown, Value, throwable};
 
 use crate::layout::{JdkClass, Throwable};
 use crate::library::library;
 use crate::{backtrace, boot, out_of_memory, strings, threads};
+
+/// The exceptions of failed run-time checks. Their constructors do nothing but set fields, so after the first instance
+/// the VM copies a *prototype* instead of running them.
+const IMPLICIT: [&str; 6] = [
+    throwable::NULL_POINTER,
+    throwable::ARRAY_INDEX,
+    throwable::ARITHMETIC,
+    throwable::CLASS_CAST,
+    throwable::ARRAY_STORE,
+    throwable::NEGATIVE_ARRAY_SIZE,
+];
+static PROTOTYPES: [OnceLock<&Slot>; IMPLICIT.len()] = [const { OnceLock::new() }; IMPLICIT.len()];
+
+fn prototype_cell(class: &str) -> Option<&'static OnceLock<&'static Slot>> {
+    IMPLICIT.iter().position(|&implicit| implicit == class).map(|index| &PROTOTYPES[index])
+}
+
+/// An instance of `class` as its constructor leaves it, but without a message, a cause or a stack trace.
+pub(crate) fn prototype(class: &str) -> Option<Handle> {
+    Handle::of_root(prototype_cell(class)?.get()?)
+}
+
+/// A new instance of the boot class `name`.
+pub(crate) fn create_by_name(
+    cx: &mut Context,
+    name: &str,
+    message: Option<&str>,
+    cause: Option<Handle>,
+) -> Result<Handle> {
+    if cause.is_none()
+        && let Some(prototype) = prototype(name)
+    {
+        return copy_prototype(cx, prototype, message);
+    }
+    let class = cx.boot_class(name)?;
+    let exception = create(cx, class, message.map(mutf8::from_str).as_deref(), cause)?;
+    // A patched class may have a constructor that does more.
+    if let Some(cell) = prototype_cell(name)
+        && class.ancestry().all(|ancestor| ancestor.is_stock)
+    {
+        let copy = cx.clone_object(exception)?;
+        let layout = Throwable::get();
+        for field in [layout.message, layout.cause, layout.backtrace, layout.traced_classes] {
+            cx.obj(copy).set_reference(field, None);
+        }
+        cx.obj(copy).set(layout.depth, 0);
+        cell.get_or_init(|| cx.vm.roots.add(Some(cx.obj(copy))));
+    }
+    Ok(exception)
+}
+
+fn copy_prototype(cx: &mut Context, prototype: Handle, message: Option<&str>) -> Result<Handle> {
+    let exception = cx.clone_object(prototype)?;
+    if let Some(message) = message {
+        let message = strings::from_str(cx, message)?;
+        cx.obj(exception).set_handle(Throwable::get().message, message);
+    }
+    // An exception is its own cause until it is given one.
+    cx.obj(exception).set_handle(Throwable::get().cause, exception);
+    backtrace::fill_in_if_there_is_room(cx, exception)?;
+    Ok(exception)
+}
 
 /// A new exception, made by the constructor that takes its message, or its cause, or nothing.
 pub(crate) fn create(

@@ -2,14 +2,13 @@
 //!
 //! The injected fields of a resolved `MemberName` hold its method, or one more than its field's index.
 
-use std::sync::atomic::{Ordering::SeqCst, fence};
-
 use cortado_classfile::BasicType;
 use cortado_runtime::{
     Access, ClassRef, Context, FieldRef, Handle, MethodRef, Native, Obj, Result, Value, native, throwable,
 };
 
-use crate::layout::{CallSite, JavaString, JdkClass, MemberName, MethodType, Mirror, Object, ReflectField};
+use super::call_sites;
+use crate::layout::{JavaString, JdkClass, MemberName, MethodType, Mirror, Object, ReflectField};
 use crate::natives::unsafe_memory;
 use crate::{boxing, mirrors, reflection, strings};
 
@@ -203,14 +202,9 @@ pub(crate) fn native(name: &[u8]) -> Option<Native> {
         }
         b"getMemberVMInfo" => native!(|cx, member: Handle| vm_info(cx, member)),
         b"setCallSiteTargetNormal" | b"setCallSiteTargetVolatile" => {
-            native!(|cx, site: Handle, target: Option<Handle>| {
-                let field = CallSite::load(cx)?.target;
-                cx.obj(site).set_handle(field, target);
-                fence(SeqCst);
-                Ok(())
-            })
+            native!(|cx, site: Handle, target: Handle| call_sites::set_target(cx, site, target))
         }
-        // No code depends on a call site's target, so a context has nothing to release.
+        // The compiler forgets a site when it frees the code that depends on it, so a context has nothing to release.
         b"clearCallSiteContext" => native!(|_cx| Ok(())),
         // The VM has no table of constants for the JDK's assertions to compare with: a null name says so.
         b"getNamedCon" => native!(|_cx| Ok(0)),

@@ -3,6 +3,7 @@
 //! The JDK does the linking, in `MethodHandleNatives`, and compiles a handle into bytecode. The VM resolves
 //! `MemberName`s, and provides the few calls from which that bytecode is built (see [`Linkage`]).
 
+pub(crate) mod call_sites;
 pub(crate) mod members;
 
 use cortado_classfile::{BasicType, Constant, descriptor, mutf8};
@@ -11,7 +12,7 @@ use cortado_runtime::{
 };
 
 use self::members::kind;
-use crate::layout::{JdkClass, LambdaForm, MemberName, MethodHandle, MethodHandleNatives, Mirror, Object};
+use crate::layout::{CallSite, JdkClass, LambdaForm, MemberName, MethodHandle, MethodHandleNatives, Mirror, Object};
 use crate::{boxing, strings};
 
 /// Initialises these classes early, on one thread: they depend on each other in a circle.
@@ -133,8 +134,14 @@ fn link_adapter(cx: &mut Context, caller: ClassRef, linker: MethodRef, mut argum
     Ok(Linkage::Adapter { method, appendix: cx.obj(appendix).element(0).map(root) })
 }
 
-pub(crate) fn link_call_site(cx: &mut Context, caller: ClassRef, index: u16) -> Result<Linkage> {
+/// Looks up the fields that the engines need to run a linked call.
+fn load_layouts(cx: &mut Context) -> Result<()> {
     LambdaForm::load(cx)?;
+    CallSite::load(cx).map(drop)
+}
+
+pub(crate) fn link_call_site(cx: &mut Context, caller: ClassRef, index: u16) -> Result<Linkage> {
+    load_layouts(cx)?;
     let arguments = bootstrap_arguments(cx, caller, index)?;
     link_adapter(cx, caller, MethodHandleNatives::get().call_site, arguments)
 }
@@ -145,7 +152,7 @@ pub(crate) fn link_polymorphic(
     method: MethodRef,
     descriptor: &[u8],
 ) -> Result<Linkage> {
-    LambdaForm::load(cx)?;
+    load_layouts(cx)?;
     Ok(match method.name() {
         b"invokeBasic" => Linkage::HandleForm,
         b"linkToStatic" => Linkage::StaticMember,

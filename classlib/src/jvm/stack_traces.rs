@@ -1,6 +1,6 @@
 //! The stack traces and messages of exceptions.
 
-use cortado_runtime::{Context, Handle, Obj, Result, throwable};
+use cortado_runtime::{Context, Handle, Obj, Result};
 
 use crate::backtrace::{self, TracedFrame};
 use crate::jni::{Env, Local, Ref};
@@ -11,8 +11,7 @@ use crate::strings;
 extern "C" fn JVM_FillInStackTrace(env: Env, exception: Ref) {
     env.call(|cx| {
         let exception = exception.require(cx)?;
-        // An exception for whose trace there is no memory goes without.
-        backtrace::fill_in(cx, exception).or_else(|thrown| cx.catch_only(thrown, throwable::OUT_OF_MEMORY).map(drop))
+        backtrace::fill_in_if_there_is_room(cx, exception)
     })
 }
 

@@ -295,6 +295,9 @@ jdk_classes! {
 
     CallSite = "java/lang/invoke/CallSite" => {
         target: Ref = "target",
+        number: Offset<i32> = "vmNumber",
+        changes: Offset<i32> = "vmChanges",
+        change_time: Offset<i64> = "vmChangeTime",
     }
 
     MethodHandleNatives = "java/lang/invoke/MethodHandleNatives" => {

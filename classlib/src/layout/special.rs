@@ -16,6 +16,7 @@ pub(crate) fn injected_fields(class: &[u8]) -> &'static [(&'static str, &'static
         b"java/lang/Thread" if release() >= 21 => &[("vmScopedValueCache", "Ljava/lang/Object;")],
         b"java/lang/Throwable" => &[("vmTracedClasses", "Ljava/lang/Object;")],
         b"java/lang/ClassLoader" => &[("vmLoader", "I")],
+        b"java/lang/invoke/CallSite" => &[("vmNumber", "I"), ("vmChanges", "I"), ("vmChangeTime", "J")],
         b"java/lang/invoke/MemberName" => &[("vmTarget", "I"), ("vmFieldNumber", "I")],
         b"java/lang/invoke/ResolvedMethodName" => &[("vmTarget", "I")],
         _ => &[],

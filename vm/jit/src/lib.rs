@@ -8,10 +8,13 @@
 //! | `builder`, `ir`, `passes` | from bytecode to an optimised SSA form |
 //! | `lowering` | from there to machine code, through Cranelift |
 //! | `code`, `registry` | compiled code with its tables, and its life and death |
+//! | `dependencies`, `call_sites` | what code takes for granted, and which call sites are steady enough for that |
 //! | `execution` | calls into and out of it, stack walks, exceptions and deoptimisation |
 
 mod builder;
+mod call_sites;
 mod code;
+mod dependencies;
 mod execution;
 mod ir;
 mod lowering;
@@ -27,7 +30,7 @@ use std::time::{Duration, Instant};
 
 use cortado_heap::Roots;
 use cortado_interpreter::Interpreter;
-use cortado_runtime::{ClassRef, CompiledFrame, Compiler, Context, JavaThread, MethodRef};
+use cortado_runtime::{CallSiteLayout, ClassRef, CompiledFrame, Compiler, Context, Handle, JavaThread, MethodRef};
 
 use crate::code::CodeCache;
 use crate::execution::stubs;
@@ -96,6 +99,11 @@ impl Jit {
     pub fn time_spent() -> Option<Duration> {
         JIT.get().map(|jit| jit.pipeline.time_spent())
     }
+
+    /// The milliseconds since the compiler started.
+    fn now(&self) -> i64 {
+        self.started.elapsed().as_millis() as i64
+    }
 }
 
 impl Compiler for Jit {
@@ -121,7 +129,15 @@ impl Compiler for Jit {
     }
 
     fn on_override(&self, cx: &mut Context, method: MethodRef) {
-        self.invalidate(cx, "a method is now overridden", |code| code.assumptions.contains(&method));
+        self.note_override(cx, method);
+    }
+
+    fn on_initialization_end(&self, class: ClassRef) {
+        self.note_end_of_initialization(class);
+    }
+
+    fn set_call_site_target(&self, cx: &mut Context, site: Handle, target: Handle, layout: CallSiteLayout) {
+        self.change_target(cx, site, target, layout);
     }
 
     fn scan_roots(&self, roots: &mut Roots, weak: bool) {

@@ -60,7 +60,7 @@ impl Jit {
         let mut backend = Backend::new();
         loop {
             cx.blocking(|| self.policy.wait_for_work());
-            let Some(task) = self.policy.take(&self.options) else { continue };
+            let Some(task) = self.policy.take(&self.options, self.now()) else { continue };
             let start = Instant::now();
             cx.scope(|cx| {
                 // The handle keeps the method's class loaded.
@@ -72,7 +72,7 @@ impl Jit {
                         let remark = task.speculation.remark();
                         self.print(task, format_args!("{size} bytes of code in {:.1?}{remark}", start.elapsed()));
                     }
-                    Ok(None) => self.policy.note_invalidation(task),
+                    Ok(None) => {}
                     Err(Failure(reason)) => self.print(task, format_args!("not compiled, because {reason}")),
                 }
                 self.policy.finish(task, outcome.is_err());
@@ -108,13 +108,20 @@ impl Jit {
             let lowered = backend.lower(&built.graph, &target)?;
             Ok((Code::describe(task, &built, &lowered, roots), lowered.machine_code))
         })?;
-        code.roots().iter().zip(&built.objects).for_each(|(root, object)| root.set(object.slot().get()));
-        let installed = self.install(code, &machine_code).inspect_err(|_| {
-            if !self.pipeline.has_warned.swap(true, Relaxed) {
-                cortado_log::tell!("Warning: the code cache is full, so some methods stay interpreted. Raise -XX:ReservedCodeCacheSize.");
-            }
-        })?;
-        Ok(installed.inspect(|code| self.add_to_perf_map(code)).map(|code| code.range.len()))
+        for (root, object) in code.roots().iter().zip(&built.objects) {
+            root.set(object.slot().get());
+        }
+        let installed = self.install(cx, code, &built, &machine_code);
+        if installed.is_err() && !self.pipeline.has_warned.swap(true, Relaxed) {
+            cortado_log::tell!(
+                "Warning: the code cache is full, so some methods stay interpreted. Raise -XX:ReservedCodeCacheSize."
+            );
+        }
+        let Some(code) = installed? else { return Ok(None) };
+        if self.options.writes_perf_map {
+            self.add_to_perf_map(&code);
+        }
+        Ok(Some(code.range.len()))
     }
 
     fn add_to_perf_map(&self, code: &Code) {
@@ -126,9 +133,7 @@ impl Jit {
                 .inspect_err(|error| cortado_log::tell!("Warning: could not write {path}: {error}"))
                 .ok()
         };
-        if let Some(mut file) =
-            self.options.writes_perf_map.then(|| self.pipeline.perf_map.get_or_init(create).as_ref()).flatten()
-        {
+        if let Some(mut file) = self.pipeline.perf_map.get_or_init(create).as_ref() {
             let _only_a_help =
                 file.write_all(format!("{:x} {:x} {}\n", code.range.start, code.range.len(), code.task).as_bytes());
         }

@@ -10,6 +10,7 @@ use cortado_runtime::{Builtin, ClassRef, Context, MethodRef};
 use parking_lot::{Condvar, Mutex};
 use rustc_hash::FxHashMap;
 
+use crate::call_sites::Burst;
 use crate::code::{Code, Site};
 use crate::ir::Reason;
 use crate::speculation::Speculation;
@@ -48,6 +49,8 @@ struct Record {
     compilations: u32,
     /// Kept in the record of the method, for its loops too.
     speculation: Speculation,
+    /// How often a call site's new target has invalidated this code.
+    changed_targets: Burst,
     /// A loop's code, and how many locks it expects.
     entry: Option<(usize, u16)>,
 }
@@ -92,7 +95,7 @@ impl Policy {
     }
 
     /// Takes the hottest task.
-    pub(crate) fn take(&self, options: &JitOptions) -> Option<Task> {
+    pub(crate) fn take(&self, options: &JitOptions, now: i64) -> Option<Task> {
         let tasks = &mut *self.tasks.lock();
         let mut cool = |task: &Task| {
             let heat = tasks.records.get_mut(&task.key()).map(|(_, record)| &mut record.heat);
@@ -102,10 +105,17 @@ impl Policy {
             tasks.queue.iter().map(&mut cool).enumerate().min_by_key(|&(_, heat)| std::cmp::Reverse(heat))?;
         let task = tasks.queue.remove(hottest);
         tasks.record(task).status = Status::Compiling;
-        if options.forbids_speculating(task.method) {
-            return Some(Task { speculation: Speculation::NONE, ..task });
+        let mut speculation =
+            if options.forbids_speculating(task.method) { Speculation::NONE } else { *tasks.speculation(task.method) };
+        if !tasks.record(task).changed_targets.allows_folding(now) {
+            speculation.give_up_call_sites();
         }
-        Some(Task { speculation: *tasks.speculation(task.method), ..task })
+        Some(Task { speculation, ..task })
+    }
+
+    /// The code for `task` is of no more use, because a call site has a new target.
+    pub(crate) fn note_changed_target(&self, task: Task, now: i64) {
+        self.tasks.lock().record(task).changed_targets.note_change(now);
     }
 
     /// The code for `task` is of no more use, because a class has been loaded or unloaded.

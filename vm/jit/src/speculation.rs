@@ -31,11 +31,17 @@ pub(crate) struct Speculation {
     invalidations: u8,
     has_hoisting_failed: bool,
     have_heuristics_failed: bool,
+    has_unsteady_call_sites: bool,
 }
 
 impl Speculation {
-    pub(crate) const NONE: Speculation =
-        Speculation { level: LAST_LEVEL, invalidations: 0, has_hoisting_failed: false, have_heuristics_failed: false };
+    pub(crate) const NONE: Speculation = Speculation {
+        level: LAST_LEVEL,
+        invalidations: 0,
+        has_hoisting_failed: false,
+        have_heuristics_failed: false,
+        has_unsteady_call_sites: false,
+    };
 
     /// Whether what the profile has not seen is left out: branches, cases of switches, handlers, classes of receivers, null
     /// in casts, and instructions that are not linked or whose class is not initialised.
@@ -61,6 +67,15 @@ impl Speculation {
     /// Whether the code may rely on no class overriding a method, and on the classes of receivers staying loaded.
     pub(crate) fn trusts_hierarchy(self) -> bool {
         self.level < LAST_LEVEL && self.invalidations < MAX_INVALIDATIONS
+    }
+
+    /// Whether the code may take the target of a steady call site for a constant.
+    pub(crate) fn folds_call_sites(self) -> bool {
+        !self.has_unsteady_call_sites
+    }
+
+    pub(crate) fn give_up_call_sites(&mut self) {
+        self.has_unsteady_call_sites = true;
     }
 
     /// Whether another compilation could guess less.

@@ -4,7 +4,7 @@ use std::sync::atomic::AtomicBool;
 
 use cortado_heap::Roots;
 
-use crate::{ClassRef, Context, JavaThread, MethodRef};
+use crate::{CallSiteLayout, ClassRef, Context, Handle, JavaThread, MethodRef};
 
 /// One Java activation within a compiled frame, which has several if calls were inlined.
 pub struct CompiledScope {
@@ -61,6 +61,10 @@ pub trait Compiler: Sync {
     fn caller_of<'a>(&self, thread: &'a JavaThread, callee: usize) -> Option<CompiledFrame<'a>>;
     /// A class that overrides `method` is being defined, and some code assumes that none does.
     fn on_override(&self, cx: &mut Context, method: MethodRef);
+    /// The initialisation of `class` has succeeded or failed, and its state says so.
+    fn on_initialization_end(&self, class: ClassRef);
+    /// Stores `target` in the call site `site`, and invalidates the code that has taken the old one for a constant.
+    fn set_call_site_target(&self, cx: &mut Context, site: Handle, target: Handle, layout: CallSiteLayout);
     /// Adds the constants of the code that is on a stack or, if `weak`, of all other code.
     fn scan_roots(&self, roots: &mut Roots, weak: bool);
     /// Classes are about to be freed; the world is stopped.

@@ -52,7 +52,7 @@ pub use exceptions::{Result, Thrown, throwable};
 pub use handles::{Handle, HandleMark, SlotPool};
 pub use library::{BootClass, ClassLibrary, SoftReferenceFields};
 pub use loading::{ClassGroup, Definition, Export, Hidden, Loader, LoaderKind, LoaderRef, Module, Package};
-pub use method_handles::{Linkage, MethodHandleLayout};
+pub use method_handles::{CallSiteLayout, Linkage, MethodHandleLayout};
 pub use native::{Arguments, Attempt, FromArguments, IntoBits, Intrinsic, Native};
 pub use object::{FieldType, Metadata, Obj, Offset, Primitive, Reference};
 pub use reserved::ReservedMemory;

@@ -6,8 +6,8 @@ use cortado_classfile::BasicType;
 use cortado_heap::Strength;
 
 use crate::{
-    Builtin, ClassRef, Context, FieldRef, Handle, Intrinsic, JavaThread, Linkage, Method, MethodHandleLayout,
-    MethodRef, Native, Obj, Result, Thrown, Value,
+    Builtin, CallSiteLayout, ClassRef, Context, FieldRef, Handle, Intrinsic, JavaThread, Linkage, Method,
+    MethodHandleLayout, MethodRef, Native, Obj, Result, Thrown, Value,
 };
 
 /// A class file that the boot loader found.
@@ -58,6 +58,9 @@ pub trait ClassLibrary: Sync {
         message: Option<&str>,
         cause: Option<Handle>,
     ) -> Result<Handle>;
+    /// An instance of `class`, one of those that failed run-time checks throw, which the program must never see. There is
+    /// none until the VM has thrown that class.
+    fn exception_prototype(&self, class: &str) -> Option<Handle>;
     /// Throws an error that says that stack or memory ran out, without running Java code.
     fn throw_exhausted(&self, cx: &mut Context, class: &str, message: Option<&str>) -> Thrown;
     /// Throws the error for a fault that [`JavaThread::note_memory_fault`] has noted.
@@ -82,6 +85,8 @@ pub trait ClassLibrary: Sync {
         descriptor: &[u8],
     ) -> Result<Linkage>;
     fn method_handle_layout(&self) -> MethodHandleLayout;
+    /// `None` until a call through a method handle has been linked.
+    fn call_site_layout(&self) -> Option<CallSiteLayout>;
     /// How the native `method` runs.
     fn native(&self, method: MethodRef) -> Native;
     fn intrinsic(&self, method: MethodRef) -> Option<Intrinsic>;

@@ -2,7 +2,7 @@
 
 use cortado_heap::Slot;
 
-use crate::{Context, MethodRef, Obj, Offset, Reference};
+use crate::{ClassRef, Context, MethodRef, Obj, Offset, Reference};
 
 /// What an `invokedynamic` or a call of a signature-polymorphic method was linked to.
 #[derive(Clone, Copy)]
@@ -28,6 +28,18 @@ pub struct MethodHandleLayout {
     pub entry: Offset<Reference>,
     /// From a `MemberName` to its method.
     pub target: Offset<MethodRef>,
+}
+
+/// The fields of a `CallSite`. All but the target are the compiler's to use, and start as 0.
+#[derive(Clone, Copy)]
+pub struct CallSiteLayout {
+    pub class: ClassRef,
+    pub target: Offset<Reference>,
+    /// Names the site, which may move, in the compiler's tables.
+    pub number: Offset<i32>,
+    /// How often the target has changed lately, and when it last did.
+    pub changes: Offset<i32>,
+    pub change_time: Offset<i64>,
 }
 
 impl Context {

@@ -3,11 +3,14 @@
 use cortado_runtime::{Builtin, InvocationBuiltin, MethodRef};
 
 pub(super) fn builtin(method: MethodRef) -> Option<Builtin> {
-    Some(match (method.class().name(), method.name()) {
-        (b"jdk/internal/reflect/Reflection", b"getCallerClass") => Builtin::Invocation(InvocationBuiltin::CallerClass),
-        // The VM writes a call site's target, and that field is not volatile. Switch points, dynamic invokers and
-        // `invokedynamic` all read a mutable target through `getTarget`.
-        (b"java/lang/invoke/MutableCallSite", b"getTarget") => Builtin::CompilerBarrier,
+    Some(Builtin::Invocation(match (method.class().name(), method.name()) {
+        (b"jdk/internal/reflect/Reflection", b"getCallerClass") => InvocationBuiltin::CallerClass,
+        // Switch points, dynamic invokers and `invokedynamic` all read a target that can change through `getTarget`.
+        (b"java/lang/invoke/MutableCallSite" | b"java/lang/invoke/VolatileCallSite", b"getTarget") => {
+            InvocationBuiltin::CallSiteTarget
+        }
+        (b"java/lang/invoke/Invokers", b"checkCustomized") => InvocationBuiltin::CustomizeHandle,
+        (b"java/lang/invoke/MethodHandleImpl", b"profileBoolean") => InvocationBuiltin::ProfileBoolean,
         _ => return None,
-    })
+    }))
 }

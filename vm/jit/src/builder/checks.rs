@@ -1,5 +1,8 @@
 //! The run-time checks of instructions. A check that has never failed is a guard, which traps and leaves the exception to
 //! the interpreter. Once it has failed, or when the code is to guess nothing, the code makes and throws the exception.
+//!
+//! An exception that is bound to end in a handler which ignores it is not made: the class library's prototype takes its
+//! place. Unlike with HotSpot's `OmitStackTraceInFastThrow`, no program can tell.
 
 use cortado_classfile::Kind;
 
@@ -7,7 +10,9 @@ use super::Builder;
 use super::facts::Comparison;
 use crate::ir::{Check, Reason, Service, Test, Value};
 
-const FAILURE_PROBABILITY: f32 = 0.0001;
+/// How often a check is taken to fail, where its instruction has thrown into a compiled handler and where it has not.
+const FAILURE_PROBABILITY: f32 = 0.05;
+const UNSEEN_FAILURE_PROBABILITY: f32 = 0.0001;
 
 impl Builder<'_> {
     /// Whether the failed checks of the current instruction throw in compiled code.
@@ -22,10 +27,22 @@ impl Builder<'_> {
         if !self.compiles_failures() {
             return self.guard(comparison);
         }
-        let [passed, failed] = self.split(comparison, 1.0 - FAILURE_PROBABILITY);
+        // An instruction can have several checks, and only one whose exception has been thrown somewhere can have failed.
+        let prototype = self.cx.vm.library.exception_prototype(check.exception());
+        let may_have_failed = prototype.is_some() || check == Check::Receiver;
+        if !may_have_failed && self.task.speculation.trusts_profile() {
+            return self.guard(comparison);
+        }
+        let frame = self.frame();
+        let is_likely = may_have_failed && frame.flow.has_thrown(frame.instruction()) && self.has_used_handler();
+        let probability = if is_likely { FAILURE_PROBABILITY } else { UNSEEN_FAILURE_PROBABILITY };
+        let [passed, failed] = self.split(comparison, 1.0 - probability);
         self.resume(failed);
         if self.block.is_some() {
-            let exception = self.call_service(Service::NewException(check), false, Some(Kind::Reference), operands);
+            let exception = match prototype {
+                Some(prototype) if self.is_caught_and_ignored(self.cx.obj(prototype).class()) => self.object(prototype),
+                _ => self.call_service(Service::NewException(check), false, Some(Kind::Reference), operands),
+            };
             self.dispatch(exception);
         }
         self.resume(passed);

@@ -1,6 +1,8 @@
 //! The control flow of one method's bytecode, as far as it is to be compiled.
 
-use cortado_classfile::{BinaryOp, Body, Instruction, Kind};
+use std::cell::Cell;
+
+use cortado_classfile::{BinaryOp, Body, Condition, Instruction, Kind};
 use cortado_interpreter::Profile;
 use cortado_runtime::MethodRef;
 use rustc_hash::FxHashSet;
@@ -44,7 +46,7 @@ pub(super) struct Flow {
     block_at: Vec<u32>,
     /// The profile as it was when the flow was analysed: for a conditional branch its two counts, and for the target of
     /// a switch its one.
-    branch_counts: Vec<[f32; 2]>,
+    branch_counts: Vec<Cell<[f32; 2]>>,
     target_counts: Vec<f32>,
     /// For each entry of the exception table, whether it has caught anything.
     has_caught: Vec<bool>,
@@ -71,8 +73,9 @@ impl Flow {
         let (profile, body) = (Profile::of(method)?, cortado_interpreter::decode(method).ok()??);
         let length = body.instructions.len();
         let floor = if coverage == Coverage::Profiled { 0.0 } else { 1.0 };
-        let (mut starts, mut branch_counts, mut target_counts) =
-            (vec![false; length + 1], vec![[0.0; 2]; length], vec![0.0; length]);
+        let mut starts = vec![false; length + 1];
+        let branch_counts = vec![Cell::new([0.0; 2]); length];
+        let mut target_counts = vec![0.0; length];
         for (index, &instruction) in body.instructions.iter().enumerate() {
             body.branch_targets(instruction).for_each(|target| starts[target as usize] = true);
             starts[index + 1] |= !instruction.falls_through() || instruction.target().is_some();
@@ -81,7 +84,7 @@ impl Flow {
                     target_counts[target as usize] = profile.block(target).unwrap_or(0) as f32 + floor;
                 }),
                 _ if instruction.falls_through() && instruction.target().is_some() => {
-                    branch_counts[index] = profile.branch(index as u32).map(|count| count as f32 + floor);
+                    branch_counts[index].set(profile.branch(index as u32).map(|count| count as f32 + floor));
                 }
                 _ => {}
             }
@@ -141,7 +144,21 @@ impl Flow {
 
     /// How often a conditional branch was taken, and how often not.
     pub(super) fn branch_counts(&self, instruction: u32) -> [f32; 2] {
-        self.branch_counts[instruction as usize]
+        self.branch_counts[instruction as usize].get()
+    }
+
+    /// Gives the first branch after `instruction`, which tests that instruction's result, the counts of one method
+    /// handle: the branch's own are those of all handles that share the method. Which arms are compiled stays as it is.
+    pub(super) fn inject_branch_counts(&self, instruction: u32, trues: f32, falses: f32) {
+        let last = self.blocks[self.block_at(instruction)].end - 1;
+        let counts = match self.body.instructions[last as usize] {
+            Instruction::IfZero(Condition::Eq, _) => [falses, trues],
+            Instruction::IfZero(Condition::Ne, _) => [trues, falses],
+            _ => return,
+        };
+        if !self.branch_counts(last).contains(&0.0) && !counts.contains(&0.0) {
+            self.branch_counts[last as usize].set(counts);
+        }
     }
 
     /// How often the target of a switch was reached.

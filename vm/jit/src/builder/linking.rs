@@ -36,6 +36,25 @@ impl Builder<'_> {
         if self.links_lazily() { self.cx.predict_class(referrer, index) } else { referrer.resolved_class(index) }
     }
 
+    /// Goes on only if `class`, which some thread is initialising now, is usable by the thread that runs the code.
+    pub(super) fn use_during_initialization(&mut self, class: ClassRef) {
+        self.keep(class);
+        if !self.initializing.contains(&class) {
+            self.initializing.push(class);
+        }
+        // Whoever has called a static method has waited for its class, or is the thread that initialises it.
+        if self.activations.iter().any(|frame| frame.method.is_static() && frame.method.class() == class) {
+            return;
+        }
+        if self.links_lazily() {
+            self.link();
+        } else {
+            let word = self.class_word(class);
+            let is_usable = self.pure(Op::IsUsable, Kind::Int, &[word]);
+            self.guard_non_zero(is_usable);
+        }
+    }
+
     /// Links the current instruction, and initialises its class, unless that has been done.
     pub(super) fn link(&mut self) -> Linked {
         let frame = self.frame();

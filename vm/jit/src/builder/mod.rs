@@ -36,6 +36,7 @@ use self::activation::Activation;
 use self::facts::{Facts, Type};
 use self::flow::{Coverage, Flow};
 use self::memory::Memory;
+use crate::call_sites::FoldedSite;
 use crate::execution::linking::Link;
 use crate::ir::{BlockId, Graph, Op, Reason, ScopeId, StateId, Value};
 use crate::{Failure, JitOptions, Task};
@@ -47,6 +48,9 @@ pub(crate) struct Built {
     pub(crate) objects: Vec<Handle>,
     /// The methods that the code assumes not to be overridden.
     pub(crate) assumptions: Vec<MethodRef>,
+    pub(crate) folded_sites: Vec<FoldedSite>,
+    /// The classes that the code uses while they are being initialised.
+    pub(crate) initializing: Vec<ClassRef>,
     /// The cells of the instructions that are linked when they first run.
     pub(crate) links: Vec<Arc<Link>>,
 }
@@ -58,6 +62,8 @@ struct Builder<'a> {
     graph: Graph,
     objects: Vec<Handle>,
     assumptions: Vec<MethodRef>,
+    folded_sites: Vec<FoldedSite>,
+    initializing: Vec<ClassRef>,
     links: Vec<Arc<Link>>,
     /// The block being filled; `None` where control cannot be.
     block: Option<BlockId>,
@@ -87,6 +93,8 @@ pub(crate) fn build(cx: &mut Context, options: &JitOptions, task: Task) -> Resul
         graph,
         objects: Vec::new(),
         assumptions: Vec::new(),
+        folded_sites: Vec::new(),
+        initializing: Vec::new(),
         links: Vec::new(),
         block: Some(entry),
         activations: Vec::new(),
@@ -99,8 +107,8 @@ pub(crate) fn build(cx: &mut Context, options: &JitOptions, task: Task) -> Resul
         failure: None,
     };
     builder.build_root().ok_or(Failure("it has no bytecode, or too many loops and handlers"))?;
-    let Builder { graph, objects, assumptions, links, failure, .. } = builder;
-    failure.map_or(Ok(Built { graph, objects, assumptions, links }), Err)
+    let Builder { graph, objects, assumptions, folded_sites, initializing, links, failure, .. } = builder;
+    failure.map_or(Ok(Built { graph, objects, assumptions, folded_sites, initializing, links }), Err)
 }
 
 impl Builder<'_> {

@@ -13,13 +13,9 @@ impl Builder<'_> {
     pub(super) fn ensure_initialized(&mut self, class: ClassRef) {
         match class.state() {
             ClassState::Initialized => {}
+            ClassState::BeingInitialized => self.use_during_initialization(class),
             _ if self.links_lazily() => {
                 self.link();
-            }
-            ClassState::BeingInitialized => {
-                let word = self.class_word(class);
-                let is_usable = self.pure(Op::IsUsable, Kind::Int, &[word]);
-                self.guard_non_zero(is_usable);
             }
             _ => self.exit(),
         }

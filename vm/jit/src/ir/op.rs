@@ -135,7 +135,7 @@ pub(crate) enum Op {
     Mirror,
     /// 1 if a class is a subtype of another, or else 0.
     IsSubtype,
-    /// 1 if a class is initialised or is being initialised by this thread, or else 0.
+    /// 1 if a class is initialised or is being initialised by this thread, or else 0. Once 1, it stays so for the frame.
     IsUsable,
     /// The class to which a class has resolved the constant with an index; 0 if it has not yet.
     ResolvedClass,
@@ -225,7 +225,10 @@ impl Op {
     pub(crate) fn is_pure(self) -> bool {
         use Op::*;
         matches!(self, Binary(_) | Negate | Convert(_) | Compare(_) | Test(_) | Select(_) | Math(_))
-            || matches!(self, ClassOf | Length | ClassData(..) | Mirror | IsSubtype | CurrentThread | IdentityHash)
+            || matches!(
+                self,
+                ClassOf | Length | ClassData(..) | Mirror | IsSubtype | IsUsable | CurrentThread | IdentityHash
+            )
     }
 
     /// Whether the instruction can go if nothing uses its result.
@@ -233,7 +236,7 @@ impl Op {
         use Op::*;
         match self {
             Load(access) => access.is_reorderable(),
-            Parameter(_) | Phi | New(_) | NewArray(_) | Succeeded | IsUsable | Anchor => true,
+            Parameter(_) | Phi | New(_) | NewArray(_) | Succeeded | Anchor => true,
             _ => self.is_pure(),
         }
     }

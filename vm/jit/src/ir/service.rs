@@ -1,5 +1,7 @@
 //! The calls that compiled code makes into the VM.
 
+use cortado_runtime::throwable;
+
 /// A call into the VM that may collect or throw.
 #[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
 pub(crate) enum Service {
@@ -34,4 +36,17 @@ impl Check {
     /// In the order of their numbers.
     pub(crate) const ALL: [Check; 7] =
         [Check::NotNull, Check::Index, Check::Divisor, Check::Length, Check::Cast, Check::Store, Check::Receiver];
+
+    /// The class of the exception.
+    pub(crate) fn exception(self) -> &'static str {
+        match self {
+            Check::NotNull => throwable::NULL_POINTER,
+            Check::Index => throwable::ARRAY_INDEX,
+            Check::Divisor => throwable::ARITHMETIC,
+            Check::Length => throwable::NEGATIVE_ARRAY_SIZE,
+            Check::Cast => throwable::CLASS_CAST,
+            Check::Store => throwable::ARRAY_STORE,
+            Check::Receiver => throwable::INCOMPATIBLE_CLASS_CHANGE,
+        }
+    }
 }

@@ -55,10 +55,14 @@ impl Context {
         }
 
         let result = self.run_initializers(class).map_err(|thrown| self.fail_initialization(class, thrown));
-        let _lock = LOCK.lock();
+        let lock = LOCK.lock();
         class.initializing_thread.store(0, Relaxed);
         class.set_state(if result.is_ok() { ClassState::Initialized } else { ClassState::Erroneous });
         FINISHED.notify_all();
+        drop(lock);
+        if let Some(compiler) = self.vm.compiler {
+            compiler.on_initialization_end(class);
+        }
         result
     }
 
