@@ -6,11 +6,13 @@
 //! | `speculation` | what a compilation may guess |
 //! | `pipeline` | the compiler's threads, which take a task through the next four |
 //! | `builder`, `ir`, `passes` | from bytecode to an optimised SSA form |
-//! | `lowering` | from there to machine code, through Cranelift |
+//! | `lowering` | from there to a low-level IR |
+//! | `backend` | from there to machine code |
 //! | `code`, `registry` | compiled code with its tables, and its life and death |
 //! | `dependencies`, `call_sites` | what code takes for granted, and which call sites are steady enough for that |
 //! | `execution` | calls into and out of it, stack walks, exceptions and deoptimisation |
 
+mod backend;
 mod builder;
 mod call_sites;
 mod code;
@@ -120,8 +122,8 @@ impl Compiler for Jit {
     }
 
     #[inline]
-    fn run(&self, cx: &mut Context, code: usize, arguments: usize) -> u64 {
-        execution::run(cx, code, arguments)
+    fn run(&self, cx: &mut Context, method: MethodRef, code: usize, arguments: usize) -> u64 {
+        execution::run(cx, method, code, arguments)
     }
 
     fn caller_of<'a>(&self, thread: &'a JavaThread, callee: usize) -> Option<CompiledFrame<'a>> {

@@ -8,13 +8,12 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64};
 use std::time::{Duration, Instant};
 
-use cortado_classfile::Kind;
 use cortado_heap::Slot;
 use cortado_runtime::metaspace::Block;
 use cortado_runtime::{Context, Vm};
 
 use crate::code::Code;
-use crate::lowering::{Backend, Target, TargetHeap};
+use crate::lowering::{Target, TargetHeap, lower};
 use crate::{Failure, Jit, Task, builder, jit, passes};
 
 /// The only deep recursion is the builder's over inlined methods. It takes some kilobytes for each of at most 60 levels, and
@@ -57,7 +56,6 @@ impl Jit {
             cortado_log::tell!("Warning: there is no memory for a compiler thread, so methods stay interpreted.");
             return self.policy.close();
         };
-        let mut backend = Backend::new();
         loop {
             cx.blocking(|| self.policy.wait_for_work());
             let Some(task) = self.policy.take(&self.options, self.now()) else { continue };
@@ -65,8 +63,7 @@ impl Jit {
             cx.scope(|cx| {
                 // The handle keeps the method's class loaded.
                 cx.obj(task.method.class().mirror()).handle();
-                let outcome =
-                    backend.as_mut().map_err(|failure| *failure).and_then(|backend| self.compile(cx, backend, task));
+                let outcome = self.compile(cx, task);
                 match outcome {
                     Ok(Some(size)) => {
                         let remark = task.speculation.remark();
@@ -82,7 +79,7 @@ impl Jit {
     }
 
     /// Returns the size of the installed code; `None` if it was out of date by the time that it was ready.
-    fn compile(&self, cx: &mut Context, backend: &mut Backend, task: Task) -> Result<Option<usize>, Failure> {
+    fn compile(&self, cx: &mut Context, task: Task) -> Result<Option<usize>, Failure> {
         let mut built = builder::build(cx, &self.options, task)?;
         let roots = Block::new((built.objects.len() + 1) * size_of::<Slot>());
         let heap = &cx.vm.heap;
@@ -96,8 +93,7 @@ impl Jit {
             },
             objects: roots.address(),
             object_count: built.objects.len() as u32,
-            argument_slots: task.loop_entry.is_none().then(|| task.method.argument_slots()),
-            result: Kind::of(task.method.result_type()),
+            is_for_loop: task.loop_entry.is_some(),
         };
         // From here on the heap is not looked at, and handles keep all that the graph names.
         let (code, machine_code) = cx.blocking(|| {
@@ -105,9 +101,9 @@ impl Jit {
             if self.options.prints_ir {
                 self.write_out(format_args!("IR of {}\n{}", task, built.graph));
             }
-            let lowered = backend.lower(&built.graph, &target)?;
-            Ok((Code::describe(task, &built, &lowered, roots), lowered.machine_code))
-        })?;
+            let lowered = lower(&built.graph, &target);
+            (Code::describe(task, &built, &lowered, roots), lowered.machine_code)
+        });
         for (root, object) in code.roots().iter().zip(&built.objects) {
             root.set(object.slot().get());
         }

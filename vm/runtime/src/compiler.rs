@@ -51,12 +51,12 @@ pub trait Compiler: Sync {
     /// The loop at `instruction` of the top frame, whose stack is empty, has run often. Returns code that goes on
     /// from there, if there is some.
     fn on_hot_loop(&self, cx: &mut Context, method: MethodRef, instruction: u32) -> Option<usize>;
-    /// Runs the compiled `code` for the top frame, whose record says [`Frame::COMPILED`](crate::Frame::COMPILED),
+    /// Runs the compiled `code` of `method` for the top frame, whose record says [`Frame::COMPILED`](crate::Frame::COMPILED),
     /// with the first `arguments` of that frame's slots.
     ///
     /// It returns the result's bits, or with an exception pending, or after it has put frames for the interpreter in
     /// the record's place.
-    fn run(&self, cx: &mut Context, code: usize, arguments: usize) -> u64;
+    fn run(&self, cx: &mut Context, method: MethodRef, code: usize, arguments: usize) -> u64;
     /// The compiled frame that called the one whose frame pointer is `callee`, unless Rust did.
     fn caller_of<'a>(&self, thread: &'a JavaThread, callee: usize) -> Option<CompiledFrame<'a>>;
     /// A class that overrides `method` is being defined, and some code assumes that none does.

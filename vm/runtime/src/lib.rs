@@ -45,7 +45,7 @@ mod value;
 mod vm;
 
 pub use builtin::{AllocationBuiltin, Builtin, InvocationBuiltin, MathFunction, RawAccess};
-pub use class::{Class, ClassRef, ClassState, Entry, Field, FieldRef, Method, MethodRef, hint};
+pub use class::{CallShape, Class, ClassRef, ClassState, Entry, Field, FieldRef, Method, MethodRef, hint};
 pub use compiler::{CompiledFrame, CompiledReference, CompiledScope, Compiler};
 pub use engine::Engine;
 pub use exceptions::{Result, Thrown, throwable};

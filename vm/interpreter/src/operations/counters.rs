@@ -57,7 +57,7 @@ fn hot_method<'a>(cx: &mut Context, m: Machine<'a>) -> Result<Resume<'a>> {
 }
 
 fn hot_loop<'a>(cx: &mut Context, m: Machine<'a>) -> Result<Resume<'a>> {
-    // Compiled code leaves its polls to the interpreter, so this one must come before the way back.
+    // Compiled code leaves asynchronous exceptions to the interpreter, so this must come before the way back.
     cx.safepoint()?;
     let (method, Some(compiler)) = (m.method(), cx.vm.compiler) else { return m.resume_after(SHORT) };
     let probe = Code::of(method).and_then(|code| code.probes.iter().find(|(_, offset)| *offset == code.offset(m.ip)));
@@ -86,15 +86,15 @@ fn run_compiled<'a>(
     let Some(entry) = entry.filter(|_| m.has_room(m.slots, RESERVE) && cx.has_native_stack()) else {
         return m.resume_after(SHORT);
     };
-    let result_slots = m.method().result_slots();
+    let method = m.method();
     m.mark_compiled();
-    let bits = compiler.run(cx, entry, arguments);
+    let bits = compiler.run(cx, method, entry, arguments);
     if !m.is_compiled() {
         return cx.check_pending().map(|()| Machine::restore(m.thread).resume());
     }
     let caller = m.pop();
     cx.check_pending().inspect_err(|_| caller.at(caller.ip | UNWOUND).publish())?;
-    match result_slots {
+    match method.result_slots() {
         0 => {}
         1 => caller.set(caller.a(), bits as u32),
         _ => caller.set(caller.a(), bits),

@@ -138,6 +138,8 @@ impl Builder<'_> {
     }
 
     pub(super) fn lock(&mut self, object: Value) {
+        // A thread dump shows where the thread waits, so the state is this instruction's own.
+        self.state = None;
         self.leave_point(Op::Lock, None, &[object]);
         self.state = None;
     }

@@ -84,12 +84,8 @@ impl Builder<'_> {
             callee.locals[slot] = Some(argument);
             slot + usize::from(self.graph.kind_of(argument).slots())
         });
-        if method.is_synchronized() {
-            let object = self.monitor_of(method, call.arguments.first().copied());
-            self.lock(object);
-            callee.locks = 1;
-        }
         self.activations.push(callee);
+        self.lock_method();
         self.build_blocks(0);
         let Some(Activation { returns, throws, .. }) = self.activations.pop() else { return true };
 

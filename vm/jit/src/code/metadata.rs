@@ -48,12 +48,11 @@ fn pack(graph: &Graph, site: &LoweredSite, value: Value, large_constants: &mut V
     let state: &State = &graph[site.state];
     let as_virtual =
         state.virtuals.iter().position(|object| object.object == value).map(|index| Location::Virtual(index as u32));
-    let location = match as_virtual.unwrap_or_else(|| site.locations[&value]) {
+    let location = match as_virtual.unwrap_or_else(|| site.location(graph, value)) {
         Location::Constant(bits) => i32::try_from(bits)
             .map_or_else(|_| Packed::Large(append(large_constants, [bits].into_iter()).start), Packed::Small),
         Location::Object(index) => Packed::Object(index),
         Location::Frame(offset) => Packed::Frame(offset),
-        Location::Exchange(word) => Packed::Exchange(word),
         Location::Virtual(index) => Packed::Virtual(index),
     };
     StoredValue { kind: graph.kind_of(value), location }
@@ -85,7 +84,7 @@ impl Code {
                     &mut variables,
                     state.variables.iter().map(|&(variable, value)| (variable, pack(value))),
                 ),
-                references: append(&mut references, reference_map(graph, site, lowered.spills_below_base)),
+                references: append(&mut references, reference_map(graph, site)),
             }
         };
         Code {
@@ -94,7 +93,6 @@ impl Code {
             roots,
             root_count: built.objects.len(),
             assumptions: built.assumptions.clone().into(),
-            spills_below_base: lowered.spills_below_base,
             sites: lowered.sites.iter().map(describe_site).collect(),
             scopes,
             variables: variables.into(),

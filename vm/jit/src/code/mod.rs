@@ -25,10 +25,8 @@ pub(crate) enum Location {
     Constant(i64),
     /// The code's constant object with this index.
     Object(u32),
-    /// In its spill slot, at this offset.
+    /// This many bytes below the frame pointer: in a spill slot, or among the registers that a stub has saved.
     Frame(u32),
-    /// In this word of the thread's exchange area.
-    Exchange(u32),
     /// It is the site's virtual object with this index.
     Virtual(u32),
 }
@@ -49,7 +47,6 @@ enum Packed {
     Large(u32),
     Object(u32),
     Frame(u32),
-    Exchange(u32),
     Virtual(u32),
 }
 
@@ -88,8 +85,6 @@ pub(crate) struct Code {
     roots: Block,
     root_count: usize,
     pub(crate) assumptions: Box<[MethodRef]>,
-    /// How far below the frame pointer the spill slot at offset 0 is.
-    pub(crate) spills_below_base: u32,
     sites: Box<[Site]>,
     scopes: Box<[CompiledScope]>,
     variables: Box<[(Variable, StoredValue)]>,
@@ -146,7 +141,6 @@ impl Code {
             Packed::Large(index) => Location::Constant(self.large_constants[index as usize]),
             Packed::Object(index) => Location::Object(index),
             Packed::Frame(offset) => Location::Frame(offset),
-            Packed::Exchange(word) => Location::Exchange(word),
             Packed::Virtual(index) => Location::Virtual(index),
         }
     }

@@ -7,14 +7,10 @@ use cortado_runtime::{CompiledReference, MethodRef};
 use crate::ir::{Graph, State, Value, Variable};
 use crate::lowering::LoweredSite;
 
-pub(super) fn reference_map(
-    graph: &Graph,
-    site: &LoweredSite,
-    spills_below_base: u32,
-) -> impl Iterator<Item = CompiledReference> {
+pub(super) fn reference_map(graph: &Graph, site: &LoweredSite) -> impl Iterator<Item = CompiledReference> {
     let state = &graph[site.state];
     site.references.iter().map(move |&(value, offset)| {
-        let (depth, slot) = match holder_of(state, value) {
+        let (depth, slot) = match value.and_then(|value| holder_of(state, value)) {
             Some(variable) if variable.is_operand => {
                 let stack_base = first_operand_slot(method_at(graph, state, variable.depth));
                 (variable.depth, stack_base + variable.index)
@@ -23,7 +19,7 @@ pub(super) fn reference_map(
             // The compiler keeps the value for its own use. It gets a slot that no variable of the method has.
             None => (0, first_unused_slot(method_at(graph, state, 0))),
         };
-        CompiledReference { offset: spills_below_base - offset, depth, slot }
+        CompiledReference { offset, depth, slot }
     })
 }
 

@@ -1,26 +1,19 @@
 //! Calls from compiled code into the VM, and the unwinding of compiled frames.
 
+use cortado_classfile::Kind;
 use cortado_heap::{ObjectRef, Slot};
 use cortado_interpreter::{Resumption, checks, may_catch};
-use cortado_runtime::{Class, Context, JavaThread, Method, MethodRef, Obj, Result, Thrown, Value, throwable};
+use cortado_runtime::{
+    CallShape, Class, Context, JavaThread, Method, MethodRef, Obj, Result, Thrown, Value, throwable,
+};
 
 use super::deoptimisation::deoptimise;
 use super::linking::Link;
-use super::{StoppedFrame, exchange, routines};
+use super::{StoppedFrame, routines};
+use crate::backend::x64::{ARGUMENT_REGISTERS, SavedRegisters};
 use crate::code::Landing;
 use crate::ir::Check;
 use crate::jit;
-
-/// How many argument slots travel in registers.
-const IN_REGISTERS: usize = 5;
-
-/// What a stub has on the stack. The other argument slots follow it, one a word.
-#[repr(C)]
-pub(super) struct StubFrame {
-    first: u64,
-    slots: [u64; IN_REGISTERS],
-    link: [usize; 2],
-}
 
 /// What a stub is to do: return `bits` from the frame at `base`, which is its own or one further down.
 #[repr(C)]
@@ -29,25 +22,51 @@ pub(super) struct Continuation {
     pub(super) base: usize,
 }
 
+/// The frame of a stub. What its caller has put at the stack pointer follows it.
 #[derive(Clone, Copy)]
 #[repr(transparent)]
-pub(super) struct Stub(*const StubFrame);
+pub(super) struct Stub(*mut SavedRegisters);
 
 impl Stub {
-    fn base(self) -> usize {
-        self.0 as usize + std::mem::offset_of!(StubFrame, link)
+    pub(super) fn base(self) -> usize {
+        self.0 as usize + std::mem::offset_of!(SavedRegisters, link)
+    }
+
+    fn registers(&self) -> &SavedRegisters {
+        // SAFETY: the stub's frame is below this call.
+        unsafe { &*self.0 }
+    }
+
+    /// What the caller has put at its stack pointer.
+    pub(super) fn outgoing<T>(self) -> *mut T {
+        self.0.wrapping_add(1).cast()
     }
 
     fn first(self) -> u64 {
-        // SAFETY: the stub's frame is below this call.
-        unsafe { (*self.0).first }
+        self.registers().first_argument()
     }
 
+    /// An argument slot, as the interpreter would have it, of a call whose arguments have this `shape`.
+    #[inline]
+    fn shaped_slot(self, shape: CallShape, index: usize) -> u32 {
+        let register = |slot| self.registers().argument(slot, CallShape::has(shape.float_slots, slot));
+        if index > 0
+            && CallShape::has(shape.wide_slots, index - 1)
+            && let Some(wide) = register(index - 1)
+        {
+            return (wide >> u32::BITS) as u32;
+        }
+        match register(index) {
+            Some(bits) => bits as u32,
+            // SAFETY: the caller has passed this many slots.
+            None => unsafe { self.outgoing::<u32>().add(index - ARGUMENT_REGISTERS.len()).read() },
+        }
+    }
+
+    /// An argument slot of a call that passes only `int`s and references.
     #[inline]
     fn slot(self, index: usize) -> u32 {
-        let word = if index < IN_REGISTERS { 1 + index } else { size_of::<StubFrame>() / 8 + index - IN_REGISTERS };
-        // SAFETY: the caller passed this many slots.
-        unsafe { self.0.cast::<u32>().add(2 * word).read() }
+        self.shaped_slot(CallShape::default(), index)
     }
 
     /// A reference among the arguments. They are no roots, so it must be read before anything can collect.
@@ -78,14 +97,15 @@ impl Stub {
             method = self.object(cx, 0).and_then(|handle| cx.form_of(handle)).unwrap_or(method);
         }
         cx.check_native_stack()?;
+        let shape = method.call_shape();
         jit().interpreter.call_with_slots(
             cx,
             method,
-            (0..usize::from(method.argument_slots())).map(|index| self.slot(index)),
+            (0..usize::from(method.argument_slots())).map(|index| self.shaped_slot(shape, index)),
         )
     }
 
-    fn caller(self, thread: &JavaThread) -> StoppedFrame {
+    pub(super) fn caller(self, thread: &JavaThread) -> StoppedFrame {
         StoppedFrame::caller_of(thread, self.base()).expect("only compiled code comes here")
     }
 }
@@ -128,7 +148,7 @@ pub(super) extern "C" fn store(thread: &JavaThread, stub: Stub) -> Continuation 
 }
 
 pub(super) extern "C" fn link(thread: &JavaThread, stub: Stub) -> Continuation {
-    let address = u64::from(stub.slot(0)) | u64::from(stub.slot(1)) << u32::BITS;
+    let address = stub.registers().argument(0, false).unwrap_or(0);
     // SAFETY: compiled code passes one of its own links, and is kept while its frame is on the stack.
     let link = unsafe { &*(address as *const Link) };
     stub.serve(thread, |cx| {
@@ -165,27 +185,11 @@ pub(super) extern "C" fn throw(thread: &JavaThread, stub: Stub) -> Continuation 
 }
 
 /// Deoptimises `frame`, and goes on with whatever comes of that.
-fn leave(cx: &mut Context, frame: StoppedFrame, how: Resumption) -> Continuation {
+pub(super) fn leave(cx: &mut Context, frame: StoppedFrame, how: Resumption) -> Continuation {
     match deoptimise(cx, frame, how) {
         Ok(bits) => Continuation { bits, base: frame.base },
         Err(thrown) => unwind(cx, frame.base, thrown),
     }
-}
-
-pub(super) extern "C" fn exit(thread: &JavaThread, stub: Stub) -> Continuation {
-    // SAFETY: as in `serve`.
-    let (cx, frame) = (&mut unsafe { Context::resume(thread) }, stub.caller(thread));
-    if frame.code.scope(frame.site).instruction.is_none() && !cx.has_native_stack() {
-        cx.set_compiled_anchor(frame.base);
-        let thrown = cx.throw_stack_overflow();
-        return unwind(cx, frame.base, thrown);
-    }
-    if thread.exchange[exchange::IS_EXPECTED].replace(0) == 0
-        && thread.poll.load(std::sync::atomic::Ordering::Relaxed) == 0
-    {
-        jit().note_trap(cx, frame.code, frame.site);
-    }
-    leave(cx, frame, Resumption::Execute)
 }
 
 pub(super) extern "C" fn return_to_invalid(thread: &JavaThread, stub: Stub) -> Continuation {
@@ -195,7 +199,10 @@ pub(super) extern "C" fn return_to_invalid(thread: &JavaThread, stub: Stub) -> C
     let how = match frame.site.landing {
         Landing::Repeat => Resumption::Execute,
         Landing::Return(None) => Resumption::Return(Value::Void),
-        Landing::Return(Some(kind)) => Resumption::Return(super::deoptimisation::value_of(cx, kind, stub.first())),
+        Landing::Return(Some(kind)) => {
+            let bits = stub.registers().result(matches!(kind, Kind::Float | Kind::Double));
+            Resumption::Return(super::deoptimisation::value_of(cx, kind, bits))
+        }
     };
     let continuation = leave(cx, frame, how);
     cx.release_handles(mark);
@@ -203,7 +210,7 @@ pub(super) extern "C" fn return_to_invalid(thread: &JavaThread, stub: Stub) -> C
 }
 
 /// Takes the pending exception from the frame at `callee` to the first compiled frame that has a use for it, or to Rust.
-fn unwind(cx: &mut Context, mut callee: usize, mut thrown: Thrown) -> Continuation {
+pub(super) fn unwind(cx: &mut Context, mut callee: usize, mut thrown: Thrown) -> Continuation {
     while let Some(frame) = StoppedFrame::caller_of(cx, callee) {
         if frame.site.takes_exceptions && !frame.is_invalid {
             break;

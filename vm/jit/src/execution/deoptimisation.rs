@@ -7,6 +7,7 @@
 use cortado_classfile::{BasicType, Kind};
 use cortado_heap::ObjectRef;
 use cortado_interpreter::{FrameImage, Resumption};
+use cortado_log::Level;
 use cortado_runtime::{Context, Handle, Obj, Result, Value};
 
 use super::StoppedFrame;
@@ -36,10 +37,9 @@ impl StoppedFrame {
             Location::Virtual(index) => return Read::Virtual(index as usize),
             Location::Constant(bits) => bits as u64,
             Location::Object(index) => self.code.roots()[index as usize].get().map_or(0, ObjectRef::bits).into(),
-            Location::Exchange(word) => cx.exchange[word as usize].get(),
             Location::Frame(offset) => {
-                let placement = (self.base - (self.code.spills_below_base - offset) as usize) as *const u32;
-                // SAFETY: the value's spill slot is there, in a frame that is still on the stack.
+                let placement = (self.base - offset as usize) as *const u32;
+                // SAFETY: the value is there, in a frame that is still on the stack or in that of the stub which it has called.
                 unsafe {
                     if value.kind.slots() == 2 { placement.cast::<u64>().read() } else { placement.read().into() }
                 }
@@ -83,8 +83,23 @@ fn materialise(cx: &mut Context, frame: StoppedFrame, fields: &[Vec<Read>]) -> R
     Ok(objects)
 }
 
+/// A line of `-Xlog:deoptimization=debug`.
+fn log(cx: &Context, frame: StoppedFrame) {
+    const TAGS: &[&str] = &["deoptimization"];
+    if cx.vm.log.enabled(Level::Debug, TAGS) {
+        let scope = frame.code.scope(frame.site);
+        let position = scope.method.position(Some(scope.bytecode_index));
+        cx.vm.log.write(
+            Level::Debug,
+            TAGS,
+            format_args!("{} goes on in the interpreter at {position}", frame.code.task),
+        );
+    }
+}
+
 /// Returns the bits of the frame's result, or what it throws. From here on no walk sees the frame.
 pub(super) fn deoptimise(cx: &mut Context, frame: StoppedFrame, how: Resumption) -> Result<u64> {
+    log(cx, frame);
     // The code may be freed at the next collection, but its tables and its classes are needed until the frames exist.
     let _tables = jit().cache.share_at(frame.code.range.start);
     cx.scope(|cx| {

@@ -9,9 +9,10 @@ mod bridge;
 mod deoptimisation;
 pub(crate) mod linking;
 pub(crate) mod routines;
+mod safepoints;
 pub(crate) mod stubs;
 
-use cortado_runtime::{CompiledFrame, Context, Frame, JavaThread, World};
+use cortado_runtime::{CompiledFrame, Context, Frame, JavaThread, MethodRef, World};
 
 use crate::code::{Code, Site};
 use crate::jit;
@@ -20,16 +21,12 @@ use crate::jit;
 pub(crate) mod exchange {
     use cortado_runtime::JavaThread;
 
-    /// What the last routine returned.
-    pub(crate) const RESULT: usize = 0;
-    /// Not 0 if the exit that follows is a routine's doing, and so no uncommon trap.
-    pub(crate) const IS_EXPECTED: usize = 1;
+    /// Not 0 if the exit that follows is the doing of `-XX:+DeoptimizeALot`, and so no uncommon trap.
+    pub(crate) const IS_EXPECTED: usize = 0;
     /// Written to, and never read.
-    pub(crate) const SPARE: usize = 2;
+    pub(crate) const SPARE: usize = 1;
     /// How many chances `-XX:+DeoptimizeALot` has had.
-    pub(crate) const CHANCES: usize = 3;
-    /// From here on: the values that an exit had in registers.
-    pub(crate) const FIRST_VALUE: usize = 4;
+    pub(crate) const CHANCES: usize = 2;
 
     /// A word's offset in the thread.
     pub(crate) const fn offset(word: usize) -> usize {
@@ -72,9 +69,12 @@ impl StoppedFrame {
 
 /// See [`Compiler::run`](cortado_runtime::Compiler::run).
 #[inline]
-pub(crate) fn run(cx: &mut Context, code: usize, arguments: usize) -> u64 {
+pub(crate) fn run(cx: &mut Context, method: MethodRef, code: usize, arguments: usize) -> u64 {
+    let shape = method.call_shape();
+    let unusual = u32::from(shape.wide_slots) | u32::from(shape.float_slots) << u8::BITS;
     // SAFETY: the top record has the slots, with room after them, that the code was compiled to take.
-    unsafe { stubs::enter(cx.thread(), code, (*cx.top_frame()).slots, arguments) }
+    let results = unsafe { stubs::enter(cx.thread(), code, (*cx.top_frame()).slots, arguments, unusual) };
+    if shape.returns_float { results.float.to_bits() } else { results.integer }
 }
 
 #[inline]

@@ -1,5 +1,4 @@
-//! The rare halves of inline operations. A routine neither collects nor throws: where it would have to, it returns 0,
-//! and the code leaves for the interpreter.
+//! The rare halves of inline operations that neither collect nor throw. The others are in `safepoints`.
 
 use cortado_heap::{ObjectRef, Slot};
 use cortado_runtime::{Class, ClassRef, JavaThread, Method, monitor};
@@ -11,28 +10,6 @@ pub(crate) type Routine = extern "C" fn(&JavaThread, u32, u32) -> usize;
 fn class_at(word: u32) -> ClassRef {
     // SAFETY: compiled code passes classes that it keeps loaded, or those of live objects.
     unsafe { Class::from_word(word) }
-}
-
-fn or_expected_exit(thread: &JavaThread, result: Option<usize>) -> usize {
-    thread.exchange[exchange::IS_EXPECTED].set(result.is_none().into());
-    result.unwrap_or(0)
-}
-
-/// The address of a new instance, or of an array of `length`.
-pub(crate) extern "C" fn allocate(thread: &JavaThread, class: u32, length: u32) -> usize {
-    // SAFETY: this is the current thread, and nothing here can collect.
-    let (cx, class) = (unsafe { thread.shared_context() }, class_at(class));
-    let object = if class.is_array() { cx.try_new_array(class, length) } else { cx.try_new_object(class) };
-    or_expected_exit(thread, object.map(|object| object.address()))
-}
-
-pub(crate) extern "C" fn lock(thread: &JavaThread, object: u32, _: u32) -> usize {
-    // SAFETY: compiled code passes a live object, on its own thread.
-    let is_locked = ObjectRef::from_bits(object).is_some_and(|object| unsafe {
-        let cx = thread.shared_context();
-        cx.try_enter_briefly(cx.adopt(object), thread.top_frame())
-    });
-    or_expected_exit(thread, is_locked.then_some(1))
 }
 
 pub(crate) extern "C" fn unlock(thread: &JavaThread, _: u32, _: u32) -> usize {
@@ -85,7 +62,9 @@ pub(super) fn is_time_to_deoptimise(thread: &JavaThread) -> bool {
 }
 
 pub(crate) extern "C" fn may_go_on(thread: &JavaThread, _: u32, _: u32) -> usize {
-    or_expected_exit(thread, (!is_time_to_deoptimise(thread)).then_some(1))
+    let leaves = is_time_to_deoptimise(thread);
+    thread.exchange[exchange::IS_EXPECTED].set(leaves.into());
+    usize::from(!leaves)
 }
 
 pub(crate) extern "C" fn float_remainder(a: f32, b: f32) -> f32 {

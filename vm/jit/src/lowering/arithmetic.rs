@@ -2,11 +2,9 @@
 
 use cortado_classfile::{BasicType, BinaryOp, Condition, Kind};
 use cortado_runtime::MathFunction;
-use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
-use cranelift_codegen::ir::{self as clif, InstBuilder, MemFlagsData, types};
-use cranelift_codegen::isa::CallConv;
 
 use super::{Lowerer, type_of};
+use crate::backend::lir::{self, FloatCC, IntCC, Type, Width};
 use crate::execution::routines;
 use crate::ir::{Relation, Test, Value};
 
@@ -18,15 +16,11 @@ fn reciprocal(divisor: u64, bits: u32) -> (u64, u32) {
 }
 
 impl Lowerer<'_> {
-    pub(super) fn reinterpret(&mut self, value: clif::Value, as_type: clif::Type) -> clif::Value {
-        if self.type_of_value(value) == as_type {
-            value
-        } else {
-            self.ins().bitcast(as_type, MemFlagsData::new(), value)
-        }
+    pub(super) fn reinterpret(&mut self, value: lir::Value, as_type: Type) -> lir::Value {
+        if self.type_of_value(value) == as_type { value } else { self.ins().bitcast(as_type, value) }
     }
 
-    pub(super) fn binary(&mut self, op: BinaryOp, left: Value, right: Value) -> clif::Value {
+    pub(super) fn binary(&mut self, op: BinaryOp, left: Value, right: Value) -> lir::Value {
         let (a, b, kind) = (self.register(left), self.register(right), self.graph.kind_of(left));
         let is_real = matches!(kind, Kind::Float | Kind::Double);
         match op {
@@ -40,8 +34,7 @@ impl Lowerer<'_> {
                 } else {
                     routines::double_remainder as _
                 };
-                let call = self.call_function(CallConv::SystemV, function as usize, &[a, b], &[type_of(kind)]);
-                self.function.dfg.first_result(call)
+                self.call_function(function as usize, &[a, b], type_of(kind))
             }
             BinaryOp::Add => self.ins().iadd(a, b),
             BinaryOp::Sub => self.ins().isub(a, b),
@@ -56,7 +49,7 @@ impl Lowerer<'_> {
         }
     }
 
-    fn divide(&mut self, op: BinaryOp, a: clif::Value, b: clif::Value, divisor: Option<i64>) -> clif::Value {
+    fn divide(&mut self, op: BinaryOp, a: lir::Value, b: lir::Value, divisor: Option<i64>) -> lir::Value {
         match (op, divisor.filter(|&divisor| divisor > 1)) {
             (BinaryOp::Div, Some(divisor)) => self.divide_by_constant(a, divisor as u64),
             (_, Some(divisor)) => {
@@ -64,18 +57,12 @@ impl Lowerer<'_> {
                 let product = self.ins().imul(quotient, b);
                 self.ins().isub(a, product)
             }
-            // The processor traps on the lowest value divided by -1, where Java wraps.
-            (BinaryOp::Div, None) => {
-                let (is_minus_one, one, negated) =
-                    (self.compare_with(IntCC::Equal, b, -1), self.like(b, 1), self.ins().ineg(a));
-                let (a, b) = (self.ins().select(is_minus_one, negated, a), self.ins().select(is_minus_one, one, b));
-                self.ins().sdiv(a, b)
-            }
+            (BinaryOp::Div, None) => self.ins().sdiv(a, b),
             (_, None) => self.ins().srem(a, b),
         }
     }
 
-    fn divide_by_constant(&mut self, a: clif::Value, divisor: u64) -> clif::Value {
+    fn divide_by_constant(&mut self, a: lir::Value, divisor: u64) -> lir::Value {
         let bits = self.type_of_value(a).bits();
         let sign = self.shift_right(a, bits - 1, true);
         if divisor.is_power_of_two() {
@@ -84,12 +71,12 @@ impl Lowerer<'_> {
             return self.shift_right(biased, divisor.ilog2(), true);
         }
         let (multiplier, shift) = reciprocal(divisor, bits);
-        let multiplier = self.int(types::I64, multiplier as i64);
+        let multiplier = self.int(Type::I64, multiplier as i64);
         let rounded_down = if bits == 32 {
-            let wide = self.ins().sextend(types::I64, a);
+            let wide = self.ins().sextend(Type::I64, a);
             let product = self.ins().imul(wide, multiplier);
             let quotient = self.shift_right(product, 32 + shift, true);
-            self.ins().ireduce(types::I32, quotient)
+            self.ins().ireduce(Type::I32, quotient)
         } else {
             // The multiplier's top bit is set, so as a signed number it is too small by 2^64.
             let high = self.ins().smulhi(a, multiplier);
@@ -99,32 +86,30 @@ impl Lowerer<'_> {
         self.ins().isub(rounded_down, sign)
     }
 
-    pub(super) fn negate(&mut self, value: Value) -> clif::Value {
+    pub(super) fn negate(&mut self, value: Value) -> lir::Value {
         let operand = self.register(value);
         if self.type_of_value(operand).is_float() { self.ins().fneg(operand) } else { self.ins().ineg(operand) }
     }
 
-    pub(super) fn convert(&mut self, value: Value, to: BasicType) -> clif::Value {
+    pub(super) fn convert(&mut self, value: Value, to: BasicType) -> lir::Value {
         let (operand, from, target) =
             (self.register(value), self.graph.kind_of(value), type_of(Kind::of(to).unwrap_or(Kind::Int)));
         match (from, to) {
             (_, BasicType::Boolean) => self.and(operand, 1),
             (_, BasicType::Char) => self.and(operand, 0xFFFF),
-            (_, BasicType::Byte | BasicType::Short) => {
-                let narrow = self.ins().ireduce(if to == BasicType::Byte { types::I8 } else { types::I16 }, operand);
-                self.ins().sextend(target, narrow)
-            }
+            (_, BasicType::Byte) => self.ins().extend_part(Width::Byte, true, operand),
+            (_, BasicType::Short) => self.ins().extend_part(Width::Short, true, operand),
             (Kind::Int, BasicType::Long) => self.ins().sextend(target, operand),
             (Kind::Long, BasicType::Int) => self.ins().ireduce(target, operand),
-            (Kind::Float, BasicType::Double) => self.ins().fpromote(target, operand),
-            (Kind::Double, BasicType::Float) => self.ins().fdemote(target, operand),
+            (Kind::Float, BasicType::Double) => self.ins().fresize(target, operand),
+            (Kind::Double, BasicType::Float) => self.ins().fresize(target, operand),
             (Kind::Float | Kind::Double, _) => self.ins().fcvt_to_sint_sat(target, operand),
             _ => self.ins().fcvt_from_sint(target, operand),
         }
     }
 
-    /// Whether `test` holds, as a byte.
-    pub(super) fn compare(&mut self, test: Test, operands: &[Value]) -> clif::Value {
+    /// Whether `test` holds, as 1 or 0.
+    pub(super) fn compare(&mut self, test: Test, operands: &[Value]) -> lir::Value {
         let (a, b) = (self.register(operands[0]), self.register(operands[1]));
         let (signed, ordered, unordered) = match test.relation {
             Relation::Below(true) => return self.ins().icmp(IntCC::UnsignedLessThan, a, b),
@@ -149,16 +134,14 @@ impl Lowerer<'_> {
     }
 
     /// `lcmp`, and with a `nan` of 1 or -1, `fcmp` and `dcmp`.
-    pub(super) fn sign(&mut self, operands: &[Value], nan: i8) -> clif::Value {
+    pub(super) fn sign(&mut self, operands: &[Value], nan: i8) -> lir::Value {
         let [above, below] = [(Condition::Gt, nan > 0), (Condition::Lt, nan < 0)].map(|(condition, if_unordered)| {
-            let holds = self
-                .compare(Test { if_unordered: (nan != 0).then_some(if_unordered), ..Test::of(condition) }, operands);
-            self.ins().uextend(types::I32, holds)
+            self.compare(Test { if_unordered: (nan != 0).then_some(if_unordered), ..Test::of(condition) }, operands)
         });
         self.ins().isub(above, below)
     }
 
-    pub(super) fn math(&mut self, function: MathFunction, operands: &[Value], result: Kind) -> clif::Value {
+    pub(super) fn math(&mut self, function: MathFunction, operands: &[Value], result: Kind) -> lir::Value {
         let (a, b) = (self.register(operands[0]), self.register(operands[operands.len() - 1]));
         let is_real = self.type_of_value(a).is_float();
         let value = match function {

@@ -1,16 +1,13 @@
-//! The toolkit's [`Emitter`] over Cranelift: what a barrier writes itself into compiled code with.
+//! The toolkit's [`Emitter`] over the LIR: what a barrier writes itself into compiled code with.
 //!
-//! A barrier computes on words of 64 bits, and Cranelift's optimiser is off. So this module folds constants, keeps values in
+//! A barrier computes on words of 64 bits, and the back end does not optimise. So this module folds constants, keeps values in
 //! 32 bits while they fit, and adds a constant to an address only where the sum is used.
 
 use cortado_heap::toolkit::barrier::{Binary, Emitter, SlowPathFunction, Value};
-use cranelift_codegen::ir::condcodes::IntCC;
-use cranelift_codegen::ir::{self as clif, InstBuilder, types};
-use cranelift_codegen::isa::CallConv;
 
 use super::Lowerer;
-use super::emitter::TRUSTED;
 use super::memory::Address;
+use crate::backend::lir::{self, IntCC, Type, Width};
 use crate::execution::{exchange, stubs};
 
 /// What is known of one of the barrier's words.
@@ -18,9 +15,9 @@ use crate::execution::{exchange, stubs};
 enum Word {
     Constant(u64),
     /// An integer of any width, which stands for its zero extension.
-    Register(clif::Value),
+    Register(lir::Value),
     /// The same plus a constant. No instruction has been emitted for the addition yet.
-    Sum(clif::Value, u64),
+    Sum(lir::Value, u64),
 }
 
 pub(super) struct BarrierEmitter<'l, 'a> {
@@ -34,9 +31,9 @@ pub(super) struct BarrierEmitter<'l, 'a> {
 /// Code that runs only if a condition is true.
 struct Stretch {
     /// The block that it branches off from. That gets its branch at the stretch's end, when the usual result is known.
-    origin: clif::Block,
-    condition: clif::Value,
-    start: clif::Block,
+    origin: lir::Block,
+    condition: lir::Value,
+    start: lir::Block,
 }
 
 impl<'l, 'a> BarrierEmitter<'l, 'a> {
@@ -54,7 +51,7 @@ impl<'l, 'a> BarrierEmitter<'l, 'a> {
     }
 
     /// Hands the barrier an unsigned integer.
-    pub(super) fn input(&mut self, register: clif::Value) -> Value {
+    pub(super) fn input(&mut self, register: lir::Value) -> Value {
         self.define(Word::Register(register))
     }
 
@@ -64,8 +61,8 @@ impl<'l, 'a> BarrierEmitter<'l, 'a> {
     }
 
     /// The low 32 bits of a word, as for a reference.
-    pub(super) fn narrow(&mut self, value: Value) -> clif::Value {
-        self.in_register(value, types::I32)
+    pub(super) fn narrow(&mut self, value: Value) -> lir::Value {
+        self.in_register(value, Type::I32)
     }
 
     /// Whether the word is known to fit 32 bits.
@@ -78,15 +75,15 @@ impl<'l, 'a> BarrierEmitter<'l, 'a> {
     }
 
     /// The narrowest type that holds both words.
-    fn common_type(&self, left: Value, right: Value) -> clif::Type {
-        if self.is_narrow(left) && self.is_narrow(right) { types::I32 } else { types::I64 }
+    fn common_type(&self, left: Value, right: Value) -> Type {
+        if self.is_narrow(left) && self.is_narrow(right) { Type::I32 } else { Type::I64 }
     }
 
     /// Extends or truncates an unsigned integer.
-    fn resize(&mut self, register: clif::Value, wanted: clif::Type) -> clif::Value {
+    fn resize(&mut self, register: lir::Value, wanted: Type) -> lir::Value {
         let bits = self.lowerer.type_of_value(register).bits();
         if bits < wanted.bits() {
-            self.lowerer.ins().uextend(wanted, register)
+            self.lowerer.ins().uextend(register)
         } else if bits > wanted.bits() {
             self.lowerer.ins().ireduce(wanted, register)
         } else {
@@ -95,7 +92,7 @@ impl<'l, 'a> BarrierEmitter<'l, 'a> {
     }
 
     /// The word as an integer of the `wanted` type, which may cut off its high bits.
-    fn in_register(&mut self, value: Value, wanted: clif::Type) -> clif::Value {
+    fn in_register(&mut self, value: Value, wanted: Type) -> lir::Value {
         match self.word(value) {
             Word::Constant(bits) => self.lowerer.int(wanted, bits as i64),
             Word::Register(register) => self.resize(register, wanted),
@@ -106,11 +103,11 @@ impl<'l, 'a> BarrierEmitter<'l, 'a> {
         }
     }
 
-    /// The word as a condition. A comparison stays as it is, so that Cranelift fuses it with its branch.
-    fn as_condition(&mut self, value: Value) -> clif::Value {
+    /// The word as a condition. A comparison stays as it is, so that the back end fuses it with its branch.
+    fn as_condition(&mut self, value: Value) -> lir::Value {
         match self.word(value) {
             Word::Register(register) => register,
-            Word::Constant(_) | Word::Sum(..) => self.in_register(value, types::I64),
+            Word::Constant(_) | Word::Sum(..) => self.in_register(value, Type::I64),
         }
     }
 
@@ -118,9 +115,9 @@ impl<'l, 'a> BarrierEmitter<'l, 'a> {
         if let Word::Sum(base, addend) = self.word(value)
             && let Ok(offset) = i32::try_from(addend as i64)
         {
-            return Address(self.resize(base, types::I64), offset);
+            return Address(self.resize(base, Type::I64), offset);
         }
-        Address(self.in_register(value, types::I64), 0)
+        Address(self.in_register(value, Type::I64), 0)
     }
 
     /// The result of an operation with a constant on its right, if that needs no instruction of its own.
@@ -139,7 +136,7 @@ impl<'l, 'a> BarrierEmitter<'l, 'a> {
     }
 
     /// The type in which an operation has the same result as on 64 bits.
-    fn operand_type(&self, operation: Binary, left: Value, right: Value) -> clif::Type {
+    fn operand_type(&self, operation: Binary, left: Value, right: Value) -> Type {
         let is_narrow = match operation {
             Binary::Add | Binary::Subtract | Binary::ShiftLeft => false,
             Binary::And => self.is_narrow(left) || self.is_narrow(right),
@@ -148,29 +145,33 @@ impl<'l, 'a> BarrierEmitter<'l, 'a> {
                 self.is_narrow(left) && self.is_narrow(right)
             }
         };
-        if is_narrow { types::I32 } else { types::I64 }
+        if is_narrow { Type::I32 } else { Type::I64 }
     }
 
     /// Ends the innermost rare stretch, and goes on after it. `results` are what the usual and the rare path pass on.
-    fn join(&mut self, results: Option<(Value, Value)>) -> clif::Block {
+    fn join(&mut self, results: Option<(Value, Value)>) -> Option<lir::Value> {
         let Stretch { origin, condition, start } = self.stretches.pop().expect("a rare stretch has begun");
         let end = std::mem::replace(&mut self.lowerer.block, origin);
         let join = self.lowerer.continuation();
+        let usual_path = self.lowerer.continuation();
+        self.lowerer.ins().brif(condition, start, usual_path);
+        self.lowerer.block = usual_path;
         let mut usual_arguments = Vec::new();
         let mut rare_arguments = Vec::new();
+        let mut result = None;
         if let Some((usual, rare)) = results {
             let result_type = self.common_type(usual, rare);
-            self.lowerer.function.dfg.append_block_param(join, result_type);
-            usual_arguments.push(self.in_register(usual, result_type).into());
+            result = Some(self.lowerer.function.append_block_param(join, result_type));
+            usual_arguments.push(self.in_register(usual, result_type));
             self.lowerer.block = end;
-            rare_arguments.push(self.in_register(rare, result_type).into());
+            rare_arguments.push(self.in_register(rare, result_type));
         }
-        self.lowerer.block = origin;
-        self.lowerer.ins().brif(condition, start, &[], join, &usual_arguments);
+        self.lowerer.block = usual_path;
+        self.lowerer.ins().jump(join, &usual_arguments);
         self.lowerer.block = end;
         self.lowerer.ins().jump(join, &rare_arguments);
         self.lowerer.block = join;
-        join
+        result
     }
 }
 
@@ -188,7 +189,7 @@ impl Emitter for BarrierEmitter<'_, '_> {
         let operand_type = self.operand_type(operation, left, right);
         let left = self.in_register(left, operand_type);
         let right = self.in_register(right, operand_type);
-        let instruction = self.lowerer.ins();
+        let mut instruction = self.lowerer.ins();
         let result = match operation {
             Binary::Add => instruction.iadd(left, right),
             Binary::Subtract => instruction.isub(left, right),
@@ -205,30 +206,30 @@ impl Emitter for BarrierEmitter<'_, '_> {
     }
 
     fn thread_word(&mut self, index: usize) -> Value {
-        let word = self.lowerer.load_from_thread(types::I32, stubs::BARRIER_THREAD + size_of::<u32>() * index);
+        let word = self.lowerer.load_from_thread(Type::I32, stubs::BARRIER_THREAD + size_of::<u32>() * index);
         self.input(word)
     }
 
     fn load_byte(&mut self, address: Value) -> Value {
         let Address(base, offset) = self.as_address(address);
-        let byte = self.lowerer.ins().uload8(types::I32, TRUSTED, base, offset);
+        let byte = self.lowerer.ins().load_part(Width::Byte, false, base, offset);
         self.input(byte)
     }
 
     fn load_word(&mut self, address: Value) -> Value {
         let Address(base, offset) = self.as_address(address);
-        let word = self.lowerer.ins().load(types::I32, TRUSTED, base, offset);
+        let word = self.lowerer.ins().load(Type::I32, base, offset);
         self.input(word)
     }
 
     /// It reads the 32 bits around the bit, which a little-endian bitmap of wider words allows.
     fn load_bit(&mut self, table: usize, index: Value) -> Value {
-        let index = self.in_register(index, types::I64);
+        let index = self.in_register(index, Type::I64);
         let lowerer = &mut *self.lowerer;
         let word_index = lowerer.shift_right(index, u32::BITS.ilog2(), false);
         let offset = lowerer.shift_left(word_index, size_of::<u32>().ilog2());
         let address = lowerer.add(offset, table as i64);
-        let bits = lowerer.load(types::I32, address, 0);
+        let bits = lowerer.load(Type::I32, address, 0);
         // A shift takes only the five lowest bits of its distance.
         let shifted = lowerer.ins().ushr(bits, index);
         let bit = lowerer.and(shifted, 1);
@@ -238,24 +239,24 @@ impl Emitter for BarrierEmitter<'_, '_> {
     fn store_word(&mut self, address: Value, value: Value) {
         let value = self.narrow(value);
         let Address(base, offset) = self.as_address(address);
-        self.lowerer.ins().store(TRUSTED, value, base, offset);
+        self.lowerer.ins().store(value, base, offset);
     }
 
     fn store_byte_if(&mut self, condition: Value, address: Value, value: u8) {
         let target = match self.word(condition) {
             Word::Constant(0) => return,
-            Word::Constant(_) => self.in_register(address, types::I64),
+            Word::Constant(_) => self.in_register(address, Type::I64),
             Word::Register(_) | Word::Sum(..) => {
                 // Without a branch: where the condition is false, the byte goes to a word of the thread's.
-                let address = self.in_register(address, types::I64);
-                let thread = self.lowerer.thread();
+                let address = self.in_register(address, Type::I64);
+                let thread = lir::Value::THREAD;
                 let spare = self.lowerer.add(thread, exchange::offset(exchange::SPARE) as i64);
                 let condition = self.as_condition(condition);
                 self.lowerer.ins().select(condition, address, spare)
             }
         };
-        let byte = self.lowerer.int(types::I8, value.into());
-        self.lowerer.store(byte, target, 0);
+        let byte = self.lowerer.int(Type::I32, value.into());
+        self.lowerer.ins().store_part(Width::Byte, byte, target, 0);
     }
 
     fn begin_rare(&mut self, condition: Value) {
@@ -270,21 +271,18 @@ impl Emitter for BarrierEmitter<'_, '_> {
     }
 
     fn end_rare_with(&mut self, usual: Value, rare: Value) -> Value {
-        let join = self.join(Some((usual, rare)));
-        let result = self.lowerer.function.dfg.block_params(join)[0];
+        let result = self.join(Some((usual, rare))).expect("both paths pass a value on");
         self.input(result)
     }
 
     fn call(&mut self, function: SlowPathFunction, path: usize, first: Value, second: Value) -> Value {
         let arguments = [
-            self.lowerer.int(types::I64, path as i64),
-            self.lowerer.int(types::I64, function as usize as i64),
-            self.in_register(first, types::I64),
-            self.in_register(second, types::I64),
+            self.lowerer.int(Type::I64, path as i64),
+            self.lowerer.int(Type::I64, function as usize as i64),
+            self.in_register(first, Type::I64),
+            self.in_register(second, Type::I64),
         ];
-        let stub = stubs::call_barrier_slow_path as *const () as usize;
-        self.lowerer.call_function(CallConv::PreserveAll, stub, &arguments, &[]);
-        let result = self.lowerer.load_from_thread(types::I64, exchange::offset(exchange::RESULT));
+        let result = self.lowerer.call_preserving(stubs::call_barrier_slow_path, &arguments);
         self.input(result)
     }
 }

@@ -14,7 +14,7 @@ use cortado_heap::{ObjectLayout, REFERENCE_SHIFT, Slot};
 use cortado_runtime::{JavaThread, RawAccess};
 use parking_lot::Mutex;
 
-use super::{Backend, Target, TargetHeap};
+use super::{Target, TargetHeap, lower};
 use crate::execution::stubs;
 use crate::ir::{Access, Graph, Op, Place};
 
@@ -57,7 +57,7 @@ impl<B: Barrier> Fixture<B> {
 
     /// Compiles and runs `op` on the field. Of its `operands`, null is a constant and any other is an argument.
     fn run(&self, op: Op, operands: &[u32]) -> u32 {
-        let mut arguments = [0; 5];
+        let mut arguments = [0; 8];
         arguments[0] = self.holder;
         arguments[1..=operands.len()].copy_from_slice(operands);
         let result = match op {
@@ -90,15 +90,15 @@ impl<B: Barrier> Fixture<B> {
             has_tlabs: true,
             elides_barriers: self.elides_barriers,
         };
-        let target = Target { heap, objects: 0, object_count: 0, argument_slots: Some(5), result };
-        let lowered = Backend::new().unwrap().lower(&graph, &target).unwrap();
+        let target = Target { heap, objects: 0, object_count: 0, is_for_loop: false };
+        let lowered = lower(&graph, &target);
         execute(&lowered.machine_code, arguments)
     }
 }
 
 /// Runs code that touches no part of its thread but the barrier's state and the exchange area.
-fn execute(machine_code: &[u8], arguments: [u32; 5]) -> u32 {
-    type Enter = unsafe extern "C" fn(*mut u8, *mut u8, *const u32, usize) -> u64;
+fn execute(machine_code: &[u8], arguments: [u32; 8]) -> u32 {
+    type Enter = unsafe extern "C" fn(*mut u8, *mut u8, *const u32, usize, u32) -> u64;
     let code = low_memory(machine_code.len());
     let thread = low_memory(size_of::<JavaThread>());
     // SAFETY: both mappings are large enough. The stub only passes the thread's address on, so it needs no real thread.
@@ -107,7 +107,7 @@ fn execute(machine_code: &[u8], arguments: [u32; 5]) -> u32 {
         assert_eq!(libc::mprotect(code.cast(), machine_code.len(), libc::PROT_READ | libc::PROT_EXEC), 0);
         thread.add(stubs::BARRIER_THREAD).cast::<BarrierThread>().write(BarrierThread::default());
         let enter = std::mem::transmute::<*const (), Enter>(stubs::enter as *const ());
-        enter(thread, code, arguments.as_ptr(), arguments.len()) as u32
+        enter(thread, code, arguments.as_ptr(), arguments.len(), 0) as u32
     }
 }
 

@@ -8,13 +8,11 @@ use std::mem::offset_of;
 use cortado_heap::Mutator;
 use cortado_heap::toolkit::barrier::{self, Binary, Emitter, Store, StoreFacts};
 use cortado_runtime::{Class, JavaThread, RawAccess};
-use cranelift_codegen::ir::condcodes::IntCC;
-use cranelift_codegen::ir::{self as clif, AtomicRmwOp, InstBuilder, types};
 
 use super::Lowerer;
 use super::barrier_emitter::BarrierEmitter;
-use super::emitter::TRUSTED;
 use super::memory::{Address, Holder};
+use crate::backend::lir::{self, AtomicRmwOp, IntCC, Type};
 use crate::execution::routines;
 use crate::ir::{Place, Value};
 
@@ -23,10 +21,10 @@ const WEAK_LOAD_EPOCH: usize = offset_of!(JavaThread, mutator) + Mutator::MARKIN
 /// A store into an object, with its operands in registers.
 #[derive(Clone, Copy)]
 struct ObjectStore {
-    holder: clif::Value,
+    holder: lir::Value,
     slot: Address,
     /// `None` for a constant null, which the barrier's tests can be folded for.
-    value: Option<clif::Value>,
+    value: Option<lir::Value>,
 }
 
 impl ObjectStore {
@@ -62,14 +60,14 @@ impl Lowerer<'_> {
         if !self.target.heap.hooks.on_weak_load || count == 0 {
             return;
         }
-        let word = self.int(types::I64, (first + 4 * count).into());
-        let last_epoch = self.load(types::I32, word, 0);
-        let epoch = self.load_from_thread(types::I32, WEAK_LOAD_EPOCH);
+        let word = self.int(Type::I64, (first + 4 * count).into());
+        let last_epoch = self.load(Type::I32, word, 0);
+        let epoch = self.load_from_thread(Type::I32, WEAK_LOAD_EPOCH);
         let is_current = self.ins().icmp(IntCC::Equal, last_epoch, epoch);
         let rare = self.new_block(true);
         self.continue_if(is_current, rare);
         self.join_rare(None, rare, |this| {
-            let arguments = [first, count].map(|word| this.int(types::I32, word.into()));
+            let arguments = [first, count].map(|word| this.int(Type::I32, word.into()));
             this.call_routine(routines::keep_constants_alive, &arguments);
             this.store(epoch, word, 0);
             None
@@ -77,14 +75,14 @@ impl Lowerer<'_> {
     }
 
     /// `object` is the address of an object that has just got its class and its length.
-    pub(super) fn barrier_after_allocation(&mut self, object: clif::Value) {
+    pub(super) fn barrier_after_allocation(&mut self, object: lir::Value) {
         let barrier = self.target.heap.barrier;
         let mut emitter = BarrierEmitter::new(self);
         let object = emitter.input(object);
         barrier.emit_after_allocation(&mut emitter, object);
     }
 
-    fn barrier_after_weak_load(&mut self, reference: clif::Value) {
+    fn barrier_after_weak_load(&mut self, reference: lir::Value) {
         let barrier = self.target.heap.barrier;
         let mut emitter = BarrierEmitter::new(self);
         let reference = emitter.input(reference);
@@ -92,7 +90,7 @@ impl Lowerer<'_> {
     }
 
     /// The reference that the program gets for the bits that have been read from an object's slot.
-    fn barrier_after_load(&mut self, slot: Address, stored: clif::Value) -> clif::Value {
+    fn barrier_after_load(&mut self, slot: Address, stored: lir::Value) -> lir::Value {
         if !self.target.heap.hooks.on_load {
             return stored;
         }
@@ -105,7 +103,7 @@ impl Lowerer<'_> {
     }
 
     /// What an object's slot holds for a reference.
-    fn encode(&mut self, reference: clif::Value) -> clif::Value {
+    fn encode(&mut self, reference: lir::Value) -> lir::Value {
         let barrier = self.target.heap.barrier;
         let mut emitter = BarrierEmitter::new(self);
         let reference = emitter.input(reference);
@@ -119,7 +117,7 @@ impl Lowerer<'_> {
         holder: Holder,
         slot: Address,
         value: Value,
-        write: impl FnOnce(&mut Self, clif::Value) -> T,
+        write: impl FnOnce(&mut Self, lir::Value) -> T,
     ) -> T {
         let heap = &self.target.heap;
         let barrier = heap.barrier;
@@ -152,8 +150,8 @@ impl Lowerer<'_> {
     }
 
     /// Without a `holder`, the slot is a root.
-    pub(super) fn load_reference(&mut self, place: Place, holder: Option<Holder>, slot: Address) -> clif::Value {
-        let mut reference = self.ins().load(types::I32, TRUSTED, slot.0, slot.1);
+    pub(super) fn load_reference(&mut self, place: Place, holder: Option<Holder>, slot: Address) -> lir::Value {
+        let mut reference = self.ins().load(Type::I32, slot.0, slot.1);
         if holder.is_some() {
             reference = self.barrier_after_load(slot, reference);
         }
@@ -166,13 +164,13 @@ impl Lowerer<'_> {
     /// Without a `holder`, the slot is a static field, and the barrier sees only what is overwritten.
     pub(super) fn store_reference(&mut self, holder: Option<Holder>, slot: Address, value: Value) {
         let write = |this: &mut Self, stored| {
-            this.ins().store(TRUSTED, stored, slot.0, slot.1);
+            this.ins().store(stored, slot.0, slot.1);
         };
         if let Some(holder) = holder {
             return self.with_store_barrier(holder, slot, value, write);
         }
         if self.target.heap.hooks.on_weak_load {
-            let overwritten = self.ins().load(types::I32, TRUSTED, slot.0, slot.1);
+            let overwritten = self.ins().load(Type::I32, slot.0, slot.1);
             self.barrier_after_weak_load(overwritten);
         }
         let reference = self.register(value);
@@ -186,7 +184,7 @@ impl Lowerer<'_> {
         holder: Holder,
         slot: Address,
         operands: &[Value],
-    ) -> clif::Value {
+    ) -> lir::Value {
         let barrier = self.target.heap.barrier;
         let value = operands[operands.len() - 1];
         let address = self.add(slot.0, slot.1.into());
@@ -197,18 +195,18 @@ impl Lowerer<'_> {
 
         if access == RawAccess::GetAndSet {
             let witness = self.with_store_barrier(holder, slot, value, |this, stored| {
-                this.ins().atomic_rmw(types::I32, TRUSTED, AtomicRmwOp::Xchg, address, stored)
+                this.ins().atomic_rmw(AtomicRmwOp::Xchg, address, stored)
             });
             return self.barrier_after_load(slot, witness);
         }
         let expected = self.register(operands[0]);
         let expected_bits = self.encode(expected);
         let witness = self.with_store_barrier(holder, slot, value, |this, stored| {
-            this.ins().atomic_cas(TRUSTED, address, expected_bits, stored)
+            this.ins().atomic_cas(address, expected_bits, stored)
         });
         if access == RawAccess::CompareAndSet {
             let succeeded = self.ins().icmp(IntCC::Equal, witness, expected_bits);
-            return self.ins().uextend(types::I32, succeeded);
+            return succeeded;
         }
         if !self.target.heap.hooks.on_load {
             return witness;

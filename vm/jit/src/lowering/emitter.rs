@@ -1,80 +1,42 @@
-//! Short forms of Cranelift instructions.
-
-use cranelift_codegen::ir::condcodes::IntCC;
-use cranelift_codegen::ir::{self as clif, AbiParam, InstBuilder, InstBuilderBase, MemFlagsData, Signature, types};
-use cranelift_codegen::isa::CallConv;
+//! Short forms of LIR instructions.
 
 use super::Lowerer;
+use crate::backend::Appender;
+use crate::backend::lir::{self, Convention, IntCC, Target, Type};
 
-/// Nothing that compiled code accesses can fault.
-pub(super) const TRUSTED: MemFlagsData = MemFlagsData::new().with_notrap();
-
-/// Appends one instruction to a block.
-pub(super) struct Appender<'f> {
-    function: &'f mut clif::Function,
-    block: clif::Block,
-}
-
-impl<'f> InstBuilderBase<'f> for Appender<'f> {
-    fn data_flow_graph(&self) -> &clif::DataFlowGraph {
-        &self.function.dfg
-    }
-
-    fn data_flow_graph_mut(&mut self) -> &mut clif::DataFlowGraph {
-        &mut self.function.dfg
-    }
-
-    fn build(
-        mut self,
-        data: clif::InstructionData,
-        result_type: clif::Type,
-    ) -> (clif::Inst, &'f mut clif::DataFlowGraph) {
-        (self.build_aux_inst(data, result_type), &mut self.function.dfg)
-    }
-
-    fn build_aux_inst(&mut self, data: clif::InstructionData, result_type: clif::Type) -> clif::Inst {
-        let instruction = self.function.dfg.make_inst(data);
-        self.function.dfg.make_inst_results(instruction, result_type);
-        self.function.layout.append_inst(instruction, self.block);
-        instruction
-    }
-}
+/// How often the rare half of an operation is taken to run, for each time that the operation does.
+const RARE_PATH: f32 = 0.001;
 
 impl Lowerer<'_> {
     pub(super) fn ins(&mut self) -> Appender<'_> {
-        Appender { function: self.function, block: self.block }
+        Appender::new(&mut self.function, self.block)
     }
 
-    /// A cold block is laid out after all others.
-    pub(super) fn new_block(&mut self, is_cold: bool) -> clif::Block {
-        let block = self.function.dfg.make_block();
-        self.function.layout.append_block(block);
-        if is_cold {
-            self.function.layout.set_cold(block);
-        }
-        block
+    /// A block to branch to from the current one. A cold one is laid out after all others.
+    pub(super) fn new_block(&mut self, is_cold: bool) -> lir::Block {
+        let lir::BlockData { frequency, is_cold: is_in_cold_code, .. } = self.function[self.block];
+        self.function.new_block(if is_cold { frequency * RARE_PATH } else { frequency }, is_cold || is_in_cold_code)
     }
 
     /// A block that goes on with the current one's work.
-    pub(super) fn continuation(&mut self) -> clif::Block {
-        self.new_block(self.function.layout.is_cold(self.block))
+    pub(super) fn continuation(&mut self) -> lir::Block {
+        self.new_block(false)
     }
 
-    pub(super) fn type_of_value(&self, value: clif::Value) -> clif::Type {
-        self.function.dfg.value_type(value)
+    pub(super) fn type_of_value(&self, value: lir::Value) -> Type {
+        self.function[value].value_type
     }
 
-    pub(super) fn int(&mut self, int_type: clif::Type, value: i64) -> clif::Value {
-        let bits = if int_type.bits() < 64 { value & ((1 << int_type.bits()) - 1) } else { value };
-        self.ins().iconst(int_type, bits)
+    pub(super) fn int(&mut self, int_type: Type, value: i64) -> lir::Value {
+        self.ins().constant(int_type, value)
     }
 
     /// A constant of the type of `other`.
-    pub(super) fn like(&mut self, other: clif::Value, value: i64) -> clif::Value {
+    pub(super) fn like(&mut self, other: lir::Value, value: i64) -> lir::Value {
         self.int(self.type_of_value(other), value)
     }
 
-    pub(super) fn add(&mut self, value: clif::Value, amount: i64) -> clif::Value {
+    pub(super) fn add(&mut self, value: lir::Value, amount: i64) -> lir::Value {
         if amount == 0 {
             return value;
         }
@@ -82,105 +44,88 @@ impl Lowerer<'_> {
         self.ins().iadd(value, amount)
     }
 
-    pub(super) fn and(&mut self, value: clif::Value, mask: i64) -> clif::Value {
+    pub(super) fn and(&mut self, value: lir::Value, mask: i64) -> lir::Value {
         let mask = self.like(value, mask);
         self.ins().band(value, mask)
     }
 
-    pub(super) fn shift_left(&mut self, value: clif::Value, distance: u32) -> clif::Value {
+    pub(super) fn shift_left(&mut self, value: lir::Value, distance: u32) -> lir::Value {
         if distance == 0 {
             return value;
         }
-        let distance = self.int(types::I32, distance.into());
+        let distance = self.int(Type::I32, distance.into());
         self.ins().ishl(value, distance)
     }
 
-    pub(super) fn shift_right(&mut self, value: clif::Value, distance: u32, is_signed: bool) -> clif::Value {
-        let distance = self.int(types::I32, distance.into());
+    pub(super) fn shift_right(&mut self, value: lir::Value, distance: u32, is_signed: bool) -> lir::Value {
+        let distance = self.int(Type::I32, distance.into());
         if is_signed { self.ins().sshr(value, distance) } else { self.ins().ushr(value, distance) }
     }
 
-    pub(super) fn compare_with(&mut self, condition: IntCC, value: clif::Value, constant: i64) -> clif::Value {
+    pub(super) fn compare_with(&mut self, condition: IntCC, value: lir::Value, constant: i64) -> lir::Value {
         let constant = self.like(value, constant);
         self.ins().icmp(condition, value, constant)
     }
 
     /// An unsigned 32-bit value as 64 bits.
-    pub(super) fn widen(&mut self, value: clif::Value) -> clif::Value {
-        if self.type_of_value(value) == types::I64 { value } else { self.ins().uextend(types::I64, value) }
+    pub(super) fn widen(&mut self, value: lir::Value) -> lir::Value {
+        if self.type_of_value(value) == Type::I64 { value } else { self.ins().uextend(value) }
     }
 
-    pub(super) fn load(&mut self, value_type: clif::Type, address: clif::Value, offset: usize) -> clif::Value {
-        self.ins().load(value_type, TRUSTED, address, offset as i32)
+    pub(super) fn load(&mut self, value_type: Type, address: lir::Value, offset: usize) -> lir::Value {
+        self.ins().load(value_type, address, offset as i32)
     }
 
-    pub(super) fn store(&mut self, value: clif::Value, address: clif::Value, offset: usize) {
-        self.ins().store(TRUSTED, value, address, offset as i32);
+    pub(super) fn store(&mut self, value: lir::Value, address: lir::Value, offset: usize) {
+        self.ins().store(value, address, offset as i32);
     }
 
-    pub(super) fn thread(&mut self) -> clif::Value {
-        self.ins().get_pinned_reg(types::I64)
+    pub(super) fn load_from_thread(&mut self, value_type: Type, offset: usize) -> lir::Value {
+        self.load(value_type, lir::Value::THREAD, offset)
     }
 
-    pub(super) fn load_from_thread(&mut self, value_type: clif::Type, offset: usize) -> clif::Value {
-        let thread = self.thread();
-        self.load(value_type, thread, offset)
+    pub(super) fn store_in_thread(&mut self, value: lir::Value, offset: usize) {
+        self.store(value, lir::Value::THREAD, offset);
     }
 
-    pub(super) fn store_in_thread(&mut self, value: clif::Value, offset: usize) {
-        let thread = self.thread();
-        self.store(value, thread, offset);
+    /// Calls a C function that cannot collect, and returns its result.
+    pub(super) fn call_function(&mut self, function: usize, arguments: &[lir::Value], result: Type) -> lir::Value {
+        let result = self.ins().call(Convention::C, Target::Function(function), arguments, Some(result), None);
+        result.expect("the call has a result")
     }
 
-    pub(super) fn call_address(
-        &mut self,
-        signature: Signature,
-        address: clif::Value,
-        arguments: &[clif::Value],
-    ) -> clif::Inst {
-        let signature = *self
-            .signatures
-            .entry(signature)
-            .or_insert_with_key(|signature| self.function.import_signature(signature.clone()));
-        self.ins().call_indirect(signature, address, arguments)
+    /// The same for a function without a result.
+    pub(super) fn call_procedure(&mut self, function: usize, arguments: &[lir::Value]) {
+        self.ins().call(Convention::C, Target::Function(function), arguments, None, None);
     }
 
-    /// Calls a function outside the code cache.
-    pub(super) fn call_function(
-        &mut self,
-        call_conv: CallConv,
-        function: usize,
-        arguments: &[clif::Value],
-        results: &[clif::Type],
-    ) -> clif::Inst {
-        let params = arguments.iter().map(|&argument| AbiParam::new(self.type_of_value(argument))).collect();
-        let signature = Signature { params, returns: results.iter().copied().map(AbiParam::new).collect(), call_conv };
-        let address = self.int(types::I64, function as i64);
-        self.call_address(signature, address, arguments)
+    /// Calls a stub that keeps every register and cannot collect, and returns its result.
+    pub(super) fn call_preserving(&mut self, stub: extern "C" fn(), arguments: &[lir::Value]) -> lir::Value {
+        let result =
+            self.ins().call(Convention::PreserveAll, Target::Function(stub as usize), arguments, Some(Type::I64), None);
+        result.expect("the call has a result")
     }
 
     /// Goes on in a new block if `condition` holds, and else to `otherwise`.
-    pub(super) fn continue_if(&mut self, condition: clif::Value, otherwise: clif::Block) {
+    pub(super) fn continue_if(&mut self, condition: lir::Value, otherwise: lir::Block) {
         let next = self.continuation();
-        self.ins().brif(condition, next, &[], otherwise, &[]);
+        self.ins().brif(condition, next, otherwise);
         self.block = next;
     }
 
     /// Joins the current path, with `value`, and the one that `rare` builds from the block `start`.
     pub(super) fn join_rare(
         &mut self,
-        value: Option<clif::Value>,
-        start: clif::Block,
-        rare: impl FnOnce(&mut Self) -> Option<clif::Value>,
-    ) -> Option<clif::Value> {
+        value: Option<lir::Value>,
+        start: lir::Block,
+        rare: impl FnOnce(&mut Self) -> Option<lir::Value>,
+    ) -> Option<lir::Value> {
         let join = self.continuation();
-        let result = value
-            .map(|value| self.type_of_value(value))
-            .map(|value_type| self.function.dfg.append_block_param(join, value_type));
-        self.ins().jump(join, value.map(clif::BlockArg::from).as_slice());
+        let result = value.map(|value| self.function.append_block_param(join, self.type_of_value(value)));
+        self.ins().jump(join, value.as_slice());
         self.block = start;
         let other = rare(self);
-        self.ins().jump(join, other.map(clif::BlockArg::from).as_slice());
+        self.ins().jump(join, other.as_slice());
         self.block = join;
         result
     }

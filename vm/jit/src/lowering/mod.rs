@@ -1,44 +1,33 @@
-//! From the SSA form to machine code, through Cranelift.
-//!
-//! **Calls.** `r15` holds the thread. The first argument is the method's word, and then come the argument slots, 32 bits
-//! each. A result comes back as an integer. No register survives a call, so a frame can be popped by anyone.
-//!
-//! **Safepoints.** Cranelift does not say where it spills, so this module keeps the values that live across a call in
-//! spill slots of its own (see `spills`). Those are the reference map, and they are where deoptimisation finds its values.
+//! From the graph to the back end's low-level IR: the object layout, the collector's barriers, locks and calls.
 
 mod arithmetic;
-mod backend;
 mod barrier_emitter;
 #[cfg(test)]
 mod barrier_tests;
 mod barriers;
 mod calls;
 mod emitter;
-mod liveness;
 mod memory;
 mod objects;
-mod spills;
+mod safepoints;
 mod status;
 mod switches;
+mod values;
 mod vector;
 
 use cortado_classfile::Kind;
 use cortado_heap::ObjectLayout;
 use cortado_heap::toolkit::barrier::{DynBarrier, Hooks};
-use cranelift_codegen::ir::{self as clif, AbiParam, InstBuilder, Signature, StackSlotData, StackSlotKind, types};
-use cranelift_codegen::isa::CallConv;
-use rustc_hash::FxHashMap;
+use cortado_runtime::MathFunction;
 
-pub(crate) use self::backend::{Backend, has_instruction};
-use self::liveness::Liveness;
-use self::spills::Placement;
-
+use self::safepoints::StateUse;
+use self::values::Stretch;
+use crate::backend::lir::{self, FrameState, Type};
+use crate::backend::x64::Extension;
 use crate::code::{Landing, Location};
 use crate::execution::routines;
 use crate::ir::{BlockId, Graph, Op, StateId, Value};
-
-/// The one convention of Cranelift's in which the callee saves nothing.
-const JAVA: CallConv = CallConv::Winch;
+use crate::passes::loops::find_loops;
 
 /// A call at which the frame can stand.
 pub(crate) struct LoweredSite {
@@ -46,18 +35,27 @@ pub(crate) struct LoweredSite {
     pub(crate) state: StateId,
     pub(crate) landing: Landing,
     pub(crate) takes_exceptions: bool,
-    /// Where each of the state's values is.
-    pub(crate) locations: FxHashMap<Value, Location>,
-    /// The live references, each with the offset of its spill slot.
-    pub(crate) references: Vec<(Value, u32)>,
+    /// Where those of the state's values are that are no constants, in the order of the values.
+    locations: Vec<(Value, Location)>,
+    /// Every copy of every live reference, with its distance below the frame pointer. A copy of a constant has no value.
+    pub(crate) references: Vec<(Option<Value>, u32)>,
+}
+
+impl LoweredSite {
+    /// Where one of the state's values is.
+    pub(crate) fn location(&self, graph: &Graph, value: Value) -> Location {
+        match graph[value].op {
+            Op::Constant(bits) => Location::Constant(bits),
+            Op::Object(index) => Location::Object(index),
+            _ => self.locations[self.locations.partition_point(|&(other, _)| other < value)].1,
+        }
+    }
 }
 
 pub(crate) struct Lowered {
     pub(crate) machine_code: Vec<u8>,
     /// In the order of their offsets.
     pub(crate) sites: Vec<LoweredSite>,
-    /// How far below the frame pointer the spill slot at offset 0 is.
-    pub(crate) spills_below_base: u32,
 }
 
 /// What the collector asks of the code.
@@ -77,116 +75,143 @@ pub(crate) struct Target {
     /// The address of the first root of the code's constant objects, and their number. A spare word follows them.
     pub(crate) objects: u32,
     pub(crate) object_count: u32,
-    /// How many slots of arguments the code takes; `None` if it takes the address of an interpreter's frame.
-    pub(crate) argument_slots: Option<u16>,
-    pub(crate) result: Option<Kind>,
+    /// Whether the code takes the address of an interpreted frame's slots, and no arguments.
+    pub(crate) is_for_loop: bool,
 }
 
 struct Lowerer<'a> {
     graph: &'a Graph,
     target: &'a Target,
-    liveness: Liveness,
-    function: &'a mut clif::Function,
-    /// The Cranelift block being filled.
-    block: clif::Block,
-    /// For each block of the graph: the Cranelift block in which it starts and, once it has been lowered, the one in
-    /// which it ends with where its live values are.
-    starts: Vec<Option<clif::Block>>,
-    ends: Vec<Option<(clif::Block, spills::Placements)>>,
-    /// For each loop: what its back edges must provide.
-    loop_entries: FxHashMap<BlockId, Vec<spills::Demand>>,
-    /// Where each value is now.
-    placements: Vec<Placement>,
-    spill_offsets: Vec<Option<u32>>,
-    spill_bytes: u32,
-    spill_area: clif::StackSlot,
-    /// Where the arguments of an intrinsic are put.
-    argument_area: clif::StackSlot,
-    /// The exit that the last guard used, and the one that each block ended with.
-    exit: Option<(StateId, clif::Block)>,
-    exits: Vec<Option<(StateId, clif::Block)>>,
+    function: lir::Function,
+    /// The block of the graph that is being lowered, and the LIR's block that is being filled.
+    current: BlockId,
+    block: lir::Block,
+    /// For each block of the graph, the LIR's block in which it starts.
+    starts: Vec<Option<lir::Block>>,
+    /// For each value of the graph that has been lowered.
+    values: Vec<Option<lir::Value>>,
+    /// For on-stack replacement, the address of the interpreted frame's slots.
+    interpreter_slots: Option<lir::Value>,
+    stretch: Stretch,
+    /// The addresses of arrays that some innermost loops have, and for each block the number of its loop among those.
+    hoisted: Vec<Vec<(Value, lir::Value)>>,
+    innermost_loops: Vec<Option<usize>>,
+    /// By the numbers of the LIR's states.
+    state_uses: Vec<StateUse>,
+    repeating_states: Vec<Option<FrameState>>,
+    /// Whether the code calls no Java code, so that it soon returns and needs little stack.
+    is_leaf: bool,
     /// The second result of the last intrinsic.
-    succeeded: Option<clif::Value>,
-    signatures: FxHashMap<Signature, clif::SigRef>,
-    sites: Vec<LoweredSite>,
+    succeeded: Option<lir::Value>,
 }
 
-fn type_of(kind: Kind) -> clif::Type {
+fn type_of(kind: Kind) -> Type {
     match kind {
-        Kind::Int | Kind::Reference => types::I32,
-        Kind::Long => types::I64,
-        Kind::Float => types::F32,
-        Kind::Double => types::F64,
+        Kind::Int | Kind::Reference => Type::I32,
+        Kind::Long => Type::I64,
+        Kind::Float => Type::F32,
+        Kind::Double => Type::F64,
     }
 }
 
-/// The integer type in which a value of `kind` travels.
-fn bits_type(kind: Kind) -> clif::Type {
-    if kind.slots() == 2 { types::I64 } else { types::I32 }
-}
-
-fn java_signature(slots: usize, result: Option<Kind>) -> Signature {
-    let params = [types::I64].into_iter().chain(std::iter::repeat_n(types::I32, slots)).map(AbiParam::new).collect();
-    Signature { params, returns: result.map(bits_type).map(AbiParam::new).into_iter().collect(), call_conv: JAVA }
-}
-
-impl<'a> Lowerer<'a> {
-    fn new(graph: &'a Graph, target: &'a Target, function: &'a mut clif::Function) -> Lowerer<'a> {
-        let block = function.dfg.make_block();
-        function.layout.append_block(block);
-        let [spill_area, argument_area] =
-            [(); 2].map(|()| function.create_sized_stack_slot(StackSlotData::new(StackSlotKind::ExplicitSlot, 0, 3)));
-        Lowerer {
-            graph,
-            target,
-            liveness: Liveness::compute(graph),
-            function,
-            block,
-            starts: vec![None; graph.blocks.len()],
-            ends: vec![None; graph.blocks.len()],
-            loop_entries: FxHashMap::default(),
-            placements: vec![Placement::default(); graph.nodes.len()],
-            spill_offsets: vec![None; graph.nodes.len()],
-            spill_bytes: 0,
-            spill_area,
-            argument_area,
-            exit: None,
-            exits: vec![None; graph.blocks.len()],
-            succeeded: None,
-            signatures: FxHashMap::default(),
-            sites: Vec::new(),
-        }
+/// Whether this processor can compute `function` without a call.
+pub(crate) fn has_instruction(function: MathFunction) -> bool {
+    match function {
+        MathFunction::Floor | MathFunction::Ceil | MathFunction::Rint => Extension::Rounding.is_present(),
+        MathFunction::BitCount => Extension::BitCount.is_present(),
+        MathFunction::LeadingZeros => Extension::LeadingZeros.is_present(),
+        MathFunction::TrailingZeros => Extension::TrailingZeros.is_present(),
+        MathFunction::FusedMultiplyAdd => Extension::FusedMultiplyAdd.is_present(),
+        _ => true,
     }
+}
 
-    fn run(mut self) -> (Vec<LoweredSite>, clif::StackSlot) {
-        for parameter in self.function.signature.params.clone() {
-            self.function.dfg.append_block_param(self.block, parameter.value_type);
+/// Makes the machine code for `graph`.
+pub(crate) fn lower(graph: &Graph, target: &Target) -> Lowered {
+    let order = graph.reverse_postorder();
+    let mut nodes = order.iter().flat_map(|&block| &graph[block].nodes);
+    let mut lowerer = Lowerer {
+        graph,
+        target,
+        function: lir::Function::new(),
+        current: Graph::ENTRY,
+        block: lir::Function::ENTRY,
+        starts: vec![None; graph.blocks.len()],
+        values: vec![None; graph.nodes.len()],
+        interpreter_slots: None,
+        stretch: Stretch::default(),
+        hoisted: Vec::new(),
+        innermost_loops: vec![None; graph.blocks.len()],
+        state_uses: Vec::new(),
+        repeating_states: vec![None; graph.states.len()],
+        is_leaf: !nodes.any(|&node| matches!(graph[node].op, Op::Call { .. } | Op::Service { .. })),
+        succeeded: None,
+    };
+    if target.is_for_loop {
+        lowerer.interpreter_slots = Some(lowerer.ins().argument(Type::I64, None));
+    }
+    lowerer.barrier_on_entry();
+    lowerer.lower_blocks(&order);
+    lowerer.finish()
+}
+
+impl Lowerer<'_> {
+    fn lower_blocks(&mut self, order: &[BlockId]) {
+        let graph = self.graph;
+        let loops = find_loops(graph);
+        let mut loops_after = vec![None; graph.blocks.len()];
+        for innermost in loops.iter().filter(|found| found.is_innermost) {
+            loops_after[innermost.preheader.index()] = Some(innermost);
         }
-        self.barrier_on_entry();
-        for block in std::mem::take(&mut self.liveness.order) {
-            if block != Graph::ENTRY {
-                self.begin_block(block);
+        let mut stretches: Vec<Stretch> = vec![Stretch::default(); graph.blocks.len()];
+        for &block in order {
+            self.current = block;
+            if let [first, ref others @ ..] = graph[block].predecessors[..] {
+                self.block = self.start_of(block);
+                // A back edge comes from a block that has not been lowered, and so brings nothing.
+                let newest = stretches[first.index()].newest;
+                let is_agreed = others.iter().all(|other| stretches[other.index()].newest == newest);
+                self.stretch = if is_agreed { stretches[first.index()].clone() } else { Stretch::default() };
             }
-            for &node in &self.graph[block].nodes {
+            for &node in &graph[block].nodes {
+                if graph[node].op == Op::Jump
+                    && let Some(innermost) = loops_after[block.index()]
+                {
+                    self.hoist_addresses(innermost);
+                }
                 if let Some(result) = self.lower_node(node) {
-                    self.placements[node.index()] = Placement::in_register(result);
+                    self.define(node, result);
                 }
             }
-            self.end_block(block);
+            stretches[block.index()] = self.stretch.inherited();
         }
-        self.function.sized_stack_slots[self.spill_area].size = self.spill_bytes;
-        (self.sites, self.spill_area)
     }
 
-    /// The Cranelift block for the start of `block`.
-    fn start_of(&mut self, block: BlockId) -> clif::Block {
-        self.starts[block.index()].unwrap_or_else(|| {
-            let start = self.new_block(self.graph[block].is_cold);
-            *self.starts[block.index()].insert(start)
-        })
+    /// The LIR's block for the start of `block`. Its parameters are the phis.
+    fn start_of(&mut self, block: BlockId) -> lir::Block {
+        if let Some(start) = self.starts[block.index()] {
+            return start;
+        }
+        let graph = self.graph;
+        let start = self.function.new_block(graph[block].frequency, graph[block].is_cold);
+        for &phi in &graph[block].phis {
+            let parameter = self.function.append_block_param(start, type_of(graph.kind_of(phi)));
+            self.define(phi, parameter);
+        }
+        *self.starts[block.index()].insert(start)
     }
 
-    fn lower_node(&mut self, value: Value) -> Option<clif::Value> {
+    /// Ends the current block with a jump to `target`.
+    fn jump(&mut self, target: BlockId) {
+        let graph = self.graph;
+        let edge = graph[target].predecessors.iter().position(|&predecessor| predecessor == self.current);
+        let edge = edge.expect("a block is a predecessor of its successors");
+        let arguments: Vec<_> = graph[target].phis.iter().map(|&phi| self.register(graph[phi].inputs[edge])).collect();
+        let start = self.start_of(target);
+        self.ins().jump(start, &arguments);
+    }
+
+    fn lower_node(&mut self, value: Value) -> Option<lir::Value> {
         let node = &self.graph[value];
         let inputs = &node.inputs[..];
         Some(match node.op {
@@ -195,10 +220,7 @@ impl<'a> Lowerer<'a> {
             Op::Negate => self.negate(inputs[0]),
             Op::Convert(to) => self.convert(inputs[0], to),
             Op::Compare(nan) => self.sign(inputs, nan),
-            Op::Test(test) => {
-                let holds = self.compare(test, inputs);
-                self.ins().uextend(types::I32, holds)
-            }
+            Op::Test(test) => self.compare(test, inputs),
             Op::Select(test) => {
                 let (then, otherwise) = (self.register(inputs[2]), self.register(inputs[3]));
                 let holds = self.compare(test, inputs);
@@ -243,15 +265,18 @@ impl<'a> Lowerer<'a> {
                 let holds = self.compare(test, inputs);
                 self.leave_unless(holds, state);
             }
+            (Op::Poll { checks_stack: true }, _) if self.is_leaf => {}
             (Op::Poll { checks_stack }, Some(state)) => self.poll(checks_stack, state),
-            (Op::Exit, Some(state)) => {
-                let exit = self.exit_for(state);
-                self.ins().jump(exit, &[]);
+            (Op::Exit, Some(state)) => self.leave(state),
+            (Op::KeepAlive, _) => {
+                let object = self.register(inputs[0]);
+                self.ins().keep_alive(object);
             }
+            (Op::Jump, _) => self.jump(successors[0]),
             (Op::Branch(test), _) => {
                 let (holds, then, otherwise) =
                     (self.compare(test, inputs), self.start_of(successors[0]), self.start_of(successors[1]));
-                self.ins().brif(holds, then, &[], otherwise, &[]);
+                self.ins().brif(holds, then, otherwise);
             }
             (Op::Switch(table), _) => {
                 let targets: Vec<_> = successors.iter().map(|&successor| self.start_of(successor)).collect();
@@ -259,10 +284,10 @@ impl<'a> Lowerer<'a> {
                 self.switch(key, &self.graph.switches[table as usize], &targets);
             }
             (Op::Return, _) => {
-                let result: Vec<_> = inputs.iter().map(|&result| self.bits(result)).collect();
-                self.ins().return_(&result);
+                let result = inputs.first().map(|&result| self.register(result));
+                self.ins().return_(result);
             }
-            // A jump is emitted when its target is, and the rest are for the compiler alone.
+            // The rest are for the compiler alone.
             _ => {}
         }
     }

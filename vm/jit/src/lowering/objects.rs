@@ -4,14 +4,11 @@ use std::mem::offset_of;
 
 use cortado_heap::{ARRAY_LENGTH_OFFSET, Mutator};
 use cortado_runtime::{Class, JavaThread};
-use cranelift_codegen::ir::condcodes::IntCC;
-use cranelift_codegen::ir::{self as clif, InstBuilder, types};
-use cranelift_codegen::isa::CallConv;
 
 use super::Lowerer;
-use super::emitter::TRUSTED;
+use crate::backend::lir::{self, IntCC, Type};
 use crate::execution::routines::{self, Routine};
-use crate::execution::{exchange, stubs};
+use crate::execution::stubs;
 use crate::ir::{Op, Value};
 
 const TLAB_TOP: usize = offset_of!(JavaThread, mutator) + Mutator::TOP_OFFSET;
@@ -19,21 +16,18 @@ const TLAB_LIMIT: usize = offset_of!(JavaThread, mutator) + Mutator::LIMIT_OFFSE
 
 impl Lowerer<'_> {
     /// Calls a routine, which keeps all registers and cannot collect.
-    pub(super) fn call_routine(&mut self, routine: Routine, arguments: &[clif::Value]) -> clif::Value {
-        let function = self.int(types::I64, routine as usize as i64);
-        self.call_function(
-            CallConv::PreserveAll,
-            stubs::call_routine as *const () as usize,
-            &[&[function], arguments].concat(),
-            &[],
-        );
-        self.load_from_thread(types::I64, exchange::offset(exchange::RESULT))
+    pub(super) fn call_routine(&mut self, routine: Routine, arguments: &[lir::Value]) -> lir::Value {
+        let function = self.int(Type::I64, routine as usize as i64);
+        let mut words = vec![function];
+        words.extend(arguments);
+        self.function.reserve_outgoing(stubs::ROUTINE_ARGUMENT_BYTES);
+        self.call_preserving(stubs::call_routine, &words)
     }
 
     /// Whether `object` is small enough to have come from a TLAB, and no safepoint has come since.
     pub(super) fn is_new_and_small(&self, object: Value) -> bool {
         let Some(size) = self.fixed_size(object) else { return false };
-        self.placements[object.index()].is_new && size <= Mutator::ALWAYS_BUFFERED.get()
+        self.stretch.newest.is_some_and(|(newest, _)| newest == object) && size <= Mutator::ALWAYS_BUFFERED.get()
     }
 
     /// The size of what `node` allocates, if that is a constant.
@@ -49,9 +43,9 @@ impl Lowerer<'_> {
     }
 
     /// The buffer has been zeroed, so only the class and the length are written.
-    pub(super) fn allocate(&mut self, value: Value) -> Option<clif::Value> {
+    pub(super) fn allocate(&mut self, value: Value) -> Option<lir::Value> {
         let node = &self.graph[value];
-        let exit = self.exit_for(node.state?);
+        let state = node.state?;
         let inputs: Vec<_> = node.inputs.iter().map(|&input| self.register(input)).collect();
         // For an array: its length, and the size of its elements.
         let array = match node.op {
@@ -62,10 +56,10 @@ impl Lowerer<'_> {
         let length = array.map(|(length, _)| length);
         // A constant is made anew where it is used, so that it takes no register in between.
         let class_word = |this: &mut Self| match node.op {
-            Op::New(word) | Op::NewArray(word) => this.int(types::I32, word.into()),
+            Op::New(word) | Op::NewArray(word) => this.int(Type::I32, word.into()),
             _ => inputs[0],
         };
-        let start = self.load_from_thread(types::I64, TLAB_TOP);
+        let start = self.load_from_thread(Type::I64, TLAB_TOP);
         let end = match (self.fixed_size(value), array) {
             (Some(size), _) => self.add(start, size as i64),
             (None, Some((length, log2))) => {
@@ -80,70 +74,70 @@ impl Lowerer<'_> {
                 self.ins().iadd(start, size)
             }
         };
-        let (limit, refill) = (self.load_from_thread(types::I64, TLAB_LIMIT), self.new_block(true));
+        let (limit, refill) = (self.load_from_thread(Type::I64, TLAB_LIMIT), self.new_block(true));
         let fits = self.ins().icmp(IntCC::UnsignedLessThanOrEqual, end, limit);
         self.continue_if(fits, refill);
         self.store_in_thread(end, TLAB_TOP);
         let class = class_word(self);
         self.store(class, start, 0);
-        length.inspect(|&length| self.store(length, start, ARRAY_LENGTH_OFFSET as usize));
-        // The routine runs this hook by itself.
+        if let Some(length) = length {
+            self.store(length, start, ARRAY_LENGTH_OFFSET as usize);
+        }
+        // The rare path runs this hook by itself.
         self.barrier_after_allocation(start);
         let address = self.join_rare(Some(start), refill, |this| {
             let class = class_word(this);
-            let address = this.call_routine(routines::allocate, &[class, length.unwrap_or(class)]);
-            this.continue_if(address, exit);
-            Some(address)
+            this.call_at_safepoint(stubs::allocate_slowly, &[class, length.unwrap_or(class)], Some(Type::I64), state)
         });
         self.define_object(value, address?);
         None
     }
 
-    pub(super) fn class_of(&mut self, inputs: &[Value]) -> clif::Value {
+    pub(super) fn class_of(&mut self, inputs: &[Value]) -> lir::Value {
         let address = self.address(inputs[0]);
-        let Some(&stand_in) = inputs.get(1) else { return self.load(types::I32, address, 0) };
+        let Some(&stand_in) = inputs.get(1) else { return self.load(Type::I32, address, 0) };
         // Without a branch: for null the load goes to the thread, and its result is not used.
-        let (thread, stand_in) = (self.thread(), self.register(stand_in));
+        let (thread, stand_in) = (lir::Value::THREAD, self.register(stand_in));
         let readable = self.ins().select(address, address, thread);
-        let class = self.load(types::I32, readable, 0);
+        let class = self.load(Type::I32, readable, 0);
         self.ins().select(address, class, stand_in)
     }
 
-    pub(super) fn is_subtype(&mut self, own: Value, target: Value) -> clif::Value {
+    pub(super) fn is_subtype(&mut self, own: Value, target: Value) -> lir::Value {
         let (class, own_word, target_word) = (self.metadata(own), self.register(own), self.register(target));
         let constant = self.graph.bits_of(target).and_then(|word| Class::checked_from_word(word as u32));
         let entry = match constant {
-            Some(target) => self.load(types::I32, class, target.check_offset() as usize),
+            Some(target) => self.load(Type::I32, class, target.check_offset() as usize),
             None => {
                 let target = self.widen(target_word);
-                let offset = self.ins().uload32(TRUSTED, target, Class::CHECK_OFFSET_OFFSET as i32);
+                let offset = self.ins().uload32(target, Class::CHECK_OFFSET_OFFSET as i32);
                 let address = self.ins().iadd(class, offset);
-                self.load(types::I32, address, 0)
+                self.load(Type::I32, address, 0)
             }
         };
         let is_hit = self.ins().icmp(IntCC::Equal, entry, target_word);
         let is_decided = match constant.filter(|target| !target.is_array()) {
             Some(target) => {
-                let filter = self.load(types::I64, class, Class::FILTER_OFFSET);
+                let filter = self.load(Type::I64, class, Class::FILTER_OFFSET);
                 let bit = self.and(filter, target.filter_bit() as i64);
                 let is_ruled_out = self.compare_with(IntCC::Equal, bit, 0);
                 self.ins().bor(is_hit, is_ruled_out)
             }
             None => is_hit,
         };
-        let (rare, outcome) = (self.new_block(true), self.ins().uextend(types::I32, is_hit));
+        let (rare, outcome) = (self.new_block(true), is_hit);
         self.continue_if(is_decided, rare);
         let joined = self.join_rare(Some(outcome), rare, |this| {
             let outcome = this.call_routine(routines::is_subtype, &[own_word, target_word]);
-            Some(this.ins().ireduce(types::I32, outcome))
+            Some(this.ins().ireduce(Type::I32, outcome))
         });
         joined.unwrap_or(outcome)
     }
 
     /// The answer of a routine, as an `int`.
-    pub(super) fn ask(&mut self, routine: Routine, inputs: &[Value]) -> clif::Value {
+    pub(super) fn ask(&mut self, routine: Routine, inputs: &[Value]) -> lir::Value {
         let arguments: Vec<_> = inputs.iter().map(|&input| self.register(input)).collect();
         let outcome = self.call_routine(routine, &arguments);
-        self.ins().ireduce(types::I32, outcome)
+        self.ins().ireduce(Type::I32, outcome)
     }
 }

@@ -3,7 +3,7 @@
 mod escape;
 #[cfg(test)]
 mod filetests;
-mod loops;
+pub(crate) mod loops;
 mod pruning;
 
 use crate::ir::Graph;

@@ -3,7 +3,7 @@
 use std::any::Any;
 use std::hash::BuildHasher;
 use std::sync::OnceLock;
-use std::sync::atomic::{AtomicU8, AtomicU16, AtomicU64, AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicU8, AtomicU16, AtomicU32, AtomicU64, AtomicUsize, Ordering};
 
 use cortado_classfile::{BasicType, Code, Member, access, descriptor};
 
@@ -73,6 +73,7 @@ pub struct Method {
     overriding: AtomicU8,
     /// 0 until they are first asked for.
     slot_counts: AtomicU16,
+    pub(super) call_shape: AtomicU32,
 }
 
 const NO_VTABLE_INDEX: u32 = u32::MAX;
@@ -94,6 +95,7 @@ impl Method {
             hints: AtomicU8::new(0),
             overriding: AtomicU8::new(0),
             slot_counts: AtomicU16::new(0),
+            call_shape: AtomicU32::new(0),
         }
     }
 

@@ -1,5 +1,6 @@
 //! Classes as the running VM knows them.
 
+mod call_shape;
 mod creation;
 mod dispatch;
 mod field;
@@ -20,6 +21,7 @@ use std::sync::{Arc, OnceLock};
 use cortado_classfile::{BasicType, ClassFile, ConstantPool, access};
 use cortado_heap::{Descriptor, Shape, Slot};
 
+pub use self::call_shape::CallShape;
 pub(crate) use self::creation::ClassParts;
 use self::dispatch::InterfaceTable;
 pub(crate) use self::field::Layout;

@@ -9,20 +9,29 @@ use crate::{ClassRef, Context, Handle, Obj, Primitive, Result, throwable};
 const MAX_ARRAY_LENGTH: usize = i32::MAX as usize - 2;
 
 impl Context {
-    fn allocate(&mut self, class: ClassRef, size: Bytes, length: Option<u32>) -> Result<Handle> {
-        let fast = match length {
+    /// A zeroed instance, or with a `length` an array; `None` if even a collection makes no room for it.
+    pub fn allocate_without_throwing(&mut self, class: ClassRef, length: Option<u32>) -> Option<Handle> {
+        let size = match length {
+            Some(length) if length as usize > MAX_ARRAY_LENGTH => return None,
+            Some(length) => class.descriptor().object_size(length),
+            None => Bytes::new(class.descriptor().instance_size() as usize),
+        };
+        let in_buffer = match length {
+            Some(length) if size >= Mutator::LARGE_ALLOCATION => return self.new_large_array(class, size, length),
             Some(length) => self.mutator.try_allocate_array(class.word(), size, length),
             None => self.mutator.try_allocate(class.word(), size),
         };
-        match fast.map_or_else(|| self.mutator.allocate(self, class.word(), size, length), Ok) {
-            Ok(object) => Ok(self.handles.push(object)),
-            Err(_) => Err(self.throw_out_of_memory("Java heap space")),
-        }
+        let object = in_buffer.or_else(|| self.mutator.allocate(self, class.word(), size, length).ok())?;
+        Some(self.handles.push(object))
+    }
+
+    fn allocate(&mut self, class: ClassRef, length: Option<u32>) -> Result<Handle> {
+        self.allocate_without_throwing(class, length).ok_or_else(|| self.throw_out_of_memory("Java heap space"))
     }
 
     /// A zeroed instance. It neither initialises the class nor runs a constructor.
     pub fn new_object(&mut self, class: ClassRef) -> Result<Handle> {
-        self.allocate(class, Bytes::new(class.descriptor().instance_size() as usize), None)
+        self.allocate(class, None)
     }
 
     /// What the `new` bytecode does: checks that `class` has instances, initialises it, and allocates.
@@ -39,22 +48,23 @@ impl Context {
         if length > MAX_ARRAY_LENGTH {
             return Err(self.throw_out_of_memory("Requested array size exceeds VM limit"));
         }
-        let size = class.descriptor().object_size(length as u32);
-        if size >= Mutator::LARGE_ALLOCATION {
-            return self.new_large_array(class, size, length as u32);
-        }
-        self.allocate(class, size, Some(length as u32))
+        self.allocate(class, Some(length as u32))
     }
 
     /// Zeroes the array while this thread counts as stopped, so that no pause has to wait for that. Meanwhile the array is
     /// pinned, and an array of references passes for one of `int`s, whose contents no collector reads.
-    fn new_large_array(&mut self, class: ClassRef, size: Bytes, length: u32) -> Result<Handle> {
+    fn new_large_array(&mut self, class: ClassRef, size: Bytes, length: u32) -> Option<Handle> {
         let has_references = class.descriptor().shape() == Shape::ReferenceArray;
-        let first_class =
-            if has_references { self.array_class(self.vm.primitive_class(BasicType::Int))? } else { class };
-        let Ok((array, dirty)) = self.mutator.allocate_unzeroed_array(self, first_class.word(), size, length) else {
-            return Err(self.throw_out_of_memory("Java heap space"));
+        let ints = self.vm.primitive_class(BasicType::Int).known_array_class();
+        let first_class = match ints {
+            Some(ints) if has_references => ints,
+            // Only very early in the VM's start is there no such class, and no other thread to hold up.
+            None if has_references => {
+                return Some(self.handles.push(self.mutator.allocate(self, class.word(), size, Some(length)).ok()?));
+            }
+            _ => class,
         };
+        let (array, dirty) = self.mutator.allocate_unzeroed_array(self, first_class.word(), size, length).ok()?;
         let array = self.handles.push(array);
         if has_references {
             // No instance keeps the class from being unloaded yet.
@@ -68,7 +78,7 @@ impl Context {
             // SAFETY: it is a new array of `int`s, all zero, and `class` is an array class of references.
             unsafe { self.mutator.turn_into_reference_array(self.obj(array).raw(), class.word()) };
         }
-        Ok(array)
+        Some(array)
     }
 
     /// A length that Java code gave, or a `NegativeArraySizeException`.

@@ -85,7 +85,7 @@ unsafe impl Sync for JavaThread {}
 unsafe impl Send for JavaThread {}
 
 impl JavaThread {
-    pub const EXCHANGE_WORDS: usize = 256;
+    pub const EXCHANGE_WORDS: usize = 8;
     /// The offsets of the private fields that compiled code reads.
     pub const TOP_FRAME_OFFSET: usize = std::mem::offset_of!(JavaThread, top);
     pub const CONTEXT_OFFSET: usize = std::mem::offset_of!(JavaThread, this);

@@ -211,11 +211,21 @@ impl Context {
 
     /// Answers the requests in the poll word.
     pub fn safepoint(&mut self) -> Result<()> {
+        self.yield_at_poll();
+        self.deliver_async_exception()
+    }
+
+    /// Whether the next [`Context::safepoint`] throws.
+    pub fn has_exception_to_deliver(&self) -> bool {
+        self.poll.load(SeqCst) & (MEMORY_FAULT | ASYNC_EXCEPTION) != 0
+    }
+
+    /// Answers all requests but those to throw.
+    pub fn yield_at_poll(&mut self) {
         self.enter_vm();
         if self.poll.fetch_and(!DEFLATION, SeqCst) & DEFLATION != 0 {
             self.stop_the_world("DeflateIdleMonitors", |world| world.cx.vm.monitors.deflate_idle());
         }
-        self.deliver_async_exception()
     }
 
     /// Runs `body` with all other threads stopped. `operation` names the stop in the log and the event file.

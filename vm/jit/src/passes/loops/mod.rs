@@ -8,19 +8,19 @@ pub(super) use self::invariants::hoist_invariants;
 use crate::ir::{BlockId, Graph, Op, Reason, StateId, Value};
 
 /// A natural loop. It describes the graph as it was when the loop was found, until blocks or edges change.
-pub(super) struct Loop {
-    pub(super) header: BlockId,
+pub(crate) struct Loop {
+    pub(crate) header: BlockId,
     /// The only block outside that leads to the header. It ends with a jump, and brings the first input of each phi.
-    pub(super) preheader: BlockId,
+    pub(crate) preheader: BlockId,
     /// In reverse postorder, so the header is the first.
-    pub(super) blocks: Vec<BlockId>,
-    pub(super) is_innermost: bool,
+    pub(crate) blocks: Vec<BlockId>,
+    pub(crate) is_innermost: bool,
     /// The same blocks, sorted by their numbers.
     members: Vec<BlockId>,
 }
 
 /// All loops, each before those that contain it.
-pub(super) fn find_loops(graph: &Graph) -> Vec<Loop> {
+pub(crate) fn find_loops(graph: &Graph) -> Vec<Loop> {
     let order = graph.reverse_postorder();
     let mut ranks = vec![0; graph.blocks.len()];
     for (rank, block) in order.iter().enumerate() {
@@ -60,7 +60,7 @@ impl Loop {
     }
 
     /// Whether `value` is defined outside the loop.
-    pub(super) fn is_invariant(&self, graph: &Graph, value: Value) -> bool {
+    pub(crate) fn is_invariant(&self, graph: &Graph, value: Value) -> bool {
         !self.contains(graph[value].block)
     }
 
@@ -75,7 +75,7 @@ impl Loop {
     }
 
     /// The instructions, without the phis.
-    pub(super) fn nodes(&self, graph: &Graph) -> impl Iterator<Item = Value> {
+    pub(crate) fn nodes(&self, graph: &Graph) -> impl Iterator<Item = Value> {
         self.blocks.iter().flat_map(|&block| &graph[block].nodes).copied()
     }
 
