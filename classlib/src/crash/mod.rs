@@ -53,7 +53,7 @@ pub(crate) fn fail(cause: fmt::Arguments<'_>) -> ! {
     finish()
 }
 
-pub(crate) fn handle(signal: c_int, handler: extern "C" fn(c_int, &siginfo_t, &ucontext_t)) {
+pub(crate) fn handle(signal: c_int, handler: extern "C" fn(c_int, &siginfo_t, &mut ucontext_t)) {
     // SAFETY: all zeros is a valid `sigaction`, and the handler has the signature that `SA_SIGINFO` asks for.
     unsafe {
         let mut action: libc::sigaction = std::mem::zeroed();
@@ -83,7 +83,7 @@ fn restart_alarm() {
 }
 
 /// Any thread may get the alarm, and passes it on to the one that hangs.
-extern "C" fn on_alarm(_: c_int, _: &siginfo_t, _: &ucontext_t) {
+extern "C" fn on_alarm(_: c_int, _: &siginfo_t, _: &mut ucontext_t) {
     // SAFETY: the call only sends a signal.
     unsafe { libc::syscall(libc::SYS_tgkill, std::process::id(), REPORTER.load(SeqCst), SIGABRT) };
 }
@@ -110,7 +110,7 @@ struct Fault {
     frame: usize,
 }
 
-pub(crate) extern "C" fn on_signal(signal: c_int, info: &siginfo_t, context: &ucontext_t) {
+pub(crate) extern "C" fn on_signal(signal: c_int, info: &siginfo_t, context: &mut ucontext_t) {
     if os::is_forked_child() {
         return signals::take_default_action(signal);
     }

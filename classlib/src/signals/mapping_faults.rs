@@ -46,7 +46,7 @@ fn displace(address: *mut c_void) -> Option<Displaced> {
     }
 }
 
-extern "C" fn on_bus_error(signal: c_int, info: &libc::siginfo_t, context: &libc::ucontext_t) {
+extern "C" fn on_bus_error(signal: c_int, info: &libc::siginfo_t, context: &mut libc::ucontext_t) {
     // A stopped thread runs C code, whose faults end the process.
     let thread = threads::current().filter(|thread| !thread.is_stopped() && info.si_code == libc::BUS_ADRERR);
     // SAFETY: a signal with that code has an address.

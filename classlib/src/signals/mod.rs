@@ -4,6 +4,7 @@
 
 pub(crate) mod mapping_faults;
 pub(crate) mod mask;
+mod null_checks;
 
 use std::ffi::{CStr, c_char, c_int};
 use std::io::{PipeReader, PipeWriter, Read, Write};
@@ -80,6 +81,7 @@ fn is_ignored(signal: c_int) -> bool {
 pub(crate) fn install(options: &VmOptions) {
     PIPE.get_or_init(std::io::pipe);
     mapping_faults::install();
+    null_checks::install();
     for signal in [libc::SIGPIPE, libc::SIGXFSZ] {
         set_handler(signal, ignore as *const () as sighandler_t);
     }

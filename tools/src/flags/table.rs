@@ -163,6 +163,7 @@ flags! {
         PrintCompilation: OFF, "Print a line when code is compiled, given up or invalidated.";
         PrintIR: OFF, "Print each method's optimised SSA form.";
         ElideBarriers: ON, "Leave out the barrier of a store in compiled code where the collector allows that.";
+        ImplicitNullChecks: ON, "Let an access through null fault, in place of a test before it. Turn it off under a debugger.";
         UseSuperWord: ON, "Vectorise loops.";
         UseAVX: count(jit().avx_level.into(), 0, 99),
             "The newest instructions for vectorised loops, if the processor has them: 3 is AVX-512, 2 is AVX2, and below that loops stay scalar.";

@@ -22,6 +22,7 @@ pub fn options(flags: &Flags, commands: Vec<CompileCommand>) -> Option<JitOption
             0
         },
         writes_perf_map: flags.is_on(Flag::WritePerfMap),
+        has_implicit_null_checks: flags.is_on(Flag::ImplicitNullChecks),
         elides_barriers: flags.is_on(Flag::ElideBarriers),
         vectorises: flags.is_on(Flag::UseSuperWord),
         avx_level: flags.number(Flag::UseAVX) as u32,

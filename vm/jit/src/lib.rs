@@ -10,6 +10,7 @@
 //! | `backend` | from there to machine code |
 //! | `code`, `registry` | compiled code with its tables, and its life and death |
 //! | `dependencies`, `call_sites` | what code takes for granted, and which call sites are steady enough for that |
+//! | `direct_calls` | the calls between pieces of code, which are patched |
 //! | `execution` | calls into and out of it, stack walks, exceptions and deoptimisation |
 
 mod backend;
@@ -17,6 +18,7 @@ mod builder;
 mod call_sites;
 mod code;
 mod dependencies;
+mod direct_calls;
 mod execution;
 mod ir;
 mod lowering;
@@ -95,6 +97,15 @@ impl Jit {
     /// The method for which the code at `address` was compiled, if there is such code.
     pub fn method_at(address: usize) -> Option<MethodRef> {
         Some(JIT.get()?.cache.code_at(address)?.task.method)
+    }
+
+    /// Where a thread is to go on if its `instruction` has faulted at `address` in place of a null check. A signal handler
+    /// may call this.
+    pub fn exit_for_fault(instruction: usize, address: usize) -> Option<usize> {
+        if address >= backend::NULL_PAGE {
+            return None;
+        }
+        JIT.get()?.cache.code_at(instruction)?.exit_for_null(instruction)
     }
 
     /// How long the process's compiler has worked; `None` if there is none.

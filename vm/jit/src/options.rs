@@ -23,6 +23,8 @@ pub struct JitOptions {
     pub writes_perf_map: bool,
     /// Whether a store goes without its barrier where the barrier allows that; `-XX:-ElideBarriers` says no.
     pub elides_barriers: bool,
+    /// Whether a null check may be left to a fault of the access that follows it.
+    pub has_implicit_null_checks: bool,
     /// Whether to vectorise loops; `-XX:-UseSuperWord` says no.
     pub vectorises: bool,
     /// `-XX:UseAVX`: vectorised loops may use AVX2 from 2 on, and AVX-512 from 3 on.
@@ -45,6 +47,7 @@ impl Default for JitOptions {
             deoptimise_every: 0,
             writes_perf_map: false,
             elides_barriers: true,
+            has_implicit_null_checks: true,
             vectorises: true,
             avx_level: 3,
             max_vector_size: 64,

@@ -94,6 +94,7 @@ impl Jit {
             objects: roots.address(),
             object_count: built.objects.len() as u32,
             is_for_loop: task.loop_entry.is_some(),
+            has_implicit_null_checks: self.options.has_implicit_null_checks,
         };
         // From here on the heap is not looked at, and handles keep all that the graph names.
         let (code, machine_code) = cx.blocking(|| {

@@ -13,11 +13,13 @@ use parking_lot::Mutex;
 use crate::builder::Built;
 use crate::code::Code;
 use crate::dependencies::{Dependencies, Dependency};
+use crate::direct_calls::DirectCalls;
 use crate::{Failure, Jit, Task, call_sites, execution};
 
 #[derive(Default)]
 pub(crate) struct Registry {
     installed: Mutex<Installed>,
+    direct_calls: DirectCalls,
     /// Whether this pause has looked at the stacks, so that [`Code::is_on_stack`] can be believed.
     has_scanned: AtomicBool,
 }
@@ -101,12 +103,14 @@ impl Jit {
             }
         };
         let code = self.cache.add(code, machine_code).ok_or(Failure("the code cache is full"))?;
+        self.registry.direct_calls.add(&self.cache, &code, execution::entry_of);
         installed.codes.push(code.clone());
         installed.dependencies.add(&code, dependencies);
         let replaced = match code.task.loop_entry {
             Some(_) => self.policy.set_loop_code(code.task, code.range.start),
             None => {
                 let replaced = code.task.method.compiled_entry.swap(code.range.start, AcqRel);
+                self.registry.direct_calls.redirect(&self.cache, code.task.method);
                 if let Some(profile) = Profile::of(code.task.method) {
                     profile.announce_code();
                 }
@@ -122,12 +126,14 @@ impl Jit {
     /// No new call or loop enters `code`. Its frames go on.
     pub(crate) fn retire(&self, code: &Code) {
         if !code.is_retired.swap(true, AcqRel) {
-            let _replaced_already = code.task.method.compiled_entry.compare_exchange(
-                code.range.start,
-                self.interpreter_bridge(),
-                AcqRel,
-                Relaxed,
-            );
+            let method = code.task.method;
+            if method
+                .compiled_entry
+                .compare_exchange(code.range.start, self.interpreter_bridge(), AcqRel, Relaxed)
+                .is_ok()
+            {
+                self.registry.direct_calls.redirect(&self.cache, method);
+            }
             self.policy.withdraw(code);
         }
     }
@@ -214,6 +220,7 @@ impl Jit {
                 }
                 self.retire(code);
                 dependencies.remove(code);
+                self.registry.direct_calls.remove(code);
                 self.cache.remove(code);
             }
             !is_dead

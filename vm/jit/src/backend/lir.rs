@@ -209,8 +209,10 @@ pub(crate) enum Target {
     Function(usize),
     /// The address that the last operand is.
     LastOperand,
-    /// The address that lies at this offset from the first argument of a Java call.
-    InFirstArgument(i32),
+    /// The entry of the method that is the first argument of a Java call.
+    Entry,
+    /// The same, until the call is patched to go elsewhere. The back end only passes the tag on.
+    Patchable { tag: u32 },
     /// The routine that [`Function::embed`] has given this number.
     Embedded(u32),
 }
@@ -287,8 +289,6 @@ pub(super) enum Opcode {
     /// The expected and the new value. The result is what was found.
     CompareAndSwap,
     ReadModifyWrite(AtomicRmwOp),
-    /// Asks for the cache line at the address, which need not be mapped.
-    Prefetch,
     /// With a state, it is a safepoint.
     Call(Convention, Target, Option<FrameState>),
     /// The second word that the C function which has just been called has returned.
@@ -314,6 +314,8 @@ pub(crate) struct Instruction {
     pub(super) result: Option<Value>,
     pub(super) operands: SmallVec<[Value; 4]>,
     pub(super) address: Address,
+    /// The state to leave with if the access to that address faults.
+    pub(super) null_check: Option<FrameState>,
 }
 
 impl Instruction {
@@ -326,7 +328,7 @@ impl Instruction {
         match self.opcode {
             Opcode::Call(_, _, state) => state,
             Opcode::Guard(_, state) | Opcode::Exit(state) => Some(state),
-            _ => None,
+            _ => self.null_check,
         }
     }
 

@@ -5,6 +5,7 @@
 //! | `lir` | the low-level IR (LIR), in SSA form with block parameters |
 //! | `selection` | appends instructions, and folds addresses and comparisons into their users |
 //! | `preparation` | removes dead instructions, folds loads into their users, and splits critical edges |
+//! | `null_checks` | leaves null checks to the accesses that follow them |
 //! | `order`, `liveness` | the loops, an order of the blocks, and where each value is needed |
 //! | `allocator` | gives out registers and spill slots |
 //! | `x64` | encodes each instruction as it gets its registers, and lays out the blocks |
@@ -15,6 +16,7 @@
 mod allocator;
 pub(crate) mod lir;
 mod liveness;
+mod null_checks;
 mod order;
 mod preparation;
 mod selection;
@@ -24,6 +26,7 @@ pub(crate) mod x64;
 
 use self::lir::{FrameState, Function, Value};
 use self::liveness::Liveness;
+pub(crate) use self::null_checks::NULL_PAGE;
 use self::order::Order;
 pub(crate) use self::selection::Appender;
 
@@ -50,12 +53,33 @@ pub(crate) struct MachineCode {
     pub(crate) bytes: Vec<u8>,
     /// In the order of their offsets.
     pub(crate) sites: Vec<Site>,
+    /// In the order of their offsets.
+    pub(crate) null_checks: Vec<NullCheck>,
+    /// For each call of a [`Target::Patchable`](lir::Target::Patchable): the offset that it returns to, and its tag. Its
+    /// last four bytes are the distance from there to its target, and lie within one aligned word of eight.
+    pub(crate) patchable_calls: Vec<(u32, u32)>,
+    /// Where those calls go at first.
+    pub(crate) trampoline_offset: u32,
 }
 
-/// Compiles `function`. A guard that fails calls `exit_stub`, which saves the registers as [`x64::SavedRegisters`].
-pub(crate) fn compile(function: &mut Function, exit_stub: usize) -> MachineCode {
-    preparation::prepare(function);
+/// An access that faults for null, and the exit that is to run then.
+#[derive(Clone, Copy)]
+pub(crate) struct NullCheck {
+    pub(crate) access_offset: u32,
+    pub(crate) exit_offset: u32,
+}
+
+pub(crate) struct Settings {
+    /// What a guard that fails calls. It saves the registers as [`x64::SavedRegisters`].
+    pub(crate) exit_stub: usize,
+    /// The offset from a Java call's first argument at which the address to call lies.
+    pub(crate) entry_offset: i32,
+    pub(crate) has_implicit_null_checks: bool,
+}
+
+pub(crate) fn compile(function: &mut Function, settings: &Settings) -> MachineCode {
+    preparation::prepare(function, settings.has_implicit_null_checks);
     let order = Order::compute(function);
     let liveness = Liveness::compute(function, &order);
-    x64::generate(function, &order, &liveness, exit_stub)
+    x64::generate(function, &order, &liveness, settings)
 }

@@ -1,12 +1,15 @@
 //! What is done to a complete function before it gets its registers.
 
-use super::Appender;
 use super::lir::{Block, Condition, Function, InstructionId, Opcode, Value, Width};
+use super::{Appender, null_checks};
 
-pub(super) fn prepare(function: &mut Function) {
+pub(super) fn prepare(function: &mut Function, has_implicit_null_checks: bool) {
     let (use_counts, mut is_gone) = find_dead_instructions(function);
     for block in (0..function.blocks.len() as u32).map(Block) {
         fold_loads(function, block, &use_counts, &mut is_gone);
+        if has_implicit_null_checks {
+            null_checks::make_implicit(function, block, &mut is_gone);
+        }
         function[block].instructions.retain(|instruction| !is_gone[instruction.index()]);
     }
     find_predecessors(function);

@@ -39,7 +39,13 @@ impl<'f> Appender<'f> {
     fn append(&mut self, opcode: Opcode, result: Option<Type>, operands: &[Value], address: Address) -> Option<Value> {
         let id = InstructionId(self.function.instructions.len() as u32);
         let result = result.map(|result| self.function.new_value(result, Definition::Instruction(id, self.block)));
-        self.function.instructions.push(Instruction { opcode, result, operands: operands.into(), address });
+        self.function.instructions.push(Instruction {
+            opcode,
+            result,
+            operands: operands.into(),
+            address,
+            null_check: None,
+        });
         self.function[self.block].instructions.push(id);
         result
     }
@@ -288,10 +294,6 @@ impl<'f> Appender<'f> {
 
     pub(crate) fn atomic_rmw(&mut self, operation: AtomicRmwOp, address: Value, operand: Value) -> Value {
         self.compute_at(Opcode::ReadModifyWrite(operation), self.type_of(operand), &[operand], self.address(address, 0))
-    }
-
-    pub(crate) fn prefetch(&mut self, address: Value, offset: i32) {
-        self.append(Opcode::Prefetch, None, &[], self.address(address, offset));
     }
 
     pub(crate) fn call(

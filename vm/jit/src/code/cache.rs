@@ -1,7 +1,8 @@
 //! The memory for machine code.
 //!
 //! It is mapped for reading and running alone, at all times. New code is written through a second mapping that cannot
-//! be run and that is gone again before the code is published. So no mapping is ever both writable and executable.
+//! be run and that is gone again before the code is published, and so are patches. So no mapping is ever both writable and
+//! executable.
 //!
 //! Only shared memory can be mapped twice, and strict overcommit charges for all of it at once. So the cache starts as
 //! a mere reservation, over which chunks of shared memory are mapped as it fills.
@@ -10,9 +11,10 @@
 
 use std::collections::BTreeMap;
 use std::io;
+use std::ops::Range;
 use std::sync::Arc;
-use std::sync::atomic::AtomicPtr;
-use std::sync::atomic::Ordering::{Acquire, Release};
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::sync::atomic::{AtomicPtr, AtomicU64};
 
 use cortado_runtime::ReservedMemory;
 use parking_lot::Mutex;
@@ -23,6 +25,13 @@ use super::Code;
 const GRANULE: usize = 128;
 const PAGE: usize = 4096;
 const CHUNK: usize = 1 << 20;
+
+/// A new distance for the last four bytes of the call that ends at the address `end`. They lie within one aligned word.
+#[derive(Clone, Copy)]
+pub(crate) struct Patch {
+    pub(crate) end: usize,
+    pub(crate) distance: i32,
+}
 
 pub(crate) struct CodeCache {
     /// The address of the memory, which stays for as long as the process.
@@ -82,16 +91,52 @@ impl CodeCache {
     }
 
     fn write_within_chunk(&self, offset: usize, bytes: &[u8]) -> Option<()> {
-        let (page, length) = (self.start + offset / PAGE * PAGE, (offset % PAGE + bytes.len()).next_multiple_of(PAGE));
-        // SAFETY: an old size of 0 asks for a second mapping of the same pages, and only the free range is written.
+        // SAFETY: the alias has room for the bytes, and the range is free.
+        self.with_alias(offset..offset + bytes.len(), |alias| unsafe {
+            alias.copy_from_nonoverlapping(bytes.as_ptr(), bytes.len())
+        })
+    }
+
+    /// Runs `write` with a writable address for the start of `offsets`, which lie in one chunk.
+    fn with_alias(&self, offsets: Range<usize>, write: impl FnOnce(*mut u8)) -> Option<()> {
+        let page = self.start + offsets.start / PAGE * PAGE;
+        let length = (offsets.start % PAGE + offsets.len()).next_multiple_of(PAGE);
+        // SAFETY: an old size of 0 asks for a second mapping of the same pages, which nothing else knows.
         unsafe {
-            let alias = Some(libc::mremap(page as *mut _, 0, length, libc::MREMAP_MAYMOVE))
-                .filter(|&alias| alias != libc::MAP_FAILED)?;
+            let alias = libc::mremap(page as *mut _, 0, length, libc::MREMAP_MAYMOVE);
+            if alias == libc::MAP_FAILED {
+                return None;
+            }
             let is_writable = libc::mprotect(alias, length, libc::PROT_READ | libc::PROT_WRITE) == 0;
-            let written = is_writable
-                .then(|| alias.cast::<u8>().add(offset % PAGE).copy_from_nonoverlapping(bytes.as_ptr(), bytes.len()));
+            if is_writable {
+                write(alias.cast::<u8>().add(offsets.start % PAGE));
+            }
             libc::munmap(alias, length);
-            written
+            is_writable.then_some(())
+        }
+    }
+
+    /// Changes the targets of calls that other threads may be running. No two threads may do so at once.
+    pub(crate) fn patch(&self, patches: &mut [Patch]) {
+        const WORD: usize = size_of::<u64>();
+        let word_of = |patch: &Patch| (patch.end - 1 - self.start) / WORD * WORD;
+        patches.sort_unstable_by_key(|patch| patch.end);
+        for group in patches.chunk_by(|a, b| word_of(a) / CHUNK == word_of(b) / CHUNK) {
+            let first = word_of(&group[0]);
+            let written = self.with_alias(first..word_of(&group[group.len() - 1]) + WORD, |alias| {
+                for patch in group {
+                    // SAFETY: the word is aligned and within the alias, and only patches write to code that is in use.
+                    let word = unsafe { AtomicU64::from_ptr(alias.add(word_of(patch) - first).cast()) };
+                    let mut bytes = word.load(Relaxed).to_le_bytes();
+                    let end = patch.end - self.start - word_of(patch);
+                    bytes[end - size_of::<i32>()..end].copy_from_slice(&patch.distance.to_le_bytes());
+                    word.store(u64::from_le_bytes(bytes), Release);
+                }
+            });
+            // A call that stays as it is could lead to invalid code.
+            if written.is_none() {
+                std::alloc::handle_alloc_error(std::alloc::Layout::new::<[u8; PAGE]>());
+            }
         }
     }
 

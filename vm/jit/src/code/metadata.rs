@@ -8,7 +8,7 @@ use cortado_runtime::CompiledScope;
 use cortado_runtime::metaspace::Block;
 
 use super::reference_maps::reference_map;
-use super::{Code, Location, Packed, Site, StoredObject, StoredValue};
+use super::{Code, Location, Packed, SITE_BUCKET, Site, StoredObject, StoredValue};
 use crate::Task;
 use crate::builder::Built;
 use crate::ir::{Graph, State, Value};
@@ -94,6 +94,13 @@ impl Code {
             root_count: built.objects.len(),
             assumptions: built.assumptions.clone().into(),
             sites: lowered.sites.iter().map(describe_site).collect(),
+            first_sites: (0..=lowered.machine_code.len())
+                .step_by(SITE_BUCKET)
+                .map(|start| lowered.sites.partition_point(|site| (site.return_offset as usize) < start) as u32)
+                .collect(),
+            null_checks: lowered.null_checks.as_slice().into(),
+            direct_calls: lowered.direct_calls.as_slice().into(),
+            trampoline_offset: lowered.trampoline_offset,
             scopes,
             variables: variables.into(),
             objects: objects.into(),

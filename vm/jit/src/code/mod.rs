@@ -14,10 +14,15 @@ use cortado_heap::Slot;
 use cortado_runtime::metaspace::Block;
 use cortado_runtime::{ClassRef, CompiledReference, CompiledScope, MethodRef};
 
-pub(crate) use self::cache::CodeCache;
+pub(crate) use self::cache::{CodeCache, Patch};
+use crate::backend::NullCheck;
+use crate::direct_calls::DirectCall;
 use crate::execution::linking::Link;
 use crate::ir::{Reason, Variable};
 use crate::{Task, jit};
+
+/// A search for a site starts within this many bytes of it.
+const SITE_BUCKET: usize = 64;
 
 /// Where a value is while its frame stands at a site.
 #[derive(Clone, Copy)]
@@ -86,6 +91,11 @@ pub(crate) struct Code {
     root_count: usize,
     pub(crate) assumptions: Box<[MethodRef]>,
     sites: Box<[Site]>,
+    /// For each [`SITE_BUCKET`] bytes of the code, the index of the first site that returns there or later.
+    first_sites: Box<[u32]>,
+    null_checks: Box<[NullCheck]>,
+    pub(crate) direct_calls: Box<[DirectCall]>,
+    pub(crate) trampoline_offset: u32,
     scopes: Box<[CompiledScope]>,
     variables: Box<[(Variable, StoredValue)]>,
     objects: Box<[StoredObject]>,
@@ -112,8 +122,16 @@ impl Code {
     /// The site whose call returns to `address`.
     #[inline]
     pub(crate) fn site(&self, address: usize) -> &Site {
-        let index = self.sites.binary_search_by_key(&((address - self.range.start) as u32), |site| site.return_offset);
-        &self.sites[index.expect("compiled code stops only at its sites")]
+        let offset = address - self.range.start;
+        let later = &self.sites[self.first_sites[offset / SITE_BUCKET] as usize..];
+        later.iter().find(|site| site.return_offset as usize == offset).expect("compiled code stops only at its sites")
+    }
+
+    /// If the instruction at `address` stands for a null check, the address of its exit.
+    pub(crate) fn exit_for_null(&self, address: usize) -> Option<usize> {
+        let offset = (address - self.range.start) as u32;
+        let index = self.null_checks.binary_search_by_key(&offset, |check| check.access_offset).ok()?;
+        Some(self.range.start + self.null_checks[index].exit_offset as usize)
     }
 
     #[inline]

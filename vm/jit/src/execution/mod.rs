@@ -67,6 +67,12 @@ impl StoppedFrame {
     }
 }
 
+/// The entry of the method with this `word`, which code that is being installed calls.
+pub(crate) fn entry_of(word: u32) -> usize {
+    // SAFETY: the code's constants keep the method's class loaded.
+    unsafe { cortado_runtime::Method::from_word(word) }.compiled_entry.load(std::sync::atomic::Ordering::Acquire)
+}
+
 /// See [`Compiler::run`](cortado_runtime::Compiler::run).
 #[inline]
 pub(crate) fn run(cx: &mut Context, method: MethodRef, code: usize, arguments: usize) -> u64 {

@@ -84,8 +84,12 @@ pub(super) extern "C" fn allocate_slowly(thread: &JavaThread, stub: Stub) -> Con
 pub(super) extern "C" fn lock(thread: &JavaThread, stub: Stub) -> Continuation {
     let cx = &mut context_of(thread);
     let reference = ObjectRef::from_bits(stub.word(0)).expect("compiled code has checked the object");
+    // SAFETY: the object is live, and nothing has collected since it was passed.
+    if cx.try_enter_briefly(unsafe { cx.adopt(reference) }, cx.top_frame()) {
+        return stub.resume();
+    }
     cx.scope(|cx| {
-        // SAFETY: the object is live, and nothing has collected since it was passed.
+        // SAFETY: as above.
         let object = unsafe { cx.adopt(reference) }.handle();
         cx.monitor_enter(object, cx.top_frame());
     });

@@ -90,7 +90,7 @@ impl<B: Barrier> Fixture<B> {
             has_tlabs: true,
             elides_barriers: self.elides_barriers,
         };
-        let target = Target { heap, objects: 0, object_count: 0, is_for_loop: false };
+        let target = Target { heap, objects: 0, object_count: 0, is_for_loop: false, has_implicit_null_checks: false };
         let lowered = lower(&graph, &target);
         execute(&lowered.machine_code, arguments)
     }

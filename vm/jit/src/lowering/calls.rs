@@ -10,7 +10,7 @@ use crate::backend::lir::{self, IntCC, Target, Type};
 use crate::execution::stubs;
 use crate::ir::{Callee, Op, Service, Value};
 
-const COMPILED_ENTRY: usize = offset_of!(Method, compiled_entry);
+pub(super) const COMPILED_ENTRY: usize = offset_of!(Method, compiled_entry);
 
 /// What a call goes to.
 #[derive(Clone, Copy)]
@@ -60,11 +60,11 @@ impl Lowerer<'_> {
     fn destination(&mut self, callee: Callee, inputs: &[Value]) -> Destination {
         let method = inputs[0];
         match callee {
-            Callee::Exact => Destination {
-                first: self.register(method),
-                target: Target::InFirstArgument(COMPILED_ENTRY as i32),
-                address: None,
-            },
+            Callee::Exact => {
+                let target =
+                    self.graph.bits_of(method).map_or(Target::Entry, |word| Target::Patchable { tag: word as u32 });
+                Destination { first: self.register(method), target, address: None }
+            }
             Callee::Selected => {
                 let method = self.register(method);
                 self.stub_destination(method, stubs::select)

@@ -22,9 +22,11 @@ use cortado_runtime::MathFunction;
 
 use self::safepoints::StateUse;
 use self::values::Stretch;
+use crate::backend::NullCheck;
 use crate::backend::lir::{self, FrameState, Type};
 use crate::backend::x64::Extension;
 use crate::code::{Landing, Location};
+use crate::direct_calls::DirectCall;
 use crate::execution::routines;
 use crate::ir::{BlockId, Graph, Op, StateId, Value};
 use crate::passes::loops::find_loops;
@@ -56,6 +58,9 @@ pub(crate) struct Lowered {
     pub(crate) machine_code: Vec<u8>,
     /// In the order of their offsets.
     pub(crate) sites: Vec<LoweredSite>,
+    pub(crate) null_checks: Vec<NullCheck>,
+    pub(crate) direct_calls: Vec<DirectCall>,
+    pub(crate) trampoline_offset: u32,
 }
 
 /// What the collector asks of the code.
@@ -77,6 +82,7 @@ pub(crate) struct Target {
     pub(crate) object_count: u32,
     /// Whether the code takes the address of an interpreted frame's slots, and no arguments.
     pub(crate) is_for_loop: bool,
+    pub(crate) has_implicit_null_checks: bool,
 }
 
 struct Lowerer<'a> {

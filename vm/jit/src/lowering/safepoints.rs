@@ -9,6 +9,7 @@ use super::{Lowered, LoweredSite, Lowerer};
 use crate::backend::lir::{self, Convention, FrameState, IntCC, Target, Traced, Type};
 use crate::backend::{self, Place};
 use crate::code::{Landing, Location};
+use crate::direct_calls::DirectCall;
 use crate::execution::stubs;
 use crate::ir::{Op, StateId, Value};
 
@@ -96,7 +97,12 @@ impl Lowerer<'_> {
 
     /// Runs the back end, and says in the graph's terms what it has found.
     pub(super) fn finish(mut self) -> Lowered {
-        let code = backend::compile(&mut self.function, stubs::exit as *const () as usize);
+        let settings = backend::Settings {
+            exit_stub: stubs::exit as *const () as usize,
+            entry_offset: super::calls::COMPILED_ENTRY as i32,
+            has_implicit_null_checks: self.target.has_implicit_null_checks,
+        };
+        let code = backend::compile(&mut self.function, &settings);
         let mut origins = rustc_hash::FxHashMap::default();
         for (value, register) in (0..).map(Value).zip(&self.values) {
             if let Some(register) = *register
@@ -125,6 +131,14 @@ impl Lowerer<'_> {
                     .collect(),
             }
         };
-        Lowered { machine_code: code.bytes, sites: code.sites.into_iter().map(describe).collect() }
+        let direct_calls =
+            code.patchable_calls.iter().map(|&(return_offset, method)| DirectCall { return_offset, method });
+        Lowered {
+            direct_calls: direct_calls.collect(),
+            machine_code: code.bytes,
+            sites: code.sites.into_iter().map(describe).collect(),
+            null_checks: code.null_checks,
+            trampoline_offset: code.trampoline_offset,
+        }
     }
 }

@@ -15,6 +15,7 @@ pub(super) enum Label {
     Literal(u32),
     Table(u32),
     Embedded(u32),
+    Trampoline,
 }
 
 /// What is to be done for the instruction that ends at some offset, once that has its address.
@@ -24,6 +25,10 @@ pub(super) enum Fixup {
     Distance(Label),
     /// It is the call of the site with this index.
     Site(usize),
+    /// It is a call with this tag that can be patched.
+    Patchable(u32),
+    /// If the next instruction faults, the exit with this number is to run.
+    NullCheck(u32),
 }
 
 /// A stretch of the assembler's bytes, with the indices of its fixups.
@@ -152,6 +157,9 @@ pub(super) fn write_jump(bytes: &mut Vec<u8>, flags: Option<Flags>, is_short: bo
     bytes.extend(&distance.to_le_bytes()[..if is_short { 1 } else { 4 }]);
 }
 
+/// The length of a call that has the distance to its target.
+pub(super) const CALL_BYTES: usize = 5;
+
 /// A short forward jump within one LIR instruction, whose target is not known yet.
 #[must_use]
 pub(super) struct Skip(usize);
@@ -162,6 +170,8 @@ pub(in crate::backend) struct Assembler {
     /// Each with the offset at which its instruction ends.
     pub(super) fixups: Vec<(usize, Fixup)>,
     pub(super) literals: Vec<u64>,
+    /// Where the last instruction starts whose address has an index and no base, as that of a field has.
+    last_field_access: usize,
     /// By a block's number: its code, and the moves on the edge that it jumps along.
     pub(super) bodies: Vec<Piece>,
     pub(super) edges: Vec<Piece>,
@@ -174,6 +184,7 @@ impl Assembler {
             bytes: Vec::new(),
             fixups: Vec::new(),
             literals: Vec::new(),
+            last_field_access: 0,
             bodies: vec![Piece::default(); block_count],
             edges: vec![Piece::default(); block_count],
         }
@@ -219,6 +230,10 @@ impl Assembler {
         self.fixups.push((self.bytes.len(), fixup));
     }
 
+    pub(super) fn mark_null_check(&mut self, exit: u32) {
+        self.fixups.push((self.last_field_access, Fixup::NullCheck(exit)));
+    }
+
     pub(super) fn emit(&mut self, code: Code, operands: &[Operand]) {
         self.encode(Instruction::with(code), operands);
     }
@@ -244,6 +259,9 @@ impl Assembler {
                 Operand::Memory(memory) => {
                     instruction.set_op_kind(number, OpKind::Memory);
                     set_memory(&mut instruction, memory);
+                    if memory.base.is_none() && memory.index.is_some() {
+                        self.last_field_access = self.bytes.len();
+                    }
                 }
                 Operand::Relative(target) => {
                     instruction.set_op_kind(number, OpKind::Memory);
@@ -271,6 +289,11 @@ impl Assembler {
     pub(super) fn call_label(&mut self, label: Label) {
         self.bytes.extend([0xE8, 0, 0, 0, 0]);
         self.fix_up(Fixup::Distance(label));
+    }
+
+    pub(super) fn call_patchable(&mut self, tag: u32) {
+        self.call_label(Label::Trampoline);
+        self.fix_up(Fixup::Patchable(tag));
     }
 
     pub(super) fn call_function(&mut self, address: usize) {

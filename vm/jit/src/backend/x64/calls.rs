@@ -156,7 +156,8 @@ impl Generator<'_> {
         match target {
             Target::Function(address) => assembler.call_function(address),
             Target::LastOperand => assembler.emit(Call_rm64, &[RAX.whole()]),
-            Target::InFirstArgument(offset) => assembler.emit(Call_rm64, &[Operand::Memory(Memory::at(RDI, offset))]),
+            Target::Entry => assembler.emit(Call_rm64, &[Operand::Memory(Memory::at(RDI, self.entry_offset))]),
+            Target::Patchable { tag } => assembler.call_patchable(tag),
             Target::Embedded(number) => assembler.call_label(Label::Embedded(number)),
         }
         if let Some(state) = state {

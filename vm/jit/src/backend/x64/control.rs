@@ -168,7 +168,7 @@ impl Generator<'_> {
     }
 
     /// The number of an exit for `state`, with its values where they are now.
-    fn exit_for(&mut self, state: FrameState) -> u32 {
+    pub(super) fn exit_for(&mut self, state: FrameState) -> u32 {
         if let Some(exit) = self.latest_exits[state.index()]
             && self.allocator.locate(state).eq(self.sites[self.exits[exit as usize]].locations.iter().copied())
         {

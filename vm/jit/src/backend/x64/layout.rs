@@ -6,11 +6,11 @@
 
 use iced_x86::Code::*;
 
-use super::assembler::{Assembler, Fixup, Flags, Label, Operand, Piece, write_jump};
-use super::{Generator, Location, RBP, RSP, SavedRegisters};
+use super::assembler::{Assembler, CALL_BYTES, Fixup, Flags, Label, Memory, Operand, Piece, write_jump};
+use super::{Generator, Location, RBP, RDI, RSP, SavedRegisters};
 use crate::backend::lir::{Block, FrameState, Function, Type, Value};
 use crate::backend::order::Order;
-use crate::backend::{MachineCode, Place, Site};
+use crate::backend::{MachineCode, NullCheck, Place, Settings, Site};
 
 /// A merge follows a predecessor that gives it this share of its frequency, although the others then jump twice.
 const DOMINANT_SHARE: f32 = 0.66;
@@ -48,6 +48,8 @@ enum Item {
     Label(Label),
     /// Instructions that do nothing, up to a multiple of this.
     Align(usize),
+    /// The same, until the distance in a call that follows lies within one aligned word.
+    AlignCall,
     Literals,
     Table(u32, Block),
     Embedded(u32),
@@ -64,6 +66,7 @@ struct Layout<'f> {
     table_offsets: Vec<usize>,
     embedded_offsets: Vec<usize>,
     literals_offset: usize,
+    trampoline_offset: usize,
 }
 
 /// The blocks in the order of their code.
@@ -96,7 +99,7 @@ fn chain_blocks(function: &Function, order: &Order) -> Vec<Block> {
 }
 
 impl Generator<'_> {
-    pub(super) fn finish(self, order: &Order, exit_stub: usize) -> MachineCode {
+    pub(super) fn finish(self, order: &Order, settings: &Settings) -> MachineCode {
         let function = self.function;
         let frame_bytes = (self.allocator.slot_bytes() + self.outgoing_bytes).next_multiple_of(16);
         let has_frame = self.needs_frame || frame_bytes > 0;
@@ -111,13 +114,16 @@ impl Generator<'_> {
                 if !has_frame {
                     build_frame(assembler, 0);
                 }
-                assembler.call_function(exit_stub);
+                assembler.call_function(settings.exit_stub);
                 assembler.fix_up(Fixup::Site(site));
             });
         }
+        layout.items.push(Item::Label(Label::Trampoline));
+        layout
+            .add_code(|assembler| assembler.emit(Jmp_rm64, &[Operand::Memory(Memory::at(RDI, settings.entry_offset))]));
         layout.add_data(order, &self.endings);
         while layout.measure() {}
-        let (bytes, return_offsets) = layout.write();
+        let (code, return_offsets) = layout.write();
 
         let depth = |location: Location| match location {
             Location::Register(register) => frame_bytes + SavedRegisters::depth_of(register),
@@ -136,7 +142,7 @@ impl Generator<'_> {
             let references = site.traced.iter().map(|&(value, location)| (value, depth(location))).collect();
             Site { return_offset, state: site.state, places, references }
         };
-        MachineCode { bytes, sites: return_offsets.iter().map(describe).collect() }
+        MachineCode { sites: return_offsets.iter().map(describe).collect(), ..code }
     }
 }
 
@@ -197,6 +203,7 @@ impl<'f> Layout<'f> {
             table_offsets: vec![0; function.tables.len()],
             embedded_offsets: vec![0; function.embedded.len()],
             literals_offset: 0,
+            trampoline_offset: 0,
         }
     }
 
@@ -204,6 +211,19 @@ impl<'f> Layout<'f> {
         let start = self.assembler.begin_piece();
         write(&mut self.assembler);
         self.items.push(Item::Code(self.assembler.end_piece(&start)));
+    }
+
+    /// Adds a block's code, with room for padding before each call that can be patched.
+    fn add_body(&mut self, mut rest: Piece) {
+        for index in rest.fixups.clone() {
+            if let (end, Fixup::Patchable(_)) = self.assembler.fixups[index] {
+                // The call's first fixup is its distance.
+                let before = Piece { bytes: rest.bytes.start..end - CALL_BYTES, fixups: rest.fixups.start..index - 1 };
+                rest = Piece { bytes: before.bytes.end..rest.bytes.end, fixups: before.fixups.end..rest.fixups.end };
+                self.items.extend([Item::Code(before), Item::AlignCall]);
+            }
+        }
+        self.items.push(Item::Code(rest));
     }
 
     fn add_jump(&mut self, flags: Option<Flags>, target: Label) {
@@ -220,7 +240,7 @@ impl<'f> Layout<'f> {
                 self.items.push(Item::Align(LOOP_ALIGNMENT));
             }
             self.items.push(Item::Label(Label::Block(block)));
-            self.items.push(Item::Code(self.assembler.bodies[block.index()].clone()));
+            self.add_body(self.assembler.bodies[block.index()].clone());
             self.items.push(Item::Code(self.assembler.edges[block.index()].clone()));
             let next = sequence.get(number + 1).copied();
             let last_target = match endings[block.index()] {
@@ -276,6 +296,7 @@ impl<'f> Layout<'f> {
             Label::Literal(number) => self.literals_offset + 8 * number as usize,
             Label::Table(number) => self.table_offsets[number as usize],
             Label::Embedded(number) => self.embedded_offsets[number as usize],
+            Label::Trampoline => self.trampoline_offset,
         }
     }
 
@@ -287,6 +308,8 @@ impl<'f> Layout<'f> {
             Item::Jump { flags, .. } => offset + 5 + usize::from(flags.is_some()),
             Item::Label(_) => offset,
             Item::Align(alignment) => offset.next_multiple_of(alignment),
+            Item::AlignCall if (offset + 1) % 8 > 4 => (offset + 1).next_multiple_of(8) - 1,
+            Item::AlignCall => offset,
             Item::Literals => offset + 8 * self.assembler.literals.len(),
             Item::Table(number, _) => offset + 4 * self.function.tables[number as usize].len(),
             Item::Embedded(number) => offset + self.function.embedded[number as usize].len(),
@@ -302,6 +325,7 @@ impl<'f> Layout<'f> {
             match *item {
                 Item::Label(Label::Block(block)) => self.block_offsets[block.index()] = offset,
                 Item::Label(Label::Exit(number)) => self.exit_offsets[number as usize] = offset,
+                Item::Label(Label::Trampoline) => self.trampoline_offset = offset,
                 Item::Label(Label::Literal(_)) => self.literals_offset = offset,
                 Item::Label(Label::Table(number)) => self.table_offsets[number as usize] = offset,
                 Item::Label(Label::Embedded(number)) => self.embedded_offsets[number as usize] = offset,
@@ -325,10 +349,12 @@ impl<'f> Layout<'f> {
         self.offset_of(to) as i32 - from as i32
     }
 
-    /// Returns the code, and for each site the offset that its call returns to, with its index.
-    fn write(&self) -> (Vec<u8>, Vec<(u32, usize)>) {
+    /// Returns the code without its sites, and for each site the offset that its call returns to, with its index.
+    fn write(&self) -> (MachineCode, Vec<(u32, usize)>) {
         let mut bytes = Vec::with_capacity(self.literals_offset + 8 * self.assembler.literals.len());
         let mut return_offsets = Vec::new();
+        let mut null_checks = Vec::new();
+        let mut patchable_calls = Vec::new();
         for item in &self.items {
             let start = bytes.len();
             let end = self.end_of(item, start);
@@ -342,6 +368,11 @@ impl<'f> Layout<'f> {
                                 bytes[after - 4..after].copy_from_slice(&self.distance(after, label).to_le_bytes())
                             }
                             Fixup::Site(index) => return_offsets.push((after as u32, index)),
+                            Fixup::Patchable(tag) => patchable_calls.push((after as u32, tag)),
+                            Fixup::NullCheck(exit) => null_checks.push(NullCheck {
+                                access_offset: after as u32,
+                                exit_offset: self.offset_of(Label::Exit(exit)) as u32,
+                            }),
                         }
                     }
                 }
@@ -349,7 +380,7 @@ impl<'f> Layout<'f> {
                     write_jump(&mut bytes, flags, is_short, self.distance(end, target))
                 }
                 Item::Label(_) => {}
-                Item::Align(_) => write_padding(&mut bytes, end),
+                Item::Align(_) | Item::AlignCall => write_padding(&mut bytes, end),
                 Item::Literals => {
                     bytes.extend(self.assembler.literals.iter().flat_map(|literal| literal.to_le_bytes()))
                 }
@@ -362,6 +393,7 @@ impl<'f> Layout<'f> {
                 Item::Embedded(number) => bytes.extend(&self.function.embedded[number as usize]),
             }
         }
-        (bytes, return_offsets)
+        let trampoline_offset = self.trampoline_offset as u32;
+        (MachineCode { bytes, sites: Vec::new(), null_checks, patchable_calls, trampoline_offset }, return_offsets)
     }
 }

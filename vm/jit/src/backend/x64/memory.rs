@@ -65,11 +65,6 @@ impl Generator<'_> {
         }
     }
 
-    pub(super) fn prefetch(&mut self, instruction: &Instruction) {
-        let memory = self.memory(instruction);
-        self.emit(Prefetcht0_m8, &[memory]);
-    }
-
     pub(super) fn compare_and_swap(&mut self, instruction: &Instruction, result: Value) {
         let value_type = self.type_of(result);
         self.allocator.vacate(RAX);

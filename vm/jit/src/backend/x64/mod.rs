@@ -16,11 +16,11 @@ pub(super) use self::registers::*;
 
 use self::assembler::{Label, Memory, Operand};
 use self::layout::{Ending, PendingSite};
-use super::MachineCode;
 use super::allocator::Allocator;
 use super::lir::{Function, Instruction, Opcode, Type, Value};
 use super::liveness::Liveness;
 use super::order::Order;
+use super::{MachineCode, Settings};
 
 /// The operations that not every processor has an instruction for. The LIR must do without those that this one lacks.
 #[derive(Clone, Copy)]
@@ -46,6 +46,7 @@ impl Extension {
 
 struct Generator<'f> {
     function: &'f Function,
+    entry_offset: i32,
     allocator: Allocator<'f>,
     /// By a block's number.
     endings: Vec<Ending>,
@@ -59,9 +60,10 @@ struct Generator<'f> {
     needs_frame: bool,
 }
 
-pub(super) fn generate(function: &Function, order: &Order, liveness: &Liveness, exit_stub: usize) -> MachineCode {
+pub(super) fn generate(function: &Function, order: &Order, liveness: &Liveness, settings: &Settings) -> MachineCode {
     let mut generator = Generator {
         function,
+        entry_offset: settings.entry_offset,
         allocator: Allocator::new(function, order, liveness),
         endings: vec![Ending::None; function.blocks.len()],
         sites: Vec::new(),
@@ -77,16 +79,24 @@ pub(super) fn generate(function: &Function, order: &Order, liveness: &Liveness, 
             for input in instruction.inputs() {
                 generator.needs_frame |= input == Value::FRAME;
             }
-            if number + 1 == count {
+            let is_last = number + 1 == count;
+            if is_last {
                 generator.endings[block.index()] = generator.terminator(instruction, &function[block].successors);
             } else {
                 generator.instruction(instruction);
+            }
+            // The access came after all moves, and the result has not taken the register of any of the state's values.
+            if let Some(state) = instruction.null_check {
+                let exit = generator.exit_for(state);
+                generator.allocator.assembler.mark_null_check(exit);
+            }
+            if !is_last {
                 generator.allocator.next_instruction();
             }
         }
         generator.allocator.end_block();
     }
-    generator.finish(order, exit_stub)
+    generator.finish(order, settings)
 }
 
 impl Generator<'_> {
@@ -98,7 +108,6 @@ impl Generator<'_> {
         let Some(result) = instruction.result else {
             return match instruction.opcode {
                 Store(width) => self.store(instruction, width),
-                Prefetch => self.prefetch(instruction),
                 Guard(condition, state) => self.guard(instruction, condition, state),
                 KeepAlive => {}
                 other => unreachable!("{other:?} has a result, or ends a block"),
