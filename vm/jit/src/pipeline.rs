@@ -13,7 +13,7 @@ use cortado_runtime::metaspace::Block;
 use cortado_runtime::{Context, Vm};
 
 use crate::code::Code;
-use crate::lowering::{Target, TargetHeap, lower};
+use crate::lowering::{Avx, Target, TargetHeap, lower};
 use crate::{Failure, Jit, Task, builder, jit, passes};
 
 /// The only deep recursion is the builder's over inlined methods. It takes some kilobytes for each of at most 60 levels, and
@@ -98,7 +98,7 @@ impl Jit {
         };
         // From here on the heap is not looked at, and handles keep all that the graph names.
         let (code, machine_code) = cx.blocking(|| {
-            passes::optimise(&mut built.graph, task.speculation.hoists_guards());
+            passes::optimise(&mut built.graph, task.speculation.hoists_guards(), Avx::detect(&self.options).as_ref());
             if self.options.prints_ir {
                 self.write_out(format_args!("IR of {}\n{}", task, built.graph));
             }

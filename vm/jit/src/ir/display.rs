@@ -135,7 +135,7 @@ impl fmt::Display for Graph {
             }
         }
         for (index, body) in self.vector_loops.iter().enumerate() {
-            writeln!(f, "# VectorLoop({index}) = {body:?}")?;
+            writeln!(f, "# VectorLoop({index}) = {body}")?;
         }
         Ok(())
     }

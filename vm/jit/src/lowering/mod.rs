@@ -22,6 +22,7 @@ use cortado_runtime::MathFunction;
 
 use self::safepoints::StateUse;
 use self::values::Stretch;
+pub(crate) use self::vector::Avx;
 use crate::backend::NullCheck;
 use crate::backend::lir::{self, FrameState, Type};
 use crate::backend::x64::Extension;

@@ -5,8 +5,10 @@ mod escape;
 mod filetests;
 pub(crate) mod loops;
 mod pruning;
+mod vectorise;
 
 use crate::ir::Graph;
+use crate::ir::vector::VectorUnit;
 
 /// How deeply objects can be nested in each other and still all be taken apart.
 const ESCAPE_ROUNDS: usize = 3;
@@ -14,7 +16,7 @@ const ESCAPE_ROUNDS: usize = 3;
 const VERIFIES: bool = cfg!(debug_assertions) || option_env!("CORTADO_VERIFY_IR").is_some();
 
 /// With `speculates`, checks may move to where they can fail although the program would not have.
-pub(crate) fn optimise(graph: &mut Graph, speculates: bool) {
+pub(crate) fn optimise(graph: &mut Graph, speculates: bool, vector_unit: Option<&impl VectorUnit>) {
     run(graph, "building", Graph::normalise);
     for _ in 0..ESCAPE_ROUNDS {
         if !run(graph, "escape analysis", escape::replace_scalars) {
@@ -24,6 +26,11 @@ pub(crate) fn optimise(graph: &mut Graph, speculates: bool) {
     }
     run(graph, "code motion", |graph| loops::hoist_invariants(graph, speculates));
     run(graph, "dead-code elimination", pruning::remove_dead_code);
+    if let Some(unit) = vector_unit
+        && run(graph, "vectorisation", |graph| vectorise::run(graph, unit))
+    {
+        pruning::remove_dead_code(graph);
+    }
 }
 
 /// Runs a pass, and then the verifier if that is on.

@@ -3,7 +3,7 @@
 mod counted;
 mod invariants;
 
-pub(super) use self::counted::CountedLoop;
+pub(super) use self::counted::{CountedLoop, mirrored};
 pub(super) use self::invariants::hoist_invariants;
 use crate::ir::{BlockId, Graph, Op, Reason, StateId, Value};
 
