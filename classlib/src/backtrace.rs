@@ -5,11 +5,16 @@
 
 #![expect(unsafe_code, reason = "a backtrace holds its methods' words")]
 
+use std::ops::ControlFlow;
+
 use cortado_runtime::{ClassRef, Context, Handle, JavaFrame, Method, MethodRef, Obj, Result, throwable};
 
 use crate::layout::{ClassLoader, JdkClass, Module, StackTraceElement, Throwable};
 use crate::library::library;
 use crate::{mirrors, strings};
+
+/// Most stacks are no deeper than this.
+const USUAL_DEPTH: usize = 120;
 
 /// A frame that may have ended. Whoever keeps it keeps the method's class alive.
 #[derive(Clone, Copy)]
@@ -51,37 +56,55 @@ pub(crate) fn max_depth() -> usize {
 /// The frames that a stack trace shows, up to `limit`. Handles in the current scope keep their classes alive.
 pub(crate) fn visible<'a>(cx: &Context, frames: impl Iterator<Item = JavaFrame<'a>>, limit: usize) -> Vec<TracedFrame> {
     let frames: Vec<_> = frames.filter(|frame| shows(frame.method)).take(limit).map(TracedFrame::of).collect();
-    for class in unloadable_classes(&frames) {
-        cx.obj(class.mirror()).handle();
+    for frame in frames.iter().filter(|frame| !frame.method.class().group.is_permanent) {
+        cx.obj(frame.method.class().mirror()).handle();
     }
     frames
 }
 
-fn unloadable_classes(frames: &[TracedFrame]) -> Vec<ClassRef> {
-    let mut classes: Vec<_> =
-        frames.iter().map(|frame| frame.method.class()).filter(|class| !class.group.is_permanent).collect();
-    classes.dedup_by(|a, b| std::ptr::eq(a.group, b.group));
-    classes
+/// The frames at the top of the stack that a trace leaves out because they make its exception, in their order.
+const MAKERS: [&[u8]; 2] = [b"fillInStackTrace", b"<init>"];
+
+/// The current thread's frames as a backtrace of an exception of `class` has them, and a class of each group among
+/// theirs that can be unloaded.
+fn capture(cx: &Context, class: ClassRef) -> (Vec<i64>, Vec<ClassRef>) {
+    let mut frames = Vec::with_capacity(USUAL_DEPTH);
+    let mut unloadable: Vec<ClassRef> = Vec::new();
+    let mut makers = &MAKERS[..];
+    let mut follows_hidden = false;
+    let limit = max_depth();
+    let _reached_the_limit = cx.visit_positions(|method, bytecode_index| {
+        let holder = method.class();
+        while let [maker, later @ ..] = makers {
+            if class.is_subtype_of(holder) && method.name() == *maker {
+                return ControlFlow::Continue(());
+            }
+            makers = later;
+        }
+        if !shows(method) {
+            follows_hidden = frames.is_empty();
+            return ControlFlow::Continue(());
+        }
+        frames.push(TracedFrame { method, bytecode_index, follows_hidden }.encode());
+        follows_hidden = false;
+        if !holder.group.is_permanent && unloadable.last().is_none_or(|last| !std::ptr::eq(last.group, holder.group)) {
+            unloadable.push(holder);
+        }
+        if frames.len() < limit { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+    });
+    (frames, unloadable)
 }
 
-/// `Throwable.fillInStackTrace`.
+/// `Throwable.fillInStackTrace`. The classes of the frames stay loaded meanwhile, since the frames are still there.
 pub(crate) fn fill_in(cx: &mut Context, exception: Handle) -> Result<()> {
-    let class = cx.obj(exception).class();
-    let is_own = |name: &'static [u8]| {
-        move |frame: &JavaFrame<'_>| frame.method.name() == name && class.is_subtype_of(frame.method.class())
-    };
-    let mut callers = cx.frames().skip_while(is_own(b"fillInStackTrace")).skip_while(is_own(b"<init>")).peekable();
-    let starts_hidden = callers.peek().is_some_and(|frame| !shows(frame.method));
-    let mut frames = visible(cx, callers, max_depth());
-    if let Some(first) = frames.first_mut() {
-        first.follows_hidden = starts_hidden;
-    }
-    let backtrace = cx.new_array_from(&frames.iter().map(|frame| frame.encode()).collect::<Vec<_>>())?;
-    let classes = unloadable_classes(&frames);
-    let mirrors = (!classes.is_empty()).then(|| mirrors::array(cx, &classes)).transpose()?;
-    cx.obj(exception).set_handle(Throwable::get().traced_classes, mirrors);
-    cx.obj(exception).set_handle(Throwable::get().backtrace, backtrace);
-    cx.obj(exception).set(Throwable::get().depth, frames.len() as i32);
+    let (frames, unloadable) = capture(cx, cx.obj(exception).class());
+    let backtrace = cx.new_array_from(&frames)?;
+    let mirrors = if unloadable.is_empty() { None } else { Some(mirrors::array(cx, &unloadable)?) };
+    let layout = Throwable::get();
+    let exception = cx.obj(exception);
+    exception.set_handle(layout.traced_classes, mirrors);
+    exception.set_handle(layout.backtrace, backtrace);
+    exception.set(layout.depth, frames.len() as i32);
     Ok(())
 }
 
@@ -102,7 +125,9 @@ pub(crate) fn decode(backtrace: Option<Obj<'_>>) -> Vec<TracedFrame> {
 
 /// Makes a `StackTraceElement` describe `frame`.
 pub(crate) fn fill_element(cx: &mut Context, element: Handle, frame: TracedFrame) -> Result<()> {
-    let (layout, method, class) = (StackTraceElement::load(cx)?, frame.method, frame.method.class());
+    let layout = StackTraceElement::load(cx)?;
+    let method = frame.method;
+    let class = method.class();
     let module = class.module();
     let texts = [
         (layout.class_name, Some(mirrors::name(cx, class)?)),
@@ -111,7 +136,9 @@ pub(crate) fn fill_element(cx: &mut Context, element: Handle, frame: TracedFrame
         (layout.module_version, strings::intern_optional(cx, module.version.get().map(String::as_bytes))?),
     ];
     let element = cx.obj(element);
-    texts.into_iter().for_each(|(field, text)| element.set_handle(field, text));
+    for (field, text) in texts {
+        element.set_handle(field, text);
+    }
     element.set_handle(layout.class_object, class.mirror());
     element.set_reference(
         layout.module_name,

@@ -1,4 +1,4 @@
-//! Call sites that change, the exceptions of failed checks, and code that runs while its class is being initialised.
+//! Call sites that change, the exceptions of failed checks, reflection, and code that runs while its class is being initialised.
 
 use super::super::programs::passes;
 use crate::harness::{INTERNALS, Run, Scratch};
@@ -73,6 +73,10 @@ fn exception_that_its_handler_ignores_is_not_made() {
 
     let log = log_of("FailedChecks", "exceptionThatIsKeptIsLikeTheFirst", "hotKeeping");
     assert!(log.contains("NewException(Index)") && !log.contains("NewException(Divisor)"), "{log}");
+
+    let log = log_of("FailedChecks", "exceptionPassesThroughFinallyBlocks", "hot*");
+    let [ignoring, keeping] = graphs(&log)[..] else { panic!("{log}") };
+    assert!(!ignoring.contains("NewException") && keeping.contains("NewException"), "{log}");
 }
 
 #[test]
@@ -87,4 +91,22 @@ fn code_from_the_time_of_initialisation_is_replaced_once() {
     assert!(during.contains("Static(") && !during.contains("IsUsable"), "{during}");
     assert!(during.contains("made not entrant: a class is now initialised"), "{during}");
     assert!(!after.contains("Static("), "{after}");
+}
+
+#[test]
+fn hot_reflection_gives_the_same_answers() {
+    passes_in_every_mode("compiler.HotReflection");
+}
+
+#[test]
+fn queries_of_classes_make_no_call() {
+    let log = log_of("HotReflection", "classesAnswerAsTheyDidInTheInterpreter", "hotQueries");
+    assert!(log.contains("IsSubtype") && !log.contains("Call {") && !log.contains("Intrinsic"), "{log}");
+}
+
+#[test]
+fn branch_on_the_result_of_an_inlined_test_is_threaded() {
+    let log = log_of("HotReflection", "outcomeOfAnInlinedTestChoosesThePath", "hotLength");
+    let [graph] = graphs(&log)[..] else { panic!("{log}") };
+    assert_eq!(graph.matches("ClassOf").count(), 1, "the cast is implied by the test: {graph}");
 }

@@ -103,6 +103,45 @@ public class FailedChecks {
         Check.equal("hotReadingRarely", passed.getStackTrace()[0].getMethodName());
     }
 
+    static int cleanups;
+
+    static int lengthWithCleanup(Object lock) {
+        try {
+            synchronized (lock) {
+                return none.length;
+            }
+        } finally {
+            cleanups++;
+        }
+    }
+
+    static int hotThroughFinally(Object lock) {
+        try {
+            return lengthWithCleanup(lock);
+        } catch (NullPointerException e) {
+            return -1;
+        }
+    }
+
+    static RuntimeException hotKeepingAfterFinally(Object lock) {
+        try {
+            lengthWithCleanup(lock);
+            return null;
+        } catch (NullPointerException e) {
+            return e;
+        }
+    }
+
+    public static void exceptionPassesThroughFinallyBlocks() {
+        Object lock = new Object();
+        cleanups = 0;
+        for (int i = 0; i < WARM; i++) Check.equal(-1, hotThroughFinally(lock));
+        for (int i = 0; i < WARM; i++) passed = hotKeepingAfterFinally(lock);
+        Check.equal("lengthWithCleanup", passed.getStackTrace()[0].getMethodName());
+        Check.equal(2 * WARM, cleanups);
+        Check.that(!Thread.holdsLock(lock));
+    }
+
     static synchronized int lockedLength() {
         return none.length;
     }

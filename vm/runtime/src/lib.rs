@@ -44,7 +44,7 @@ mod thread;
 mod value;
 mod vm;
 
-pub use builtin::{AllocationBuiltin, Builtin, InvocationBuiltin, MathFunction, RawAccess};
+pub use builtin::{AllocationBuiltin, Builtin, ClassQuery, InvocationBuiltin, MathFunction, RawAccess};
 pub use class::{CallShape, Class, ClassRef, ClassState, Entry, Field, FieldRef, Method, MethodRef, hint};
 pub use compiler::{CompiledFrame, CompiledReference, CompiledScope, Compiler};
 pub use engine::Engine;

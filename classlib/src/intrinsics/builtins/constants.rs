@@ -3,14 +3,16 @@
 use cortado_classfile::Constant;
 use cortado_runtime::FieldRef;
 
+const TRUSTED_PACKAGES: [&[u8]; 5] =
+    [b"java/lang", b"java/lang/invoke", b"sun/invoke", b"java/lang/reflect", b"jdk/internal/reflect"];
+
 /// The JDK's own code keeps the final fields of a few packages final, but the VM sets the standard streams and a call
 /// site's target.
 pub(crate) fn is_constant(field: FieldRef) -> bool {
     let class = field.class();
     let is_kept_final = || {
         class.loader.is_boot()
-            && (matches!(&*class.package.name, b"java/lang" | b"java/lang/invoke" | b"sun/invoke")
-                || class.name().ends_with(b"FieldUpdaterImpl"))
+            && (TRUSTED_PACKAGES.contains(&&*class.package.name) || class.name().ends_with(b"FieldUpdaterImpl"))
     };
     let is_stream = class.name() == b"java/lang/System" && matches!(field.name, b"in" | b"out" | b"err");
     let is_target = class.name() == b"java/lang/invoke/CallSite" && field.name == b"target";

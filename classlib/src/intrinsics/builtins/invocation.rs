@@ -1,6 +1,19 @@
 //! The JDK's methods of reflection and of `java.lang.invoke`.
 
-use cortado_runtime::{Builtin, InvocationBuiltin, MethodRef};
+use cortado_runtime::{Builtin, ClassQuery, InvocationBuiltin, MethodRef};
+
+use crate::layout::{JdkClass, Mirror};
+
+fn class_query(name: &[u8]) -> Option<ClassQuery> {
+    Some(match name {
+        b"isInstance" => ClassQuery::IsInstance,
+        b"isAssignableFrom" => ClassQuery::IsAssignableFrom,
+        b"isArray" => ClassQuery::IsArray,
+        b"isInterface" => ClassQuery::IsInterface,
+        b"isPrimitive" => ClassQuery::IsPrimitive,
+        _ => return None,
+    })
+}
 
 pub(super) fn builtin(method: MethodRef) -> Option<Builtin> {
     Some(Builtin::Invocation(match (method.class().name(), method.name()) {
@@ -11,6 +24,9 @@ pub(super) fn builtin(method: MethodRef) -> Option<Builtin> {
         }
         (b"java/lang/invoke/Invokers", b"checkCustomized") => InvocationBuiltin::CustomizeHandle,
         (b"java/lang/invoke/MethodHandleImpl", b"profileBoolean") => InvocationBuiltin::ProfileBoolean,
+        (b"java/lang/Class", name) if method.is_native() => {
+            InvocationBuiltin::Class(class_query(name)?, Mirror::get().vm_class.bytes())
+        }
         _ => return None,
     }))
 }

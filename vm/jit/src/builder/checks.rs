@@ -60,7 +60,8 @@ impl Builder<'_> {
 
     /// A guard for what is usual, but is in no profile. If it fails, only doing without such guesses helps.
     pub(super) fn guess(&mut self, comparison: Comparison) {
-        let is_known_to_hold = self.outcome(self.simplified(comparison)) == Some(true);
+        let comparison = self.simplified(comparison);
+        let is_known_to_hold = self.outcome(comparison) == Some(true);
         self.guard(comparison);
         if !is_known_to_hold && let Some((state, _)) = self.state {
             self.graph[state].reason = Reason::Heuristic;

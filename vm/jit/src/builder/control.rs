@@ -174,6 +174,9 @@ impl Builder<'_> {
 
     /// The conditional branch at `instruction`.
     pub(super) fn branch(&mut self, comparison: Comparison, instruction: u32, target: u32) {
+        if self.thread_branch(comparison, instruction, target) {
+            return;
+        }
         let [taken, not_taken] = self.frame().flow.branch_counts(instruction);
         if taken == 0.0 && not_taken == 0.0 {
             return self.exit();

@@ -5,7 +5,6 @@
 //! if that has a handler or a lock, hands it to the interpreter. That counts as an uncommon trap.
 
 use cortado_classfile::{Instruction, Kind};
-use cortado_runtime::ClassRef;
 
 use super::Builder;
 use super::activation::Activation;
@@ -31,30 +30,6 @@ impl Builder<'_> {
         let is_used =
             |frame: &Activation| frame.flow.handlers_of(frame.instruction()).any(|index| frame.flow.has_caught(index));
         self.activations.iter().any(is_used)
-    }
-
-    /// Whether an exception of exactly `class` from the current instruction ends in a handler, of any activation, that
-    /// drops it or stores it in a dead local.
-    pub(super) fn is_caught_and_ignored(&self, class: ClassRef) -> bool {
-        for frame in self.activations.iter().rev() {
-            let flow = &frame.flow;
-            for index in flow.handlers_of(frame.instruction()) {
-                let handler = &flow.body.handlers[index];
-                if handler.catch_type != 0 {
-                    match frame.method.class().resolved_class(handler.catch_type) {
-                        Some(caught) if class.is_subtype_of(caught) => {}
-                        Some(_) => continue,
-                        None => return false,
-                    }
-                }
-                return match flow.body.instructions[handler.target as usize] {
-                    Instruction::Pop => true,
-                    Instruction::Store(_, local) => !flow.liveness.is_live(handler.target + 1, local.into()),
-                    _ => false,
-                };
-            }
-        }
-        false
     }
 
     pub(super) fn throw(&mut self) {

@@ -156,7 +156,7 @@ impl Builder<'_> {
     }
 
     /// The same comparison, made directly if it tests the outcome of another, and with any constant second.
-    pub(super) fn simplified(&self, comparison: Comparison) -> Comparison {
+    pub(super) fn simplified(&mut self, comparison: Comparison) -> Comparison {
         let Comparison { test, operands: [a, b] } = comparison;
         let is_equality = test == Test::EQUAL || test == Test::UNEQUAL;
         match (self.graph[a].op, self.graph.bits_of(b)) {
@@ -165,8 +165,23 @@ impl Builder<'_> {
                 if (test == Test::EQUAL) == (bit == 1) { inner } else { inner.negated() }
             }
             (Op::Constant(_), None) if is_equality => self.simplified(Comparison::new(test, b, a)),
-            _ => comparison,
+            _ => self.without_mirrors(comparison).unwrap_or(comparison),
         }
+    }
+
+    /// The comparison of two classes, if `comparison` is that of their mirrors.
+    fn without_mirrors(&mut self, comparison: Comparison) -> Option<Comparison> {
+        let Comparison { test, operands: [a, b] } = comparison;
+        let (computed, other) = match (self.graph[a].op, self.graph[b].op) {
+            (Op::Mirror, _) => (a, b),
+            (_, Op::Mirror) => (b, a),
+            _ => return None,
+        };
+        let other_class = match self.graph[other].op {
+            Op::Mirror => self.graph[other].inputs[0],
+            _ => self.class_word(self.cx.vm.library.class_of_mirror(self.object_of(other)?)?),
+        };
+        Some(Comparison::new(test, self.graph[computed].inputs[0], other_class))
     }
 
     /// Whether a simplified comparison holds, if that is known.

@@ -42,7 +42,8 @@ impl Builder<'_> {
         let frequency = share * self.frequency();
         // The paths that have never run must not use up the budget of those that do.
         let is_cold = self.block.is_some_and(|block| self.graph[block].is_cold);
-        let nodes = self.graph.nodes.len() - if is_cold { 0 } else { self.cold_nodes };
+        // Nor must the constants from which method handles are made, since they leave no code.
+        let nodes = self.graph.nodes.len() - self.objects.len() - if is_cold { 0 } else { self.cold_nodes };
         let active = || self.activations.iter().map(|frame| frame.method);
         let stack_bytes: usize = active().chain([method]).map(FrameImage::bytes).sum();
         let is_possible =

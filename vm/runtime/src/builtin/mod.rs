@@ -6,7 +6,7 @@ mod invocation;
 use cortado_classfile::BasicType;
 
 pub use self::allocation::AllocationBuiltin;
-pub use self::invocation::InvocationBuiltin;
+pub use self::invocation::{ClassQuery, InvocationBuiltin};
 
 /// What a compiler may know of a method of the class library, beyond its bytecode.
 #[derive(Clone, Copy, PartialEq, Eq)]

@@ -229,6 +229,7 @@ impl Method {
         self.is_signature_polymorphic() && self.name() == b"invokeBasic"
     }
 
+    #[inline]
     fn has_hint(&self, hint: u8) -> bool {
         let mut hints = self.hints.load(Ordering::Relaxed);
         if hints == 0 {
@@ -239,6 +240,7 @@ impl Method {
     }
 
     /// Whether stack traces leave the method out.
+    #[inline]
     pub fn is_hidden(&self) -> bool {
         self.class().is_hidden || self.has_hint(hint::HIDDEN)
     }

@@ -2,6 +2,7 @@
 
 use std::borrow::Cow;
 use std::fmt;
+use std::ops::ControlFlow;
 
 use cortado_heap::Slot;
 
@@ -177,6 +178,34 @@ impl Context {
     /// The current thread's frames, newest first.
     pub fn frames(&self) -> Frames<'_> {
         self.thread().frames()
+    }
+
+    /// Shows `visit` the method and the bytecode index of each of the current thread's frames, newest first, until it
+    /// breaks. This is the inner loop of every stack trace, and several times as fast as [`Context::frames`].
+    #[inline]
+    pub fn visit_positions(&self, mut visit: impl FnMut(MethodRef, Option<u16>) -> ControlFlow<()>) -> ControlFlow<()> {
+        let thread = self.thread();
+        let bottom = thread.stack.bottom();
+        let mut next = thread.top.get();
+        while next != bottom {
+            // SAFETY: the records from the published top to the bottom are valid, and this is their thread.
+            let record = unsafe { &*next };
+            next = next.wrapping_add(1);
+            if let Some(method) = record.method() {
+                visit(method, self.vm.engine.bytecode_index(record))?;
+            } else if record.method == Frame::COMPILED
+                && let Some(compiler) = self.vm.compiler
+            {
+                let mut callee = thread.native_address(record.ip);
+                while let Some(frame) = compiler.caller_of(thread, callee) {
+                    for scope in std::iter::successors(Some(frame.scope), |scope| scope.caller) {
+                        visit(scope.method, Some(scope.bytecode_index))?;
+                    }
+                    callee = frame.base;
+                }
+            }
+        }
+        ControlFlow::Continue(())
     }
 
     /// Goes on with a walk of the current thread.
