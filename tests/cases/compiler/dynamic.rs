@@ -52,6 +52,17 @@ fn site_that_keeps_changing_is_no_longer_folded() {
 }
 
 #[test]
+fn site_that_has_settled_is_folded_again() {
+    let scratch = Scratch::create();
+    let flags = "-Xbatch -XX:CompileCommand=compileonly,*::hotSettling -XX:+PrintCompilation -XX:+PrintIR";
+    let mut running = scratch.program(&format!("{flags} compiler.CallSites$Settling")).start();
+    running.await_output("Call {");
+    running.await_output("Return 1");
+    scratch.write("continue", "");
+    running.finish().succeeds();
+}
+
+#[test]
 fn guard_with_test_is_compiled_by_its_own_profile() {
     let log = log_of("CallSites", "inlineCacheTakesEachOfItsPaths", "hotCache");
     let [one_way, both_ways, invalid] = graphs(&log)[..] else { panic!("{log}") };

@@ -3,6 +3,7 @@ package compiler;
 import static java.lang.invoke.MethodHandles.*;
 import static java.lang.invoke.MethodType.methodType;
 
+import java.io.File;
 import java.lang.invoke.*;
 import support.*;
 
@@ -71,6 +72,28 @@ public class CallSites {
         for (int value = 1; value <= 200; value++) {
             RESTLESS.setTarget(number(value));
             for (int i = 0; i < WARM / 2; i++) Check.equal(value, hotRestless());
+        }
+    }
+
+    static final MutableCallSite SETTLING = new MutableCallSite(number(0));
+    static final MethodHandle SETTLING_INVOKER = SETTLING.dynamicInvoker();
+
+    static int hotSettling() throws Throwable {
+        return (int) SETTLING_INVOKER.invokeExact();
+    }
+
+    /** Changes a site many times, and then leaves it alone until a file {@code continue} exists. */
+    public static class Settling {
+        public static void main(String[] args) throws Throwable {
+            MethodHandle[] targets = {number(0), number(1)};
+            for (int i = 0; i < WARM; i++) {
+                SETTLING.setTarget(targets[i % 2]);
+                Check.equal(i % 2, hotSettling());
+            }
+            Check.eventually(new File("continue")::exists);
+            Check.equal(1, hotSettling());
+            SETTLING.setTarget(TEN);
+            Check.equal(10, hotSettling());
         }
     }
 

@@ -2,7 +2,8 @@
 //!
 //! Compiled code takes the target of a constant site for a constant, and is invalidated when it changes (Thalinger and
 //! Rose, "Optimizing Invokedynamic", PPPJ 2010). That pays only if the target is steady, so changes are counted in
-//! *bursts*: for each site, and for each method whose code they have invalidated.
+//! *bursts*: for each site, and for each method whose code they have invalidated. Code that has had to do without
+//! folding is compiled again from time to time, in case its sites have settled.
 
 use cortado_runtime::{CallSiteLayout, Handle, Obj};
 
@@ -38,6 +39,13 @@ impl Burst {
     fn of_site(site: Obj<'_>, layout: CallSiteLayout) -> Burst {
         Burst { changes: site.get(layout.changes), last_change: site.get(layout.change_time) }
     }
+}
+
+/// How many milliseconds code with an unsteady site waits to be compiled again, after so many `attempts` in vain. The wait
+/// doubles, so a site that never settles costs a logarithmic number of compilations.
+pub(crate) fn retry_delay(attempts: u32) -> i64 {
+    const MAX_DOUBLINGS: u32 = 20;
+    (QUIET_MILLIS + QUIET_MILLIS / 2) << attempts.min(MAX_DOUBLINGS)
 }
 
 /// A site whose target a compilation has taken for a constant.

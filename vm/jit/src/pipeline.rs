@@ -57,7 +57,7 @@ impl Jit {
             return self.policy.close();
         };
         loop {
-            cx.blocking(|| self.policy.wait_for_work());
+            cx.blocking(|| self.policy.wait_for_work(self.now()));
             let Some(task) = self.policy.take(&self.options, self.now()) else { continue };
             let start = Instant::now();
             cx.scope(|cx| {
@@ -115,6 +115,7 @@ impl Jit {
             );
         }
         let Some(code) = installed? else { return Ok(None) };
+        self.policy.plan_retry(task, built.has_unsteady_site, self.now());
         if self.options.writes_perf_map {
             self.add_to_perf_map(&code);
         }

@@ -4,13 +4,14 @@
 //! further compilation guesses less; see [`Speculation`].
 
 use std::sync::atomic::Ordering::Relaxed;
+use std::time::Duration;
 
 use cortado_interpreter::{FrameImage, Profile};
 use cortado_runtime::{Builtin, ClassRef, Context, MethodRef};
 use parking_lot::{Condvar, Mutex};
 use rustc_hash::FxHashMap;
 
-use crate::call_sites::Burst;
+use crate::call_sites::{self, Burst};
 use crate::code::{Code, Site};
 use crate::ir::Reason;
 use crate::speculation::Speculation;
@@ -51,6 +52,8 @@ struct Record {
     speculation: Speculation,
     /// How often a call site's new target has invalidated this code.
     changed_targets: Burst,
+    /// How many compilations in a row have met a call site that was too unsteady to fold.
+    unsteady_compilations: u32,
     /// A loop's code, and how many locks it expects.
     entry: Option<(usize, u16)>,
 }
@@ -62,6 +65,8 @@ type Key = (u32, Option<u32>);
 struct Tasks {
     records: FxHashMap<Key, (MethodRef, Record)>,
     queue: Vec<Task>,
+    /// The tasks whose code has an unsteady call site, each with the time at which it is queued again.
+    retries: Vec<(i64, Task)>,
     is_closed: bool,
 }
 
@@ -86,17 +91,38 @@ impl Tasks {
     fn speculation(&mut self, method: MethodRef) -> &mut Speculation {
         &mut self.record(Task::new(method, None)).speculation
     }
+
+    /// Queues the retries whose time has come.
+    fn queue_retries(&mut self, now: i64) {
+        let due: Vec<_> = self.retries.extract_if(.., |&mut (time, _)| time <= now).collect();
+        for (_, task) in due {
+            let record = self.record(task);
+            if record.status == Status::Idle {
+                record.status = Status::Queued;
+                self.queue.push(task);
+            }
+        }
+    }
 }
 
 impl Policy {
     /// Blocks until there is a task. The caller counts as stopped, so it must not take one yet: its class could go.
-    pub(crate) fn wait_for_work(&self) {
-        self.changed.wait_while(&mut self.tasks.lock(), |tasks| tasks.queue.is_empty());
+    pub(crate) fn wait_for_work(&self, now: i64) {
+        let mut tasks = self.tasks.lock();
+        let is_idle = |tasks: &mut Tasks| tasks.queue.is_empty();
+        match tasks.retries.iter().map(|&(time, _)| time).min() {
+            Some(time) => {
+                let delay = Duration::from_millis((time - now).max(0) as u64);
+                self.changed.wait_while_for(&mut tasks, is_idle, delay);
+            }
+            None => self.changed.wait_while(&mut tasks, is_idle),
+        }
     }
 
     /// Takes the hottest task.
     pub(crate) fn take(&self, options: &JitOptions, now: i64) -> Option<Task> {
         let tasks = &mut *self.tasks.lock();
+        tasks.queue_retries(now);
         let mut cool = |task: &Task| {
             let heat = tasks.records.get_mut(&task.key()).map(|(_, record)| &mut record.heat);
             heat.map_or(0, |heat| std::mem::replace(heat, *heat - *heat / 32))
@@ -118,6 +144,20 @@ impl Policy {
         self.tasks.lock().record(task).changed_targets.note_change(now);
     }
 
+    /// Plans the next compilation of `task`, whose new code may have had to leave a call site unfolded.
+    pub(crate) fn plan_retry(&self, task: Task, has_unsteady_site: bool, now: i64) {
+        let mut tasks = self.tasks.lock();
+        let record = tasks.record(task);
+        let attempts = record.unsteady_compilations;
+        record.unsteady_compilations = if has_unsteady_site { attempts + 1 } else { 0 };
+        if attempts > 0 {
+            tasks.retries.retain(|(_, other)| other.key() != task.key());
+        }
+        if has_unsteady_site {
+            tasks.retries.push((now + call_sites::retry_delay(attempts), task));
+        }
+    }
+
     /// The code for `task` is of no more use, because a class has been loaded or unloaded.
     pub(crate) fn note_invalidation(&self, task: Task) {
         self.tasks.lock().speculation(task.method).note_invalidation(task.speculation);
@@ -133,7 +173,8 @@ impl Policy {
     pub(crate) fn finish(&self, task: Task, is_refused: bool) {
         let mut tasks = self.tasks.lock();
         let record = tasks.record(task);
-        (record.status, record.heat) = (if is_refused { Status::Refused } else { Status::Idle }, 0);
+        record.status = if is_refused { Status::Refused } else { Status::Idle };
+        record.heat = 0;
         record.compilations += 1;
         self.changed.notify_all();
     }
@@ -165,6 +206,7 @@ impl Policy {
         let mut tasks = self.tasks.lock();
         tasks.records.retain(|_, (method, _)| !is_dead(method.class()));
         tasks.queue.retain(|task| !is_dead(task.method.class()));
+        tasks.retries.retain(|(_, task)| !is_dead(task.method.class()));
     }
 }
 

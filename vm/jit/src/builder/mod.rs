@@ -51,6 +51,8 @@ pub(crate) struct Built {
     /// The methods that the code assumes not to be overridden.
     pub(crate) assumptions: Vec<MethodRef>,
     pub(crate) folded_sites: Vec<FoldedSite>,
+    /// Whether the code reads the target of a constant site, because there have been too many changes to fold it.
+    pub(crate) has_unsteady_site: bool,
     /// The classes that the code uses while they are being initialised.
     pub(crate) initializing: Vec<ClassRef>,
     /// The cells of the instructions that are linked when they first run.
@@ -65,6 +67,7 @@ struct Builder<'a> {
     objects: Vec<Handle>,
     assumptions: Vec<MethodRef>,
     folded_sites: Vec<FoldedSite>,
+    has_unsteady_site: bool,
     initializing: Vec<ClassRef>,
     links: Vec<Arc<Link>>,
     /// The block being filled; `None` where control cannot be.
@@ -96,6 +99,7 @@ pub(crate) fn build(cx: &mut Context, options: &JitOptions, task: Task) -> Resul
         objects: Vec::new(),
         assumptions: Vec::new(),
         folded_sites: Vec::new(),
+        has_unsteady_site: false,
         initializing: Vec::new(),
         links: Vec::new(),
         block: Some(entry),
@@ -109,8 +113,11 @@ pub(crate) fn build(cx: &mut Context, options: &JitOptions, task: Task) -> Resul
         failure: None,
     };
     builder.build_root().ok_or(Failure("it has no bytecode, or too many loops and handlers"))?;
-    let Builder { graph, objects, assumptions, folded_sites, initializing, links, failure, .. } = builder;
-    failure.map_or(Ok(Built { graph, objects, assumptions, folded_sites, initializing, links }), Err)
+    if let Some(failure) = builder.failure {
+        return Err(failure);
+    }
+    let Builder { graph, objects, assumptions, folded_sites, has_unsteady_site, initializing, links, .. } = builder;
+    Ok(Built { graph, objects, assumptions, folded_sites, has_unsteady_site, initializing, links })
 }
 
 impl Builder<'_> {

@@ -128,6 +128,7 @@ impl Builder<'_> {
             return Some(self.object(folded.target));
         }
         if !self.task.speculation.folds_call_sites() || !call_sites::is_steady(site, layout, crate::jit().now()) {
+            self.has_unsteady_site = true;
             return None;
         }
         let target = site.reference(layout.target)?.handle();
