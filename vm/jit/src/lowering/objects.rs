@@ -106,11 +106,14 @@ impl Lowerer<'_> {
     pub(super) fn is_subtype(&mut self, own: Value, target: Value) -> lir::Value {
         let (class, own_word, target_word) = (self.metadata(own), self.register(own), self.register(target));
         let constant = self.graph.bits_of(target).and_then(|word| Class::checked_from_word(word as u32));
+        let mut is_in_display = None;
         let entry = match constant {
             Some(target) => self.load(Type::I32, class, target.check_offset() as usize),
             None => {
                 let target = self.widen(target_word);
                 let offset = self.ins().uload32(target, Class::CHECK_OFFSET_OFFSET as i32);
+                let cache = Class::SUPERTYPE_CACHE_OFFSET as i64;
+                is_in_display = Some(self.compare_with(IntCC::UnsignedLessThan, offset, cache));
                 let address = self.ins().iadd(class, offset);
                 self.load(Type::I32, address, 0)
             }
@@ -123,7 +126,7 @@ impl Lowerer<'_> {
                 let is_ruled_out = self.compare_with(IntCC::Equal, bit, 0);
                 self.ins().bor(is_hit, is_ruled_out)
             }
-            None => is_hit,
+            None => is_in_display.map_or(is_hit, |is_in_display| self.ins().bor(is_hit, is_in_display)),
         };
         let (rare, outcome) = (self.new_block(true), is_hit);
         self.continue_if(is_decided, rare);
