@@ -124,7 +124,7 @@ impl Builder<'_> {
     /// The state from which the interpreter runs the current instruction.
     pub(super) fn current_state(&mut self, reason: Reason) -> StateId {
         let (variables, scope) = (self.variables(&self.frame().stack_before), self.scope());
-        self.graph.new_state(State { scope, variables, virtuals: Vec::new(), reason })
+        self.graph.new_state(State::new(scope, variables, reason))
     }
 
     /// The scope and the variables during the current call, whose arguments have been popped.
@@ -134,7 +134,7 @@ impl Builder<'_> {
 
     pub(super) fn state_during_call(&mut self) -> StateId {
         let (scope, variables) = self.during_call();
-        self.graph.new_state(State { scope, variables, virtuals: Vec::new(), reason: Reason::Speculation })
+        self.graph.new_state(State::new(scope, variables, Reason::Speculation))
     }
 
     pub(super) fn lock(&mut self, object: Value) {

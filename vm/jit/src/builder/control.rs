@@ -188,6 +188,7 @@ impl Builder<'_> {
         if self.branch_as_value(comparison, instruction, target) {
             return;
         }
+        self.checkpoint();
         for (path, destination) in
             self.split(comparison, taken / (taken + not_taken)).into_iter().zip([target, instruction + 1])
         {
@@ -231,6 +232,7 @@ impl Builder<'_> {
                 None => self.exit(),
             };
         }
+        self.checkpoint();
         // Each target once, and the default last. `None` stands for all that have never been reached.
         let default = reached(switch.default);
         let mut targets: Vec<_> =

@@ -42,6 +42,20 @@ impl Builder<'_> {
         self.call_throwing_service(Service::Allocate, Kind::Reference, &[&[class, count], lengths].concat())
     }
 
+    /// Before a conditional branch or a switch: keeps the current state, if any variable may hold an object that escapes
+    /// on only some of the paths from here.
+    pub(super) fn checkpoint(&mut self) {
+        let mut variables = self.activations.iter().flat_map(|frame| frame.locals.iter().chain(&frame.stack)).flatten();
+        let may_hold_new_object = variables.any(|&value| match self.graph[value].op {
+            Op::New(_) | Op::NewArray(_) | Op::Box { .. } => true,
+            Op::Phi => self.graph[value].kind == Some(Kind::Reference),
+            _ => false,
+        });
+        if may_hold_new_object {
+            self.leave_point(Op::Checkpoint, None, &[]);
+        }
+    }
+
     /// The class of `object`; `if_null` stands in for null, which without one has been ruled out.
     pub(super) fn class_of(&mut self, object: Value, if_null: Option<Value>) -> Value {
         let known = self.type_of(object);

@@ -8,7 +8,7 @@ use cortado_runtime::CompiledScope;
 use cortado_runtime::metaspace::Block;
 
 use super::reference_maps::reference_map;
-use super::{Code, Location, Packed, SITE_BUCKET, Site, StoredObject, StoredValue};
+use super::{Code, Eliminated, Location, Packed, SITE_BUCKET, Site, StoredValue};
 use crate::Task;
 use crate::builder::Built;
 use crate::ir::{Graph, State, Value};
@@ -63,23 +63,19 @@ impl Code {
     pub(crate) fn describe(task: Task, built: &Built, lowered: &Lowered, roots: Block) -> Code {
         let graph = &built.graph;
         let (scopes, scope_indices) = link_scopes(graph, &lowered.sites);
-        let (mut variables, mut objects, mut references, mut large_constants) =
-            (Vec::new(), Vec::new(), Vec::new(), Vec::new());
+        let mut variables = Vec::new();
+        let mut references = Vec::new();
+        let mut large_constants = Vec::new();
         let describe_site = |site: &LoweredSite| {
             let state = &graph[site.state];
             let mut pack = |value| pack(graph, site, value, &mut large_constants);
-            let stored_objects = state.virtuals.iter().map(|object| StoredObject {
-                class: object.class,
-                length: object.length,
-                fields: object.fields.iter().map(|&(key, kind, value)| (key, kind, pack(value))).collect(),
-            });
             Site {
                 return_offset: site.return_offset,
                 scope: scope_indices[state.scope.index()],
                 landing: site.landing,
                 takes_exceptions: site.takes_exceptions,
                 reason: state.reason,
-                objects: append(&mut objects, stored_objects),
+                eliminated: Eliminated::describe(state, &mut pack),
                 variables: append(
                     &mut variables,
                     state.variables.iter().map(|&(variable, value)| (variable, pack(value))),
@@ -103,7 +99,6 @@ impl Code {
             trampoline_offset: lowered.trampoline_offset,
             scopes,
             variables: variables.into(),
-            objects: objects.into(),
             references: references.into(),
             large_constants: large_constants.into(),
             _links: built.links.clone().into(),

@@ -1,6 +1,7 @@
 //! Compiled code, and all that the VM must know to stop in it, scan it and leave it.
 
 mod cache;
+mod eliminated;
 mod metadata;
 mod reference_maps;
 
@@ -9,12 +10,13 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Acquire;
 use std::sync::atomic::{AtomicBool, AtomicU32};
 
-use cortado_classfile::{BasicType, Kind};
+use cortado_classfile::Kind;
 use cortado_heap::Slot;
 use cortado_runtime::metaspace::Block;
-use cortado_runtime::{ClassRef, CompiledReference, CompiledScope, MethodRef};
+use cortado_runtime::{CompiledReference, CompiledScope, MethodRef};
 
 pub(crate) use self::cache::{CodeCache, Patch};
+pub(crate) use self::eliminated::{Eliminated, StoredObject};
 use crate::backend::NullCheck;
 use crate::direct_calls::DirectCall;
 use crate::execution::linking::Link;
@@ -61,14 +63,6 @@ pub(crate) struct StoredValue {
     location: Packed,
 }
 
-/// An object that must be allocated when its frame is handed to the interpreter.
-pub(crate) struct StoredObject {
-    pub(crate) class: ClassRef,
-    pub(crate) length: Option<u32>,
-    /// Offsets, or an array's indices, with types and values.
-    pub(crate) fields: Box<[(u32, BasicType, StoredValue)]>,
-}
-
 /// A call in compiled code.
 pub(crate) struct Site {
     return_offset: u32,
@@ -78,7 +72,8 @@ pub(crate) struct Site {
     pub(crate) takes_exceptions: bool,
     pub(crate) reason: Reason,
     variables: Range<u32>,
-    objects: Range<u32>,
+    /// What escape analysis has removed, if anything.
+    pub(crate) eliminated: Option<Box<Eliminated>>,
     references: Range<u32>,
 }
 
@@ -98,7 +93,6 @@ pub(crate) struct Code {
     pub(crate) trampoline_offset: u32,
     scopes: Box<[CompiledScope]>,
     variables: Box<[(Variable, StoredValue)]>,
-    objects: Box<[StoredObject]>,
     references: Box<[CompiledReference]>,
     large_constants: Box<[i64]>,
     /// The machine code has their addresses.
@@ -141,10 +135,6 @@ impl Code {
 
     pub(crate) fn variables(&self, site: &Site) -> &[(Variable, StoredValue)] {
         part(&self.variables, &site.variables)
-    }
-
-    pub(crate) fn objects(&self, site: &Site) -> &[StoredObject] {
-        part(&self.objects, &site.objects)
     }
 
     /// The site's reference map.

@@ -65,7 +65,7 @@ fn resolve(read: Read, objects: &[Handle]) -> Value {
 
 /// Allocates the objects that escape analysis took apart, and fills them with `fields`.
 fn materialise(cx: &mut Context, frame: StoppedFrame, fields: &[Vec<Read>]) -> Result<Vec<Handle>> {
-    let stored = frame.code.objects(frame.site);
+    let stored = frame.site.eliminated.as_ref().map_or(&[][..], |eliminated| &eliminated.virtuals);
     let allocate = |object: &crate::code::StoredObject| match object.length {
         Some(length) => cx.new_array(object.class, length as usize),
         None => cx.new_object(object.class),
@@ -110,7 +110,7 @@ pub(super) fn deoptimise(cx: &mut Context, frame: StoppedFrame, how: Resumption)
             .iter()
             .map(|&(variable, value)| (variable, frame.read(cx, value)))
             .collect();
-        let objects = frame.code.objects(frame.site).iter();
+        let objects = frame.site.eliminated.iter().flat_map(|eliminated| &eliminated.virtuals);
         let fields: Vec<Vec<_>> =
             objects.map(|object| object.fields.iter().map(|&(.., value)| frame.read(cx, value)).collect()).collect();
         frame.forget_patch(cx);

@@ -174,6 +174,14 @@ pub(crate) enum Op {
     NewArrayOfClass {
         log2: u8,
     },
+    /// `Integer.valueOf` or one of its kin: the value, the array of cached boxes, and that array's length. Escape analysis
+    /// removes it or expands it, so it is never lowered.
+    Box {
+        class: u32,
+        /// The offset and the type of the box's only field.
+        offset: u32,
+        kind: BasicType,
+    },
     Lock,
     /// Releases the newest lock, which must be on the input if there is one.
     Unlock,
@@ -206,6 +214,8 @@ pub(crate) enum Op {
     },
     /// Does nothing. It keeps the state at the entry of a loop for the guards that move there.
     Anchor,
+    /// Does nothing. It keeps the state before a branch for the allocations that escape analysis moves into the arms.
+    Checkpoint,
 
     Jump,
     /// To the first successor if the test holds for two operands, or else to the second.
@@ -236,7 +246,7 @@ impl Op {
         use Op::*;
         match self {
             Load(access) => access.is_reorderable(),
-            Parameter(_) | Phi | New(_) | NewArray(_) | Succeeded | Anchor => true,
+            Parameter(_) | Phi | New(_) | NewArray(_) | Succeeded | Anchor | Checkpoint => true,
             _ => self.is_pure(),
         }
     }

@@ -139,7 +139,7 @@ impl Replacer<'_> {
                     .into_iter()
                     .map(|(key, kind)| (key, kind, self.read(block, (object, key), kind)))
                     .collect();
-                copy.virtuals.push(Virtual { object, class, length, fields });
+                copy.virtuals.push(Virtual { object, class: class.word(), length, box_cache: None, fields });
             }
             described = self.graph.new_state(copy);
         }
