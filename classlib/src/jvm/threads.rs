@@ -113,7 +113,7 @@ extern "C" fn JVM_CurrentThread(env: Env) -> Local {
 
 #[unsafe(no_mangle)]
 extern "C" fn JVM_HoldsLock(env: Env, _: Ref, object: Ref) -> bool {
-    env.call(|cx| object.require(cx).map(|object| cx.obj(object).lock_owner() == Some(cx.id)))
+    env.call(|cx| object.require(cx).map(|object| cx.holds_lock(cx.obj(object))))
 }
 
 #[unsafe(no_mangle)]

@@ -75,7 +75,7 @@ pub(crate) fn take_one(cx: &mut Context, object: Handle) -> Result<Option<Snapsh
 impl Snapshot {
     fn new(world: &World<'_>, thread: Arc<JavaThread>, object: Handle, max_frames: usize) -> Snapshot {
         let cx = world.cx;
-        let awaited = world.awaited_object(&thread).filter(|monitor| monitor.lock_owner() != Some(thread.id));
+        let awaited = world.awaited_object(&thread).filter(|&monitor| !thread.holds_lock(monitor));
         let waiting = match thread.waiting() {
             // The thread has got its monitor, and waits only for the safepoint to end.
             Waiting::Monitor if awaited.is_none() => Waiting::Nothing,
@@ -89,7 +89,7 @@ impl Snapshot {
                 Blocker { object: blocker.handle(), owner: owner.map(Obj::handle) }
             }),
             Waiting::Monitor | Waiting::Notification | Waiting::TimedNotification => awaited.map(|monitor| {
-                let owner = monitor.lock_owner().and_then(|id| cx.vm.thread(id));
+                let owner = world.lock_owner(monitor);
                 Blocker {
                     object: monitor.handle(),
                     owner: owner.and_then(|owner| Some(cx.load_root(&owner.object)?.handle())),
@@ -115,7 +115,10 @@ impl Snapshot {
 /// The monitors that `thread` owns and locked in C code or in one of its newest `max_frames` visible frames.
 fn held_monitors(world: &World<'_>, thread: &JavaThread, max_frames: usize) -> Vec<(Handle, Option<usize>)> {
     let mut held = world.locked_objects(thread);
-    held.retain(|(object, _)| object.lock_owner() == Some(thread.id));
+    // Of the objects that it has locked, a thread lacks only one that it waits in.
+    if let Some(awaited) = world.awaited_object(thread).filter(|&awaited| !thread.holds_lock(awaited)) {
+        held.retain(|&(object, _)| object != awaited);
+    }
     let (mut monitors, mut depth) = (Vec::new(), 0);
     for frame in world.frames(thread) {
         if depth == max_frames || held.is_empty() {

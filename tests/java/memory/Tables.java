@@ -12,7 +12,15 @@ public class Tables {
                 Integer.toString(k).intern();
             } else {
                 Object lock = new Object();
-                synchronized (lock) { lock.hashCode(); }
+                // A wait inflates the lock, even one that an interrupt ends at once.
+                Thread.currentThread().interrupt();
+                synchronized (lock) {
+                    try {
+                        lock.wait();
+                    } catch (InterruptedException expected) {
+                        lock.hashCode();
+                    }
+                }
             }
         }
         long growth = residentMegabytes() - before;

@@ -3,31 +3,36 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 use std::sync::atomic::AtomicU32;
-use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
+use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release, SeqCst};
 use std::time::Duration;
 
-use cortado_heap::status::{INFLATED, PAYLOAD_SHIFT, TAG_MASK, UNLOCKED};
+use cortado_heap::status::{INFLATED, PAYLOAD_SHIFT, TAG_MASK, THIN, UNLOCKED};
 use cortado_heap::{ObjectRef, Slot};
 use parking_lot::Mutex;
 use rustc_hash::FxHashMap;
 
-use super::lock_stack::LockIndex;
-use super::{RECURSION_BITS, Status, retagged};
+use super::spinning::AdaptiveSpinner;
+use super::{Status, retagged};
 use crate::metaspace::{GRANULE, Owned};
 use crate::thread::Threads;
 use crate::{Context, JavaThread, Obj, Waiting};
 
 /// In the lock word: some thread may be asleep on it.
 const CONTENDED: u32 = 1 << 31;
+/// The owner of a monitor that was inflated from a thin lock: the thread that has the object on its lock stack.
+pub(super) const ANONYMOUS: u32 = CONTENDED - 1;
+
+pub(super) const LOCK_OFFSET: usize = std::mem::offset_of!(Monitor, lock);
 
 /// Monitors are deflated whenever there are this many more, should no collection come first.
 const DEFLATION_STEP: usize = 1 << 16;
 
 pub(super) struct Monitor {
-    /// 0, or the owner's id, perhaps with [`CONTENDED`].
+    /// 0, or else the owner's id or [`ANONYMOUS`], perhaps with [`CONTENDED`].
     lock: AtomicU32,
-    /// How often the owner has locked again.
-    recursions: AtomicU32,
+    /// The threads that are asleep on `lock`, or about to be.
+    sleepers: AtomicU32,
+    spinner: AdaptiveSpinner,
     hash: AtomicU32,
     /// The threads that are blocked on the monitor or wait in it. They keep it from being deflated.
     users: AtomicU32,
@@ -65,28 +70,40 @@ impl Monitor {
         self.hash.load(Relaxed)
     }
 
+    /// Locks a monitor that is free.
     #[inline]
     pub(super) fn try_enter(&self, id: u32) -> bool {
-        if self.owner() == id {
-            self.recursions.store(self.recursions.load(Relaxed) + 1, Relaxed);
-            return true;
-        }
-        self.lock.compare_exchange(0, id, Acquire, Relaxed).is_ok()
+        self.lock.load(Relaxed) == 0 && self.lock.compare_exchange(0, id, SeqCst, Relaxed).is_ok()
     }
 
+    /// Locks a monitor that another thread owns, if that releases it soon.
+    pub(super) fn try_enter_spinning(&self, id: u32) -> bool {
+        self.spinner.spin(|| self.try_enter(id))
+    }
+
+    /// Locks a monitor that this thread does not own.
     pub(super) fn enter(&self, cx: &mut Context) {
         let id = cx.id;
-        if self.try_enter(id) {
-            return;
+        if !self.try_enter(id) {
+            self.as_user(cx, |cx| cx.wait_for(Waiting::Monitor, || self.lock_or_sleep(id)));
         }
-        self.as_user(cx, |cx| cx.wait_for(Waiting::Monitor, || self.lock_or_sleep(id)));
     }
 
+    /// An unlock that wakes a thread clears [`CONTENDED`], and that thread sets it again for the other sleepers when it
+    /// gets the lock or goes back to sleep. While it spins in between, the lock changes hands without a system call.
     fn lock_or_sleep(&self, id: u32) {
-        // Others may still sleep, so a lock taken here counts as contended.
-        while let Err(held) = self.lock.compare_exchange(0, id | CONTENDED, Acquire, Relaxed) {
-            if self.lock.compare_exchange(held, held | CONTENDED, Relaxed, Relaxed).is_ok() {
+        loop {
+            self.sleepers.fetch_add(1, SeqCst);
+            let held = self.lock.load(SeqCst);
+            if held != 0 && self.lock.compare_exchange(held, held | CONTENDED, SeqCst, Relaxed).is_ok() {
                 futex(&self.lock, libc::FUTEX_WAIT, held | CONTENDED);
+            }
+            self.sleepers.fetch_sub(1, SeqCst);
+            if self.try_enter(id) || self.try_enter_spinning(id) {
+                if self.sleepers.load(SeqCst) != 0 {
+                    self.lock.fetch_or(CONTENDED, SeqCst);
+                }
+                return;
             }
         }
     }
@@ -103,18 +120,11 @@ impl Monitor {
     /// The owner unlocks, unless it would have to wake a thread.
     #[inline]
     pub(super) fn try_exit(&self) -> bool {
-        match self.recursions.load(Relaxed) {
-            0 => self.lock.compare_exchange(self.owner(), 0, Release, Relaxed).is_ok(),
-            recursions => {
-                self.recursions.store(recursions - 1, Relaxed);
-                true
-            }
-        }
+        self.lock.compare_exchange(self.owner(), 0, Release, Relaxed).is_ok()
     }
 
     pub(super) fn exit(&self) {
-        if !self.try_exit() {
-            self.lock.store(0, Release);
+        if self.lock.swap(0, SeqCst) & CONTENDED != 0 {
             futex(&self.lock, libc::FUTEX_WAKE, 1);
         }
     }
@@ -125,11 +135,9 @@ impl Monitor {
         thread.notified.store(false, Relaxed);
         self.wait_set.lock().extend(cx.vm.thread(thread.id));
         self.as_user(cx, |cx| {
-            let recursions = self.recursions.swap(0, Relaxed);
             self.exit();
             cx.wait_interruptibly(reason, timeout, || thread.notified.load(Acquire));
             self.enter(cx);
-            self.recursions.store(recursions, Relaxed);
         });
         // Only the owner notifies, so the flag is settled now.
         let notified = thread.notified.load(Acquire);
@@ -149,12 +157,18 @@ impl Monitor {
     }
 }
 
+/// A thread's id, and a place in its lock stack.
+struct Owner {
+    thread: u32,
+    place: usize,
+}
+
 #[derive(Default)]
 pub(crate) struct Monitors {
     /// All inflated monitors, by their payloads.
     inflated: Mutex<FxHashMap<u32, Owned<Monitor>>>,
-    /// For the verifier, while the world is stopped: the threads' locks by the threads' ids.
-    held: Mutex<FxHashMap<u32, LockIndex>>,
+    /// For the verifier, while the world is stopped: who has each locked object on its lock stack.
+    owners: Mutex<FxHashMap<ObjectRef, Owner>>,
 }
 
 impl Monitors {
@@ -162,14 +176,15 @@ impl Monitors {
     pub(super) fn inflate(&self, thread: &JavaThread, object: Obj<'_>) -> &'static Monitor {
         loop {
             let word = object.status().load(Acquire);
-            let (owner, recursions, hash) = match Status::of(word) {
+            let (owner, hash) = match Status::of(word) {
                 Status::Inflated(monitor) => return monitor,
-                Status::Unlocked { hash } => (0, 0, hash),
-                Status::Thin { owner, recursions } => (owner, recursions, 0),
+                Status::Unlocked { hash } => (0, hash),
+                Status::Thin { hash } => (ANONYMOUS, hash),
             };
             let owned = Owned::new([Monitor {
                 lock: owner.into(),
-                recursions: recursions.into(),
+                sleepers: 0.into(),
+                spinner: AdaptiveSpinner::new(),
                 hash: hash.into(),
                 users: 0.into(),
                 object: Slot::new(Some(object.raw())),
@@ -188,7 +203,7 @@ impl Monitors {
 
     /// The threads have run since the world was last stopped.
     pub(crate) fn forget_held_locks(&self) {
-        self.held.lock().clear();
+        self.owners.lock().clear();
     }
 
     /// With the world stopped, frees the monitors that nobody owns or waits for.
@@ -196,7 +211,7 @@ impl Monitors {
         self.inflated.lock().retain(|&payload, owned| {
             let monitor = &owned.get()[0];
             let idle = monitor.lock.load(Relaxed) == 0 && monitor.users.load(Relaxed) == 0;
-            let Some(object) = monitor.object.get().filter(|_| idle) else { return true };
+            let (Some(object), true) = (monitor.object.get(), idle) else { return true };
             // SAFETY: a monitor's object is a root.
             let status = unsafe { object.status() };
             // A collector's own threads may change its bits even now, so the update is atomic.
@@ -215,7 +230,9 @@ impl Monitors {
     }
 
     pub(crate) fn for_each_object(&self, mut visit: impl FnMut(&Slot)) {
-        self.inflated.lock().values().for_each(|owned| visit(&owned.get()[0].object));
+        for owned in self.inflated.lock().values() {
+            visit(&owned.get()[0].object);
+        }
     }
 
     /// Whether a thin or inflated status word agrees with the threads' locks and the monitors. It trusts no bit of it.
@@ -224,9 +241,17 @@ impl Monitors {
         if word & TAG_MASK == INFLATED {
             return self.inflated.lock().get(&payload).is_some_and(|owned| owned.get()[0].object.get() == Some(object));
         }
-        threads.get(payload >> RECURSION_BITS).is_some_and(|owner| {
-            let held = self.held.lock().entry(owner.id).or_default().count(&owner.locks, object);
-            held == (payload & super::RECURSION_MASK) as usize + 1
-        })
+        let mut owners = self.owners.lock();
+        let is_owner = |owner: &Owner| {
+            threads.get(owner.thread).is_some_and(|thread| thread.locks.owned_at(owner.place) == Some(object))
+        };
+        // The table is made anew when a collection has moved the objects.
+        if !owners.get(&object).is_some_and(is_owner) {
+            owners.clear();
+            for thread in threads.all() {
+                owners.extend(thread.locks.owned().map(|(place, locked)| (locked, Owner { thread: thread.id, place })));
+            }
+        }
+        word & TAG_MASK == THIN && owners.contains_key(&object)
     }
 }

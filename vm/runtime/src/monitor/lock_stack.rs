@@ -1,17 +1,27 @@
 //! The objects that a thread has locked, in order. They are roots, and a frame that ends abruptly releases its own.
+//!
+//! An object is on the stack once for each time that it has been locked. Only its oldest entry stands for the lock in the
+//! object's header or monitor, and the others are *recursive*.
 
 use std::cell::{Cell, RefCell};
 
 use cortado_heap::{ObjectRef, Slot};
-use rustc_hash::FxHashMap;
 
 use crate::Frame;
 
 #[repr(C)]
 pub(crate) struct Lock {
     object: Slot,
+    is_recursive: Cell<bool>,
     /// The record of the frame that took the lock; null for JNI and the VM.
     frame: Cell<*const Frame>,
+}
+
+/// An entry that is, or was, on a [`LockStack`].
+#[derive(Clone, Copy)]
+pub(super) struct Entry {
+    pub(super) object: ObjectRef,
+    pub(super) is_recursive: bool,
 }
 
 /// Compiled code pushes and pops by itself, so the layout is fixed.
@@ -25,7 +35,20 @@ pub(crate) struct LockStack {
 
 impl Lock {
     fn unused() -> Lock {
-        Lock { object: Slot::null(), frame: Cell::new(std::ptr::null()) }
+        Lock { object: Slot::null(), is_recursive: Cell::new(false), frame: Cell::new(std::ptr::null()) }
+    }
+
+    #[inline]
+    fn entry(&self) -> Option<Entry> {
+        Some(Entry { object: self.object.get()?, is_recursive: self.is_recursive.get() })
+    }
+
+    fn swap(&self, other: &Lock) {
+        let object = self.object.get();
+        self.object.set(other.object.get());
+        other.object.set(object);
+        self.is_recursive.swap(&other.is_recursive);
+        self.frame.swap(&other.frame);
     }
 }
 
@@ -63,11 +86,12 @@ impl LockStack {
 
     /// Adds a lock to a stack that has room. It never allocates, so that fast paths make no call.
     #[inline]
-    pub(super) fn push(&self, object: ObjectRef, frame: *const Frame) {
+    pub(super) fn push(&self, entry: Entry, frame: *const Frame) {
         if self.has_room() {
             // SAFETY: there is room, so the top is in the storage.
             let lock = unsafe { &*self.top.replace(self.top.get().wrapping_add(1)) };
-            lock.object.set(Some(object));
+            lock.object.set(Some(entry.object));
+            lock.is_recursive.set(entry.is_recursive);
             lock.frame.set(frame);
         }
     }
@@ -78,12 +102,35 @@ impl LockStack {
         self.top.set(self.top.get().wrapping_sub(1));
     }
 
-    /// The newest lock's object, if `frame` took that lock.
     #[inline]
-    pub(super) fn newest_of(&self, frame: *const Frame) -> Option<ObjectRef> {
+    fn newest(&self) -> &Lock {
         // SAFETY: there is always an entry below the top.
-        let lock = unsafe { &*self.top.get().sub(1) };
-        lock.object.get().filter(|_| lock.frame.get() == frame)
+        unsafe { &*self.top.get().sub(1) }
+    }
+
+    /// The newest lock, if `frame` took it.
+    #[inline]
+    pub(super) fn newest_of(&self, frame: *const Frame) -> Option<Entry> {
+        if self.newest().frame.get() == frame { self.newest().entry() } else { None }
+    }
+
+    #[inline]
+    pub(super) fn is_newest(&self, object: ObjectRef) -> bool {
+        self.newest().object.get() == Some(object)
+    }
+
+    pub(super) fn contains(&self, object: ObjectRef) -> bool {
+        self.locks().iter().rev().any(|lock| lock.object.get() == Some(object))
+    }
+
+    /// The objects whose locks the entries stand for, each with its place.
+    pub(super) fn owned(&self) -> impl Iterator<Item = (usize, ObjectRef)> {
+        (0..self.locks().len()).filter_map(|place| Some((place, self.owned_at(place)?)))
+    }
+
+    pub(super) fn owned_at(&self, place: usize) -> Option<ObjectRef> {
+        let entry = self.locks().get(place)?.entry()?;
+        if entry.is_recursive { None } else { Some(entry.object) }
     }
 
     /// The places of the locks that `frame` took, the newest first. Older frames have higher addresses, so the
@@ -93,30 +140,50 @@ impl LockStack {
         newer.filter(move |(_, lock)| lock.frame.get() == frame).map(|(place, _)| place)
     }
 
-    pub(super) fn remove_newest_of(&self, frame: *const Frame) -> Option<ObjectRef> {
+    pub(super) fn remove_newest_of(&self, frame: *const Frame) -> Option<Entry> {
         let place = self.places_of(frame).next()?;
         self.remove(place)
     }
 
-    pub(super) fn remove_newest(&self, select: impl Fn(ObjectRef) -> bool) -> Option<ObjectRef> {
+    pub(super) fn remove_newest(&self, select: impl Fn(ObjectRef) -> bool) -> Option<Entry> {
         self.remove(self.locks().iter().rposition(|lock| lock.object.get().is_some_and(&select))?)
     }
 
-    fn remove(&self, index: usize) -> Option<ObjectRef> {
-        let locks = self.locks();
-        let object = locks[index].object.get();
-        for pair in locks[index..].windows(2) {
-            pair[0].object.set(pair[1].object.get());
-            pair[0].frame.set(pair[1].frame.get());
+    /// A newer entry for the same object inherits the lock from the one that goes, which then counts as recursive.
+    fn remove(&self, place: usize) -> Option<Entry> {
+        let locks = &self.locks()[place..];
+        if !locks[0].is_recursive.get()
+            && let Some(heir) = locks[1..].iter().find(|lock| lock.object.get() == locks[0].object.get())
+        {
+            heir.is_recursive.swap(&locks[0].is_recursive);
+        }
+        let entry = locks[0].entry();
+        for pair in locks.windows(2) {
+            pair[0].swap(&pair[1]);
         }
         self.pop();
-        object
+        entry
+    }
+
+    /// Moves the newest lock, which `frame` took, below `count` others of that frame's.
+    pub(super) fn sink_newest(&self, frame: *const Frame, count: usize) {
+        if let Some(place) = self.places_of(frame).nth(count) {
+            for pair in self.locks()[place..].windows(2).rev() {
+                pair[0].swap(&pair[1]);
+                // The oldest entry for an object must be the one that is not recursive.
+                if pair[0].object.get() == pair[1].object.get() {
+                    pair[0].is_recursive.swap(&pair[1].is_recursive);
+                }
+            }
+        }
     }
 
     /// Gives the newest locks that frames took to `frames`, one each, the newest first.
     pub(super) fn reassign(&self, frames: impl Iterator<Item = *const Frame>) {
         let taken = self.locks().iter().rev().filter(|lock| !lock.frame.get().is_null());
-        taken.zip(frames).for_each(|(lock, frame)| lock.frame.set(frame));
+        for (lock, frame) in taken.zip(frames) {
+            lock.frame.set(frame);
+        }
     }
 
     pub(super) fn to_vec(&self) -> Vec<(ObjectRef, *const Frame)> {
@@ -124,25 +191,9 @@ impl LockStack {
     }
 
     pub(crate) fn for_each(&self, mut visit: impl FnMut(&Slot)) {
-        self.locks().iter().for_each(|lock| visit(&lock.object));
-    }
-}
-
-/// For each object on a lock stack that stands still: its first place there, and how many it has.
-#[derive(Default)]
-pub(super) struct LockIndex(FxHashMap<ObjectRef, (usize, usize)>);
-
-impl LockIndex {
-    /// How often `object` is on the stack. The index is made anew when a collection has moved the objects.
-    pub(super) fn count(&mut self, stack: &LockStack, object: ObjectRef) -> usize {
-        let object_at = |place: usize| stack.locks()[place].object.get();
-        if self.0.get(&object).is_none_or(|&(first, _)| object_at(first) != Some(object)) {
-            self.0.clear();
-            for (place, locked) in (0..stack.locks().len()).filter_map(|place| Some((place, object_at(place)?))) {
-                self.0.entry(locked).or_insert((place, 0)).1 += 1;
-            }
+        for lock in self.locks() {
+            visit(&lock.object);
         }
-        self.0.get(&object).map_or(0, |&(_, count)| count)
     }
 }
 
@@ -157,9 +208,12 @@ pub mod layout {
     pub const TOP: usize = offset_of!(JavaThread, locks) + offset_of!(LockStack, top);
     pub const END: usize = offset_of!(JavaThread, locks) + offset_of!(LockStack, end);
     pub const ENTRY_SIZE: usize = size_of::<Lock>();
-    /// In an entry.
+    /// In an entry. `IS_RECURSIVE` is one byte, which three unused ones follow.
     pub const OBJECT: usize = offset_of!(Lock, object);
+    pub const IS_RECURSIVE: usize = offset_of!(Lock, is_recursive);
     pub const FRAME: usize = offset_of!(Lock, frame);
-    /// Where the owner's id stands in the status word of a thin lock.
-    pub const OWNER_SHIFT: u32 = cortado_heap::status::PAYLOAD_SHIFT + crate::monitor::RECURSION_BITS;
+    /// The payload of an inflated status word, shifted left by this, is the address of the monitor.
+    pub const MONITOR_SHIFT: u32 = crate::metaspace::GRANULE.trailing_zeros();
+    /// In a monitor: 32 bits that are 0 while it is free, and the owner's id while nobody has to be woken.
+    pub const MONITOR_OWNER: usize = crate::monitor::inflated::LOCK_OFFSET;
 }

@@ -3,41 +3,38 @@
 //! | Tag | Payload |
 //! |---|---|
 //! | unlocked | the identity hash, or 0 |
-//! | thin | the owner's id, and how often it has locked again |
+//! | thin | the same; the owner is the thread that has the object on its lock stack |
 //! | inflated | the address of a monitor, which holds the hash |
 //!
-//! A lock inflates under contention, for `wait`, and when an object is both hashed and locked. Idle monitors are
-//! deflated at every collection, and when many have piled up.
+//! These are the thin locks of Bacon and others ("Thin Locks: Featherweight Synchronization for Java", PLDI 1998), but the
+//! owner and the count of recursions are in the lock stack alone, so that a hash costs a lock nothing. A lock inflates
+//! under contention and for `wait`. Idle monitors are deflated at every collection, and when many have piled up.
 
 #![expect(unsafe_code, reason = "a lock lives in its object's header")]
 
 mod inflated;
 mod lock_stack;
+mod spinning;
 
+use std::sync::Arc;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
 use std::time::Duration;
 
 use cortado_heap::ObjectRef;
 use cortado_heap::status::{AGE_MASK, INFLATED, PAYLOAD_SHIFT, TAG_MASK, THIN, UNLOCKED};
 
-use self::inflated::Monitor;
 pub(crate) use self::inflated::Monitors;
+use self::inflated::{ANONYMOUS, Monitor};
+use self::lock_stack::Entry;
 pub(crate) use self::lock_stack::LockStack;
 pub use self::lock_stack::layout;
 use crate::{Context, Frame, Handle, JavaThread, Obj, Result, Waiting, World, throwable};
-
-/// A thin lock's payload has the recursion count in its low bits. Linux has no more threads than the rest can name.
-const RECURSION_BITS: u32 = 4;
-const RECURSION_MASK: u32 = (1 << RECURSION_BITS) - 1;
-const ONE_RECURSION: u32 = 1 << PAYLOAD_SHIFT;
-
-const SPINS: u32 = 100;
 
 /// What a status word says.
 #[derive(Clone, Copy)]
 enum Status {
     Unlocked { hash: u32 },
-    Thin { owner: u32, recursions: u32 },
+    Thin { hash: u32 },
     Inflated(&'static Monitor),
 }
 
@@ -46,7 +43,7 @@ impl Status {
     fn of(word: u32) -> Status {
         let payload = word >> PAYLOAD_SHIFT;
         match word & TAG_MASK {
-            THIN => Status::Thin { owner: payload >> RECURSION_BITS, recursions: payload & RECURSION_MASK },
+            THIN => Status::Thin { hash: payload },
             // SAFETY: a monitor lives for as long as a status word names it.
             INFLATED => Status::Inflated(unsafe { Monitor::from_payload(payload) }),
             _ => Status::Unlocked { hash: payload },
@@ -67,22 +64,22 @@ fn retagged(word: u32, tag: u32, payload: u32) -> u32 {
 /// `object` is live, and `thread` is the current thread.
 #[inline]
 pub unsafe fn try_enter(thread: &JavaThread, object: ObjectRef, frame: *const Frame) -> bool {
+    if !thread.locks.has_room() {
+        return false;
+    }
     // SAFETY: the object is live.
     let status = unsafe { object.status() };
     let word = status.load(Acquire);
-    let swap = |new| status.compare_exchange(word, new, AcqRel, Relaxed).is_ok();
-    let locked = thread.locks.has_room()
-        && match Status::of(word) {
-            Status::Unlocked { hash } => hash == 0 && swap(retagged(word, THIN, thread.id << RECURSION_BITS)),
-            Status::Thin { owner, recursions } => {
-                owner == thread.id && recursions < RECURSION_MASK && swap(word + ONE_RECURSION)
-            }
-            Status::Inflated(monitor) => monitor.try_enter(thread.id),
-        };
-    if locked {
-        thread.locks.push(object, frame);
+    let is_acquired = match Status::of(word) {
+        Status::Unlocked { hash } => status.compare_exchange(word, retagged(word, THIN, hash), AcqRel, Relaxed).is_ok(),
+        Status::Thin { .. } => false,
+        Status::Inflated(monitor) => monitor.try_enter(thread.id),
+    };
+    let is_locked = is_acquired || thread.locks.is_newest(object);
+    if is_locked {
+        thread.locks.push(Entry { object, is_recursive: !is_acquired }, frame);
     }
-    locked
+    is_locked
 }
 
 /// Unlocks the newest lock, if `frame` took it, on `object` if one is given, and no thread has to be woken.
@@ -91,21 +88,21 @@ pub unsafe fn try_enter(thread: &JavaThread, object: ObjectRef, frame: *const Fr
 /// `thread` is the current thread.
 #[inline]
 pub unsafe fn try_exit(thread: &JavaThread, object: Option<ObjectRef>, frame: *const Frame) -> bool {
-    let Some(newest) = thread.locks.newest_of(frame).filter(|&newest| object.is_none_or(|object| object == newest))
-    else {
+    let Some(newest) = thread.locks.newest_of(frame) else { return false };
+    if object.is_some_and(|object| object != newest.object) {
         return false;
-    };
+    }
     // SAFETY: a locked object is a root.
-    let status = unsafe { newest.status() };
+    let status = unsafe { newest.object.status() };
     let word = status.load(Acquire);
-    let unlocked = match Status::of(word) {
-        Status::Thin { recursions, .. } => {
-            let new = if recursions == 0 { retagged(word, UNLOCKED, 0) } else { word - ONE_RECURSION };
-            status.compare_exchange(word, new, AcqRel, Relaxed).is_ok()
-        }
-        Status::Inflated(monitor) => monitor.try_exit(),
-        Status::Unlocked { .. } => false,
-    };
+    let unlocked = newest.is_recursive
+        || match Status::of(word) {
+            Status::Thin { hash } => {
+                status.compare_exchange(word, retagged(word, UNLOCKED, hash), AcqRel, Relaxed).is_ok()
+            }
+            Status::Inflated(monitor) => monitor.try_exit(),
+            Status::Unlocked { .. } => false,
+        };
     if unlocked {
         thread.locks.pop();
     }
@@ -118,15 +115,16 @@ impl JavaThread {
     pub fn may_hold_lock(&self, frame: *const Frame) -> bool {
         self.locks.newest_of(frame).is_some() || self.locks.newest_of(std::ptr::null()).is_some()
     }
-}
 
-impl Obj<'_> {
-    /// The id of the thread that has locked this object.
-    pub fn lock_owner(self) -> Option<u32> {
-        match Status::of(self.status().load(Acquire)) {
-            Status::Unlocked { .. } => None,
-            Status::Thin { owner, .. } => Some(owner),
-            Status::Inflated(monitor) => Some(monitor.owner()).filter(|&owner| owner != 0),
+    /// Whether this thread, which is the current one or is stopped, owns the lock of `object`.
+    pub fn holds_lock(&self, object: Obj<'_>) -> bool {
+        match Status::of(object.status().load(Acquire)) {
+            Status::Unlocked { .. } => false,
+            Status::Thin { .. } => self.locks.contains(object.raw()),
+            Status::Inflated(monitor) => match monitor.owner() {
+                ANONYMOUS => self.locks.contains(object.raw()),
+                owner => owner == self.id,
+            },
         }
     }
 }
@@ -138,12 +136,12 @@ impl Context {
         loop {
             let word = object.status().load(Acquire);
             match Status::of(word) {
-                Status::Unlocked { hash: 0 } => {
-                    let hashed = retagged(word, UNLOCKED, self.next_hash());
+                Status::Unlocked { hash: 0 } | Status::Thin { hash: 0 } => {
+                    let hashed = retagged(word, word & TAG_MASK, self.next_hash());
                     let _lost_race = object.status().compare_exchange(word, hashed, AcqRel, Relaxed);
                 }
-                Status::Unlocked { hash } => return hash as i32,
-                _ => return self.vm.monitors.inflate(self, object).hash(self) as i32,
+                Status::Unlocked { hash } | Status::Thin { hash } => return hash as i32,
+                Status::Inflated(monitor) => return monitor.hash(self) as i32,
             }
         }
     }
@@ -152,7 +150,7 @@ impl Context {
     pub fn monitor_enter(&mut self, object: Handle, frame: *const Frame) {
         if !self.try_enter_briefly(self.obj(object), frame) {
             self.vm.monitors.inflate(self, self.obj(object)).enter(self);
-            self.locks.push(self.obj(object).raw(), frame);
+            self.locks.push(Entry { object: self.obj(object).raw(), is_recursive: false }, frame);
         }
     }
 
@@ -160,30 +158,37 @@ impl Context {
     #[expect(clippy::not_unsafe_ptr_arg_deref, reason = "`frame` is only compared")]
     pub fn try_enter_briefly(&self, object: Obj<'_>, frame: *const Frame) -> bool {
         self.locks.make_room();
-        // A lock is mostly held briefly, so spinning a little saves inflating it and going to sleep.
-        (0..SPINS).any(|_| {
-            match Status::of(object.status().load(Acquire)) {
-                Status::Unlocked { hash: 1.. } => _ = self.vm.monitors.inflate(self, object),
-                Status::Thin { owner, recursions: RECURSION_MASK } if owner == self.id => {
-                    _ = self.vm.monitors.inflate(self, object)
-                }
-                _ if object.lock_owner().is_some_and(|owner| owner != self.id) => {
-                    std::hint::spin_loop();
-                    return false;
-                }
-                _ => {}
-            }
-            // SAFETY: the object is live, and this is the current thread.
-            unsafe { try_enter(self, object.raw(), frame) }
-        })
+        // SAFETY: the object is live, and this is the current thread.
+        let attempt = || unsafe { try_enter(self, object.raw(), frame) };
+        if attempt() {
+            return true;
+        }
+        let is_recursive = self.holds_lock(object);
+        let is_locked = match Status::of(object.status().load(Acquire)) {
+            _ if is_recursive => true,
+            Status::Inflated(monitor) => monitor.try_enter_spinning(self.id),
+            // A lock is mostly held briefly, so spinning a little saves inflating it and going to sleep.
+            Status::Unlocked { .. } | Status::Thin { .. } => return spinning::spin(spinning::USUAL_LOOKS, attempt),
+        };
+        if is_locked {
+            self.locks.push(Entry { object: object.raw(), is_recursive }, frame);
+        }
+        is_locked
+    }
+
+    /// Takes a lock that compiled code has elided, as if `frame` had done so before its `newer` newest locks. No other
+    /// thread owns it: either none knows the object, or this one has locked it before.
+    pub fn restore_monitor(&mut self, object: Handle, frame: *const Frame, newer: usize) {
+        self.monitor_enter(object, frame);
+        self.locks.sink_newest(frame, newer);
     }
 
     /// Unlocks `object`, which this thread must have locked.
     pub fn monitor_exit(&mut self, object: Handle) -> Result<()> {
         let raw = self.obj(object).raw();
         match self.locks.remove_newest(|locked| locked == raw) {
-            Some(_) => {
-                self.unlock(self.obj(object));
+            Some(entry) => {
+                self.unlock(entry);
                 Ok(())
             }
             None => Err(self.not_owner()),
@@ -210,9 +215,8 @@ impl Context {
 
     /// Releases the newest lock that `frame` holds.
     pub fn release_newest_monitor_of(&self, frame: *const Frame) {
-        if let Some(object) = self.locks.remove_newest_of(frame) {
-            // SAFETY: a locked object is a root.
-            self.unlock(unsafe { self.adopt(object) });
+        if let Some(entry) = self.locks.remove_newest_of(frame) {
+            self.unlock(entry);
         }
     }
 
@@ -226,18 +230,26 @@ impl Context {
         self.release_monitors(|| self.locks.remove_newest(|_| true));
     }
 
-    fn release_monitors(&self, remove_next: impl FnMut() -> Option<ObjectRef>) -> usize {
-        let locks = std::iter::from_fn(remove_next);
-        // SAFETY: a locked object is a root.
-        locks.map(|object| self.unlock(unsafe { self.adopt(object) })).count()
+    fn release_monitors(&self, mut remove_next: impl FnMut() -> Option<Entry>) -> usize {
+        let mut count = 0;
+        while let Some(entry) = remove_next() {
+            self.unlock(entry);
+            count += 1;
+        }
+        count
     }
 
-    fn unlock(&self, object: Obj<'_>) {
+    /// Releases the lock of an entry that has just left the lock stack.
+    fn unlock(&self, entry: Entry) {
+        if entry.is_recursive {
+            return;
+        }
+        // SAFETY: a locked object is a root, and nothing has collected since it was one.
+        let object = unsafe { self.adopt(entry.object) };
         loop {
             let word = object.status().load(Acquire);
             let unlocked = match Status::of(word) {
-                Status::Thin { recursions: 0, .. } => retagged(word, UNLOCKED, 0),
-                Status::Thin { .. } => word - ONE_RECURSION,
+                Status::Thin { hash } => retagged(word, UNLOCKED, hash),
                 Status::Inflated(monitor) => return monitor.exit(),
                 Status::Unlocked { .. } => return,
             };
@@ -252,15 +264,15 @@ impl Context {
     }
 
     fn check_owner(&mut self, object: Handle) -> Result<()> {
-        if self.obj(object).lock_owner() == Some(self.id) { Ok(()) } else { Err(self.not_owner()) }
+        if self.holds_lock(self.obj(object)) { Ok(()) } else { Err(self.not_owner()) }
     }
 
     /// `Object.wait`.
     pub fn monitor_wait(&mut self, object: Handle, timeout: Option<Duration>) -> Result<()> {
         self.check_owner(object)?;
         let reason = if timeout.is_some() { Waiting::TimedNotification } else { Waiting::Notification };
-        let notified = !self.vm.library.is_interrupted(self, false)
-            && self.vm.monitors.inflate(self, self.obj(object)).wait(self, reason, timeout);
+        let monitor = self.vm.monitors.inflate(self, self.obj(object));
+        let notified = !self.vm.library.is_interrupted(self, false) && monitor.wait(self, reason, timeout);
         self.deliver_async_exception()?;
         // A thread that was both notified and interrupted returns normally, so that no notification is lost.
         if !notified && self.vm.library.is_interrupted(self, true) {
@@ -280,6 +292,11 @@ impl Context {
 }
 
 impl<'a> World<'a> {
+    /// The thread that has locked `object`.
+    pub fn lock_owner(&self, object: Obj<'_>) -> Option<Arc<JavaThread>> {
+        self.cx.vm.threads().into_iter().find(|thread| thread.holds_lock(object))
+    }
+
     /// The object whose monitor `thread` is blocked on or waits in.
     pub fn awaited_object(&self, thread: &JavaThread) -> Option<Obj<'a>> {
         let payload = thread.awaited_monitor.load(Relaxed);
