@@ -16,7 +16,7 @@ use cortado_runtime::metaspace::Block;
 use cortado_runtime::{CompiledReference, CompiledScope, MethodRef};
 
 pub(crate) use self::cache::{CodeCache, Patch};
-pub(crate) use self::eliminated::{Eliminated, StoredObject};
+pub(crate) use self::eliminated::{Eliminated, StoredLock, StoredObject};
 use crate::backend::NullCheck;
 use crate::direct_calls::DirectCall;
 use crate::execution::linking::Link;

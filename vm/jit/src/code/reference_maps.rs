@@ -26,12 +26,22 @@ pub(super) fn reference_map(graph: &Graph, site: &LoweredSite) -> impl Iterator<
 /// The variable that holds `value` or, failing that, one that holds an object which scalar replacement has taken apart
 /// and of which `value` is a field. Of several it is the one that a walk of interpreted frames would meet first.
 fn holder_of(state: &State, value: Value) -> Option<Variable> {
-    let holders = state.variables.iter().filter(|&&(_, held)| held == value).map(|&(variable, _)| variable);
-    holders.min_by_key(|variable| Reverse(variable.depth)).or_else(|| {
-        // Objects that refer to each other escape, so this ends.
-        let owners = state.virtuals.iter().filter(|object| object.fields.iter().any(|&(.., field)| field == value));
-        owners.map(|owner| owner.object).find_map(|owner| holder_of(state, owner))
-    })
+    // A search from the value outwards. Virtual objects may refer to each other in a cycle.
+    let mut found = vec![value];
+    let mut searched = 0;
+    while let Some(&value) = found.get(searched) {
+        let holders = state.variables.iter().filter(|&&(_, held)| held == value).map(|&(variable, _)| variable);
+        if let Some(innermost) = holders.min_by_key(|variable| Reverse(variable.depth)) {
+            return Some(innermost);
+        }
+        for owner in &state.virtuals {
+            if owner.fields.iter().any(|&(.., field)| field == value) && !found.contains(&owner.object) {
+                found.push(owner.object);
+            }
+        }
+        searched += 1;
+    }
+    None
 }
 
 /// The method of the activation of `state` that has this `depth`.

@@ -94,7 +94,20 @@ impl Graph {
                 .iter()
                 .map(|&(key, kind, value)| format!("{key}: {kind:?} {}", self.name(value)))
                 .collect();
-            write!(f, " v{} = {{{}}}", object.object.0, fields.join(", "))?;
+            write!(f, " v{} = {}", object.object.0, object.class)?;
+            if let Some(length) = object.length {
+                write!(f, " length {length}")?;
+            }
+            if let Some(cache) = object.box_cache {
+                write!(f, " cache {}", self.name(cache))?;
+            }
+            write!(f, " {{{}}}", fields.join(", "))?;
+        }
+        for lock in &state.elided_locks {
+            write!(f, " elided {{{}: {}}}", lock.position, self.name(lock.object))?;
+        }
+        if state.surplus_locks > 0 {
+            write!(f, " surplus {{{}}}", state.surplus_locks)?;
         }
         Ok(())
     }

@@ -90,6 +90,11 @@ impl Access {
     }
 }
 
+/// The value of the first box in the cache of an [`Op::Box`] for this type (JLS 5.1.7).
+pub(crate) fn lowest_cached_box(kind: BasicType) -> i64 {
+    if kind == BasicType::Char { 0 } else { -128 }
+}
+
 /// How a call finds its method. The first input is the method, or the one to select for; the arguments follow.
 #[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
 pub(crate) enum Callee {

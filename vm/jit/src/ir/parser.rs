@@ -7,8 +7,8 @@ use cortado_classfile::{BasicType, BinaryOp, Condition, Kind};
 use cortado_runtime::{MathFunction, RawAccess};
 
 use super::{
-    Access, BlockId, Callee, Check, Graph, Op, Place, Reason, Relation, ScopeId, Service, State, StateId, Test, Value,
-    Variable,
+    Access, BlockId, Callee, Check, ElidedLock, Graph, Op, Place, Reason, Relation, ScopeId, Service, State, StateId,
+    Test, Value, Variable, Virtual,
 };
 
 type Parsed<T> = Result<T, String>;
@@ -31,8 +31,7 @@ pub(crate) fn parse(text: &str) -> Parsed<Graph> {
             graph.new_block(&[], 0.0, false);
         }
         while numbered(word, "s").is_ok_and(|number| graph.states.len() <= number as usize) {
-            let reason = Reason::Speculation;
-            graph.new_state(State { scope: ScopeId(0), variables: Vec::new(), virtuals: Vec::new(), reason });
+            graph.new_state(State::new(ScopeId(0), Vec::new(), Reason::Speculation));
         }
     }
     let mut parser = Parser { graph, block: Graph::ENTRY };
@@ -71,7 +70,7 @@ fn instructions(first: i64, second: i64) -> Vec<Op> {
     let mut ops = vec![Parameter(first as u16), Phi, Negate, Compare(first as i8), ClassOf, Length, Mirror, IsSubtype];
     ops.extend([IsUsable, ResolvedClass, SelectedMethod, CurrentThread, IdentityHash, MayGoOn, Fence, KeepAlive]);
     ops.extend([New(word), NewArray(word), NewOfClass, Lock, Unlock, Succeeded, Pending, ClearPending, Anchor]);
-    ops.extend([Jump, Switch(word), Return, Exit, Throw, VectorLoop(word), VectorResult(small)]);
+    ops.extend([Checkpoint, Jump, Switch(word), Return, Exit, Throw, VectorLoop(word), VectorResult(small)]);
     // The first number of these is the 2 of `log2`.
     ops.extend([Copy { log2: second as u8 }, NewArrayOfClass { log2: second as u8 }]);
     ops.extend(arithmetic());
@@ -79,7 +78,7 @@ fn instructions(first: i64, second: i64) -> Vec<Op> {
         ops.extend([Test(test), Select(test), Guard(test), Branch(test)]);
     }
     for kind in TYPES {
-        ops.extend([Convert(kind), ClassData(word, kind)]);
+        ops.extend([Convert(kind), ClassData(word, kind), Box { class: word, offset: second as u32, kind }]);
         ops.extend([Atomic(RawAccess::CompareAndSet, kind), Atomic(RawAccess::GetAndAdd, kind)]);
         for place in
             [Place::Field { holder: word, offset: second as u32 }, Place::Static(word), Place::Element, Place::Raw]
@@ -219,16 +218,43 @@ impl Parser {
         if let Some(reason) = words.next() {
             self.graph[id].reason = named([Reason::Heuristic, Reason::Hoisted, Reason::Irreducible], reason)?;
         }
-        let Some((variables, virtuals)) = contents.split_once(']') else { return Ok(id) };
-        if !virtuals.trim().is_empty() {
-            return Err("a virtual object needs a class".into());
+        let Some((variables, eliminated)) = contents.split_once(']') else { return Ok(id) };
+        self.graph[id] = State::new(ScopeId(0), Vec::new(), self.graph[id].reason);
+        for (heading, contents) in eliminated.split('}').filter_map(|part| part.split_once('{')) {
+            self.eliminated(id, heading, contents)?;
         }
-        self.graph[id].variables.clear();
         for (index, name) in (0..).zip(items(variables)) {
             let value = self.value(name)?;
             self.graph[id].variables.push((Variable { depth: 0, is_operand: false, index }, value));
         }
         Ok(id)
+    }
+
+    /// Adds a virtual object, an elided lock or the count of surplus locks to `state`.
+    fn eliminated(&mut self, state: StateId, heading: &str, contents: &str) -> Parsed<()> {
+        match heading.split_whitespace().collect::<Vec<_>>()[..] {
+            ["surplus"] => self.graph[state].surplus_locks = number(contents)?,
+            ["elided"] => {
+                let (position, object) = contents.split_once(": ").ok_or("the lock has no position")?;
+                let lock = ElidedLock { object: self.value(object)?, depth: 0, position: number(position)? };
+                self.graph[state].elided_locks.push(lock);
+            }
+            [name, "=", class, ref shape @ ..] => {
+                let length = if let ["length", length] = shape { Some(number(length)?) } else { None };
+                let box_cache = if let ["cache", cache] = shape { Some(self.value(cache)?) } else { None };
+                let mut fields = Vec::new();
+                for field in items(contents) {
+                    let [key, kind, value] = field.split_whitespace().collect::<Vec<_>>()[..] else {
+                        return Err("a field is a key, a type and a value".into());
+                    };
+                    fields.push((number(key.trim_end_matches(':'))?, named(TYPES, kind)?, self.value(value)?));
+                }
+                let object = Virtual { object: self.value(name)?, class: number(class)?, length, box_cache, fields };
+                self.graph[state].virtuals.push(object);
+            }
+            _ => return Err(format!("`{heading}` is unknown")),
+        }
+        Ok(())
     }
 }
 

@@ -10,21 +10,16 @@ mod vectorise;
 use crate::ir::Graph;
 use crate::ir::vector::VectorUnit;
 
-/// How deeply objects can be nested in each other and still all be taken apart.
-const ESCAPE_ROUNDS: usize = 3;
 /// The verifier is on in builds with debug assertions, and in those made with this variable in the environment.
 const VERIFIES: bool = cfg!(debug_assertions) || option_env!("CORTADO_VERIFY_IR").is_some();
 
 /// With `speculates`, checks may move to where they can fail although the program would not have.
 pub(crate) fn optimise(graph: &mut Graph, speculates: bool, vector_unit: Option<&impl VectorUnit>) {
     run(graph, "building", Graph::normalise);
-    for _ in 0..ESCAPE_ROUNDS {
-        if !run(graph, "escape analysis", escape::replace_scalars) {
-            break;
-        }
-        graph.remove_redundant_phis();
-    }
+    run(graph, "escape analysis", escape::run);
+    run(graph, "box expansion", escape::expand_boxes);
     run(graph, "code motion", |graph| loops::hoist_invariants(graph, speculates));
+    run(graph, "lock optimisation", escape::optimise_locks);
     run(graph, "dead-code elimination", pruning::remove_dead_code);
     if let Some(unit) = vector_unit
         && run(graph, "vectorisation", |graph| vectorise::run(graph, unit))
