@@ -1,11 +1,31 @@
 //! Allocation, and tests of classes.
 
 use cortado_classfile::{BasicType, Condition, Kind};
-use cortado_runtime::{Class, ClassRef, ClassState};
+use cortado_runtime::{Class, ClassRef, ClassState, Context, Obj, intrinsic};
 
 use super::Builder;
 use super::facts::{Comparison, Type};
-use crate::ir::{Check, Op, Service, Test, Value};
+use crate::ir::{Access, Check, Op, Place, Service, Test, Value};
+
+/// A multi-dimensional array is allocated in line if it is made of no more arrays than this.
+const MAX_INLINE_ARRAYS: u32 = 9;
+/// A matrix with more rows or elements than these is left to the VM, which can stop for a collection meanwhile.
+const MAX_QUICK_ROWS: u32 = 64;
+const MAX_QUICK_ELEMENTS: u32 = 1024;
+
+/// A small array of `class` with two lengths, if the heap has room for it without a collection.
+fn try_new_matrix(cx: &Context, class: ClassRef, rows: i32, columns: i32) -> Option<Obj<'_>> {
+    let rows = u32::try_from(rows).ok()?;
+    let columns = u32::try_from(columns).ok()?;
+    if rows > MAX_QUICK_ROWS || rows.checked_mul(columns)? > MAX_QUICK_ELEMENTS {
+        return None;
+    }
+    let matrix = cx.try_new_array(class, rows)?;
+    for index in 0..rows as usize {
+        matrix.set_element(index, Some(cx.try_new_array(class.component?, columns)?));
+    }
+    Some(matrix)
+}
 
 impl Builder<'_> {
     /// Goes on only if `class`, which the current instruction needs, is initialised or is being initialised by the thread
@@ -23,18 +43,59 @@ impl Builder<'_> {
 
     /// An instance of `class` or, with `lengths`, an array.
     pub(super) fn allocate(&mut self, class: ClassRef, lengths: &[Value]) -> Value {
-        let (word, kind) = (self.class_word(class), Some(Kind::Reference));
+        let word = self.class_word(class);
         let object = match *lengths {
-            [] if !self.is_watched => self.leave_point(Op::New(class.word()), kind, &[]),
-            [length] if !self.is_watched => {
-                let is_sound = self.with_zero(Test::of(Condition::Ge), length);
-                self.check(is_sound, Check::Length, lengths);
-                self.leave_point(Op::NewArray(class.word()), kind, &[length])
+            _ if self.is_watched => self.allocate_in_runtime(word, lengths),
+            [] => self.leave_point(Op::New(class.word()), Some(Kind::Reference), &[]),
+            _ if self.count_arrays(lengths).is_some_and(|count| count <= MAX_INLINE_ARRAYS) => {
+                for &length in lengths {
+                    let is_sound = self.with_zero(Test::of(Condition::Ge), length);
+                    self.check(is_sound, Check::Length, &[length]);
+                }
+                self.allocate_arrays(class, lengths)
             }
+            [rows, columns] => self.allocate_matrix(word, rows, columns),
             _ => self.allocate_in_runtime(word, lengths),
         };
         self.refine(object, Type::exact(class));
         object
+    }
+
+    /// How many arrays there are in one with these `lengths`, if that is a constant.
+    fn count_arrays(&self, lengths: &[Value]) -> Option<u32> {
+        let mut count = 1u32;
+        for &length in lengths.iter().rev().skip(1) {
+            let rows = u32::try_from(self.graph.bits_of(length)?).ok()?;
+            count = count.checked_mul(rows)?.checked_add(1)?;
+        }
+        Some(count)
+    }
+
+    /// Allocates an array and all its rows, one by one. No length is negative, and all but the last are constants.
+    fn allocate_arrays(&mut self, class: ClassRef, lengths: &[Value]) -> Value {
+        let array = self.leave_point(Op::NewArray(class.word()), Some(Kind::Reference), &lengths[..1]);
+        self.refine(array, Type::exact(class));
+        if let (Some(row_class), Some(rows), 2..) = (class.component, self.graph.bits_of(lengths[0]), lengths.len()) {
+            for index in 0..rows {
+                let row = self.allocate_arrays(row_class, &lengths[1..]);
+                let index = self.graph.int(index as i32);
+                self.store(Access::plain(Place::Element, BasicType::Reference), &[array, index], row);
+            }
+        }
+        array
+    }
+
+    /// An array with two lengths. The VM is entered only if a length is negative or large, or if it has to collect.
+    fn allocate_matrix(&mut self, class: Value, rows: Value, columns: Value) -> Value {
+        let attempt = intrinsic!(|cx, class: i32, rows: i32, columns: i32| {
+            try_new_matrix(cx, Class::checked_from_word(class as u32)?, rows, columns)
+        });
+        let op = Op::Intrinsic { function: attempt as usize, writes: true };
+        let matrix = self.add(op, Some(Kind::Reference), &[class, rows, columns]);
+        let succeeded = self.add(Op::Succeeded, Some(Kind::Int), &[matrix]);
+        let has_succeeded = self.with_zero(Test::UNEQUAL, succeeded);
+        let in_runtime = |this: &mut Self| this.allocate_in_runtime(class, &[rows, columns]);
+        self.choose(has_succeeded, 0.99, Kind::Reference, |_| matrix, in_runtime)
     }
 
     pub(super) fn allocate_in_runtime(&mut self, class: Value, lengths: &[Value]) -> Value {
@@ -59,7 +120,9 @@ impl Builder<'_> {
     /// The class of `object`; `if_null` stands in for null, which without one has been ruled out.
     pub(super) fn class_of(&mut self, object: Value, if_null: Option<Value>) -> Value {
         let known = self.type_of(object);
-        match (known.class.filter(|_| known.is_exact), if_null.filter(|_| !known.non_null)) {
+        let exact_class = if known.is_exact { known.class } else { None };
+        let stand_in = if known.non_null { None } else { if_null };
+        match (exact_class, stand_in) {
             (Some(class), None) => self.class_word(class),
             (_, Some(stand_in)) if self.graph.bits_of(object).is_some() => stand_in,
             (_, Some(stand_in)) => self.pure(Op::ClassOf, Kind::Int, &[object, stand_in]),

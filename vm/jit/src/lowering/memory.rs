@@ -24,7 +24,7 @@ pub(super) struct Holder {
 
 impl Lowerer<'_> {
     /// The address of a place, and its holder unless it lies outside the heap for certain.
-    fn place(&mut self, access: Access, inputs: &[Value]) -> (Address, Option<Holder>) {
+    pub(super) fn place(&mut self, access: Access, inputs: &[Value]) -> (Address, Option<Holder>) {
         if let Place::Static(address) = access.place {
             return (Address(self.int(Type::I64, address.into()), 0), None);
         }
@@ -106,18 +106,6 @@ impl Lowerer<'_> {
         if access.is_volatile {
             self.full_fence();
         }
-    }
-
-    pub(super) fn copy_elements(&mut self, log2: u8, inputs: &[Value]) {
-        let kind = [BasicType::Byte, BasicType::Short, BasicType::Int, BasicType::Long][usize::from(log2)];
-        let [from, to] = [&inputs[..2], &inputs[2..4]].map(|element| {
-            let (Address(base, offset), _) = self.place(Access::plain(Place::Element, kind), element);
-            self.add(base, offset.into())
-        });
-        let count = self.register(inputs[4]);
-        let count = self.widen(count);
-        let bytes = self.shift_left(count, log2.into());
-        self.call_procedure(libc::memmove as *const () as usize, &[to, from, bytes]);
     }
 
     /// An atomic update orders all accesses, and takes a fraction of the time of `mfence`.

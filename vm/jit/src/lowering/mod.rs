@@ -6,6 +6,7 @@ mod barrier_emitter;
 mod barrier_tests;
 mod barriers;
 mod calls;
+mod copying;
 mod emitter;
 mod memory;
 mod objects;
@@ -264,7 +265,7 @@ impl Lowerer<'_> {
         match (node.op, node.state) {
             (Op::Store(access), _) => self.store_place(access, inputs),
             (Op::Fence, _) if self.graph.bits_of(inputs[0]) == Some(1) => self.full_fence(),
-            (Op::Copy { log2 }, _) => self.copy_elements(log2, inputs),
+            (Op::Copy { log2 }, _) => self.copy_elements(value, log2),
             (Op::ClearPending, _) => self.clear_pending(),
             (Op::Lock, Some(state)) => self.lock(inputs[0], state),
             (Op::Unlock, state) => self.unlock(inputs.first().copied().zip(state)),

@@ -241,6 +241,8 @@ impl Class {
     }
 }
 
+impl Eq for Class {}
+
 impl PartialEq for Class {
     #[inline]
     fn eq(&self, other: &Class) -> bool {
