@@ -1,5 +1,6 @@
 //! The JIT: compiled code does what the interpreter does, and its flags work.
 
+mod calls;
 mod convergence;
 mod dynamic;
 mod escape;
