@@ -253,6 +253,8 @@ pub(super) enum Opcode {
         is_signed: bool,
     },
     Truncate,
+    /// The same for a value whose upper half is zero already.
+    Narrow,
     /// The same bits in a register of the other class.
     Reinterpret,
     /// The instruction's [`Address`] as a number.

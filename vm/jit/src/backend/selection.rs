@@ -147,6 +147,11 @@ impl<'f> Appender<'f> {
     }
 
     pub(crate) fn iadd(&mut self, a: Value, b: Value) -> Value {
+        if let Some(Instruction { opcode: Opcode::ComputeAddress, .. }) = self.local_definition(a)
+            && let Some(Ok(offset)) = self.function.constant(b).map(i32::try_from)
+        {
+            return self.compute_at(Opcode::ComputeAddress, self.type_of(a), &[], self.address(a, offset));
+        }
         for (scaled, other) in [(a, b), (b, a)] {
             if let Some(Instruction { opcode: Opcode::ComputeAddress, address, .. }) = self.local_definition(scaled)
                 && address.base.is_none()
@@ -210,6 +215,11 @@ impl<'f> Appender<'f> {
         fresize => Opcode::FloatResize;
         fcvt_from_sint => Opcode::IntegerToFloat;
         fcvt_to_sint_sat => Opcode::FloatToInteger;
+    }
+
+    /// An `I64` whose upper half is zero, as an `I32`.
+    pub(crate) fn narrow(&mut self, value: Value) -> Value {
+        self.compute(Opcode::Narrow, Type::I32, &[value])
     }
 
     /// An `I32` as an unsigned `I64`.

@@ -243,20 +243,21 @@ impl Emitter for BarrierEmitter<'_, '_> {
     }
 
     fn store_byte_if(&mut self, condition: Value, address: Value, value: u8) {
-        let target = match self.word(condition) {
+        let Address(base, offset) = match self.word(condition) {
             Word::Constant(0) => return,
-            Word::Constant(_) => self.in_register(address, Type::I64),
+            Word::Constant(_) => self.as_address(address),
             Word::Register(_) | Word::Sum(..) => {
                 // Without a branch: where the condition is false, the byte goes to a word of the thread's.
-                let address = self.in_register(address, Type::I64);
-                let thread = lir::Value::THREAD;
-                let spare = self.lowerer.add(thread, exchange::offset(exchange::SPARE) as i64);
+                let spare = exchange::offset(exchange::SPARE);
+                let distance = self.constant(spare as u64);
+                let lowered = self.binary(Binary::Subtract, address, distance);
+                let lowered = self.in_register(lowered, Type::I64);
                 let condition = self.as_condition(condition);
-                self.lowerer.ins().select(condition, address, spare)
+                Address(self.lowerer.ins().select(condition, lowered, lir::Value::THREAD), spare as i32)
             }
         };
         let byte = self.lowerer.int(Type::I32, value.into());
-        self.lowerer.ins().store_part(Width::Byte, byte, target, 0);
+        self.lowerer.ins().store_part(Width::Byte, byte, base, offset);
     }
 
     fn begin_rare(&mut self, condition: Value) {

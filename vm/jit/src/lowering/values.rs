@@ -8,7 +8,7 @@ use cortado_heap::REFERENCE_SHIFT;
 
 use super::{Lowerer, type_of};
 use crate::backend::lir::{self, Traced, Type};
-use crate::ir::{Op, Place, Value};
+use crate::ir::{Access, Op, Place, Value};
 use crate::passes::loops::Loop;
 
 /// A block with less than this share of its loop's frequency gets no address from before the loop.
@@ -19,6 +19,8 @@ const RARE_SHARE: f32 = 0.15;
 pub(super) struct Stretch {
     /// The object that has been allocated at that safepoint, with its address.
     pub(super) newest: Option<(Value, lir::Value)>,
+    /// Within the current block: a bit for each of that object's first words of 32 bits that certainly is still zero.
+    zero_words: u64,
     /// Within the current block: the addresses of arrays, and `int`s extended to 64 bits.
     widened: Vec<(Value, lir::Value)>,
 }
@@ -26,7 +28,7 @@ pub(super) struct Stretch {
 impl Stretch {
     /// What another block can use of it.
     pub(super) fn inherited(&self) -> Stretch {
-        Stretch { newest: self.newest, widened: Vec::new() }
+        Stretch { newest: self.newest, ..Stretch::default() }
     }
 }
 
@@ -41,9 +43,30 @@ impl Lowerer<'_> {
     /// Notes a new object, which was made from its address.
     pub(super) fn define_object(&mut self, value: Value, address: lir::Value) {
         let shifted = self.shift_right(address, REFERENCE_SHIFT, false);
-        let reference = self.ins().ireduce(Type::I32, shifted);
+        let reference = self.ins().narrow(shifted);
         self.define(value, reference);
         self.stretch.newest = Some((value, address));
+        self.stretch.zero_words = u64::MAX;
+    }
+
+    /// Whether `node` stores a zero where the newest object still has one. It must be asked of every instruction.
+    pub(super) fn is_redundant_store(&mut self, node: Value) -> bool {
+        let node = &self.graph[node];
+        let is_newest = |value: Value| self.stretch.newest.is_some_and(|(newest, _)| newest == value);
+        if let Op::Store(Access { place: Place::Field { offset, .. }, kind, is_volatile: false }) = node.op
+            && is_newest(node.inputs[0])
+        {
+            let words: u64 = if kind.size_log2() == 3 { 0b11 } else { 0b1 };
+            let words = words.checked_shl(offset / 4).unwrap_or(0);
+            if words != 0 && self.stretch.zero_words & words == words && self.graph.bits_of(node.inputs[1]) == Some(0) {
+                return true;
+            }
+            self.stretch.zero_words &= !words;
+        } else if !node.op.is_pure() && !matches!(node.op, Op::Load(_) | Op::Guard(_)) {
+            // The object may be known elsewhere from here on.
+            self.stretch.zero_words = 0;
+        }
+        false
     }
 
     /// The LIR's value. A constant is made anew where it is used, so that it takes no register in between.

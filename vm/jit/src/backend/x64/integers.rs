@@ -76,6 +76,7 @@ impl Generator<'_> {
             Opcode::LeadingZeros => self.count_bits([Lzcnt_r32_rm32, Lzcnt_r64_rm64], result, a),
             Opcode::TrailingZeros => self.count_bits([Tzcnt_r32_rm32, Tzcnt_r64_rm64], result, a),
             Opcode::Extend { from, is_signed } => self.extend(result, a, from, is_signed),
+            Opcode::Narrow => _ = self.allocator.define_from(result, a),
             Opcode::Truncate => self.truncate(result, a),
             other => unreachable!("{other:?} is no operation on integers"),
         }
@@ -98,7 +99,10 @@ impl Generator<'_> {
             let register = self.allocator.define_from(result, a);
             return self.with_immediate(forms, value_type, register.sized(value_type), immediate);
         }
-        let second = self.register_or_memory(instruction, b, value_type);
+        let second = match self.function.constant(b) {
+            Some(large) => Operand::Relative(self.allocator.assembler.literal(large as u64)),
+            None => self.register_or_memory(instruction, b, value_type),
+        };
         let register = self.allocator.define_from(result, a);
         self.emit(sized(value_type, forms.general), &[register.sized(value_type), second]);
     }
