@@ -40,3 +40,11 @@ fn each_deoptimisation_is_logged() {
     let log = Scratch::create().program(&format!("{flags} {case}")).run().succeeds().stdout;
     assert_eq!(log.matches("goes on in the interpreter at compiler.Calls.follow(").count(), 2, "{log}");
 }
+
+#[test]
+fn call_is_inlined_late_once_escape_analysis_has_found_its_receiver() {
+    let case = "support.Run compiler.Calls receiverThatEscapeAnalysisFindsIsCalled";
+    let flags = "-Xbatch -XX:CompileCommand=compileonly,*::runStage -XX:+PrintIR";
+    let ir = Scratch::create().program(&format!("{flags} {case}")).run().succeeds().stdout;
+    assert!(ir.contains("IR of compiler.Calls::runStage") && !ir.contains("= Call") && !ir.contains("= New"), "{ir}");
+}

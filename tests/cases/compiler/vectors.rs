@@ -42,7 +42,9 @@ fn vectorised(ir: &str) -> BTreeSet<&str> {
 fn expected(level: u32) -> BTreeSet<&'static str> {
     let has_avx2 = is_x86_feature_detected!("avx2");
     let has_avx512 = level >= 3 && is_x86_feature_detected!("avx512vl");
-    loop_names().filter(|name| has_avx2 && !name.ends_with("Scalar") && (has_avx512 || !name.ends_with("Avx512"))).collect()
+    loop_names()
+        .filter(|name| has_avx2 && !name.ends_with("Scalar") && (has_avx512 || !name.ends_with("Avx512")))
+        .collect()
 }
 
 #[test]
@@ -59,7 +61,8 @@ fn each_operation_is_vectorised_with_avx2() {
 fn vectors_are_no_wider_than_the_flags_allow() {
     for (flags, bytes) in NARROWER.into_iter().zip([32, 16, 32, 16]) {
         let ir = compiled(flags);
-        let lanes = ir.lines().filter_map(|line| line.strip_prefix("# VectorLoop(0) = ")?.split(' ').next()?.parse().ok());
+        let lanes =
+            ir.lines().filter_map(|line| line.strip_prefix("# VectorLoop(0) = ")?.split(' ').next()?.parse().ok());
         assert_eq!(lanes.max(), is_x86_feature_detected!("avx2").then_some(bytes), "with `{flags}`");
     }
 }

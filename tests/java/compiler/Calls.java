@@ -54,6 +54,29 @@ public class Calls {
         }
     }
 
+    static class Pipeline {
+        IntSupplier stage;
+        int run() { return stage.getAsInt(); }
+    }
+
+    static int runStage(int number) {
+        Pipeline pipeline = new Pipeline();
+        pipeline.stage = () -> number;
+        int sum = 0;
+        for (int i = 0; i < 10; i++) sum += pipeline.run();
+        return sum;
+    }
+
+    /** The profile of the call in `run` is of no use, and the builder forgets the field at the loop. */
+    public static void receiverThatEscapeAnalysisFindsIsCalled() {
+        Pipeline other = new Pipeline();
+        for (IntSupplier stage : new IntSupplier[] {() -> 1, () -> 2, () -> 3, () -> 4}) {
+            other.stage = stage;
+            for (int n = 0; n < ROUNDS; n++) other.run();
+        }
+        for (int n = 0; n < ROUNDS; n++) Check.equal(10 * n, runStage(n));
+    }
+
     static class Holder {
         int before, after;
         Holder next;

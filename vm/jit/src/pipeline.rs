@@ -12,6 +12,7 @@ use cortado_heap::Slot;
 use cortado_runtime::metaspace::Block;
 use cortado_runtime::{Context, Vm};
 
+use crate::builder::{Advice, Built};
 use crate::code::Code;
 use crate::lowering::{Avx, Target, TargetHeap, lower};
 use crate::{Failure, Jit, Task, builder, jit, passes};
@@ -20,6 +21,8 @@ use crate::{Failure, Jit, Task, builder, jit, passes};
 /// many times that in an unoptimised build.
 const STACK_SIZE: usize = 4 << 20;
 const MAX_THREADS: usize = 4;
+/// How often one compilation may build its graph, for late inlining.
+const MAX_TRIALS: usize = 3;
 
 #[derive(Default)]
 pub(crate) struct Pipeline {
@@ -78,9 +81,30 @@ impl Jit {
         }
     }
 
+    /// Builds the graph, and builds it again for as long as late inlining finds more to gain.
+    fn build_and_optimise(&self, cx: &mut Context, task: Task) -> Result<Built, Failure> {
+        let mut advice = Advice::default();
+        let mut trials = 0;
+        loop {
+            let mut built = builder::build(cx, &self.options, task, &advice)?;
+            // The passes do not look at the heap, and handles keep all that the graph names.
+            cx.blocking(|| {
+                passes::optimise(
+                    &mut built.graph,
+                    task.speculation.hoists_guards(),
+                    Avx::detect(&self.options).as_ref(),
+                );
+            });
+            trials += 1;
+            if trials >= MAX_TRIALS || !advice.learn(cx, &built) {
+                return Ok(built);
+            }
+        }
+    }
+
     /// Returns the size of the installed code; `None` if it was out of date by the time that it was ready.
     fn compile(&self, cx: &mut Context, task: Task) -> Result<Option<usize>, Failure> {
-        let mut built = builder::build(cx, &self.options, task)?;
+        let built = self.build_and_optimise(cx, task)?;
         let roots = Block::new((built.objects.len() + 1) * size_of::<Slot>());
         let heap = &cx.vm.heap;
         let target = Target {
@@ -96,9 +120,7 @@ impl Jit {
             is_for_loop: task.loop_entry.is_some(),
             has_implicit_null_checks: self.options.has_implicit_null_checks,
         };
-        // From here on the heap is not looked at, and handles keep all that the graph names.
         let (code, machine_code) = cx.blocking(|| {
-            passes::optimise(&mut built.graph, task.speculation.hoists_guards(), Avx::detect(&self.options).as_ref());
             if self.options.prints_ir {
                 self.write_out(format_args!("IR of {}\n{}", task, built.graph));
             }

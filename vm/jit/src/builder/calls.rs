@@ -7,8 +7,11 @@ use super::Builder;
 use super::facts::Comparison;
 use crate::ir::{Callee, Check, Op, Reason, Service, Test, Value};
 
-/// A class is tested for before a virtual call only if it makes up this share of the receivers.
+/// An inline cache tests for a class that makes up the first share of the receivers, or the second if its method is inlined.
+const USUAL_SHARE: f32 = 0.7;
 const DOMINANT_SHARE: f32 = 0.3;
+/// How much more often than any other the receiver is taken to have the class that late inlining has found.
+const ADVISED_WEIGHT: f32 = 1000.0;
 
 /// A call whose arguments have been popped.
 #[derive(Clone)]
@@ -125,6 +128,13 @@ impl Builder<'_> {
         if let Some(target) = self.unique_target(method, named, receiver) {
             return self.call_exact(target, call);
         }
+        if let Some(class) = self.advised_receiver()
+            && class.is_subtype_of(named)
+            && self.may_depend_on(class)
+            && let Some(target) = class.target_for(method)
+        {
+            return self.call_by_cases(method, named, &[(class, target, ADVISED_WEIGHT)], Some(1.0), call);
+        }
         let seen = self.frame().flow.profile.receivers(self.frame().instruction());
         let is_possible = |class: ClassRef| {
             class.is_subtype_of(named) && self.type_of(receiver).class.is_none_or(|known| class.is_subtype_of(known))
@@ -164,6 +174,7 @@ impl Builder<'_> {
             }
             (&[(class, target, count), ref rest @ ..], _)
                 if others.is_none()
+                    || count >= USUAL_SHARE * total
                     || (count >= DOMINANT_SHARE * total && self.would_inline(target, count / total)) =>
             {
                 let (comparison, other_call) = (self.has_class(receiver, class), call.clone());

@@ -20,48 +20,74 @@ const HOT_SIZE: usize = 325;
 /// Frequencies of a call, for each entry to the code: below which it is rare, and from which on it is hot.
 const RARE: f32 = 0.02;
 const HOT: f32 = 0.2;
-/// Sizes of the graph, in nodes, at which it takes in no more hot, small, and any methods.
+/// Sizes of the graph, in nodes, at which it takes in no more hot methods, small ones, those that late inlining has chosen,
+/// and any.
 const HOT_BUDGET: usize = 1500;
 const SMALL_BUDGET: usize = 2500;
-const BUDGET: usize = 6000;
-/// A method whose own compiled code has more bytes than this gains little from being inlined, and costs much.
+const ADVISED_BUDGET: usize = 6000;
+const BUDGET: usize = 8000;
+/// A method whose own compiled code has more bytes than this gains little from being inlined, and costs much. Late
+/// inlining may take one of twice the size.
 const LARGE_CODE: usize = 2000;
 const MAX_DEPTH: usize = 9;
 /// With the methods that the JDK wants inlined, of which method handles are made.
 const MAX_FORCED_DEPTH: usize = 60;
 
+#[derive(Clone, Copy, PartialEq)]
+enum Decision {
+    Inline,
+    Call,
+    /// It would be inlined into a smaller graph, or less deeply. Late inlining may still choose it.
+    OverBudget,
+}
+
 impl Builder<'_> {
     /// Whether a call of `method` is to be inlined on a path that has this share of the current one's frequency.
     pub(super) fn would_inline(&self, method: MethodRef, share: f32) -> bool {
-        let Some(code) =
-            method.bytecode().filter(|_| Profile::of(method).is_some() && !self.options.forbids_inlining(method))
-        else {
-            return false;
-        };
-        let size = code.bytecode.len();
-        let frequency = share * self.frequency();
+        self.decide(method, share) == Decision::Inline
+    }
+
+    fn decide(&self, method: MethodRef, share: f32) -> Decision {
+        let Some(code) = method.bytecode() else { return Decision::Call };
         // The paths that have never run must not use up the budget of those that do.
         let is_cold = self.block.is_some_and(|block| self.graph[block].is_cold);
         // Nor must the constants from which method handles are made, since they leave no code.
         let nodes = self.graph.nodes.len() - self.objects.len() - if is_cold { 0 } else { self.cold_nodes };
         let active = || self.activations.iter().map(|frame| frame.method);
         let stack_bytes: usize = active().chain([method]).map(FrameImage::bytes).sum();
-        let is_possible =
-            nodes < BUDGET && self.activations.len() < MAX_FORCED_DEPTH && stack_bytes < FrameImage::MAX_BYTES;
-        let is_forced = |method: MethodRef| method.inlining_hint().or(method.is_lambda_form().then_some(true));
-        is_possible
-            && self.cx.vm.library.builtin(method) != Some(Builtin::Interpreted)
-            && is_forced(method).unwrap_or_else(|| {
-                let is_shallow = active().filter(|method| is_forced(method).is_none()).count() < MAX_DEPTH;
-                let recursions = active().filter(|&other| other == method).count();
-                let is_worth_it = match size {
-                    ..=TRIVIAL_SIZE => true,
-                    _ if frequency < RARE || crate::code::size_of_compiled(method) > LARGE_CODE => false,
-                    _ if size <= SMALL_SIZE => nodes < SMALL_BUDGET,
-                    _ => size <= HOT_SIZE && frequency >= HOT && nodes < HOT_BUDGET,
-                };
-                (is_shallow || size <= TRIVIAL_SIZE) && recursions < 2 && is_worth_it
-            })
+        let is_possible = Profile::of(method).is_some()
+            && !self.options.forbids_inlining(method)
+            && nodes < BUDGET
+            && self.activations.len() < MAX_FORCED_DEPTH
+            && stack_bytes < FrameImage::MAX_BYTES
+            && self.cx.vm.library.builtin(method) != Some(Builtin::Interpreted);
+        if !is_possible {
+            return Decision::Call;
+        }
+        if let Some(is_wanted) = hint_of(method) {
+            return if is_wanted { Decision::Inline } else { Decision::Call };
+        }
+        if active().filter(|&other| other == method).count() >= 2 {
+            return Decision::Call;
+        }
+        let size = code.bytecode.len();
+        if size <= TRIVIAL_SIZE {
+            return Decision::Inline;
+        }
+        let frequency = share * self.frequency();
+        let (least_frequency, budget) = if size <= SMALL_SIZE { (RARE, SMALL_BUDGET) } else { (HOT, HOT_BUDGET) };
+        if size > HOT_SIZE || frequency < least_frequency {
+            return Decision::Call;
+        }
+        let compiled_size = crate::code::size_of_compiled(method);
+        if compiled_size > 2 * LARGE_CODE {
+            return Decision::Call;
+        }
+        let is_shallow = active().filter(|&method| hint_of(method).is_none()).count() < MAX_DEPTH;
+        let fits_advised = nodes < ADVISED_BUDGET;
+        let fits = compiled_size <= LARGE_CODE
+            && ((is_shallow && nodes < budget) || (fits_advised && self.is_within_advised_call()));
+        if fits || (fits_advised && self.is_advised_call()) { Decision::Inline } else { Decision::OverBudget }
     }
 
     fn flow_of(&mut self, method: MethodRef) -> Option<Rc<Flow>> {
@@ -71,7 +97,11 @@ impl Builder<'_> {
 
     /// Builds the body of `method` in place of the call, if that is worth it, and pushes the result.
     pub(super) fn try_inline(&mut self, method: MethodRef, call: &Call) -> bool {
-        if !self.would_inline(method, 1.0) {
+        let decision = self.decide(method, 1.0);
+        if decision == Decision::OverBudget {
+            self.kept_out.push(self.current_path());
+        }
+        if decision != Decision::Inline {
             return false;
         }
         let Some(flow) = self.flow_of(method) else { return false };
@@ -115,4 +145,9 @@ impl Builder<'_> {
         (edge.locals, edge.stack) = (Vec::new(), vec![value]);
         Some(edge)
     }
+}
+
+/// Whether the JDK wants `method` inlined, or wants it not to be.
+fn hint_of(method: MethodRef) -> Option<bool> {
+    method.inlining_hint().or(if method.is_lambda_form() { Some(true) } else { None })
 }

@@ -217,6 +217,19 @@ impl Builder<'_> {
             self.guess(is_exact);
             return self.check_subtype(value, component, Check::Store);
         }
+        // Collections keep their elements in an `Object[]`, which takes anything.
+        match known.class.filter(|class| {
+            class.component.is_some_and(|component| component.superclass.is_none() && !component.is_interface())
+        }) {
+            Some(objects) => {
+                let takes_anything = self.has_class(array, objects);
+                self.diamond(takes_anything, 0.8, |_| (), |this| this.check_store_by_component(array, value));
+            }
+            None => self.check_store_by_component(array, value),
+        }
+    }
+
+    fn check_store_by_component(&mut self, array: Value, value: Value) {
         let class = self.class_of(array, None);
         let component = self.pure(Op::ClassData(Class::COMPONENT_OFFSET as u32, BasicType::Int), Kind::Int, &[class]);
         let own = self.class_of(value, Some(component));

@@ -20,6 +20,7 @@ mod flow;
 mod ignored_exceptions;
 mod inlining;
 mod jump_threading;
+mod late_inlining;
 mod linking;
 mod liveness;
 mod memory;
@@ -37,6 +38,8 @@ use rustc_hash::FxHashMap;
 use self::activation::Activation;
 use self::facts::{Facts, Type};
 use self::flow::{Coverage, Flow};
+pub(crate) use self::late_inlining::Advice;
+use self::late_inlining::CallPath;
 use self::memory::Memory;
 use crate::call_sites::FoldedSite;
 use crate::execution::linking::Link;
@@ -57,12 +60,16 @@ pub(crate) struct Built {
     pub(crate) initializing: Vec<ClassRef>,
     /// The cells of the instructions that are linked when they first run.
     pub(crate) links: Vec<Arc<Link>>,
+    /// The calls that only the budget has kept from being inlined.
+    kept_out: Vec<CallPath>,
 }
 
 struct Builder<'a> {
     cx: &'a mut Context,
     options: &'a JitOptions,
     task: Task,
+    advice: &'a Advice,
+    kept_out: Vec<CallPath>,
     graph: Graph,
     objects: Vec<Handle>,
     assumptions: Vec<MethodRef>,
@@ -87,7 +94,7 @@ struct Builder<'a> {
     failure: Option<Failure>,
 }
 
-pub(crate) fn build(cx: &mut Context, options: &JitOptions, task: Task) -> Result<Built, Failure> {
+pub(crate) fn build(cx: &mut Context, options: &JitOptions, task: Task, advice: &Advice) -> Result<Built, Failure> {
     let mut graph = Graph::default();
     let entry = graph.new_block(&[], 1.0, false);
     let mut builder = Builder {
@@ -95,6 +102,8 @@ pub(crate) fn build(cx: &mut Context, options: &JitOptions, task: Task) -> Resul
         cx,
         options,
         task,
+        advice,
+        kept_out: Vec::new(),
         graph,
         objects: Vec::new(),
         assumptions: Vec::new(),
@@ -116,8 +125,9 @@ pub(crate) fn build(cx: &mut Context, options: &JitOptions, task: Task) -> Resul
     if let Some(failure) = builder.failure {
         return Err(failure);
     }
-    let Builder { graph, objects, assumptions, folded_sites, has_unsteady_site, initializing, links, .. } = builder;
-    Ok(Built { graph, objects, assumptions, folded_sites, has_unsteady_site, initializing, links })
+    let Builder { graph, objects, assumptions, folded_sites, has_unsteady_site, initializing, links, kept_out, .. } =
+        builder;
+    Ok(Built { graph, objects, assumptions, folded_sites, has_unsteady_site, initializing, links, kept_out })
 }
 
 impl Builder<'_> {

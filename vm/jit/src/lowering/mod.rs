@@ -187,7 +187,9 @@ impl Lowerer<'_> {
                 {
                     self.hoist_addresses(innermost);
                 }
-                if !self.is_redundant_store(node) && let Some(result) = self.lower_node(node) {
+                if !self.is_redundant_store(node)
+                    && let Some(result) = self.lower_node(node)
+                {
                     self.define(node, result);
                 }
             }
