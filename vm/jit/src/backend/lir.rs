@@ -198,8 +198,9 @@ pub(crate) enum Convention {
     Java,
     /// The platform's convention for C.
     C,
-    /// The arguments are 64-bit words at the stack pointer, and the result replaces the first. Every register survives. At
-    /// a safepoint, the callee has saved them as [`SavedRegisters`](super::x64::SavedRegisters).
+    /// The arguments are 64-bit words at the stack pointer, and the result replaces the first. The general registers survive.
+    PreserveGeneral,
+    /// The same, and every register survives. The callee saves them as [`SavedRegisters`](super::x64::SavedRegisters).
     PreserveAll,
 }
 

@@ -209,29 +209,32 @@ pub(crate) extern "C" fn call_interface() {
 /// The room that [`call_routine`] needs at its caller's stack pointer.
 pub(crate) const ROUTINE_ARGUMENT_BYTES: u32 = 24;
 
-/// Calls the routine that is its first argument with the thread and two more, and keeps every register.
-#[unsafe(naked)]
-pub(crate) extern "C" fn call_routine() {
-    naked_asm!(
-        save_all!(),
-        "mov rdi, r15",
-        "mov esi, [rbp + 24]",
-        "mov edx, [rbp + 32]",
-        "call [rbp + 16]",
-        "mov [rbp + 16], rax",
-        restore_all_and_return!(),
-    )
+/// The body of a stub that runs `call` with the general registers saved, and puts the result in place of its first argument.
+macro_rules! keeping_general_registers {
+    ($call:literal $(, $name:ident = $constant:expr)?) => {
+        naked_asm!(
+            "push rbp; mov rbp, rsp",
+            "push rax; push rcx; push rdx; push rsi; push rdi; push r8; push r9; push r10; push r11; push r11",
+            $call,
+            "mov [rbp + 16], rax",
+            "pop r11; pop r11; pop r10; pop r9; pop r8; pop rdi; pop rsi; pop rdx; pop rcx; pop rax",
+            "pop rbp; ret",
+            $($name = const $constant,)?
+        )
+    };
 }
 
-/// Calls a barrier's slow path, and keeps every register. The function comes in place of its second argument: the
-/// barrier's state for this thread.
+/// Calls the routine that is its first argument with the thread and two more.
+#[unsafe(naked)]
+pub(crate) extern "C" fn call_routine() {
+    keeping_general_registers!("mov rdi, r15; mov esi, [rbp + 24]; mov edx, [rbp + 32]; call [rbp + 16]")
+}
+
+/// Calls a barrier's slow path. The function comes in place of its second argument: the barrier's state for this thread.
 #[unsafe(naked)]
 pub(crate) extern "C" fn call_barrier_slow_path() {
-    naked_asm!(
-        save_all!(),
-        "mov rdi, [rbp + 16]", "lea rsi, [r15 + {state}]", "mov rdx, [rbp + 32]", "mov rcx, [rbp + 40]",
-        "call [rbp + 24]", "mov [rbp + 16], rax",
-        restore_all_and_return!(),
-        state = const BARRIER_THREAD,
+    keeping_general_registers!(
+        "mov rdi, [rbp + 16]; lea rsi, [r15 + {state}]; mov rdx, [rbp + 32]; mov rcx, [rbp + 40]; call [rbp + 24]",
+        state = BARRIER_THREAD
     )
 }

@@ -99,10 +99,10 @@ impl Lowerer<'_> {
         self.ins().call(Convention::C, Target::Function(function), arguments, None, None);
     }
 
-    /// Calls a stub that keeps every register and cannot collect, and returns its result.
+    /// Calls a stub that keeps the general registers and cannot collect, and returns its result.
     pub(super) fn call_preserving(&mut self, stub: extern "C" fn(), arguments: &[lir::Value]) -> lir::Value {
         let result =
-            self.ins().call(Convention::PreserveAll, Target::Function(stub as usize), arguments, Some(Type::I64), None);
+            self.ins().call(Convention::PreserveGeneral, Target::Function(stub as usize), arguments, Some(Type::I64), None);
         result.expect("the call has a result")
     }
 

@@ -15,7 +15,7 @@ const TLAB_TOP: usize = offset_of!(JavaThread, mutator) + Mutator::TOP_OFFSET;
 const TLAB_LIMIT: usize = offset_of!(JavaThread, mutator) + Mutator::LIMIT_OFFSET;
 
 impl Lowerer<'_> {
-    /// Calls a routine, which keeps all registers and cannot collect.
+    /// Calls a routine, which cannot collect.
     pub(super) fn call_routine(&mut self, routine: Routine, arguments: &[lir::Value]) -> lir::Value {
         let function = self.int(Type::I64, routine as usize as i64);
         let mut words = vec![function];

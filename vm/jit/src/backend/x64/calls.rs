@@ -115,7 +115,7 @@ pub(in crate::backend) fn fixed_operands(
                 integers += 1;
                 Location::Register(C_ARGUMENT_REGISTERS[integers - 1])
             }
-            Convention::C | Convention::PreserveAll => {
+            Convention::C | Convention::PreserveGeneral | Convention::PreserveAll => {
                 words += 1;
                 Location::Outgoing(8 * (words - 1))
             }
@@ -136,6 +136,7 @@ impl Generator<'_> {
         let clobbered = match convention {
             Convention::Java => RegisterSet::ALL,
             Convention::C => CLOBBERED_BY_C,
+            Convention::PreserveGeneral => registers_for(Type::F64),
             Convention::PreserveAll => RegisterSet::EMPTY,
         };
         self.needs_frame = true;
@@ -168,7 +169,7 @@ impl Generator<'_> {
 
         let Some(result) = instruction.result else { return };
         let value_type = self.type_of(result);
-        if convention == Convention::PreserveAll {
+        if matches!(convention, Convention::PreserveGeneral | Convention::PreserveAll) {
             self.outgoing_bytes = self.outgoing_bytes.max(8);
             let register = self.allocator.define(result);
             return self.allocator.assembler.copy(value_type, Location::Register(register), Location::Outgoing(0));
