@@ -3,7 +3,7 @@
 //! A processor that has not seen a direct call lately still finds its target while decoding it. For an indirect call it
 //! must wait for the load, and large programs make more calls than it can remember.
 //!
-//! A call goes to its method's compiled code if there is any. Otherwise it goes to the caller's *trampoline*, which jumps
+//! A call goes to its method's compiled code if there is any. Otherwise it goes to a *trampoline* in the caller, which jumps
 //! through the method's entry.
 
 use std::sync::atomic::Ordering::Acquire;
@@ -13,13 +13,6 @@ use parking_lot::Mutex;
 use rustc_hash::FxHashMap;
 
 use crate::code::{Code, CodeCache, Patch};
-
-/// A call of a method that is known, by the offset that it returns to.
-#[derive(Clone, Copy)]
-pub(crate) struct DirectCall {
-    pub(crate) return_offset: u32,
-    pub(crate) method: u32,
-}
 
 /// One call, by addresses.
 #[derive(Clone, Copy)]
@@ -48,7 +41,7 @@ impl DirectCalls {
         for call in &code.direct_calls {
             let caller = Caller {
                 return_address: code.range.start + call.return_offset as usize,
-                trampoline: code.range.start + code.trampoline_offset as usize,
+                trampoline: code.range.start + call.trampoline_offset as usize,
             };
             callers.entry(call.method).or_default().push(caller);
             let entry = entry_of(call.method);

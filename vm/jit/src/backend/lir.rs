@@ -212,8 +212,9 @@ pub(crate) enum Target {
     LastOperand,
     /// The entry of the method that is the first argument of a Java call.
     Entry,
-    /// The same, until the call is patched to go elsewhere. The back end only passes the tag on.
-    Patchable { tag: u32 },
+    /// The entry of the method with this word, until the call is patched to go straight to code. The first argument is left
+    /// out, since compiled code does not read it.
+    Method(u32),
     /// The routine that [`Function::embed`] has given this number.
     Embedded(u32),
 }

@@ -55,10 +55,16 @@ pub(crate) struct MachineCode {
     pub(crate) sites: Vec<Site>,
     /// In the order of their offsets.
     pub(crate) null_checks: Vec<NullCheck>,
-    /// For each call of a [`Target::Patchable`](lir::Target::Patchable): the offset that it returns to, and its tag. Its
-    /// last four bytes are the distance from there to its target, and lie within one aligned word of eight.
-    pub(crate) patchable_calls: Vec<(u32, u32)>,
-    /// Where those calls go at first.
+    pub(crate) direct_calls: Vec<DirectCall>,
+}
+
+/// A call of a [`Target::Method`](lir::Target::Method). Its last four bytes are the distance to its target, and lie within
+/// one aligned word of eight, so that they can be patched while threads run them.
+#[derive(Clone, Copy)]
+pub(crate) struct DirectCall {
+    pub(crate) return_offset: u32,
+    pub(crate) method: u32,
+    /// Where the call goes at first: to code that jumps through the method's entry.
     pub(crate) trampoline_offset: u32,
 }
 

@@ -96,7 +96,6 @@ impl Code {
                 .collect(),
             null_checks: lowered.null_checks.as_slice().into(),
             direct_calls: lowered.direct_calls.as_slice().into(),
-            trampoline_offset: lowered.trampoline_offset,
             scopes,
             variables: variables.into(),
             references: references.into(),

@@ -17,8 +17,7 @@ use cortado_runtime::{CompiledReference, CompiledScope, MethodRef};
 
 pub(crate) use self::cache::{CodeCache, Patch};
 pub(crate) use self::eliminated::{Eliminated, StoredLock, StoredObject};
-use crate::backend::NullCheck;
-use crate::direct_calls::DirectCall;
+use crate::backend::{DirectCall, NullCheck};
 use crate::execution::linking::Link;
 use crate::ir::{Reason, Variable};
 use crate::{Task, jit};
@@ -90,7 +89,6 @@ pub(crate) struct Code {
     first_sites: Box<[u32]>,
     null_checks: Box<[NullCheck]>,
     pub(crate) direct_calls: Box<[DirectCall]>,
-    pub(crate) trampoline_offset: u32,
     scopes: Box<[CompiledScope]>,
     variables: Box<[(Variable, StoredValue)]>,
     references: Box<[CompiledReference]>,

@@ -61,8 +61,7 @@ impl Lowerer<'_> {
         let method = inputs[0];
         match callee {
             Callee::Exact => {
-                let target =
-                    self.graph.bits_of(method).map_or(Target::Entry, |word| Target::Patchable { tag: word as u32 });
+                let target = self.graph.bits_of(method).map_or(Target::Entry, |word| Target::Method(word as u32));
                 Destination { first: self.register(method), target, address: None }
             }
             Callee::Selected => {
@@ -113,7 +112,10 @@ impl Lowerer<'_> {
                 (self.stub_destination(nothing, stubs::throw), &node.inputs[..])
             }
         };
-        let mut arguments = vec![destination.first];
+        let mut arguments = Vec::new();
+        if !matches!(destination.target, Target::Method(_)) {
+            arguments.push(destination.first);
+        }
         arguments.extend(inputs.iter().map(|&input| self.register(input)));
         arguments.extend(destination.address);
         let result = self.call_java(value, destination.target, &arguments);

@@ -101,8 +101,13 @@ impl Lowerer<'_> {
 
     /// Calls a stub that keeps the general registers and cannot collect, and returns its result.
     pub(super) fn call_preserving(&mut self, stub: extern "C" fn(), arguments: &[lir::Value]) -> lir::Value {
-        let result =
-            self.ins().call(Convention::PreserveGeneral, Target::Function(stub as usize), arguments, Some(Type::I64), None);
+        let result = self.ins().call(
+            Convention::PreserveGeneral,
+            Target::Function(stub as usize),
+            arguments,
+            Some(Type::I64),
+            None,
+        );
         result.expect("the call has a result")
     }
 

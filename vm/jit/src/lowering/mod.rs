@@ -24,11 +24,10 @@ use cortado_runtime::MathFunction;
 use self::safepoints::StateUse;
 use self::values::Stretch;
 pub(crate) use self::vector::Avx;
-use crate::backend::NullCheck;
 use crate::backend::lir::{self, FrameState, Type};
 use crate::backend::x64::Extension;
+use crate::backend::{DirectCall, NullCheck};
 use crate::code::{Landing, Location};
-use crate::direct_calls::DirectCall;
 use crate::execution::routines;
 use crate::ir::{BlockId, Graph, Op, StateId, Value};
 use crate::passes::loops::find_loops;
@@ -62,7 +61,6 @@ pub(crate) struct Lowered {
     pub(crate) sites: Vec<LoweredSite>,
     pub(crate) null_checks: Vec<NullCheck>,
     pub(crate) direct_calls: Vec<DirectCall>,
-    pub(crate) trampoline_offset: u32,
 }
 
 /// What the collector asks of the code.

@@ -9,7 +9,6 @@ use super::{Lowered, LoweredSite, Lowerer};
 use crate::backend::lir::{self, Convention, FrameState, IntCC, Target, Traced, Type};
 use crate::backend::{self, Place};
 use crate::code::{Landing, Location};
-use crate::direct_calls::DirectCall;
 use crate::execution::stubs;
 use crate::ir::{Op, StateId, Value};
 
@@ -131,14 +130,11 @@ impl Lowerer<'_> {
                     .collect(),
             }
         };
-        let direct_calls =
-            code.patchable_calls.iter().map(|&(return_offset, method)| DirectCall { return_offset, method });
         Lowered {
-            direct_calls: direct_calls.collect(),
+            direct_calls: code.direct_calls,
             machine_code: code.bytes,
             sites: code.sites.into_iter().map(describe).collect(),
             null_checks: code.null_checks,
-            trampoline_offset: code.trampoline_offset,
         }
     }
 }

@@ -15,7 +15,8 @@ pub(super) enum Label {
     Literal(u32),
     Table(u32),
     Embedded(u32),
-    Trampoline,
+    /// For the method with this word.
+    Trampoline(u32),
 }
 
 /// What is to be done for the instruction that ends at some offset, once that has its address.
@@ -25,8 +26,8 @@ pub(super) enum Fixup {
     Distance(Label),
     /// It is the call of the site with this index.
     Site(usize),
-    /// It is a call with this tag that can be patched.
-    Patchable(u32),
+    /// It is a direct call of the method with this word.
+    DirectCall(u32),
     /// If the next instruction faults, the exit with this number is to run.
     NullCheck(u32),
 }
@@ -291,9 +292,9 @@ impl Assembler {
         self.fix_up(Fixup::Distance(label));
     }
 
-    pub(super) fn call_patchable(&mut self, tag: u32) {
-        self.call_label(Label::Trampoline);
-        self.fix_up(Fixup::Patchable(tag));
+    pub(super) fn call_directly(&mut self, method: u32) {
+        self.call_label(Label::Trampoline(method));
+        self.fix_up(Fixup::DirectCall(method));
     }
 
     pub(super) fn call_function(&mut self, address: usize) {

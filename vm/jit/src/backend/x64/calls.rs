@@ -83,6 +83,7 @@ pub(in crate::backend) fn fixed_operands(
 ) -> SmallVec<[(Value, Location); 8]> {
     let mut places = SmallVec::new();
     let mut arguments = &instruction.operands[..];
+    let has_first_argument = !matches!(instruction.opcode, Opcode::Call(_, Target::Method(_), _));
     let convention = match instruction.opcode {
         Opcode::Return => {
             let place = |&result: &Value| (result, Location::Register(result_register(function[result].value_type)));
@@ -101,7 +102,7 @@ pub(in crate::backend) fn fixed_operands(
     for (number, &argument) in arguments.iter().enumerate() {
         let value_type = function[argument].value_type;
         let location = match convention {
-            Convention::Java if number == 0 => Location::Register(RDI),
+            Convention::Java if number == 0 && has_first_argument => Location::Register(RDI),
             Convention::Java => {
                 let location = java_argument(slots, value_type);
                 slots += value_type.bits() as usize / 32;
@@ -158,7 +159,7 @@ impl Generator<'_> {
             Target::Function(address) => assembler.call_function(address),
             Target::LastOperand => assembler.emit(Call_rm64, &[RAX.whole()]),
             Target::Entry => assembler.emit(Call_rm64, &[Operand::Memory(Memory::at(RDI, self.entry_offset))]),
-            Target::Patchable { tag } => assembler.call_patchable(tag),
+            Target::Method(method) => assembler.call_directly(method),
             Target::Embedded(number) => assembler.call_label(Label::Embedded(number)),
         }
         if let Some(state) = state {

@@ -5,12 +5,13 @@
 //! Instructions", CACM 1978).
 
 use iced_x86::Code::*;
+use rustc_hash::FxHashMap;
 
 use super::assembler::{Assembler, CALL_BYTES, Fixup, Flags, Label, Memory, Operand, Piece, write_jump};
 use super::{Generator, Location, RBP, RDI, RSP, SavedRegisters};
 use crate::backend::lir::{Block, FrameState, Function, Type, Value};
 use crate::backend::order::Order;
-use crate::backend::{MachineCode, NullCheck, Place, Settings, Site};
+use crate::backend::{DirectCall, MachineCode, NullCheck, Place, Settings, Site};
 
 /// A merge follows a predecessor that gives it this share of its frequency, although the others then jump twice.
 const DOMINANT_SHARE: f32 = 0.66;
@@ -66,7 +67,7 @@ struct Layout<'f> {
     table_offsets: Vec<usize>,
     embedded_offsets: Vec<usize>,
     literals_offset: usize,
-    trampoline_offset: usize,
+    trampoline_offsets: FxHashMap<u32, usize>,
 }
 
 /// The blocks in the order of their code.
@@ -118,9 +119,7 @@ impl Generator<'_> {
                 assembler.fix_up(Fixup::Site(site));
             });
         }
-        layout.items.push(Item::Label(Label::Trampoline));
-        layout
-            .add_code(|assembler| assembler.emit(Jmp_rm64, &[Operand::Memory(Memory::at(RDI, settings.entry_offset))]));
+        layout.add_trampolines(settings.entry_offset);
         layout.add_data(order, &self.endings);
         while layout.measure() {}
         let (code, return_offsets) = layout.write();
@@ -203,7 +202,7 @@ impl<'f> Layout<'f> {
             table_offsets: vec![0; function.tables.len()],
             embedded_offsets: vec![0; function.embedded.len()],
             literals_offset: 0,
-            trampoline_offset: 0,
+            trampoline_offsets: FxHashMap::default(),
         }
     }
 
@@ -216,7 +215,7 @@ impl<'f> Layout<'f> {
     /// Adds a block's code, with room for padding before each call that can be patched.
     fn add_body(&mut self, mut rest: Piece) {
         for index in rest.fixups.clone() {
-            if let (end, Fixup::Patchable(_)) = self.assembler.fixups[index] {
+            if let (end, Fixup::DirectCall(_)) = self.assembler.fixups[index] {
                 // The call's first fixup is its distance.
                 let before = Piece { bytes: rest.bytes.start..end - CALL_BYTES, fixups: rest.fixups.start..index - 1 };
                 rest = Piece { bytes: before.bytes.end..rest.bytes.end, fixups: before.fixups.end..rest.fixups.end };
@@ -277,6 +276,20 @@ impl<'f> Layout<'f> {
         }
     }
 
+    fn add_trampolines(&mut self, entry_offset: i32) {
+        for index in 0..self.assembler.fixups.len() {
+            if let (_, Fixup::DirectCall(method)) = self.assembler.fixups[index]
+                && self.trampoline_offsets.insert(method, 0).is_none()
+            {
+                self.items.push(Item::Label(Label::Trampoline(method)));
+                self.add_code(|assembler| {
+                    assembler.copy(Type::I32, Location::Register(RDI), Location::Constant(method.into()));
+                    assembler.emit(Jmp_rm64, &[Operand::Memory(Memory::at(RDI, entry_offset))]);
+                });
+            }
+        }
+    }
+
     fn add_data(&mut self, order: &Order, endings: &[Ending]) {
         self.items.extend([Item::Align(8), Item::Label(Label::Literal(0)), Item::Literals]);
         for &block in &order.blocks {
@@ -296,7 +309,7 @@ impl<'f> Layout<'f> {
             Label::Literal(number) => self.literals_offset + 8 * number as usize,
             Label::Table(number) => self.table_offsets[number as usize],
             Label::Embedded(number) => self.embedded_offsets[number as usize],
-            Label::Trampoline => self.trampoline_offset,
+            Label::Trampoline(method) => self.trampoline_offsets[&method],
         }
     }
 
@@ -325,7 +338,7 @@ impl<'f> Layout<'f> {
             match *item {
                 Item::Label(Label::Block(block)) => self.block_offsets[block.index()] = offset,
                 Item::Label(Label::Exit(number)) => self.exit_offsets[number as usize] = offset,
-                Item::Label(Label::Trampoline) => self.trampoline_offset = offset,
+                Item::Label(Label::Trampoline(method)) => _ = self.trampoline_offsets.insert(method, offset),
                 Item::Label(Label::Literal(_)) => self.literals_offset = offset,
                 Item::Label(Label::Table(number)) => self.table_offsets[number as usize] = offset,
                 Item::Label(Label::Embedded(number)) => self.embedded_offsets[number as usize] = offset,
@@ -354,7 +367,7 @@ impl<'f> Layout<'f> {
         let mut bytes = Vec::with_capacity(self.literals_offset + 8 * self.assembler.literals.len());
         let mut return_offsets = Vec::new();
         let mut null_checks = Vec::new();
-        let mut patchable_calls = Vec::new();
+        let mut direct_calls = Vec::new();
         for item in &self.items {
             let start = bytes.len();
             let end = self.end_of(item, start);
@@ -368,7 +381,11 @@ impl<'f> Layout<'f> {
                                 bytes[after - 4..after].copy_from_slice(&self.distance(after, label).to_le_bytes())
                             }
                             Fixup::Site(index) => return_offsets.push((after as u32, index)),
-                            Fixup::Patchable(tag) => patchable_calls.push((after as u32, tag)),
+                            Fixup::DirectCall(method) => direct_calls.push(DirectCall {
+                                return_offset: after as u32,
+                                method,
+                                trampoline_offset: self.trampoline_offsets[&method] as u32,
+                            }),
                             Fixup::NullCheck(exit) => null_checks.push(NullCheck {
                                 access_offset: after as u32,
                                 exit_offset: self.offset_of(Label::Exit(exit)) as u32,
@@ -393,7 +410,6 @@ impl<'f> Layout<'f> {
                 Item::Embedded(number) => bytes.extend(&self.function.embedded[number as usize]),
             }
         }
-        let trampoline_offset = self.trampoline_offset as u32;
-        (MachineCode { bytes, sites: Vec::new(), null_checks, patchable_calls, trampoline_offset }, return_offsets)
+        (MachineCode { bytes, sites: Vec::new(), null_checks, direct_calls }, return_offsets)
     }
 }
