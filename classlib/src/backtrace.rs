@@ -38,7 +38,7 @@ impl TracedFrame {
     fn decode(bits: i64) -> TracedFrame {
         // SAFETY: `encode` made the bits, and the exception that holds them keeps the class loaded.
         let method = unsafe { Method::from_word((bits >> 32) as u32) };
-        let bytecode_index = (bits & 0x1_FFFF != 0).then(|| (bits as u16).wrapping_sub(1));
+        let bytecode_index = if bits & 0x1_FFFF == 0 { None } else { Some((bits as u16).wrapping_sub(1)) };
         TracedFrame { method, bytecode_index, follows_hidden: bits >> 31 & 1 != 0 }
     }
 }

@@ -121,7 +121,9 @@ pub(crate) fn throw_exhausted(cx: &mut Context, class: &str, message: Option<&st
     if IS_THROWING.replace(true) {
         return cx.raise(last_resort);
     }
-    if let Some(reason) = message.filter(|_| class == throwable::OUT_OF_MEMORY) {
+    if class == throwable::OUT_OF_MEMORY
+        && let Some(reason) = message
+    {
         out_of_memory::report(cx, reason);
     }
     let error = create_bare(cx, class, message).and_then(|error| backtrace::fill_in(cx, error).map(|()| error));
@@ -134,7 +136,9 @@ pub(crate) fn initialization_failure(cx: &mut Context, exception: Handle) -> Res
     let message = format!("Exception {} [in thread \"{}\"]", describe(cx.obj(exception)), threads::name(cx, cx));
     let error = create_bare(cx, throwable::EXCEPTION_IN_INITIALIZER, Some(&message))?;
     cx.initialize(cx.obj(error).class())?;
-    let (error_object, exception, layout) = (cx.obj(error), cx.obj(exception), Throwable::get());
+    let error_object = cx.obj(error);
+    let exception = cx.obj(exception);
+    let layout = Throwable::get();
     for field in [layout.backtrace, layout.traced_classes] {
         error_object.set_reference(field, exception.reference(field));
     }

@@ -83,7 +83,8 @@ fn set_field(member: Obj<'_>, field: FieldRef, is_setter: bool) {
 
 /// The descriptor of a `MethodType`, a `Class` or a `String`.
 fn descriptor_of(cx: &mut Context, member_type: Handle) -> Result<Vec<u8>> {
-    let (layout, member_type) = (MethodType::load(cx)?, cx.obj(member_type));
+    let layout = MethodType::load(cx)?;
+    let member_type = cx.obj(member_type);
     let of_class = |mirror: Obj<'_>| mirrors::class_of(mirror).field_descriptor();
     if member_type.class() == layout.class {
         let parameters = member_type.reference(layout.parameters).into_iter().flat_map(Obj::references).flatten();
@@ -99,7 +100,8 @@ fn descriptor_of(cx: &mut Context, member_type: Handle) -> Result<Vec<u8>> {
 }
 
 fn resolve(cx: &mut Context, member: Handle, caller: Option<ClassRef>, lookup_mode: i32) -> Result<()> {
-    let (layout, object) = (MemberName::get(), cx.obj(member));
+    let layout = MemberName::get();
+    let object = cx.obj(member);
     if method_of(object).is_some() || field_of(object).is_some() {
         return Ok(());
     }
@@ -108,12 +110,17 @@ fn resolve(cx: &mut Context, member: Handle, caller: Option<ClassRef>, lookup_mo
     else {
         return Err(cx.throw(throwable::ILLEGAL_ARGUMENT, "nothing to resolve"));
     };
-    let (class, name, member_type) = (mirrors::class_of(holder), strings::to_mutf8(name), member_type.handle());
-    let (flags, kind) = (object.get(layout.flags), reference_kind(object));
+    let class = mirrors::class_of(holder);
+    let name = strings::to_mutf8(name);
+    let member_type = member_type.handle();
+    let flags = object.get(layout.flags);
+    let kind = reference_kind(object);
     let descriptor = descriptor_of(cx, member_type)?;
     // `Lookup` has checked access to the class, by rules of its own: a public lookup reads every module.
-    let access =
-        caller.filter(|_| lookup_mode < 0 || lookup_mode & UNCONDITIONAL == 0).map_or(Access::Unchecked, Access::As);
+    let access = match caller {
+        Some(caller) if lookup_mode < 0 || lookup_mode & UNCONDITIONAL == 0 => Access::As(caller),
+        _ => Access::Unchecked,
+    };
 
     if flags & IS_FIELD != 0 {
         let field = cx.resolve_field_in(access.without_rights_check(), class, &name, &descriptor)?;
@@ -160,7 +167,8 @@ fn expand(cx: &mut Context, member: Handle) -> Result<()> {
         (_, Some(field)) => (field.name, cx.load_descriptor(field.class().loader, field.descriptor)?.mirror()),
         _ => return Err(cx.throw(throwable::INTERNAL, "nothing to expand")),
     };
-    let (name, layout) = (strings::intern_mutf8(cx, name)?, MemberName::get());
+    let name = strings::intern_mutf8(cx, name)?;
+    let layout = MemberName::get();
     for (field, value) in [(layout.name, name), (layout.member_type, member_type)] {
         if cx.obj(member).reference(field).is_none() {
             cx.obj(member).set_handle(field, value);

@@ -160,7 +160,8 @@ pub(crate) fn link_polymorphic(
         b"linkToVirtual" | b"linkToInterface" => Linkage::SelectedMember,
         b"linkToNative" => return Err(crate::natives::foreign::refuse_call(cx)),
         name => {
-            let (call_type, name) = (method_type(cx, caller, descriptor)?, strings::intern_mutf8(cx, name)?);
+            let call_type = method_type(cx, caller, descriptor)?;
+            let name = strings::intern_mutf8(cx, name)?;
             let holder = method.class().mirror();
             let arguments =
                 vec![caller.mirror().into(), kind::INVOKE_VIRTUAL.into(), holder.into(), name.into(), call_type];

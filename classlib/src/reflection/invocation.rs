@@ -48,7 +48,8 @@ pub(crate) fn invoke(
     receiver: Option<Handle>,
     arguments: Option<Handle>,
 ) -> Result<Option<Handle>> {
-    let (declared, parameters) = (reflection::method_of(cx, executable)?, ReflectMethod::load(cx)?.parameters);
+    let declared = reflection::method_of(cx, executable)?;
+    let parameters = ReflectMethod::load(cx)?.parameters;
     cx.initialize(declared.class())?;
     let (method, receiver) = if declared.is_static() {
         (declared, None)
@@ -66,7 +67,8 @@ pub(crate) fn invoke(
 }
 
 pub(crate) fn construct(cx: &mut Context, executable: Handle, arguments: Option<Handle>) -> Result<Handle> {
-    let (constructor, parameters) = (reflection::method_of(cx, executable)?, ReflectConstructor::load(cx)?.parameters);
+    let constructor = reflection::method_of(cx, executable)?;
+    let parameters = ReflectConstructor::load(cx)?.parameters;
     let object = cx.instantiate(constructor.class(), throwable::INSTANTIATION)?;
     let arguments = convert_arguments(cx, (executable, parameters), Some(object), arguments)?;
     cx.call(constructor, &arguments).map(|_| object).map_err(|thrown| wrap(cx, thrown))

@@ -34,7 +34,9 @@ pub(crate) fn attribute(
 /// An instance of `class` with these references in its fields. No constructor runs.
 fn fill(cx: &mut Context, class: ClassRef, fields: &[(Offset<Reference>, Option<Handle>)]) -> Result<Handle> {
     let object = cx.new_object(class)?;
-    fields.iter().for_each(|&(field, value)| cx.obj(object).set_handle(field, value));
+    for &(field, value) in fields {
+        cx.obj(object).set_handle(field, value);
+    }
     Ok(object)
 }
 
@@ -48,7 +50,8 @@ fn member_type(cx: &mut Context, class: ClassRef, field_descriptor: &[u8]) -> Re
 }
 
 pub(crate) fn new_field(cx: &mut Context, field: FieldRef) -> Result<Handle> {
-    let (layout, class) = (ReflectField::initialized(cx)?, field.class());
+    let layout = ReflectField::initialized(cx)?;
+    let class = field.class();
     let member = field.member().ok_or_else(|| cx.throw(throwable::NO_SUCH_FIELD, field.qualified_name()))?;
     let fields = [
         (layout.holder, Some(class.mirror())),
@@ -66,7 +69,9 @@ pub(crate) fn new_field(cx: &mut Context, field: FieldRef) -> Result<Handle> {
 
 /// A `Method` or a `Constructor`.
 pub(crate) fn new_executable(cx: &mut Context, method: MethodRef) -> Result<Handle> {
-    let (class, member, mirror_class) = (method.class(), method.member(), Mirror::get().class);
+    let class = method.class();
+    let member = method.member();
+    let mirror_class = Mirror::get().class;
     let parameters: Vec<_> = descriptor::parameters(method.descriptor()).collect();
     let parameters =
         Some(cx.new_array_with(mirror_class, parameters, |cx, parameter| member_type(cx, class, parameter))?);
@@ -107,7 +112,8 @@ pub(crate) fn new_executable(cx: &mut Context, method: MethodRef) -> Result<Hand
 
 pub(crate) fn new_record_component(cx: &mut Context, class: ClassRef, component: &Member<'static>) -> Result<Handle> {
     let layout = RecordComponent::initialized(cx)?;
-    let (name, field_descriptor) = (component.name(class.pool()), component.descriptor(class.pool()));
+    let name = component.name(class.pool());
+    let field_descriptor = component.descriptor(class.pool());
     let accessor = class.find_method(name, &[b"()", field_descriptor].concat()).filter(|method| !method.is_static());
     let fields = [
         (layout.holder, Some(class.mirror())),

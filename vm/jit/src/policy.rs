@@ -192,7 +192,7 @@ impl Policy {
     /// The code that takes over a running loop, if it expects the locks that the frame holds.
     fn loop_code(&self, task: Task) -> Option<usize> {
         let (code, locks) = self.tasks.lock().record(task).entry?;
-        (locks == task.loop_entry?.locks).then_some(code)
+        if locks == task.loop_entry?.locks { Some(code) } else { None }
     }
 
     /// No loop is to enter `code` any more.

@@ -52,7 +52,8 @@ impl Builder<'_> {
 
     /// Ends the current path, on which the current instruction has thrown `exception`.
     pub(super) fn dispatch(&mut self, exception: Value) {
-        let (flow, at) = (self.frame().flow.clone(), self.frame().instruction());
+        let flow = self.frame().flow.clone();
+        let at = self.frame().instruction();
         if !self.has_compiled_handler() {
             return self.leave_to_runtime(exception);
         }

@@ -70,26 +70,33 @@ fn worst_steps(body: &Body, blocks: usize) -> usize {
 impl Flow {
     /// The flow from the instruction `entry` on.
     pub(super) fn analyse(method: MethodRef, entry: u32, coverage: Coverage) -> Option<Flow> {
-        let (profile, body) = (Profile::of(method)?, cortado_interpreter::decode(method).ok()??);
+        let profile = Profile::of(method)?;
+        let body = cortado_interpreter::decode(method).ok()??;
         let length = body.instructions.len();
         let floor = if coverage == Coverage::Profiled { 0.0 } else { 1.0 };
         let mut starts = vec![false; length + 1];
         let branch_counts = vec![Cell::new([0.0; 2]); length];
         let mut target_counts = vec![0.0; length];
         for (index, &instruction) in body.instructions.iter().enumerate() {
-            body.branch_targets(instruction).for_each(|target| starts[target as usize] = true);
+            for target in body.branch_targets(instruction) {
+                starts[target as usize] = true;
+            }
             starts[index + 1] |= !instruction.falls_through() || instruction.target().is_some();
             match instruction {
-                Instruction::Switch(_) => body.branch_targets(instruction).for_each(|target| {
-                    target_counts[target as usize] = profile.block(target).unwrap_or(0) as f32 + floor;
-                }),
+                Instruction::Switch(_) => {
+                    for target in body.branch_targets(instruction) {
+                        target_counts[target as usize] = profile.block(target).unwrap_or(0) as f32 + floor;
+                    }
+                }
                 _ if instruction.falls_through() && instruction.target().is_some() => {
                     branch_counts[index].set(profile.branch(index as u32).map(|count| count as f32 + floor));
                 }
                 _ => {}
             }
         }
-        body.handlers.iter().for_each(|handler| starts[handler.target as usize] = true);
+        for handler in &body.handlers {
+            starts[handler.target as usize] = true;
+        }
         (starts[0], starts[length]) = (true, true);
         let bounds: Vec<u32> = (0..=length as u32).filter(|&index| starts[index as usize]).collect();
         if worst_steps(&body, bounds.len()) > MAX_STEPS {
@@ -213,7 +220,8 @@ impl Flow {
             }
             (Instruction::Goto(target), _) => [(target, f32::NAN)].into_iter().collect(),
             (_, Some(target)) => [target, end].into_iter().zip(self.branch_counts(end - 1)).collect(),
-            (_, None) => last.falls_through().then_some((end, f32::NAN)).into_iter().collect(),
+            (_, None) if last.falls_through() => [(end, f32::NAN)].into_iter().collect(),
+            (_, None) => SmallVec::new(),
         };
         edges.retain(|&mut (target, count)| count != 0.0 && (target as usize) < self.block_at.len());
         for (index, handler) in self.body.handlers.iter().enumerate() {
@@ -234,7 +242,8 @@ impl Flow {
             block.predecessors.clear();
             block.rank = UNREACHED;
         }
-        let (mut path, mut seen) = (vec![(entry, 0)], vec![false; self.blocks.len()]);
+        let mut path = vec![(entry, 0)];
+        let mut seen = vec![false; self.blocks.len()];
         seen[entry] = true;
         while let Some((block, next)) = path.pop() {
             let Some(&(successor, _)) = self.blocks[block].successors.get(next) else {
@@ -248,7 +257,9 @@ impl Flow {
             }
         }
         self.order.reverse();
-        self.order.iter().enumerate().for_each(|(rank, &block)| self.blocks[block].rank = rank);
+        for (rank, &block) in self.order.iter().enumerate() {
+            self.blocks[block].rank = rank;
+        }
         self.find_dominators();
     }
 
@@ -294,12 +305,14 @@ impl Flow {
             }
             let latches: Vec<_> =
                 basic.predecessors.iter().copied().filter(|&other| self.dominates(block, other)).collect();
-            self.blocks[block].header = (!latches.is_empty()).then(|| (self.written_in_loop(block, latches), trips));
+            self.blocks[block].header =
+                if latches.is_empty() { None } else { Some((self.written_in_loop(block, latches), trips)) };
         }
     }
 
     fn written_in_loop(&self, header: usize, mut pending: Vec<usize>) -> Vec<bool> {
-        let (mut written, mut seen) = (vec![false; usize::from(self.body.max_locals)], vec![false; self.blocks.len()]);
+        let mut written = vec![false; usize::from(self.body.max_locals)];
+        let mut seen = vec![false; self.blocks.len()];
         pending.push(header);
         while let Some(block) = pending.pop() {
             if std::mem::replace(&mut seen[block], true) {

@@ -45,7 +45,8 @@ impl Memory {
 
 impl Builder<'_> {
     pub(super) fn load(&mut self, access: Access, place: &[Value]) -> Value {
-        let (op, version) = (Op::Load(access), self.memory.version(access.alias()));
+        let op = Op::Load(access);
+        let version = self.memory.version(access.alias());
         if let Some(known) = self.recall(op, place, version) {
             return known;
         }
@@ -87,7 +88,9 @@ impl Builder<'_> {
             self.memory.write(access.alias(), store);
             self.remember(Op::Load(access), place, Some(store), value);
         }
-        self.state = self.state.filter(|_| is_invisible);
+        if !is_invisible {
+            self.state = None;
+        }
     }
 
     /// Stores a reference through the VM. The `inputs` are those of [`Service::Store`].
@@ -119,14 +122,22 @@ impl Builder<'_> {
     fn constant_field(&mut self, field: FieldRef, holder: Option<Value>) -> Option<Value> {
         let object = match holder {
             Some(holder) => Some(self.object_of(holder).filter(|object| object.is_instance_of(field.class()))?),
-            None => field.class().is_initialized().then_some(None)?,
+            None if field.class().is_initialized() => None,
+            None => return None,
         };
-        let (is_constant, is_stable) = (self.cx.vm.library.is_constant(field), self.cx.vm.library.is_stable(field));
-        let value = (is_constant || is_stable).then(|| self.cx.read_field(object, field))?;
+        let is_constant = self.cx.vm.library.is_constant(field);
+        let is_stable = self.cx.vm.library.is_stable(field);
+        if !is_constant && !is_stable {
+            return None;
+        }
+        let value = self.cx.read_field(object, field);
         // An object may still be under construction, and a stable field not yet set.
         let is_settled =
             value.bits() != 0 || value.handle().is_some() || (is_constant && (holder.is_none() || !is_stable));
-        let constant = is_settled.then(|| self.value_of(value))?;
+        if !is_settled {
+            return None;
+        }
+        let constant = self.value_of(value);
         if is_stable {
             self.facts.stable_dimensions.insert(constant, descriptor::dimensions(field.descriptor) as u8);
         }
@@ -164,7 +175,10 @@ impl Builder<'_> {
     fn stable_element(&mut self, array: Value, index: Value) -> Option<Value> {
         let inner = self.facts.stable_dimensions.get(&array)?.checked_sub(1)?;
         let element = self.object_of(array)?.read_element(self.graph.bits_of(index)? as usize)?;
-        let constant = (element.bits() != 0 || element.handle().is_some()).then(|| self.value_of(element))?;
+        if element.bits() == 0 && element.handle().is_none() {
+            return None;
+        }
+        let constant = self.value_of(element);
         self.facts.stable_dimensions.entry(constant).or_insert(inner);
         Some(constant)
     }

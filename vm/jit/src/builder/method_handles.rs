@@ -27,7 +27,8 @@ impl Builder<'_> {
 
     /// `invokeBasic` and the `linkTo` methods.
     pub(super) fn call_primitive(&mut self, primitive: MethodRef, mut call: Call) {
-        let (layout, name) = (self.cx.vm.library.method_handle_layout(), primitive.name());
+        let layout = self.cx.vm.library.method_handle_layout();
+        let name = primitive.name();
         let member = if name == b"invokeBasic" {
             let form = self.handle_field(call.arguments[0], layout.form.bytes(), BasicType::Reference);
             self.handle_field(form, layout.entry.bytes(), BasicType::Reference)

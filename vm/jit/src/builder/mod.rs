@@ -132,7 +132,8 @@ pub(crate) fn build(cx: &mut Context, options: &JitOptions, task: Task, advice: 
 
 impl Builder<'_> {
     fn build_root(&mut self) -> Option<()> {
-        let (method, start) = (self.task.method, self.task.loop_entry.map_or(0, |entry| entry.instruction));
+        let method = self.task.method;
+        let start = self.task.loop_entry.map_or(0, |entry| entry.instruction);
         self.keep(method.class());
         let flow = Rc::new(Flow::analyse(method, start, self.coverage())?);
         self.activations.push(Activation::new(method, flow.clone(), None, Vec::new()));
@@ -167,9 +168,12 @@ impl Builder<'_> {
     }
 
     fn receive_arguments(&mut self) {
-        let (method, mut slot) = (self.task.method, 0);
+        let method = self.task.method;
+        let mut slot = 0;
         let parameters = descriptor::parameters(method.descriptor()).map(Some);
-        for parameter in (!method.is_static()).then_some(None).into_iter().chain(parameters) {
+        // The receiver has no descriptor.
+        let receiver = if method.is_static() { None } else { Some(None) };
+        for parameter in receiver.into_iter().chain(parameters) {
             let kind = parameter.and_then(|text| Kind::of(BasicType::of(text))).unwrap_or(Kind::Reference);
             let value = self.add(Op::Parameter(slot), Some(kind), &[]);
             match parameter {

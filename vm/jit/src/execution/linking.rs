@@ -79,7 +79,7 @@ impl Link {
                 let is_static = matches!(self.instruction, GetStatic(_) | PutStatic(_));
                 let is_write = matches!(self.instruction, PutStatic(_) | PutField(_));
                 let field = cortado_interpreter::link_field(cx, self.method, index, is_static, is_write)?;
-                let initialized = is_static.then(|| field.class());
+                let initialized = if is_static { Some(field.class()) } else { None };
                 Linked { target: field.offset, detail: field.is_volatile().into(), initialized }
             }
             Invoke(kind, index) => link_call(cx, referrer, kind, index)?,

@@ -100,7 +100,9 @@ pub(crate) fn invalidate_frames(world: &World<'_>, is_invalid: impl Fn(&Code) ->
         let compiled = world.frames(&thread).filter(|frame| frame.compiled_frame().is_some());
         let mut records: Vec<&Frame> = compiled.map(|frame| frame.record()).collect();
         records.dedup_by(|a, b| std::ptr::eq(*a, *b));
-        records.into_iter().for_each(|record| invalidate_run(&thread, thread.compiled_anchor(record), &is_invalid));
+        for record in records {
+            invalidate_run(&thread, thread.compiled_anchor(record), &is_invalid);
+        }
     }
 }
 
