@@ -6,7 +6,7 @@ use cortado_classfile::BasicType;
 use cortado_heap::{Slot, Strength};
 use cortado_runtime::{
     BootClass, Builtin, CallSiteLayout, ClassLibrary, ClassRef, Context, FieldRef, Handle, Intrinsic, JavaThread,
-    Linkage, Method, MethodHandleLayout, MethodRef, Native, Obj, Result, SoftReferenceFields, Thrown, Value, Vm,
+    Linkage, Method, MethodHandleLayout, MethodRef, Native, Obj, Piece, Result, SoftReferenceFields, Thrown, Value, Vm,
 };
 
 use crate::boot_classes::BootClasses;
@@ -156,6 +156,10 @@ impl ClassLibrary for Library {
 
     fn intrinsic(&self, method: MethodRef) -> Option<Intrinsic> {
         intrinsics::find(method)
+    }
+
+    fn intrinsic_in_pieces(&self, method: MethodRef) -> Option<Piece> {
+        intrinsics::find_bulk(method).map(|bulk| bulk.piece)
     }
 
     fn builtin(&self, method: MethodRef) -> Option<Builtin> {

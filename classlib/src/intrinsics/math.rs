@@ -2,20 +2,6 @@
 
 use cortado_runtime::{Intrinsic, intrinsic};
 
-/// Beyond this angle the C library's reduction by multiples of pi can lose more than `Math` may.
-const LARGEST_ANGLE: f64 = 1e8;
-
-/// Squares and square roots are rounded correctly, as programs expect from HotSpot.
-/// C's `pow` takes 1 to any power, and -1 to an infinite one, for 1. Java takes them for NaN.
-fn power(base: f64, exponent: f64) -> f64 {
-    match exponent {
-        2.0 => base * base,
-        0.5 if base > 0.0 => base.sqrt(),
-        _ if base.abs() == 1.0 && !exponent.is_finite() => f64::NAN,
-        _ => base.powf(exponent),
-    }
-}
-
 pub(super) fn find(class: &[u8], name: &[u8], descriptor: &[u8]) -> Option<Intrinsic> {
     macro_rules! unary {
         ($type:ty, $function:expr) => {
@@ -27,13 +13,6 @@ pub(super) fn find(class: &[u8], name: &[u8], descriptor: &[u8]) -> Option<Intri
         (b"Math" | b"StrictMath", b"floor") => unary!(f64, f64::floor),
         (b"Math" | b"StrictMath", b"ceil") => unary!(f64, f64::ceil),
         (b"Math" | b"StrictMath", b"rint") => unary!(f64, f64::round_ties_even),
-        // `Math` may be one unit in the last place off, and the C library keeps within that. `StrictMath` may not.
-        (b"Math", b"sin") => intrinsic!(|_cx, x: f64| (x.abs() < LARGEST_ANGLE).then(|| x.sin())),
-        (b"Math", b"cos") => intrinsic!(|_cx, x: f64| (x.abs() < LARGEST_ANGLE).then(|| x.cos())),
-        (b"Math", b"tan") => intrinsic!(|_cx, x: f64| (x.abs() < LARGEST_ANGLE).then(|| x.tan())),
-        (b"Math", b"exp") => unary!(f64, f64::exp),
-        (b"Math", b"log") => unary!(f64, f64::ln),
-        (b"Math", b"pow") => intrinsic!(|_cx, base: f64, exponent: f64| Some(power(base, exponent))),
         (b"Math", b"fma") if descriptor == b"(DDD)D" => intrinsic!(|_cx, a: f64, b: f64, c: f64| Some(a.mul_add(b, c))),
         (b"Math", b"fma") => intrinsic!(|_cx, a: f32, b: f32, c: f32| Some(a.mul_add(b, c))),
         (b"Math", b"multiplyHigh") => {

@@ -10,7 +10,11 @@ use crate::{natives, os, strings};
 pub(super) fn find(class: &[u8], name: &[u8], _: &[u8]) -> Option<Intrinsic> {
     Some(match (class.strip_prefix(b"java/lang/").unwrap_or(class), name) {
         (b"Object", b"clone") => {
-            intrinsic!(|cx, this: Obj| natives::object::is_cloneable(this.class()).then(|| cx.try_clone(this))?)
+            intrinsic!(|cx, this: Obj| if natives::object::is_cloneable(this.class()) {
+                cx.try_clone(this)
+            } else {
+                None
+            })
         }
         (b"jdk/internal/reflect/Reflection", b"getClassAccessFlags") => {
             intrinsic!(|_cx, class: Obj| Some(class::access_flags(class_of(class))))
@@ -46,10 +50,10 @@ pub(super) fn find(class: &[u8], name: &[u8], _: &[u8]) -> Option<Intrinsic> {
         (b"Class", b"isHidden") => intrinsic!(|_cx, this: Obj| Some(class_of(this).is_hidden)),
         (b"Class", b"getModifiers") => intrinsic!(|_cx, this: Obj| Some(class::modifiers(class_of(this)))),
         (b"Class", b"getSuperclass") => intrinsic!(|cx, this: Obj| {
-            let superclass = class_of(this).superclass.filter(|_| !class_of(this).is_interface());
+            let superclass = if class_of(this).is_interface() { None } else { class_of(this).superclass };
             Some(superclass.and_then(|superclass| cx.load_root(superclass.mirror_slot)))
         }),
-        (b"ref/Reference" | b"ref/PhantomReference", b"refersTo0") => {
+        (b"ref/Reference", b"refersTo") | (b"ref/Reference" | b"ref/PhantomReference", b"refersTo0") => {
             intrinsic!(|_cx, this: Obj, object: Option<Obj>| Some(
                 this.refers_to(JavaReference::get().referent, object)
             ))

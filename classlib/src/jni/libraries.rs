@@ -38,7 +38,7 @@ impl NativeLibrary {
     }
 
     /// The address of a symbol, or 0.
-    pub(super) fn find(self, name: &[u8]) -> usize {
+    pub(crate) fn find(self, name: &[u8]) -> usize {
         // SAFETY: the handle is that of an open library.
         CString::new(name).map_or(0, |name| unsafe { libc::dlsym(self.0 as *mut c_void, name.as_ptr()) } as usize)
     }

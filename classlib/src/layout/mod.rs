@@ -2,12 +2,14 @@
 //!
 //! | Module | Has |
 //! |---|---|
+//! | `algorithms` | the state of ciphers and digests, for their intrinsics |
 //! | `classes` | a struct for each class whose members the VM knows by name, looked up when it is first needed |
 //! | `conventions` | what the releases do in different ways, behind one function each |
 //! | `frames` | the methods that a walk of the stack looks for |
 //! | `signatures` | the `JVM_*` functions whose parameters differ between releases |
 //! | `special` | injected fields, references, loaders and annotations |
 
+mod algorithms;
 mod classes;
 mod conventions;
 pub(crate) mod frames;
@@ -18,6 +20,7 @@ use std::sync::OnceLock;
 
 use cortado_runtime::{ClassRef, Context, FieldRef, FieldType, MethodRef, Offset, Result};
 
+pub(crate) use self::algorithms::*;
 pub(crate) use self::classes::*;
 pub use self::conventions::SUPPORTED_RELEASES;
 pub(crate) use self::conventions::*;

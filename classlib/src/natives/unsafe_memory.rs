@@ -16,6 +16,8 @@ use cortado_classfile::BasicType;
 use cortado_heap::{ObjectRef, REFERENCE_SHIFT, Slot};
 use cortado_runtime::{Builtin, Context, FieldRef, Handle, Intrinsic, Native, Obj, RawAccess, intrinsic, native};
 
+use crate::intrinsics::scanning::first_difference;
+
 pub(crate) fn offset_of(field: FieldRef) -> i64 {
     i64::from(field.offset) + if field.is_static() { RawAccess::STATIC_BIAS } else { 0 }
 }
@@ -110,19 +112,24 @@ pub(crate) fn builtin(name: &[u8], descriptor: &[u8]) -> Option<Builtin> {
         return Some(Builtin::Fence { is_full: name == b"fullFence" });
     }
     let (bare, is_volatile) = split_ordering(name);
+    let is_ordered = bare != name && !name.ends_with(b"Unaligned");
     let operations: [(&[u8], _); 7] = [
         (b"compareAndSet", RawAccess::CompareAndSet),
         (b"weakCompareAndSet", RawAccess::CompareAndSet),
         (b"compareAndExchange", RawAccess::CompareAndExchange),
         (b"getAndAdd", RawAccess::GetAndAdd),
         (b"getAndSet", RawAccess::GetAndSet),
-        (b"get", RawAccess::Get { is_ordered: bare != name && !name.ends_with(b"Unaligned") }),
+        (b"get", RawAccess::Get { is_ordered }),
         (b"put", RawAccess::Put { is_volatile }),
     ];
     let (_, access) = operations.into_iter().find(|(prefix, _)| bare.starts_with(prefix))?;
     // The type is that of the first operand after the place or, for a load, of the result.
     let operand = cortado_classfile::descriptor::parameters(descriptor).nth(2);
-    Some(Builtin::Access(access, BasicType::of(operand.unwrap_or(cortado_classfile::descriptor::result(descriptor)))))
+    let kind = BasicType::of(operand.unwrap_or(cortado_classfile::descriptor::result(descriptor)));
+    if access == (RawAccess::Put { is_volatile: false }) && is_ordered {
+        return Some(Builtin::OrderedStore(kind));
+    }
+    Some(Builtin::Access(access, kind))
 }
 
 pub(crate) fn intrinsic(name: &[u8], descriptor: &[u8]) -> Option<Intrinsic> {
@@ -212,8 +219,7 @@ pub(crate) fn intrinsic(name: &[u8], descriptor: &[u8]) -> Option<Intrinsic> {
 pub(crate) fn mismatch(places: [(Ref<'_>, i64); 2], size: usize) -> Option<usize> {
     // SAFETY: by the caller's promise.
     let [a, b] = places.map(|(base, at)| unsafe { std::slice::from_raw_parts(address::<u8>(base, at), size) });
-    let same = 16 * a.as_chunks::<16>().0.iter().zip(b.as_chunks::<16>().0).take_while(|(a, b)| a == b).count();
-    (same..size).find(|&index| a[index] != b[index])
+    first_difference(a, b)
 }
 
 /// The methods that fill and copy memory. They never decline.
@@ -266,7 +272,9 @@ pub(super) fn native(name: &[u8]) -> Option<Native> {
                     target.copy_from(bytes_at(cx, from, from_at), size as usize);
                     std::slice::from_raw_parts_mut(target, size as usize)
                 };
-                copied.chunks_exact_mut(unit.max(1) as usize).for_each(<[u8]>::reverse);
+                for value in copied.chunks_exact_mut(unit.max(1) as usize) {
+                    value.reverse();
+                }
                 Ok(())
             })
         }

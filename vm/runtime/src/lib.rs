@@ -7,7 +7,7 @@
 //! |---|---|
 //! | `vm` | the [`Vm`] |
 //! | `engine`, `compiler`, `library` | the traits for what lies above it |
-//! | `builtin`, `method_handles`, `native` | what those three tell each other of special methods |
+//! | `builtin`, `bulk`, `method_handles`, `native` | what those three tell each other of special methods |
 //! | `class`, `loading`, `resolution` | classes and their members; loaders, modules and unloading; the constant pool |
 //! | `thread`, `monitor` | threads, their stacks and safepoints; locks |
 //! | `object`, `handles`, `value` | raw references and new objects; references that survive a collection; Java's values |
@@ -22,6 +22,7 @@
 //! - No lock of the runtime is held across a call that takes the context mutably. So a collector may take any of them.
 
 mod builtin;
+mod bulk;
 mod class;
 mod compiler;
 mod engine;
@@ -45,6 +46,7 @@ mod value;
 mod vm;
 
 pub use builtin::{AllocationBuiltin, Builtin, ClassQuery, InvocationBuiltin, MathFunction, RawAccess};
+pub use bulk::{BulkIntrinsic, Piece, Progress};
 pub use class::{CallShape, Class, ClassRef, ClassState, Entry, Field, FieldRef, Method, MethodRef, hint};
 pub use compiler::{CompiledFrame, CompiledReference, CompiledScope, Compiler};
 pub use engine::Engine;

@@ -7,7 +7,7 @@ use cortado_heap::Strength;
 
 use crate::{
     Builtin, CallSiteLayout, ClassRef, Context, FieldRef, Handle, Intrinsic, JavaThread, Linkage, Method,
-    MethodHandleLayout, MethodRef, Native, Obj, Result, Thrown, Value,
+    MethodHandleLayout, MethodRef, Native, Obj, Piece, Result, Thrown, Value,
 };
 
 /// A class file that the boot loader found.
@@ -90,6 +90,8 @@ pub trait ClassLibrary: Sync {
     /// How the native `method` runs.
     fn native(&self, method: MethodRef) -> Native;
     fn intrinsic(&self, method: MethodRef) -> Option<Intrinsic>;
+    /// The way to run the intrinsic of `method` in pieces, if it is a [`BulkIntrinsic`](crate::BulkIntrinsic).
+    fn intrinsic_in_pieces(&self, method: MethodRef) -> Option<Piece>;
     fn builtin(&self, method: MethodRef) -> Option<Builtin>;
     /// The set of [`hint`](crate::hint)s for `method`.
     fn hints(&self, method: &Method) -> u8;

@@ -23,8 +23,16 @@ pub struct Attempt {
     pub succeeded: bool,
 }
 
+impl From<Option<u64>> for Attempt {
+    #[inline]
+    fn from(result: Option<u64>) -> Attempt {
+        Attempt { bits: result.unwrap_or(0), succeeded: result.is_some() }
+    }
+}
+
 /// A cursor over the argument slots of a frame, which are to be read in the order and with the types of the
 /// method's descriptor.
+#[derive(Clone)]
 #[repr(transparent)]
 pub struct Arguments<'a>(*const u32, PhantomData<&'a u32>);
 
@@ -183,8 +191,7 @@ macro_rules! intrinsic {
             result.map($crate::IntoBits::into_bits)
         }
         extern "C" fn intrinsic(cx: &$crate::Context, arguments: $crate::Arguments<'_>) -> $crate::Attempt {
-            let result = attempt(cx, arguments);
-            $crate::Attempt { bits: result.unwrap_or(0), succeeded: result.is_some() }
+            attempt(cx, arguments).into()
         }
         intrinsic as $crate::Intrinsic
     }};

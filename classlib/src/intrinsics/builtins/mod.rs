@@ -7,7 +7,8 @@ mod invocation;
 use cortado_runtime::{Builtin, MathFunction, MethodRef};
 
 pub(crate) use self::constants::is_constant;
-use crate::layout::frames;
+use super::elementary;
+use crate::layout::{JavaReference, JdkClass, frames};
 use crate::natives::unsafe_memory;
 
 fn math(class: &[u8], name: &[u8]) -> Option<MathFunction> {
@@ -55,8 +56,13 @@ pub(crate) fn builtin(method: MethodRef) -> Option<Builtin> {
         (b"Object", b"getClass") => Builtin::GetClass,
         (b"Object", b"hashCode") | (b"System", b"identityHashCode") => Builtin::IdentityHash,
         (b"Thread", b"currentThread" | b"currentCarrierThread") => Builtin::CurrentThread,
-        // The VM writes a referent, and that field is not volatile.
-        (b"Thread", b"onSpinWait") | (b"ref/Reference", b"get") => Builtin::CompilerBarrier,
+        (b"Thread", b"onSpinWait") => Builtin::CompilerBarrier,
+        (b"ref/Reference", b"get" | b"get0") => Builtin::GetReferent(JavaReference::get().referent.bytes()),
+        (b"ref/Reference", b"refersTo") | (b"ref/Reference" | b"ref/PhantomReference", b"refersTo0") => {
+            Builtin::RefersTo(JavaReference::get().referent.bytes())
+        }
+        (b"jdk/internal/util/Preconditions", b"checkIndex") => Builtin::CheckIndex,
+        (b"Math", b"multiplyExact") if method.descriptor() == b"(JJ)J" => Builtin::MultiplyExact,
         (b"Class", b"isInstance") => Builtin::IsInstance,
         (b"ref/Reference", b"reachabilityFence") => Builtin::KeepAlive,
         (
@@ -67,16 +73,27 @@ pub(crate) fn builtin(method: MethodRef) -> Option<Builtin> {
         | (b"jdk/internal/reflect/Reflection", b"getClassAccessFlags")
         | (b"reflect/Array", b"getLength") => Builtin::Pure,
         (b"String", b"length" | b"charAt" | b"equals" | b"hashCode") => Builtin::Inlined,
-        (b"StringUTF16", b"getChar") => Builtin::CharPair { is_write: false },
-        (b"StringUTF16", b"putChar") => Builtin::CharPair { is_write: true },
-        (b"StringLatin1", b"equals" | b"hashCode" | b"compareTo" | b"indexOf" | b"indexOfChar")
-        | (b"StringUTF16", b"hashCode")
+        (b"StringUTF16", b"getChar" | b"putChar") => Builtin::CharPair,
+        (
+            b"StringLatin1" | b"StringUTF16",
+            b"equals"
+            | b"hashCode"
+            | b"compareTo"
+            | b"compareToUTF16"
+            | b"indexOf"
+            | b"indexOfChar"
+            | b"indexOfUnsafe"
+            | b"indexOfLatin1Unsafe",
+        )
         | (b"StringCoding", b"hasNegatives" | b"countPositives")
         | (b"Thread", b"scopedValueCache")
-        | (b"ref/Reference", b"get0")
-        | (b"jdk/internal/util/ArraysSupport", b"vectorizedMismatch")
-        | (b"ref/Reference" | b"ref/PhantomReference", b"refersTo0")
-        | (b"Math", b"sin" | b"cos" | b"tan" | b"exp" | b"log" | b"pow") => Builtin::ReadsOnly,
+        | (b"java/util/Arrays", b"equals")
+        | (b"jdk/internal/util/ArraysSupport", b"vectorizedMismatch" | b"vectorizedHashCode") => Builtin::ReadsOnly,
+        // These decline what needs a collection, or is malformed.
+        (b"String", b"encodeUTF8_UTF16" | b"decodeUTF8_UTF16") | (b"StringUTF16", b"toBytes") => Builtin::OftenDeclines,
+        (b"Math", b"pow") => Builtin::Power(elementary::find(method)?.address),
+        _ if let Some(function) = elementary::find(method) => Builtin::Math(MathFunction::Library(function.address)),
+        _ if super::often_declines(method) => Builtin::OftenDeclines,
         (class, _) => Builtin::Math(math(class, name)?),
     })
 }

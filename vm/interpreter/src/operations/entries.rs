@@ -1,12 +1,10 @@
 //! What runs before a method's bytecode, or in its place. Here a frame's roots are its arguments.
 
-use cortado_classfile::BasicType;
-use cortado_runtime::{Context, Intrinsic, MethodRef, Native, Result, throwable};
+use cortado_runtime::{Context, MethodRef, Native, Result, throwable};
 
-use super::calls::return_value;
 use super::{null_pointer, stack_overflow};
 use crate::code::{Code, UNWOUND};
-use crate::machine::{CALL, Exit, Handler, LONG, Machine, Resume, SHORT, handler};
+use crate::machine::{CALL, Handler, Machine, Resume, SHORT, handler};
 use crate::{Mode, translation};
 
 /// Translates the method, and makes the result its entry point.
@@ -44,21 +42,6 @@ fn restart<'a>(cx: &mut Context, m: Machine<'a>, method: MethodRef) -> Result<Re
 /// Ends dispatch: the method that Rust called has returned.
 pub(crate) fn finish() -> Handler {
     handler!(|_m| None)
-}
-
-/// Tries the [`Intrinsic`] in the wide operand, and returns its result if it gives one.
-pub(crate) fn intrinsic(result: BasicType) -> Handler {
-    #[inline(always)]
-    fn attempt(m: Machine<'_>, finish: impl FnOnce(u64) -> Exit) -> Exit {
-        m.publish();
-        let attempt = m.function::<Intrinsic>()(m.context(), m.arguments());
-        if attempt.succeeded { finish(attempt.bits) } else { m.skip(LONG) }
-    }
-    match result.slots() {
-        0 => handler!(|m| attempt(m, |_| m.pop().skip(CALL))),
-        1 => handler!(|m| attempt(m, |bits| return_value(m, bits as u32))),
-        _ => handler!(|m| attempt(m, |bits| return_value(m, bits))),
-    }
 }
 
 /// Runs the [`Native`] in the wide operand, and returns its result.

@@ -7,6 +7,7 @@ pub(crate) mod calls;
 pub(crate) mod counters;
 pub(crate) mod entries;
 pub(crate) mod fields;
+pub(crate) mod intrinsics;
 pub(crate) mod linking;
 pub(crate) mod monitors;
 pub(crate) mod moves;

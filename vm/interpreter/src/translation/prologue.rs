@@ -8,19 +8,14 @@ use super::SPARE_SLOTS;
 use super::assembler::{Assembler, with_immediate};
 use crate::Mode;
 use crate::code::Code;
-use crate::operations::{counters, entries, monitors};
+use crate::operations::{counters, entries, intrinsics, monitors};
 
 /// What comes before a method's own code: its intrinsic, the count of its calls, and the lock of a synchronized
 /// method. Returns the offset of the counter, if there is one.
 pub(super) fn emit_prologue(asm: &mut Assembler, method: MethodRef, mode: Mode) -> Option<u32> {
     let class = method.class();
-    // Bytecode that is to be inlined needs a profile, and so must run.
-    let is_inlined = || mode.profiles() && class.vm.library.builtin(method) == Some(Builtin::Inlined);
-    if let Some(intrinsic) =
-        class.loader.is_boot().then(|| class.vm.library.intrinsic(method)).flatten().filter(|_| !is_inlined())
-    {
-        asm.emit(entries::intrinsic(method.result_type()), [0; 4]);
-        asm.append(intrinsic as usize as u64);
+    if class.loader.is_boot() {
+        emit_intrinsic(asm, method, mode);
     }
     let counter = mode.profiles().then(|| asm.offset());
     if counter.is_some() {
@@ -37,6 +32,24 @@ pub(super) fn emit_prologue(asm: &mut Assembler, method: MethodRef, mode: Mode) 
         (false, _) => {}
     }
     counter
+}
+
+/// Tries the method's intrinsic, if it has one: at once and then, for a bulk intrinsic, in pieces.
+fn emit_intrinsic(asm: &mut Assembler, method: MethodRef, mode: Mode) {
+    let vm = method.class().vm;
+    let Some(intrinsic) = vm.library.intrinsic(method) else { return };
+    // Bytecode that is to be inlined needs a profile, and so must run.
+    if mode.profiles() && vm.library.builtin(method) == Some(Builtin::Inlined) {
+        return;
+    }
+    let handler =
+        if intrinsics::are_logged(vm) { intrinsics::logged() } else { intrinsics::at_once(method.result_type()) };
+    asm.emit(handler, [0; 4]);
+    asm.append(intrinsic as usize as u64);
+    if let Some(piece) = vm.library.intrinsic_in_pieces(method) {
+        asm.emit(intrinsics::in_pieces(), [0; 4]);
+        asm.append(piece as usize as u64);
+    }
 }
 
 pub(super) fn without_bytecode(method: MethodRef) -> Code {

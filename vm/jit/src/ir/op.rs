@@ -63,6 +63,8 @@ pub(crate) enum Place {
     /// An object or null, and a `long` offset or address. A reference that needs a barrier there counts as a root if the
     /// first input is a constant null, and otherwise as a slot of that object.
     Raw,
+    /// A `byte[]` and a `long` offset in it, or null and an address outside the heap. Only for plain stores of primitives.
+    Bytes,
 }
 
 /// A set of places, none of which is in another set. A raw place may be in any.
@@ -81,7 +83,7 @@ impl Access {
     }
 
     pub(crate) fn alias(self) -> Alias {
-        (self.place, self.kind)
+        if self.place == Place::Bytes { (Place::Element, BasicType::Byte) } else { (self.place, self.kind) }
     }
 
     /// Whether a load may be merged with others and moved, and a store affects only its own alias.

@@ -146,6 +146,7 @@ impl Lowerer<'_> {
         let is_real = self.type_of_value(a).is_float();
         let value = match function {
             MathFunction::Reinterpret => return self.reinterpret(a, type_of(result)),
+            MathFunction::Library(address) => self.call_library(address, operands),
             MathFunction::Sqrt => self.ins().sqrt(a),
             MathFunction::Floor => self.ins().floor(a),
             MathFunction::Ceil => self.ins().ceil(a),

@@ -47,7 +47,7 @@ fn may_be_weak(place: Place) -> bool {
             .and_then(|class| class.instance_field_at(offset))
             .is_some_and(|field| field.is_referent()),
         Place::Raw => true,
-        Place::Static(_) | Place::Element => false,
+        Place::Static(_) | Place::Element | Place::Bytes => false,
     }
 }
 

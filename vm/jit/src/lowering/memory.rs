@@ -37,7 +37,7 @@ impl Lowerer<'_> {
                 let log2 = access.kind.size_log2();
                 self.indexed(holder.address, inputs[1], log2, self.target.heap.layout.array_base(log2))
             }
-            Place::Raw | Place::Static(_) => self.indexed(holder.address, inputs[1], 0, 0),
+            Place::Raw | Place::Bytes | Place::Static(_) => self.indexed(holder.address, inputs[1], 0, 0),
         };
         let is_null = self.graph.bits_of(holder.value).is_some();
         (address, if is_null { None } else { Some(holder) })

@@ -8,6 +8,7 @@ mod barriers;
 mod calls;
 mod copying;
 mod emitter;
+mod intrinsics;
 mod memory;
 mod objects;
 mod safepoints;

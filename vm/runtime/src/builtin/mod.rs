@@ -17,6 +17,8 @@ pub enum Builtin {
     Pure,
     /// Its intrinsic changes nothing that the program can see.
     ReadsOnly,
+    /// Its intrinsic declines in ordinary use too, so compiled code does not guess that it succeeds.
+    OftenDeclines,
     /// Its bytecode is better than a call of its intrinsic, once inlined.
     Inlined,
     /// A loop that calls it waits for another thread or for the VM, so what was loaded before the call is loaded again.
@@ -26,9 +28,7 @@ pub enum Builtin {
     Allocation(AllocationBuiltin),
     Invocation(InvocationBuiltin),
     /// Reads or writes the `char` with an index in a `byte[]`, which its callers have checked.
-    CharPair {
-        is_write: bool,
-    },
+    CharPair,
     IdentityHash,
     /// `Class.isInstance`.
     IsInstance,
@@ -40,7 +40,19 @@ pub enum Builtin {
     },
     /// A method of `Unsafe`, with an object and an offset after its receiver.
     Access(RawAccess, BasicType),
+    /// The same for a store that is opaque or releases: one that is not volatile, but keeps its place among other accesses.
+    OrderedStore(BasicType),
     Math(MathFunction),
+    /// `Math.pow`: the [`MathFunction::Library`] with this address, whose square is the rounded product.
+    Power(usize),
+    /// `Preconditions.checkIndex`: returns an index that is below a length, and throws for any other.
+    CheckIndex,
+    /// The product of two `long`s, which throws if that overflows.
+    MultiplyExact,
+    /// Returns the referent, which is at this offset in the receiver.
+    GetReferent(u32),
+    /// Compares the referent at this offset in the receiver with its argument, and does not keep it alive.
+    RefersTo(u32),
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
@@ -59,7 +71,7 @@ impl RawAccess {
     pub const STATIC_BIAS: i64 = i32::MIN as i64;
 }
 
-/// A function of numbers for which the processor has an instruction or two. Its descriptor gives the types.
+/// A pure function of numbers. For most the processor has an instruction or two. The descriptor gives the types.
 #[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
 pub enum MathFunction {
     Sqrt,
@@ -80,4 +92,7 @@ pub enum MathFunction {
     RotateRight,
     /// The same bits as another type.
     Reinterpret,
+    /// No instruction, but the C function at this address, which takes and returns `double`s and touches no memory that
+    /// Java can see.
+    Library(usize),
 }

@@ -1,5 +1,7 @@
 //! The elements of arrays.
 
+use std::cell::Cell;
+
 use cortado_classfile::BasicType;
 use cortado_heap::{Shape, Slot};
 
@@ -40,6 +42,13 @@ impl<'a> Obj<'a> {
         unsafe { &*self.elements() }
     }
 
+    /// [`Obj::elements`] for reading and writing. Two arguments of a call may be one array, and cells allow for that.
+    #[inline]
+    pub fn cells<T: Primitive>(self) -> &'a [Cell<T>] {
+        // SAFETY: as in `slice`; a cell has the representation of its value.
+        unsafe { &*(self.elements::<T>() as *const [Cell<T>]) }
+    }
+
     /// Copies `values` into a primitive array from index `start` on. Returns false if they do not fit.
     #[inline]
     pub fn write_elements<T: Primitive>(self, start: usize, values: &[T]) -> bool {
@@ -59,8 +68,10 @@ impl<'a> Obj<'a> {
         let fits = start <= elements.len() && count <= elements.len() - start;
         if fits {
             let first = elements.cast::<T>().wrapping_add(start);
-            // SAFETY: the range was checked.
-            values.take(count).enumerate().for_each(|(index, value)| unsafe { first.add(index).write(value) });
+            for (index, value) in (0..count).zip(values) {
+                // SAFETY: the range was checked.
+                unsafe { first.add(index).write(value) };
+            }
         }
         fits
     }

@@ -4,8 +4,8 @@ mod allocation;
 mod invocation;
 mod raw_access;
 
-use cortado_classfile::{BasicType, BinaryOp, Kind};
-use cortado_runtime::{Builtin, Class, ClassRef, Intrinsic, MethodRef, RawAccess};
+use cortado_classfile::{BasicType, BinaryOp, Condition, Kind};
+use cortado_runtime::{Builtin, Class, ClassRef, Intrinsic, MathFunction, MethodRef, RawAccess};
 
 use super::Builder;
 use super::calls::Call;
@@ -32,16 +32,22 @@ impl Builder<'_> {
             self.push_result(call, result);
             return true;
         }
-        let writes =
-            !matches!(builtin, Some(Builtin::Pure | Builtin::ReadsOnly | Builtin::IsInstance | Builtin::IdentityHash));
-        let Some(intrinsic) =
-            library.intrinsic(method).filter(|_| builtin != Some(Builtin::Inlined) && !(writes && self.is_watched))
-        else {
+        let writes = !matches!(
+            builtin,
+            Some(
+                Builtin::Pure | Builtin::ReadsOnly | Builtin::IsInstance | Builtin::IdentityHash | Builtin::RefersTo(_)
+            )
+        );
+        let Some(intrinsic) = library.intrinsic(method) else { return false };
+        if builtin == Some(Builtin::Inlined) || (writes && self.is_watched) {
             return false;
-        };
-        match (builtin == Some(Builtin::Pure)).then(|| self.evaluate(intrinsic, method, &call.arguments)).flatten() {
-            Some(constant) => self.push(constant),
-            None => self.call_intrinsic(intrinsic, writes, method, call),
+        }
+        if builtin == Some(Builtin::Pure)
+            && let Some(constant) = self.evaluate(intrinsic, method, &call.arguments)
+        {
+            self.push(constant);
+        } else {
+            self.call_intrinsic(intrinsic, writes, builtin == Some(Builtin::OftenDeclines), method, call);
         }
         true
     }
@@ -106,18 +112,39 @@ impl Builder<'_> {
                 return Some(None);
             }
             (Builtin::Access(access, kind), &[_, base, offset, ref operands @ ..]) => {
-                return self.raw_access(access, kind, base, offset, operands);
+                return self.unsafe_access(access, kind, [base, offset], operands);
             }
-            (Builtin::CharPair { is_write }, &[bytes, index, ref value @ ..]) => {
-                let (length, last) = (self.length(bytes), self.binary(BinaryOp::Add, index, index));
-                let pairs = self.with_constant(BinaryOp::Shr, length, 1);
-                self.guard(Comparison::new(Test::BELOW, index, pairs));
-                let offset = self.convert(last, BasicType::Long);
-                let base = self.cx.vm.heap.layout().array_base(0);
-                let offset = self.with_constant(BinaryOp::Add, offset, base.into());
-                let access =
-                    if is_write { RawAccess::Put { is_volatile: false } } else { RawAccess::Get { is_ordered: false } };
-                return Some(self.access_raw(access, BasicType::Char, [bytes, offset], value));
+            (Builtin::OrderedStore(kind), &[_, base, offset, value]) => {
+                return self.raw_access(RawAccess::Put { is_volatile: false }, kind, [base, offset], &[value]);
+            }
+            (Builtin::CharPair, &[bytes, index, ref value @ ..]) => {
+                return Some(self.char_pair(bytes, index, value.first().copied()));
+            }
+            (Builtin::GetReferent(offset), &[reference]) => self.load_referent(reference, offset),
+            // The barrier for weak loads would keep the referent alive, so a collector that has one needs the intrinsic.
+            (Builtin::RefersTo(offset), &[reference, object]) if !self.cx.vm.heap.hooks().on_weak_load => {
+                let referent = self.load_referent(reference, offset);
+                self.test_value(Comparison::new(Test::EQUAL, referent, object))
+            }
+            (Builtin::CheckIndex, &[index, length, _]) if self.may_guess() => {
+                let is_not_negative = self.with_zero(Test::of(Condition::Ge), length);
+                self.guess(is_not_negative);
+                self.guess(Comparison::new(Test::BELOW, index, length));
+                index
+            }
+            (Builtin::MultiplyExact, &[a, b]) if self.may_guess() => {
+                let low = self.binary(BinaryOp::Mul, a, b);
+                let high = self.pure(Op::Math(MathFunction::MultiplyHigh), Kind::Long, &[a, b]);
+                let distance = self.graph.int(63);
+                let sign = self.binary(BinaryOp::Shr, low, distance);
+                self.guess(Comparison::new(Test::EQUAL, high, sign));
+                low
+            }
+            (Builtin::Power(_), &[base, exponent]) if self.graph.bits_of(exponent) == Some(2f64.to_bits() as i64) => {
+                self.binary(BinaryOp::Mul, base, base)
+            }
+            (Builtin::Power(address), _) => {
+                self.pure(Op::Math(MathFunction::Library(address)), Kind::Double, arguments)
             }
             (Builtin::Math(function), _) if !crate::lowering::has_instruction(function) => return None,
             (Builtin::Math(function), _) => self.pure(Op::Math(function), Kind::of(method.result_type())?, arguments),
@@ -138,17 +165,27 @@ impl Builder<'_> {
         Some(self.value_of(value))
     }
 
-    fn call_intrinsic(&mut self, intrinsic: Intrinsic, writes: bool, method: MethodRef, call: &Call) {
-        let (op, kind) = (Op::Intrinsic { function: intrinsic as usize, writes }, Kind::of(method.result_type()));
+    fn call_intrinsic(
+        &mut self,
+        intrinsic: Intrinsic,
+        writes: bool,
+        often_declines: bool,
+        method: MethodRef,
+        call: &Call,
+    ) {
+        let op = Op::Intrinsic { function: intrinsic as usize, writes };
+        let kind = Kind::of(method.result_type());
         let result = self.add(op, Some(kind.unwrap_or(Kind::Int)), &call.arguments);
         let succeeded = self.add(Op::Succeeded, Some(Kind::Int), &[result]);
         let comparison = self.with_zero(Test::UNEQUAL, succeeded);
         let go_on = |this: &mut Self| {
-            this.state = this.state.filter(|_| !writes);
+            if writes {
+                this.state = None;
+            }
             this.push_result(call, kind.map(|_| result));
         };
         // Mostly an intrinsic declines only what throws, and the interpreter can do that.
-        if self.may_guess() {
+        if self.may_guess() && !often_declines {
             self.guess(comparison);
             go_on(self);
         } else {
