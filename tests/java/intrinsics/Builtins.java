@@ -48,6 +48,7 @@ public class Builtins {
             fields(shared, round % 2 == 0 ? shared : new Builtins(), round);
             fields(new Builtins(), shared, round);
             bytes(new byte[8], direct, direct.duplicate(), round);
+            strings(RANDOM.nextInt(20), round % 3 == 0 ? '\u0100' : 'a');
         }
         referents();
         System.out.println(fingerprint);
@@ -122,6 +123,17 @@ public class Builtins {
         }
         array[1] = 9;
         Check.equal((value + 2 << 8) + 9, (int) INTS.get(array, 1));
+    }
+
+    /** Strings that differ in one character, or only in their length. */
+    private static void strings(int length, char letter) {
+        char[] letters = new char[length + 1];
+        for (int index = 0; index < length; index++) letters[index] = (char) (letter + RANDOM.nextInt(2));
+        String string = new String(letters, 0, length);
+        Check.that(string.equals(new String(letters, 0, length)) && !string.equals(new String(letters)));
+        int changed = RANDOM.nextInt(length + 1);
+        letters[changed] ^= 1 << RANDOM.nextInt(8);
+        Check.that(string.equals(new String(letters, 0, length)) == (changed == length));
     }
 
     /** A loop that does nothing else must see that the collector has cleared a referent. */

@@ -5,15 +5,11 @@ mod limbs;
 use std::cell::Cell;
 
 use cortado_runtime::{BulkIntrinsic, Context, Intrinsic, Obj, bulk_intrinsic, intrinsic};
-use smallvec::SmallVec;
 
 use super::ranges::{PIECE_BYTES, overlap, part, read, write};
 use super::switches::SWITCHES;
 
 type Words = [Cell<i32>];
-
-/// Room on the stack for the product of two numbers of 4,096 bits.
-type Limbs = SmallVec<[u64; 128]>;
 
 /// The most products of two words that an intrinsic computes, which takes under a millisecond. For two large factors the
 /// JDK uses Karatsuba's method or Toom's, so more is rare.
@@ -26,13 +22,38 @@ fn join(high: i32, low: i32) -> u64 {
     u64::from(high as u32) << 32 | u64::from(low as u32)
 }
 
+/// Runs `body` with so many limbs, all zero. They are on the stack for the sizes that cryptography uses.
+#[inline(always)]
+fn with_limbs<T>(count: usize, body: impl FnOnce(&mut [u64]) -> T) -> T {
+    let (mut small, mut medium, mut large);
+    body(match count {
+        0..=80 => {
+            small = [0; 80];
+            &mut small[..count]
+        }
+        81..=320 => {
+            medium = [0; 320];
+            &mut medium[..count]
+        }
+        _ => {
+            large = vec![0; count];
+            &mut large
+        }
+    })
+}
+
+/// Converts `words` to limbs at the start of `room`. Returns those, and the rest of the room.
 #[inline]
-fn load(words: &Words, limbs: &mut Limbs) {
+fn load<'a>(words: &Words, room: &'a mut [u64]) -> (&'a [u64], &'a mut [u64]) {
+    let (limbs, rest) = room.split_at_mut(words.len().div_ceil(2));
     let (odd, pairs) = words.as_rchunks::<2>();
-    limbs.extend(pairs.iter().rev().map(|[high, low]| join(high.get(), low.get())));
-    if let [word] = odd {
-        limbs.push(join(0, word.get()));
+    for (limb, [high, low]) in limbs.iter_mut().zip(pairs.iter().rev()) {
+        *limb = join(high.get(), low.get());
     }
+    if let [word] = odd {
+        limbs[pairs.len()] = join(0, word.get());
+    }
+    (limbs, rest)
 }
 
 #[inline]
@@ -51,31 +72,34 @@ fn factor(array: Obj<'_>, length: i32) -> Option<&Words> {
     if length > 0 { part(array.cells(), 0, length) } else { None }
 }
 
-/// Hands the limbs of `x * y`, or of `x * x` without `y`, to `finish`. Declines if that would take too long.
+/// Hands the limbs of `x * y`, or of `x * x` without `y`, to `finish`, with as many spare ones. Declines if that would take
+/// too long.
 #[inline]
-fn with_product<T>(x: &Words, y: Option<&Words>, finish: impl FnOnce(&mut [u64]) -> Option<T>) -> Option<T> {
+fn with_product<T>(
+    x: &Words,
+    y: Option<&Words>,
+    finish: impl FnOnce(&mut [u64], &mut [u64]) -> Option<T>,
+) -> Option<T> {
     let other = y.unwrap_or(x);
     if x.len() * other.len() > MOST_PRODUCTS {
         return None;
     }
-    let mut product = Limbs::new();
-    product.resize(x.len().div_ceil(2) + other.len().div_ceil(2), 0);
-    let mut factors = Limbs::new();
-    load(x, &mut factors);
-    if let Some(y) = y {
-        load(y, &mut factors);
-        let (a, b) = factors.split_at(x.len().div_ceil(2));
-        limbs::multiply(a, b, &mut product);
-    } else {
-        limbs::square(&factors, &mut product);
-    }
-    finish(&mut product)
+    let product_limbs = x.len().div_ceil(2) + other.len().div_ceil(2);
+    with_limbs(2 * product_limbs, |room| {
+        let (product, factors) = room.split_at_mut(product_limbs);
+        let (x, rest) = load(x, factors);
+        match y {
+            Some(y) => limbs::multiply(x, load(y, rest).0, product),
+            None => limbs::square(x, product),
+        }
+        finish(product, factors)
+    })
 }
 
 /// Before JDK 25 the array for the product may be missing or too short, and a new one is returned.
 fn multiply<'a>(cx: &'a Context, x: Obj<'a>, factors: [&Words; 2], target: Option<Obj<'a>>) -> Option<Obj<'a>> {
     let length = factors[0].len() + factors[1].len();
-    with_product(factors[0], Some(factors[1]), |product| {
+    with_product(factors[0], Some(factors[1]), |product, _| {
         let target = match target {
             Some(target) if target.length() >= length => target,
             _ => cx.try_new_array(x.class(), length as u32)?,
@@ -90,10 +114,9 @@ fn montgomery<'a>(a: &Words, b: Option<&Words>, modulus: &Words, inverse: i64, t
     if !modulus.len().is_multiple_of(2) {
         return None;
     }
-    let mut modulus_limbs = Limbs::new();
-    load(modulus, &mut modulus_limbs);
-    with_product(a, b, |product| {
-        store(result, limbs::montgomery_reduce(product, &modulus_limbs, inverse as u64));
+    with_product(a, b, |product, spare| {
+        let (modulus, _) = load(modulus, spare);
+        store(result, limbs::montgomery_reduce(product, modulus, inverse as u64));
         Some(target)
     })
 }
@@ -147,7 +170,7 @@ pub(super) fn find(name: &[u8], descriptor: &[u8]) -> Option<Intrinsic> {
                 if length.checked_mul(2)? != target_length {
                     return None;
                 }
-                with_product(factor(x, length)?, None, |product| {
+                with_product(factor(x, length)?, None, |product, _| {
                     store(result, product);
                     Some(target)
                 })

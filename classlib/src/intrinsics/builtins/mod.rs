@@ -63,21 +63,16 @@ pub(crate) fn builtin(method: MethodRef) -> Option<Builtin> {
         }
         (b"jdk/internal/util/Preconditions", b"checkIndex") => Builtin::CheckIndex,
         (b"Math", b"multiplyExact") if method.descriptor() == b"(JJ)J" => Builtin::MultiplyExact,
-        (b"Class", b"isInstance") => Builtin::IsInstance,
+        (b"StringLatin1" | b"StringUTF16", b"equals") if method.descriptor() == b"([B[B)Z" => Builtin::StringsEqual,
         (b"ref/Reference", b"reachabilityFence") => Builtin::KeepAlive,
-        (
-            b"Class",
-            b"isAssignableFrom" | b"isArray" | b"isInterface" | b"isPrimitive" | b"isHidden" | b"getModifiers"
-            | b"getSuperclass",
-        )
+        (b"Class", b"isHidden" | b"getModifiers" | b"getSuperclass")
         | (b"jdk/internal/reflect/Reflection", b"getClassAccessFlags")
         | (b"reflect/Array", b"getLength") => Builtin::Pure,
         (b"String", b"length" | b"charAt" | b"equals" | b"hashCode") => Builtin::Inlined,
         (b"StringUTF16", b"getChar" | b"putChar") => Builtin::CharPair,
         (
             b"StringLatin1" | b"StringUTF16",
-            b"equals"
-            | b"hashCode"
+            b"hashCode"
             | b"compareTo"
             | b"compareToUTF16"
             | b"indexOf"

@@ -6,6 +6,7 @@ pub(super) mod aes;
 pub(super) mod base64;
 mod block_vectors;
 pub(super) mod ghash;
+pub(super) mod multiplication;
 
 /// Below this many bytes, the choice of instructions costs more than wider vectors gain.
 const WORTH_WIDE_VECTORS: usize = 64;

@@ -30,8 +30,8 @@ pub enum Builtin {
     /// Reads or writes the `char` with an index in a `byte[]`, which its callers have checked.
     CharPair,
     IdentityHash,
-    /// `Class.isInstance`.
-    IsInstance,
+    /// Whether two `byte[]`s, which are not null, have the same contents. Its intrinsic only reads.
+    StringsEqual,
     /// Keeps its argument reachable up to here.
     KeepAlive,
     /// Orders the accesses around it; only a full fence needs an instruction.

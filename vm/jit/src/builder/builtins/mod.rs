@@ -3,6 +3,7 @@
 mod allocation;
 mod invocation;
 mod raw_access;
+mod strings;
 
 use cortado_classfile::{BasicType, BinaryOp, Condition, Kind};
 use cortado_runtime::{Builtin, Class, ClassRef, Intrinsic, MathFunction, MethodRef, RawAccess};
@@ -35,7 +36,11 @@ impl Builder<'_> {
         let writes = !matches!(
             builtin,
             Some(
-                Builtin::Pure | Builtin::ReadsOnly | Builtin::IsInstance | Builtin::IdentityHash | Builtin::RefersTo(_)
+                Builtin::Pure
+                    | Builtin::ReadsOnly
+                    | Builtin::StringsEqual
+                    | Builtin::IdentityHash
+                    | Builtin::RefersTo(_)
             )
         );
         let Some(intrinsic) = library.intrinsic(method) else { return false };
@@ -46,6 +51,8 @@ impl Builder<'_> {
             && let Some(constant) = self.evaluate(intrinsic, method, &call.arguments)
         {
             self.push(constant);
+        } else if builtin == Some(Builtin::StringsEqual) {
+            self.compare_strings(call, |this| this.call_intrinsic(intrinsic, false, false, method, call));
         } else {
             self.call_intrinsic(intrinsic, writes, builtin == Some(Builtin::OftenDeclines), method, call);
         }
@@ -93,11 +100,6 @@ impl Builder<'_> {
             (Builtin::Allocation(builtin), _) => return self.expand_allocation(builtin, arguments),
             (Builtin::Invocation(builtin), _) => return self.expand_invocation(builtin, arguments),
             (Builtin::CurrentThread, _) => self.non_null(Op::CurrentThread, &[]),
-            (Builtin::IsInstance, &[mirror, object]) => {
-                let comparison =
-                    self.instance_of(object, self.mirrored_class(mirror).filter(|class| !class.is_primitive())?);
-                self.test_value(comparison)
-            }
             (Builtin::IdentityHash, &[object]) if self.type_of(object).non_null || self.may_guess() => {
                 let is_not_null = self.with_zero(Test::UNEQUAL, object);
                 self.guess(is_not_null);

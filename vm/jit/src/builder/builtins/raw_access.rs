@@ -118,7 +118,7 @@ impl Builder<'_> {
         })
     }
 
-    fn raw_load(&mut self, kind: BasicType, place: [Value; 2], is_volatile: bool) -> Value {
+    pub(super) fn raw_load(&mut self, kind: BasicType, place: [Value; 2], is_volatile: bool) -> Value {
         if kind != BasicType::Boolean {
             return self.load(Access { place: Place::Raw, kind, is_volatile }, &place);
         }
