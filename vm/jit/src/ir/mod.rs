@@ -5,8 +5,9 @@
 //!   block.
 //! - A block with several predecessors is reached by jumps alone, so no edge is critical. Loops are natural, and a
 //!   loop's first predecessor is its only entry.
-//! - Only calls are safepoints. Whatever else needs the VM (a failed guard, a poll, an allocation that must collect, a
-//!   contended lock) leaves the code for good, and the interpreter goes on from the instruction's [`State`].
+//! - A guard that fails leaves the code for good, and the interpreter goes on from the instruction's [`State`].
+//! - Objects may move at a call, a poll, an allocation and a lock. Only a call runs other Java code on this thread, so the
+//!   other three change no field as far as the optimiser can tell.
 //! - No value is an address within an object.
 
 mod copying;
