@@ -12,21 +12,20 @@ fn class_at(word: u32) -> ClassRef {
     unsafe { Class::from_word(word) }
 }
 
-pub(crate) extern "C" fn unlock(thread: &JavaThread, _: u32, _: u32) -> usize {
+pub(crate) extern "C" fn unlock(thread: &JavaThread) {
     // SAFETY: this is the current thread, and nothing here can collect.
     unsafe {
         if !monitor::try_exit(thread, None, thread.top_frame()) {
             thread.shared_context().release_newest_monitor_of(thread.top_frame());
         }
     }
-    0
 }
 
-pub(crate) extern "C" fn identity_hash(thread: &JavaThread, object: u32, _: u32) -> usize {
+pub(crate) extern "C" fn identity_hash(thread: &JavaThread, object: u32) -> i32 {
     // SAFETY: compiled code passes a live object, on its own thread.
     ObjectRef::from_bits(object).map_or(0, |object| unsafe {
         let cx = thread.shared_context();
-        cx.identity_hash(cx.adopt(object)) as usize
+        cx.identity_hash(cx.adopt(object))
     })
 }
 

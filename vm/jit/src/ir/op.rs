@@ -159,7 +159,7 @@ pub(crate) enum Op {
     Store(Access),
     /// A raw place's inputs, then the operands.
     Atomic(RawAccess, BasicType),
-    /// Copies primitive elements of this size: from an array and an index, to an array and an index, so many.
+    /// Copies the bits of elements of this size, without a barrier: from an array and an index, to an array and an index, so many.
     Copy {
         log2: u8,
     },

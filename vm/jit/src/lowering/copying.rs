@@ -1,4 +1,4 @@
-//! Copies of primitive elements.
+//! Copies of elements that need no barrier.
 //!
 //! A short copy is a few loads and then as many stores, which may overlap each other. So it needs no loop, and is right
 //! when the two ranges overlap too. Each move covers whole elements, so that none is torn.

@@ -114,7 +114,7 @@ impl Lowerer<'_> {
         self.join_rare(None, recursive, |_| None);
         self.store_in_thread(newest, locks::TOP);
         self.join_rare(None, slow, |this| {
-            this.call_routine(routines::unlock, &[]);
+            this.call_procedure(routines::unlock as *const () as usize, &[lir::Value::THREAD]);
             None
         });
     }
@@ -147,8 +147,9 @@ impl Lowerer<'_> {
         let hash = self.shift_right(status, PAYLOAD_SHIFT, false);
         self.continue_if(hash, rare);
         self.join_rare(Some(hash), rare, |this| {
-            let hash = this.call_routine(routines::identity_hash, &[reference]);
-            Some(this.ins().ireduce(Type::I32, hash))
+            // Each new object comes here once, so this is a plain call, which saves only the registers that are live.
+            let function = routines::identity_hash as *const () as usize;
+            Some(this.call_function(function, &[lir::Value::THREAD, reference], Type::I32))
         })
     }
 }

@@ -1,7 +1,8 @@
 //! The builtins that make objects or copy their contents.
 
 use cortado_classfile::{BasicType, BinaryOp, Condition, Kind};
-use cortado_heap::Shape;
+use cortado_heap::toolkit::barrier::StoreFacts;
+use cortado_heap::{Mutator, Shape};
 use cortado_runtime::{AllocationBuiltin, Class, ClassRef, FieldRef, MathFunction, Obj, intrinsic};
 
 use crate::builder::Builder;
@@ -10,6 +11,8 @@ use crate::ir::{Access, Op, Place, Test, Value};
 
 /// A copy of up to this many fields or elements may become loads and stores, which escape analysis understands.
 const MAX_UNROLLED_COPY: usize = 8;
+/// An array of up to this many references is certain to come from the TLAB. Its header is as long as four of them at most.
+const MAX_BUFFERED_REFERENCES: usize = Mutator::ALWAYS_BUFFERED.get() / size_of::<u32>() - 4;
 
 /// The powers of ten that fit in 64 bits, but with 0 in place of the first, since 0 has one digit too.
 static POWERS_OF_TEN: [u64; 20] = {
@@ -240,8 +243,30 @@ impl Builder<'_> {
             }
         };
         let index = self.graph.int(0);
-        self.copy_references(from, Start { array, index }, count);
+        let to = Start { array, index };
+        if self.graph.bits_of(count).is_some_and(|count| count <= MAX_UNROLLED_COPY as i64)
+            || !self.copies_into_new_objects_freely()
+        {
+            self.copy_references(from, to, count);
+            return array;
+        }
+        let limit = self.graph.int(MAX_BUFFERED_REFERENCES as i32);
+        let is_from_the_buffer = Comparison::new(Test::of(Condition::Le), length, limit);
+        let copy_bits = |this: &mut Self| {
+            let op = Op::Copy { log2: BasicType::Reference.size_log2() };
+            this.add_effect(op, None, &[from.array, from.index, array, index, count]);
+        };
+        self.diamond(is_from_the_buffer, 0.9, copy_bits, |this| this.copy_references(from, to, count));
         array
+    }
+
+    /// Whether the barrier needs to see neither the loads nor the stores of a copy into an object that has just come from
+    /// the TLAB.
+    fn copies_into_new_objects_freely(&self) -> bool {
+        let heap = &self.cx.vm.heap;
+        let facts = StoreFacts { holder_is_new: self.cx.mutator.has_tlab(), value_is_null: false };
+        let may_elide = self.options.elides_barriers && heap.dynamic_barrier().allows_eliding(facts);
+        !heap.hooks().on_load && (may_elide || !heap.hooks().on_store)
     }
 
     /// `Object.clone`, for an array or for a small instance whose class is known.
