@@ -174,9 +174,10 @@ fn strings_work_without_compaction() {
 
 #[test]
 fn unused_interned_strings_and_monitors_are_reclaimed() {
-    for line in ["-Xmx32m memory.Tables strings", "-Xmn256m memory.Tables monitors"] {
-        Scratch::create().program(line).run().succeeds().prints("flat\n");
-    }
+    Scratch::create().program("-Xmx32m memory.Tables strings").run().succeeds().prints("flat\n");
+    // Monitors pile up faster than collections come, so they must be deflated in between as well.
+    let monitors = Scratch::create().program("-Xmn32m -Xlog:safepoint memory.Tables monitors").run().succeeds();
+    monitors.mentions("\"DeflateIdleMonitors\"").mentions("flat\n");
 }
 
 #[test]

@@ -32,7 +32,7 @@ fn objects_are_allocated_only_where_they_escape() {
 #[test]
 fn cycles_and_boxes_are_only_described() {
     let ir = first_ir("cycleBehindAMergeKeepsItsShape", "ring");
-    assert!(!ir.contains("= New"), "{ir}");
+    assert!(!ir.contains("= New") && ir.contains(": Reference v"), "{ir}");
     let ir = first_ir("boxesAreTheCachedOnesAfterDeoptimisation", "boxes");
     assert!(!ir.contains("= New") && ir.contains(" cache "), "{ir}");
 }

@@ -13,6 +13,8 @@ import support.Check;
 public class Escapes {
     private static final int HOT = 20_000;
     static Object escaped;
+    /** Counting is a side effect, after which the interpreter cannot simply make the objects again. */
+    static int calls;
 
     static final class Node {
         int value;
@@ -40,6 +42,7 @@ public class Escapes {
         second.next = first;
         Node either = (step & 1) == 0 ? new Node(2) : new Node(3);
         either.next = first;
+        calls++;
         if (step == HOT) escaped = either;
         first.value++;
         return either.next.next.next.value;
@@ -88,6 +91,7 @@ public class Escapes {
         Long far = value + (1L << 32);
         Short narrow = (short) value;
         Character character = (char) value;
+        calls++;
         if (publishes) escaped = new Object[] {integer, integer, again, wide, far, narrow, character};
         return integer + again + wide + far + narrow + character;
     }

@@ -3,7 +3,7 @@
 use cortado_classfile::{BasicType, BinaryOp, Kind};
 use rustc_hash::FxHashMap;
 
-use crate::ir::{Access, BlockId, Graph, Op, Place, Test, Value, lowest_cached_box};
+use crate::ir::{Access, BlockId, Graph, Inputs, Op, Place, Test, Value, lowest_cached_box};
 
 /// No profile tells how many of one call's values are cached.
 const CACHED_SHARE: f32 = 0.5;
@@ -24,7 +24,9 @@ pub(in crate::passes) fn expand_boxes(graph: &mut Graph) {
         }
     }
     for node in boxes {
-        replacements.insert(node, expand(graph, node));
+        if !load_cached_constant(graph, node) {
+            replacements.insert(node, expand(graph, node));
+        }
     }
     graph.replace(&replacements);
     graph.compute_dominators();
@@ -34,6 +36,22 @@ pub(in crate::passes) fn expand_boxes(graph: &mut Graph) {
 pub(super) fn field_of_box(op: Op) -> Option<Access> {
     let Op::Box { class, offset, kind } = op else { return None };
     Some(Access::plain(Place::Field { holder: class, offset }, kind))
+}
+
+/// If `node` boxes a constant that is in the cache, makes it a load from there and returns true.
+fn load_cached_constant(graph: &mut Graph, node: Value) -> bool {
+    let (Op::Box { kind, .. }, &[value, cache, cache_length]) = (graph[node].op, &graph[node].inputs[..]) else {
+        return false;
+    };
+    let (Some(constant), Some(length)) = (graph.bits_of(value), graph.bits_of(cache_length)) else { return false };
+    let index = constant.wrapping_sub(lowest_cached_box(kind));
+    let is_cached = (0..length).contains(&index);
+    if is_cached {
+        graph[node].op = Op::Load(Access::plain(Place::Element, BasicType::Reference));
+        graph[node].inputs = Inputs::from_slice(&[cache, graph.int(index as i32)]);
+        graph[node].state = None;
+    }
+    is_cached
 }
 
 /// Builds a diamond before `node`, and returns the phi that takes the node's place.
