@@ -245,6 +245,15 @@ final class LoopWriter {
             code.visitLabel(kept);
             return;
         }
+        if (isInteger(type) && oneIn(8)) {
+            load(type, slot);
+            invariant(type);
+            code.visitInsn(opcode(type, IMUL));
+            expression(type, random.nextInt(2));
+            code.visitInsn(opcode(type, IADD));
+            store(type, slot);
+            return;
+        }
         boolean totalComesFirst = !oneIn(4);
         if (totalComesFirst) load(type, slot);
         expression(type, random.nextInt(3));

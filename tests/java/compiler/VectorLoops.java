@@ -81,6 +81,8 @@ public class VectorLoops {
     public void doubleMaximum() { double x = -1; for (int i = from; i < to; i++) x = Math.max(x, d2[i]); result = Double.doubleToLongBits(x); }
     public void byteChecksum() { byte t = 0; for (int i = from; i < to; i++) t += b[i]; result = t; }
     public void count() { int t = 0; for (int i = from; i < to; i++) if (c[i] == 65535 || f[i] > 1) t++; result = t; }
+    public void hash() { int h = k; for (int i = from; i < to; i++) h = 31 * h + c[i]; result = h; }
+    public void hashByShifts() { long h = k; for (int i = to - 1; i >= from; i--) h = n[i] + ((h << 5) + h); result = h; }
     public void sumOfSquares() { long t = 0; for (int i = from; i < to; i++) t += (long) i * i; result = t; }
 
     public void search() { int i = from; while (i < to && b[i] != 77) i++; result = i; }

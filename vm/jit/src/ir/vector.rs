@@ -155,6 +155,8 @@ pub(crate) enum VectorOp {
     Splat(usize),
     /// The number of each lane's iteration, from 0.
     Iteration,
+    /// This number raised to the number of each lane's iteration, in `int`s or `long`s.
+    Powers(i64),
     Load(Element),
     /// Stores its first input. If there is a second, only where that mask is set.
     Store(Element),

@@ -3,16 +3,16 @@
 //! The vector loop folds each iteration's *contribution* into a total, in any order. Floating-point sums and products
 //! depend on their order, so their loops stay scalar.
 
-use cortado_classfile::{BasicType, BinaryOp, Condition};
+use cortado_classfile::{BasicType, BinaryOp, Condition, Kind};
 use cortado_runtime::MathFunction;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::analysis::{Comparison, Predicate};
 use super::translation::Translator;
 use crate::ir::vector::{Lane, Reduction, Vector, VectorOp};
-use crate::ir::{Op, Test, Value};
+use crate::ir::{Graph, Op, Test, Value};
 
-/// How a result of the vector loop goes into a phi of the scalar loop.
+/// How a result of the vector loop goes into a phi of the scalar loop. Several for one phi apply in their order.
 pub(super) struct Total {
     pub(super) phi: Value,
     pub(super) reduction: Reduction,
@@ -38,9 +38,44 @@ struct Chain {
     contributions: FxHashMap<Value, Contribution>,
 }
 
+/// If `next` is `factor * phi + term` for an odd integer constant: that factor and the term.
+fn horner_step(graph: &Graph, phi: Value, next: Value) -> Option<(i64, Value)> {
+    let node = &graph[next];
+    if node.op != Op::Binary(BinaryOp::Add) || !matches!(node.kind?, Kind::Int | Kind::Long) {
+        return None;
+    }
+    [(0, 1), (1, 0)].into_iter().find_map(|(product, term)| {
+        let factor = multiple_of(graph, phi, node.inputs[product])?;
+        (factor & 1 == 1 && factor != 1).then_some((factor, node.inputs[term]))
+    })
+}
+
+/// The constant by which `phi` is multiplied in `value`, as in `31 * h` or `(h << 5) - h`.
+fn multiple_of(graph: &Graph, phi: Value, value: Value) -> Option<i64> {
+    let node = &graph[value];
+    let bits = i64::from(Lane::of_kind(node.kind?)?.bits());
+    match (node.op, &node.inputs[..]) {
+        (Op::Binary(BinaryOp::Mul), &[a, factor]) if a == phi => graph.bits_of(factor),
+        (Op::Binary(BinaryOp::Shl), &[a, distance]) if a == phi => Some(1 << (graph.bits_of(distance)? & (bits - 1))),
+        (Op::Binary(BinaryOp::Add), &[a, b]) if b == phi => Some(multiple_of(graph, phi, a)?.wrapping_add(1)),
+        (Op::Binary(BinaryOp::Sub), &[a, b]) if b == phi => Some(multiple_of(graph, phi, a)?.wrapping_sub(1)),
+        _ => None,
+    }
+}
+
+/// The inverse of an odd number modulo 2^64, by Newton's method. The number is its own inverse in its low three bits, and
+/// each round doubles the bits that are right.
+fn modular_inverse(odd: i64) -> i64 {
+    let mut inverse = odd;
+    for _ in 0..5 {
+        inverse = inverse.wrapping_mul(2i64.wrapping_sub(odd.wrapping_mul(inverse)));
+    }
+    inverse
+}
+
 impl Translator<'_> {
     /// `None` if `phi` is no reduction. Any other use of the running total fails in [`Translator::vector`].
-    pub(super) fn reduce(&mut self, phi: Value) -> Option<Total> {
+    pub(super) fn reduce(&mut self, phi: Value) -> Option<()> {
         let graph = self.graph;
         let mut members = FxHashSet::from_iter([phi]);
         for value in self.analysis.scalar.blocks.iter().flat_map(|&block| graph.instructions(block)) {
@@ -49,6 +84,9 @@ impl Translator<'_> {
             }
         }
         let mut next = graph[phi].inputs[1];
+        if let Some((factor, term)) = horner_step(graph, phi, next) {
+            return self.evaluate_polynomial(phi, factor, term);
+        }
         let mut narrowing = None;
         if let Op::Convert(to @ (BasicType::Byte | BasicType::Short | BasicType::Char)) = graph[next].op {
             narrowing = Some(to);
@@ -63,8 +101,28 @@ impl Translator<'_> {
         if (narrowing.is_some() && (is_extreme || self.analysis.has_stops())) || (lane.is_float() && !is_extreme) {
             return None;
         }
-        self.body.append(VectorOp::Reduce(reduction), lane, &[contribution]);
-        Some(Total { phi, reduction, narrowing })
+        self.add_total(Total { phi, reduction, narrowing }, lane, contribution);
+        Some(())
+    }
+
+    fn add_total(&mut self, total: Total, lane: Lane, contribution: Vector) {
+        self.body.append(VectorOp::Reduce(total.reduction), lane, &[contribution]);
+        self.totals.push(total);
+    }
+
+    /// A hash `h = m * h + x[i]` is `(h + the sum of x[i] / m^(i + 1)) * m^n` after `n` iterations: a sum and a product.
+    /// Integers wrap around, so an odd `m` has an inverse, and the division is exact.
+    fn evaluate_polynomial(&mut self, phi: Value, factor: i64, term: Value) -> Option<()> {
+        let lane = self.full_lane(phi)?;
+        let inverse = modular_inverse(factor);
+        let term = self.vector(term, lane)?;
+        let powers = self.body.pure(VectorOp::Powers(inverse), lane, &[]);
+        let weights = self.body.with_constant(BinaryOp::Mul, lane, powers, inverse);
+        let weighted = self.body.binary(BinaryOp::Mul, lane, term, weights);
+        self.add_total(Total { phi, reduction: Reduction::Add, narrowing: None }, lane, weighted);
+        let factor = self.body.constant(lane, factor);
+        self.add_total(Total { phi, reduction: Reduction::Mul, narrowing: None }, lane, factor);
+        Some(())
     }
 
     fn contribution(&mut self, chain: &mut Chain, value: Value) -> Option<Contribution> {

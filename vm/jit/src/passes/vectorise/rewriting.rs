@@ -86,7 +86,13 @@ pub(super) fn insert_vector_loop(graph: &mut Graph, scalar: &Loop, plan: Plan) {
         rewriter.check(precondition);
     }
     let (done, results) = rewriter.run_strip(&plan);
-    let at_end: Vec<_> = phis.iter().map(|&phi| rewriter.advance(scalar, phi, done, &plan.totals, &results)).collect();
+    let mut at_end = Vec::new();
+    for &phi in &phis {
+        at_end.push(match scalar.stride_of(rewriter.graph, phi) {
+            Some(stride) => rewriter.advance(phi, stride, done),
+            None => rewriter.accumulate(phi, &plan.totals, &results),
+        });
+    }
     let [finished, again] = rewriter.branch(Test::UNEQUAL, done, strip_length);
 
     if !graph[skip].predecessors.is_empty() {
@@ -262,19 +268,26 @@ impl Rewriter<'_> {
         (done, results)
     }
 
-    /// The value of a phi of the scalar loop after the strip.
-    fn advance(&mut self, scalar: &Loop, phi: Value, done: Value, totals: &[Total], results: &[Value]) -> Value {
+    /// The value of an induction variable after `done` iterations.
+    fn advance(&mut self, phi: Value, stride: i64, done: Value) -> Value {
+        let mut progress = self.converted(done, self.graph.kind_of(phi));
+        if stride.abs() != 1 {
+            let factor = self.like(phi, stride.abs());
+            progress = self.binary(BinaryOp::Mul, progress, factor);
+        }
+        self.binary(if stride > 0 { BinaryOp::Add } else { BinaryOp::Sub }, self.first(phi), progress)
+    }
+
+    /// The value of a reduction, given the results of the strip.
+    fn accumulate(&mut self, phi: Value, totals: &[Total], results: &[Value]) -> Value {
         let kind = self.graph.kind_of(phi);
-        let Some((total, &result)) = totals.iter().zip(results).find(|(total, _)| total.phi == phi) else {
-            let stride = scalar.stride_of(self.graph, phi).expect("a phi is a total or an induction variable");
-            let mut progress = self.converted(done, kind);
-            if stride.abs() != 1 {
-                let factor = self.like(phi, stride.abs());
-                progress = self.binary(BinaryOp::Mul, progress, factor);
+        let mut value = self.first(phi);
+        for (total, &result) in totals.iter().zip(results).filter(|(total, _)| total.phi == phi) {
+            value = self.pure(total.reduction.scalar_op(), kind, &[value, result]);
+            if let Some(narrow) = total.narrowing {
+                value = self.pure(Op::Convert(narrow), kind, &[value]);
             }
-            return self.binary(if stride > 0 { BinaryOp::Add } else { BinaryOp::Sub }, self.first(phi), progress);
-        };
-        let combined = self.pure(total.reduction.scalar_op(), kind, &[self.first(phi), result]);
-        total.narrowing.map_or(combined, |narrow| self.pure(Op::Convert(narrow), kind, &[combined]))
+        }
+        value
     }
 }

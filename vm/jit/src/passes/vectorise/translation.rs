@@ -28,6 +28,7 @@ pub(super) struct Translator<'a> {
     pub(super) graph: &'a Graph,
     pub(super) analysis: &'a Analysis<'a>,
     pub(super) body: BodyBuilder,
+    pub(super) totals: Vec<Total>,
     /// The vector of each load, in lanes of its elements' size.
     loads: FxHashMap<Value, Vector>,
     translated: FxHashMap<(Value, Lane), Vector>,
@@ -41,6 +42,7 @@ pub(super) fn translate(analysis: &Analysis) -> Option<Translation> {
         graph,
         analysis,
         body: BodyBuilder::default(),
+        totals: Vec::new(),
         loads: FxHashMap::default(),
         translated: FxHashMap::default(),
         masks: FxHashMap::default(),
@@ -54,13 +56,12 @@ pub(super) fn translate(analysis: &Analysis) -> Option<Translation> {
             }
         }
     }
-    let mut totals = Vec::new();
     for &phi in &graph[analysis.scalar.header].phis {
         if analysis.scalar.stride_of(graph, phi).is_none() {
-            totals.push(translator.reduce(phi)?);
+            translator.reduce(phi)?;
         }
     }
-    Some(Translation { body: translator.body, totals })
+    Some(Translation { body: translator.body, totals: translator.totals })
 }
 
 fn is_signed(narrow: BasicType) -> bool {

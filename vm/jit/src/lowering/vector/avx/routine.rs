@@ -181,9 +181,13 @@ impl Routine<'_> {
         self.repeat(1);
     }
 
-    /// The elements that are best aligned: those of the first store, or else of the first load.
+    /// The elements that are best aligned: those of the first store, or else of the first load. A loop with powers is not
+    /// aligned, since they advance by full steps alone.
     fn leading_elements(&self) -> Option<Element> {
         let ops = || self.body.instructions.iter().map(|instruction| instruction.op);
+        if ops().any(|op| matches!(op, VectorOp::Powers(_))) {
+            return None;
+        }
         let stored = ops().find_map(|op| if let VectorOp::Store(element) = op { Some(element) } else { None });
         stored.or_else(|| ops().find_map(|op| if let VectorOp::Load(element) = op { Some(element) } else { None }))
     }

@@ -121,7 +121,8 @@ impl Selector<'_> {
                     let word = Argument::Word(scalar_word(self.body, scalar));
                     Some(self.compute(sized(BROADCAST, lane), self.widest, &[word]))
                 }
-                VectorOp::Iteration => Some(self.first_iterations(lane)),
+                VectorOp::Iteration => Some(self.first_step(lane, i64::from)),
+                VectorOp::Powers(base) => Some(self.first_step(lane, |iteration| base.wrapping_pow(iteration))),
                 VectorOp::Reduce(reduction) => {
                     let identity = self.pooled(reduction.identity(lane).to_le_bytes().into());
                     Some(self.compute(sized(BROADCAST, lane), self.widest, &[identity]))
@@ -132,9 +133,9 @@ impl Selector<'_> {
         }
     }
 
-    /// The numbers of the iterations in the first step.
-    fn first_iterations(&mut self, lane: Lane) -> Virtual {
-        let mut numbers: Vec<u64> = (0..self.lanes.into()).collect();
+    /// A function of the number of each iteration in the first step.
+    fn first_step(&mut self, lane: Lane, function: impl Fn(u32) -> i64) -> Virtual {
+        let mut numbers: Vec<_> = (0..self.lanes).map(function).collect();
         if self.body.descends {
             numbers.reverse();
         }
@@ -157,7 +158,7 @@ impl Selector<'_> {
             let mut value = None;
             match instruction.op {
                 VectorOp::Constant(bits) => value = Some(self.constant(lane, bits)),
-                VectorOp::Splat(_) | VectorOp::Iteration => value = self.kept[index],
+                VectorOp::Splat(_) | VectorOp::Iteration | VectorOp::Powers(_) => value = self.kept[index],
                 VectorOp::Load(element) => value = Some(self.load(element, lane)?),
                 VectorOp::Store(element) => self.store(element, lane, inputs[0], inputs.get(1).copied())?,
                 VectorOp::StopIf => self.stop_if(lane, inputs[0]),
@@ -167,8 +168,14 @@ impl Selector<'_> {
             values.push(value);
         }
         for (index, instruction) in self.body.instructions.iter().enumerate() {
-            if instruction.op == VectorOp::Iteration {
-                self.count_iterations(instruction.lane, self.kept[index]?);
+            match instruction.op {
+                VectorOp::Iteration => self.count_iterations(instruction.lane, self.kept[index]?),
+                // No step follows a partial one in such a loop.
+                VectorOp::Powers(base) if section == Section::FullStep => {
+                    let factor = self.constant(instruction.lane, base.wrapping_pow(self.lanes));
+                    self.update(Reduction::Mul.op(), instruction.lane, self.kept[index]?, factor)?;
+                }
+                _ => {}
             }
         }
         Some(())
@@ -249,8 +256,13 @@ impl Selector<'_> {
             value = self.apply(sized([Vpblendmb, Vpblendmw, Vpblendmd, Vpblendmq], lane), lane, &[identity, value]);
             self.last_instruction().masking = Masking::Merging(ACTIVE_LANES);
         }
-        let updated = self.operation(reduction.op(), lane, &[total, value])?;
-        self.emit(Vmovaps, &[self.vector(total, lane), self.vector(updated, lane)]);
+        self.update(reduction.op(), lane, total, value)
+    }
+
+    /// Combines `operand` into a register that is kept from step to step.
+    fn update(&mut self, op: VectorOp, lane: Lane, kept: Virtual, operand: Virtual) -> Option<()> {
+        let updated = self.operation(op, lane, &[kept, operand])?;
+        self.emit(Vmovaps, &[self.vector(kept, lane), self.vector(updated, lane)]);
         Some(())
     }
 
