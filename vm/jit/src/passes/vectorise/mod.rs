@@ -19,9 +19,9 @@ use crate::ir::Graph;
 use crate::ir::vector::{VectorLoop, VectorUnit};
 
 /// With fewer iterations than this, the scalar loop is done by the time that the vector loop has been set up.
-const MIN_ITERATIONS: u32 = 16;
+const MIN_ITERATIONS: u32 = 8;
 /// A loop with fewer trips on average seldom has enough of them.
-const MIN_EXPECTED_TRIPS: f32 = 6.0;
+const MIN_EXPECTED_TRIPS: f32 = 10.0;
 /// A search does not know its length in advance, so it pays for the set-up even when it ends at once.
 const MIN_EXPECTED_TRIPS_OF_SEARCH: f32 = 24.0;
 
