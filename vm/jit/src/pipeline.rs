@@ -91,7 +91,7 @@ impl Jit {
             cx.blocking(|| {
                 passes::optimise(
                     &mut built.graph,
-                    task.speculation.hoists_guards(),
+                    task.speculation,
                     Avx::detect(&self.options).as_ref(),
                 );
             });

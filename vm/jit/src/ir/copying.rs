@@ -1,7 +1,7 @@
 //! Duplication of code, on which peeling, unswitching, unrolling and jump threading are built.
 //!
 //! A pass copies a *region*, a set of blocks that is entered only through its first. It then leads some edges to the
-//! copy, and calls [`Graph::repair_ssa`] and [`Graph::normalise`].
+//! copy. When it has done that for all its regions, which must not overlap, it calls [`Graph::finish_copying`].
 
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
@@ -25,6 +25,12 @@ impl RegionCopy {
     pub(crate) fn value(&self, value: Value) -> Value {
         self.values.get(&value).copied().unwrap_or(value)
     }
+}
+
+/// A region, with all the copies that have been made of it.
+pub(crate) struct CopiedRegion {
+    pub(crate) blocks: Vec<BlockId>,
+    pub(crate) copies: Vec<RegionCopy>,
 }
 
 impl Graph {
@@ -66,39 +72,48 @@ impl Graph {
         copy
     }
 
-    /// Makes each use of a value of `region` outside it and its `copies` a use of whichever version reaches it, with new
-    /// phis where versions meet.
-    pub(crate) fn repair_ssa(&mut self, region: &[BlockId], copies: &[RegionCopy]) {
-        let mut roles = vec![Role::Outside; self.blocks.len()];
-        for &block in region {
-            roles[block.index()] = Role::Original;
-            for (index, copy) in copies.iter().enumerate() {
-                roles[copy.block(block).index()] = Role::Copy(index);
+    /// Restores the invariants. Each use of a value outside its region and that region's copies becomes a use of whichever
+    /// version reaches it, with new phis where versions meet. Returns whether there was any region.
+    pub(crate) fn finish_copying(&mut self, regions: &[CopiedRegion]) -> bool {
+        if regions.is_empty() {
+            return false;
+        }
+        let mut roles = vec![None; self.blocks.len()];
+        let mut homes = vec![None; self.nodes.len()];
+        for (region, CopiedRegion { blocks, copies }) in regions.iter().enumerate() {
+            for &block in blocks {
+                roles[block.index()] = Some(Role { region, copy: None });
+                for copy in copies {
+                    roles[copy.block(block).index()] = Some(Role { region, copy: Some(copy) });
+                }
+                for value in self.instructions(block) {
+                    homes[value.index()] = Some(region);
+                }
             }
         }
         let order = self.reverse_postorder();
         let mut repair =
-            Repair { graph: self, copies, roles, at_end: FxHashMap::default(), states: FxHashMap::default() };
+            Repair { graph: self, roles, homes, at_end: FxHashMap::default(), states: FxHashMap::default() };
         for block in order {
-            if repair.roles[block.index()] == Role::Outside {
-                repair.rewrite_uses(block);
-            }
+            repair.rewrite_uses(block);
         }
+        self.normalise();
+        true
     }
 }
 
-#[derive(Clone, Copy, PartialEq)]
-enum Role {
-    Outside,
-    Original,
-    /// In the copy with this index.
-    Copy(usize),
+/// What a block is part of: the region with this index, or a copy of it.
+#[derive(Clone, Copy)]
+struct Role<'a> {
+    region: usize,
+    copy: Option<&'a RegionCopy>,
 }
 
 struct Repair<'a> {
     graph: &'a mut Graph,
-    copies: &'a [RegionCopy],
-    roles: Vec<Role>,
+    roles: Vec<Option<Role<'a>>>,
+    /// For each value that has been copied: the index of its region.
+    homes: Vec<Option<usize>>,
     /// The version of a value in a block outside.
     at_end: FxHashMap<(BlockId, Value), Value>,
     /// What a state has become for its latest user, so that guards which shared a state still do.
@@ -106,8 +121,13 @@ struct Repair<'a> {
 }
 
 impl Repair<'_> {
-    fn is_copied(&self, value: Value) -> bool {
-        self.roles[self.graph[value].block.index()] == Role::Original && !self.graph.is_constant(value)
+    fn home(&self, value: Value) -> Option<usize> {
+        self.homes.get(value.index()).copied().flatten()
+    }
+
+    /// Whether `value` has been copied, and `block` is neither in its region nor in a copy of that.
+    fn is_ambiguous(&self, value: Value, block: BlockId) -> bool {
+        self.home(value).is_some_and(|home| self.roles[block.index()].is_none_or(|role| role.region != home))
     }
 
     /// Rewrites the uses in `block`, and those of the phis that it leads to.
@@ -131,13 +151,13 @@ impl Repair<'_> {
 
     fn rewrite_input(&mut self, node: Value, index: usize, block: BlockId) {
         let input = self.graph[node].inputs[index];
-        if self.is_copied(input) {
+        if self.is_ambiguous(input, block) {
             self.graph[node].inputs[index] = self.version(input, block);
         }
     }
 
     fn rewrite_state(&mut self, state: StateId, block: BlockId) -> StateId {
-        let copied: Inputs = self.graph[state].values().filter(|&value| self.is_copied(value)).collect();
+        let copied: Inputs = self.graph[state].values().filter(|&value| self.is_ambiguous(value, block)).collect();
         if copied.is_empty() {
             return state;
         }
@@ -171,10 +191,10 @@ impl Repair<'_> {
     fn search_backwards(&mut self, value: Value, mut block: BlockId, empty_phis: &mut Vec<Value>) -> Value {
         let mut passed: SmallVec<[BlockId; 8]> = SmallVec::new();
         let version = loop {
-            match self.roles[block.index()] {
-                Role::Original => break value,
-                Role::Copy(index) => break self.copies[index].value(value),
-                Role::Outside => {}
+            if let Some(role) = self.roles[block.index()]
+                && self.home(value) == Some(role.region)
+            {
+                break role.copy.map_or(value, |copy| copy.value(value));
             }
             if let Some(&known) = self.at_end.get(&(block, value)) {
                 break known;

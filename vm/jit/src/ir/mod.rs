@@ -10,6 +10,7 @@
 //!   other three change no field as far as the optimiser can tell.
 //! - No value is an address within an object.
 
+mod algebra;
 mod copying;
 mod display;
 mod editing;
@@ -25,7 +26,8 @@ use cortado_classfile::Kind;
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
-pub(crate) use self::copying::RegionCopy;
+pub(crate) use self::algebra::{Simplest, mirrored};
+pub(crate) use self::copying::{CopiedRegion, RegionCopy};
 pub(crate) use self::op::*;
 #[cfg(test)]
 pub(crate) use self::parser::parse;

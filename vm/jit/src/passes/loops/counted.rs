@@ -1,12 +1,13 @@
 //! Induction variables and counted loops.
 
-use cortado_classfile::{BinaryOp, Condition, Kind};
+use cortado_classfile::Condition;
 
 use super::Loop;
-use crate::ir::{BlockId, Graph, Op, Relation, Value};
+use crate::ir::{BlockId, Graph, Op, Relation, Value, mirrored};
+use crate::passes::numbering::Range;
 
 /// Larger strides are rare, and keeping below this keeps the arithmetic on them far from overflow.
-const MAX_STRIDE: i64 = 1 << 20;
+pub(super) const MAX_STRIDE: i64 = 1 << 20;
 
 /// A loop `for (counter = first; counter < limit; counter += stride)` or, with a negative stride, one that goes on while
 /// `counter > limit`. The counter is an `int` or a `long`. The loop may have other exits too.
@@ -27,26 +28,16 @@ pub(in crate::passes) struct CountedLoop {
     pub(in crate::passes) exit: BlockId,
 }
 
-/// `value` as another plus a constant, which may be 0.
-pub(super) fn split_sum(graph: &Graph, value: Value) -> (Value, i64) {
-    let node = &graph[value];
-    if node.op == Op::Binary(BinaryOp::Add)
-        && matches!(node.kind, Some(Kind::Int | Kind::Long))
-        && let Some(amount) = graph.bits_of(node.inputs[1])
-    {
-        return (node.inputs[0], amount);
-    }
-    (value, 0)
-}
-
-/// The condition that holds for `b` and `a` when `condition` holds for `a` and `b`.
-pub(in crate::passes) fn mirrored(condition: Condition) -> Condition {
-    match condition {
-        Condition::Lt => Condition::Gt,
-        Condition::Gt => Condition::Lt,
-        Condition::Le => Condition::Ge,
-        Condition::Ge => Condition::Le,
-        Condition::Eq | Condition::Ne => condition,
+impl CountedLoop {
+    /// How often the test passes, unless another exit is taken, if that is a constant.
+    pub(super) fn constant_trips(&self, graph: &Graph) -> Option<u64> {
+        let [first, limit, stride] =
+            [graph.bits_of(self.first)?, graph.bits_of(self.limit)?, self.stride].map(i128::from);
+        let distance = ((limit - first) * stride.signum()).max(0);
+        let trips = (distance + stride.abs() - 1) / stride.abs();
+        let all = Range::all(graph.kind_of(self.counter));
+        let wraps = !(all.low.into()..=all.high.into()).contains(&(first + trips * stride));
+        if wraps { None } else { trips.try_into().ok() }
     }
 }
 
@@ -65,8 +56,8 @@ impl Loop {
         if node.op != Op::Phi || node.block != self.header {
             return None;
         }
-        let (_, stride) = split_sum(graph, node.inputs[1]);
-        let is_regular = node.inputs[1..].iter().all(|&next| split_sum(graph, next) == (value, stride));
+        let (_, stride) = graph.split_sum(node.inputs[1]);
+        let is_regular = node.inputs[1..].iter().all(|&next| graph.split_sum(next) == (value, stride));
         (is_regular && stride != 0 && (-MAX_STRIDE..=MAX_STRIDE).contains(&stride)).then_some(stride)
     }
 

@@ -1,179 +1,159 @@
-//! Loop-invariant code motion and the removal of range checks.
+//! Loop-invariant code motion.
 //!
-//! Only the blocks that every iteration runs are looked at. A guard moves before its loop with the state of that point,
-//! so it can fail for a loop that would have ended before reaching it; the code is then compiled again without this.
+//! The graph does not say which guards a load relies on. So a reference is *pinned* once the loop has tested it for null
+//! or for its class, and nothing that follows it moves. An element load or a division that moves gets a check of its own
+//! before the loop, which value numbering removes if the original has moved too.
 
-use cortado_classfile::{BinaryOp, Condition, Kind};
+use cortado_classfile::{BinaryOp, Kind};
 use rustc_hash::FxHashSet;
 
-use crate::ir::{Alias, BlockId, Graph, Op, StateId, Test, Value};
+use super::preheader::Preheader;
+use crate::ir::{Access, BlockId, Graph, Op, Place, Reason, Test, Value};
+use crate::passes::effects::Writes;
 
-/// A call that runs in this share of the iterations spills all values anyway, so nothing is gained by keeping more.
-const FREQUENT_CALL: f32 = 0.5;
+/// Nothing moves out of a block that runs in less than this share of the iterations.
+const MIN_SHARE: f32 = 0.25;
+/// Through how many instructions the origin of a reference is followed. Beyond that it counts as pinned.
+const MAX_DEPTH: u8 = 8;
 
-struct Loop<'a> {
-    graph: &'a mut Graph,
-    header: BlockId,
-    preheader: BlockId,
-    is_member: Vec<bool>,
-    /// What the loop stores to; `None` if it may change anything.
-    written: Option<FxHashSet<Alias>>,
-    /// The state for the guards that move, if any may.
-    state: Option<StateId>,
-    /// The values of which the loop learns something that loads from them may rely on.
+struct Motion<'a, 'b> {
+    preheader: &'a mut Preheader<'b>,
+    writes: Writes,
     pinned: FxHashSet<Value>,
-    /// The counters that the tests passed so far keep below an invariant limit.
-    bounded: Vec<(Value, Value)>,
+    /// Whether a branch on invariant values has been passed. The guards behind it may well fail when it is not taken.
+    has_invariant_branch: bool,
 }
 
-pub(in crate::passes) fn hoist_invariants(graph: &mut Graph, speculates: bool) {
-    // Inner loops come first, so that what leaves one can leave the next as well.
-    for header in graph.reverse_postorder().into_iter().rev() {
-        let blocks = graph.loop_blocks(header);
-        let Some(last) = graph.latches(header).reduce(|a, b| graph.common_dominator(a, b)) else { continue };
-        let nodes = || blocks.iter().flat_map(|&block| &graph[block].nodes).map(|&node| &graph[node]);
-        let calls: f32 = nodes().filter(|node| node.op.is_safepoint()).map(|call| graph[call.block].frequency).sum();
-        if calls > FREQUENT_CALL * graph[header].frequency {
-            continue;
-        }
-        let stores =
-            nodes().filter_map(|node| if let Op::Store(access) = node.op { Some(access.alias()) } else { None });
-        let written = nodes().all(|node| !node.op.clobbers_memory()).then(|| stores.collect());
-        let (preheader, mut is_member) = (graph[header].predecessors[0], vec![false; graph.blocks.len()]);
-        blocks.iter().for_each(|block| is_member[block.index()] = true);
-        let anchor = graph[preheader].nodes.iter().rev().find(|&&node| graph[node].op == Op::Anchor);
-        let state = anchor.and_then(|&anchor| graph[anchor].state).filter(|_| speculates);
-        let spine: Vec<_> =
-            std::iter::successors(Some(last), |&block| (block != header).then(|| graph[block].dominator)).collect();
-        let mut this = Loop {
-            graph,
-            header,
-            preheader,
-            is_member,
-            written,
-            state,
-            pinned: FxHashSet::default(),
-            bounded: Vec::new(),
-        };
-        spine.into_iter().rev().for_each(|block| this.visit(block));
+pub(super) fn hoist(preheader: &mut Preheader<'_>) {
+    let cycle = preheader.cycle;
+    let writes = Writes::of(preheader.graph, cycle.nodes(preheader.graph));
+    let mut motion = Motion { preheader, writes, pinned: FxHashSet::default(), has_invariant_branch: false };
+    for &block in &cycle.blocks {
+        motion.visit(block);
     }
 }
 
-impl Loop<'_> {
-    fn is_invariant(&self, value: Value) -> bool {
-        !self.is_member[self.graph[value].block.index()]
+impl Motion<'_, '_> {
+    fn graph(&self) -> &Graph {
+        self.preheader.graph
     }
 
     fn visit(&mut self, block: BlockId) {
-        let mut kept = Vec::new();
-        for node in std::mem::take(&mut self.graph[block].nodes) {
-            if self.can_move(node) {
-                self.place_before(node);
-            } else if !self.replace_range_check(node) {
-                self.learn_from(node, block);
-                kept.push(node);
+        let (graph, cycle) = (self.graph(), self.preheader.cycle);
+        let always_runs = cycle.always_runs(graph, block);
+        let is_frequent = always_runs || graph[block].frequency >= MIN_SHARE * graph[cycle.header].frequency;
+        let mut position = 0;
+        while let Some(&node) = self.graph()[block].nodes.get(position) {
+            let is_invariant = self.graph()[node].inputs.iter().all(|&input| self.preheader.is_invariant(input));
+            if is_frequent && is_invariant && self.prepare_move(node, !always_runs) {
+                self.preheader.graph[block].nodes.remove(position);
+                self.preheader.graph.place_at_end(cycle.preheader, node);
+                continue;
             }
+            if let Op::Guard(_) | Op::Branch(_) = self.graph()[node].op {
+                self.has_invariant_branch |= is_invariant && self.graph()[node].op.is_terminator();
+                self.pin_tested(node);
+            }
+            position += 1;
         }
-        self.graph[block].nodes = kept;
     }
 
-    fn can_move(&self, value: Value) -> bool {
-        let node = &self.graph[value];
-        let is_free = || node.inputs.iter().all(|input| !self.pinned.contains(input));
-        node.inputs.iter().all(|&input| self.is_invariant(input))
-            && match node.op {
-                Op::Guard(_) => self.state.is_some(),
-                Op::Load(access) => {
-                    access.is_reorderable()
-                        && self.written.as_ref().is_some_and(|written| !written.contains(&access.alias()))
-                        && is_free()
+    /// Returns whether `node`, whose inputs are invariant, can move, and then has put before the loop what it needs there.
+    fn prepare_move(&mut self, node: Value, is_conditional: bool) -> bool {
+        let inputs = self.graph()[node].inputs.clone();
+        match self.graph()[node].op {
+            Op::Guard(_) => {
+                let was_guess =
+                    self.graph()[node].state.is_some_and(|state| self.graph()[state].reason == Reason::Heuristic);
+                if is_conditional && self.has_invariant_branch {
+                    return false;
                 }
-                Op::ClassOf | Op::Length | Op::IdentityHash | Op::Binary(BinaryOp::Div | BinaryOp::Rem) => is_free(),
-                op => op.is_pure(),
+                let Some(state) = self.preheader.state(is_conditional || was_guess) else { return false };
+                self.preheader.graph[node].state = Some(state);
+                true
             }
-    }
-
-    fn place_before(&mut self, node: Value) {
-        self.graph[node].block = self.preheader;
-        self.graph[node].state = self.graph[node].state.and(self.state);
-        let nodes = &mut self.graph[self.preheader].nodes;
-        nodes.insert(nodes.len() - 1, node);
-    }
-
-    /// Notes what a test that stays in the loop tells the code after it.
-    fn learn_from(&mut self, node: Value, block: BlockId) {
-        let (Op::Guard(test) | Op::Branch(test)) = self.graph[node].op else { return };
-        let (a, b) = (self.graph[node].inputs[0], self.graph[node].inputs[1]);
-        if self.is_invariant(a) || self.graph[a].op.is_pure() {
-            self.pin(a);
-        }
-        let stays = |arm: usize| self.is_member[self.graph[block].successors[arm].index()];
-        let holds = match self.graph[node].op {
-            Op::Branch(_) if stays(0) == stays(1) => return,
-            Op::Branch(_) if stays(1) => test.negated(),
-            _ => test,
-        };
-        let (counter, limit) = if holds == Test::of(Condition::Gt) { (b, a) } else { (a, b) };
-        if [Condition::Lt, Condition::Gt].map(Test::of).contains(&holds)
-            && self.is_invariant(limit)
-            && self.counts_up(counter)
-        {
-            self.bounded.push((counter, limit));
+            Op::Load(access) => self.prepare_load(node, access, is_conditional),
+            Op::Binary(BinaryOp::Div | BinaryOp::Rem) if self.graph().is_integer(node) => {
+                if self.graph().bits_of(inputs[1]).is_some_and(|divisor| divisor != 0) {
+                    return true;
+                }
+                let zero = self.preheader.graph.constant(self.graph().kind_of(node), 0);
+                self.check(Test::UNEQUAL, inputs[1], zero, is_conditional)
+            }
+            Op::Binary(_)
+            | Op::Negate
+            | Op::Convert(_)
+            | Op::Compare(_)
+            | Op::Test(_)
+            | Op::Select(_)
+            | Op::Math(_) => true,
+            // The rest read from an object or a class.
+            op => op.is_pure() && !inputs.iter().any(|&input| self.is_pinned(input, MAX_DEPTH)),
         }
     }
 
-    /// Pins a tested value and, if that is about an object's class, the object.
-    fn pin(&mut self, value: Value) {
-        self.pinned.insert(value);
-        if matches!(self.graph[value].op, Op::ClassOf | Op::ClassData(..) | Op::IsSubtype) {
-            self.pin(self.graph[value].inputs[0]);
-        }
-    }
-
-    /// `value` as another plus a constant.
-    fn split_sum(&self, value: Value) -> (Value, i64) {
-        let node = &self.graph[value];
-        let amount = (node.op == Op::Binary(BinaryOp::Add)).then(|| self.graph.bits_of(node.inputs[1])).flatten();
-        amount.map_or((value, 0), |amount| (node.inputs[0], amount))
-    }
-
-    /// Whether `value` is an `int` that each iteration raises by 1.
-    fn counts_up(&self, value: Value) -> bool {
-        let node = &self.graph[value];
-        node.op == Op::Phi
-            && node.block == self.header
-            && node.kind == Some(Kind::Int)
-            && node.inputs[1..].iter().all(|&next| self.split_sum(next) == (value, 1))
-    }
-
-    /// `counter + k` is within an array for all of `first..limit` if `first >= -k` and `limit <= length - k`.
-    fn replace_range_check(&mut self, node: Value) -> bool {
-        if self.graph[node].op != Op::Guard(Test::BELOW) || self.state.is_none() {
+    fn prepare_load(&mut self, load: Value, access: Access, is_conditional: bool) -> bool {
+        let place = self.graph()[load].inputs.clone();
+        let is_pinned = place.first().is_some_and(|&holder| self.is_pinned(holder, MAX_DEPTH));
+        if !access.is_reorderable() || self.writes.everything || is_pinned {
             return false;
         }
-        let ((counter, k), length) = (self.split_sum(self.graph[node].inputs[0]), self.graph[node].inputs[1]);
-        let bound = self
-            .bounded
-            .iter()
-            .find(|(bounded, _)| *bounded == counter)
-            .filter(|_| self.is_invariant(length) && k.abs() < 1 << 16);
-        let Some(&(_, limit)) = bound else { return false };
-        let (first, minus_k) = (self.graph[counter].inputs[0], self.graph.int(-k as i32));
-        let highest =
-            if k == 0 { length } else { self.insert(Op::Binary(BinaryOp::Add), Some(Kind::Int), [length, minus_k]) };
-        if self.graph.bits_of(first).is_none_or(|first| first < -k) {
-            self.insert(Op::Guard(Test::of(Condition::Ge)), None, [first, minus_k]);
+        let may_change = self.writes.may_change(access);
+        if access.place == Place::Element {
+            return !may_change && {
+                let length = self.preheader.compute(Op::Length, Kind::Int, &place[..1]);
+                self.check(Test::BELOW, place[1], length, is_conditional)
+            };
         }
-        if limit != highest {
-            self.insert(Op::Guard(Test::of(Condition::Le)), None, [limit, highest]);
+        if may_change {
+            // With the field's first value at hand, load elimination can carry it from one iteration to the next.
+            let kind = self.graph()[load].kind;
+            self.preheader.graph.insert_at_end(self.preheader.cycle.preheader, Op::Load(access), kind, &place);
         }
+        !may_change
+    }
+
+    /// Puts a guard before the loop, if that is allowed.
+    fn check(&mut self, test: Test, a: Value, b: Value, is_conditional: bool) -> bool {
+        if is_conditional && self.has_invariant_branch {
+            return false;
+        }
+        let Some(state) = self.preheader.state(is_conditional) else { return false };
+        self.preheader.guard(test, a, b, state);
         true
     }
 
-    fn insert(&mut self, op: Op, kind: Option<Kind>, inputs: [Value; 2]) -> Value {
-        let node = self.graph.new_node(op, kind, &inputs, self.preheader);
-        self.graph[node].state = self.state.filter(|_| kind.is_none());
-        self.place_before(node);
-        node
+    /// Pins what a guard or a branch that stays in the loop may tell the code after it about.
+    fn pin_tested(&mut self, test: Value) {
+        let (a, b) = (self.graph()[test].inputs[0], self.graph()[test].inputs[1]);
+        let is_identity_test =
+            self.graph().kind_of(a) == Kind::Reference && !self.graph().is_constant(a) && !self.graph().is_constant(b);
+        if !is_identity_test {
+            self.pin(a);
+            self.pin(b);
+        }
+    }
+
+    fn pin(&mut self, value: Value) {
+        if self.graph().is_constant(value) || !self.pinned.insert(value) {
+            return;
+        }
+        if matches!(self.graph()[value].op, Op::ClassOf | Op::ClassData(..) | Op::IsSubtype | Op::Mirror | Op::Test(_))
+        {
+            for input in self.graph()[value].inputs.clone() {
+                self.pin(input);
+            }
+        }
+    }
+
+    /// What is known of a selection's operands, or of an array's class, also holds for what comes out of them.
+    fn is_pinned(&self, value: Value, depth: u8) -> bool {
+        let node = &self.graph()[value];
+        let sources = match node.op {
+            Op::Select(_) => &node.inputs[2..],
+            Op::Load(Access { place: Place::Element, .. }) => &node.inputs[..1],
+            _ => &[],
+        };
+        self.pinned.contains(&value) || sources.iter().any(|&source| depth == 0 || self.is_pinned(source, depth - 1))
     }
 }

@@ -1,11 +1,45 @@
 //! Loops: how they are found, and their transformations. `docs/jit/loops.md` is the guide.
 
+mod canonical;
 mod counted;
 mod invariants;
+mod preheader;
+mod range_checks;
+mod strips;
+mod versioning;
 
-pub(super) use self::counted::{CountedLoop, mirrored};
-pub(super) use self::invariants::hoist_invariants;
+pub(super) use self::canonical::expose_exits;
+pub(super) use self::counted::CountedLoop;
+pub(super) use self::preheader::Hoisting;
+use self::preheader::Preheader;
+pub(super) use self::strips::mine_strips;
+pub(super) use self::versioning::peel_and_unswitch;
+pub(super) use crate::ir::mirrored;
 use crate::ir::{BlockId, Graph, Op, Reason, StateId, Value};
+
+/// A loop whose header runs less often than this for each entry has nothing to gain from moving code out of it.
+const MIN_TRIPS: f32 = 1.75;
+/// A loop is worth copying if its header runs this often for each entry to the loop, and half as often for each to the code.
+const HOT_TRIPS: f32 = 8.0;
+/// A call that runs in this share of the iterations spills all values anyway, so nothing is gained by keeping more.
+const FREQUENT_CALL: f32 = 0.5;
+
+/// Moves invariant code and range checks out of loops. Returns whether anything has been put before a loop.
+pub(super) fn hoist(graph: &mut Graph, allowed: Hoisting) -> bool {
+    let mut has_changed = false;
+    // Inner loops come first, so that what leaves one can leave the next as well.
+    for cycle in find_loops(graph) {
+        if cycle.expected_trips(graph) >= MIN_TRIPS && !cycle.mostly_calls(graph) {
+            let size = graph[cycle.preheader].nodes.len();
+            let mut preheader = Preheader::new(graph, &cycle, allowed);
+            invariants::hoist(&mut preheader);
+            canonical::make_counted(&mut preheader);
+            range_checks::eliminate(&mut preheader);
+            has_changed |= graph[cycle.preheader].nodes.len() != size;
+        }
+    }
+    has_changed
+}
 
 /// A natural loop. It describes the graph as it was when the loop was found, until blocks or edges change.
 pub(crate) struct Loop {
@@ -79,6 +113,27 @@ impl Loop {
         self.blocks.iter().flat_map(|&block| &graph[block].nodes).copied()
     }
 
+    /// The blocks outside to which the loop's branches lead.
+    pub(super) fn exits(&self, graph: &Graph) -> impl Iterator<Item = BlockId> {
+        self.blocks.iter().flat_map(|&block| &graph[block].successors).copied().filter(|&next| !self.contains(next))
+    }
+
+    /// The number of instructions, without phis and jumps.
+    fn size(&self, graph: &Graph) -> usize {
+        self.nodes(graph).filter(|&node| graph[node].op != Op::Jump).count().max(1)
+    }
+
+    fn mostly_calls(&self, graph: &Graph) -> bool {
+        let calls = self.nodes(graph).map(|node| &graph[node]).filter(|node| node.op.is_safepoint());
+        calls.map(|call| graph[call.block].frequency).sum::<f32>() > FREQUENT_CALL * graph[self.header].frequency
+    }
+
+    pub(super) fn is_hot(&self, graph: &Graph) -> bool {
+        self.expected_trips(graph) >= HOT_TRIPS
+            && graph[self.header].frequency >= HOT_TRIPS / 2.0
+            && !self.mostly_calls(graph)
+    }
+
     /// How often the header runs for each entry to the loop, according to the profile.
     pub(super) fn expected_trips(&self, graph: &Graph) -> f32 {
         graph[self.header].frequency / graph[self.preheader].frequency.max(f32::MIN_POSITIVE)
@@ -110,5 +165,46 @@ impl Loop {
         }
         state.reason = Reason::Hoisted;
         Some(graph.new_state(state))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::passes::{filetests, numbering};
+
+    #[test]
+    fn invariant_code_moves() {
+        filetests::check("invariants", |graph| _ = hoist(graph, Hoisting::Guessed));
+    }
+
+    #[test]
+    fn no_guard_moves_without_speculation() {
+        filetests::check("invariants_without_speculation", |graph| _ = hoist(graph, Hoisting::None));
+    }
+
+    #[test]
+    fn range_checks_move() {
+        filetests::check("range_checks", |graph| {
+            expose_exits(graph);
+            hoist(graph, Hoisting::Guessed);
+            numbering::run(graph);
+        });
+    }
+
+    #[test]
+    fn loops_are_peeled_and_unswitched() {
+        filetests::check("versioning", |graph| {
+            peel_and_unswitch(graph);
+            numbering::run(graph);
+        });
+    }
+
+    #[test]
+    fn strips_are_mined() {
+        filetests::check("strips", |graph| {
+            mine_strips(graph);
+            numbering::run(graph);
+        });
     }
 }
