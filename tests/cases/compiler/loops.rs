@@ -5,7 +5,8 @@ use crate::harness::Scratch;
 /// Runs a case of `CountedLoops`, and returns the instructions in the hottest blocks of the first code for all of `method`.
 fn hot_instructions(case: &str, method: &str) -> Vec<String> {
     let flags = format!("-Xbatch -XX:+PrintIR -XX:CompileCommand=compileonly,*CountedLoops::{method}");
-    let log = Scratch::create().program(&format!("{flags} support.Run compiler.CountedLoops {case}")).run().succeeds().stdout;
+    let log =
+        Scratch::create().program(&format!("{flags} support.Run compiler.CountedLoops {case}")).run().succeeds().stdout;
     let (_, graph) = log.split_once(&format!("IR of compiler.CountedLoops::{method} (")).expect(&log);
     let mut frequency = 0.0;
     let mut instructions = Vec::new();

@@ -21,7 +21,8 @@ impl Lowerer<'_> {
     }
 
     pub(super) fn binary(&mut self, op: BinaryOp, left: Value, right: Value) -> lir::Value {
-        let (a, b, kind) = (self.register(left), self.register(right), self.graph.kind_of(left));
+        let [a, b] = [left, right].map(|operand| self.register(operand));
+        let kind = self.graph.kind_of(left);
         let is_real = matches!(kind, Kind::Float | Kind::Double);
         match op {
             BinaryOp::Add if is_real => self.ins().fadd(a, b),
@@ -50,15 +51,22 @@ impl Lowerer<'_> {
     }
 
     fn divide(&mut self, op: BinaryOp, a: lir::Value, b: lir::Value, divisor: Option<i64>) -> lir::Value {
-        match (op, divisor.filter(|&divisor| divisor > 1)) {
-            (BinaryOp::Div, Some(divisor)) => self.divide_by_constant(a, divisor as u64),
-            (_, Some(divisor)) => {
-                let quotient = self.divide_by_constant(a, divisor as u64);
+        // The lowest number has no absolute value.
+        let lowest = i64::MIN >> (64 - self.type_of_value(a).bits());
+        match (op, divisor) {
+            (_, Some(divisor @ (..=-2 | 2..))) if divisor != lowest => {
+                let mut quotient = self.divide_by_constant(a, divisor.unsigned_abs());
+                if divisor < 0 {
+                    quotient = self.ins().ineg(quotient);
+                }
+                if op == BinaryOp::Div {
+                    return quotient;
+                }
                 let product = self.ins().imul(quotient, b);
                 self.ins().isub(a, product)
             }
-            (BinaryOp::Div, None) => self.ins().sdiv(a, b),
-            (_, None) => self.ins().srem(a, b),
+            (BinaryOp::Div, _) => self.ins().sdiv(a, b),
+            _ => self.ins().srem(a, b),
         }
     }
 
@@ -92,9 +100,9 @@ impl Lowerer<'_> {
     }
 
     pub(super) fn convert(&mut self, value: Value, to: BasicType) -> lir::Value {
-        let (operand, from, target) =
-            (self.register(value), self.graph.kind_of(value), type_of(Kind::of(to).unwrap_or(Kind::Int)));
-        match (from, to) {
+        let operand = self.register(value);
+        let target = type_of(Kind::of(to).unwrap_or(Kind::Int));
+        match (self.graph.kind_of(value), to) {
             (_, BasicType::Boolean) => self.and(operand, 1),
             (_, BasicType::Char) => self.and(operand, 0xFFFF),
             (_, BasicType::Byte) => self.ins().extend_part(Width::Byte, true, operand),

@@ -31,7 +31,11 @@ pub(crate) fn optimise(graph: &mut Graph, speculation: Speculation, vector_unit:
     }
     if has_loops {
         optimise_loops(graph, Hoisting::allowed_by(speculation));
-if let Some(unit) = vector_unit && run(graph, "vectorisation", |graph| vectorise::run(graph, unit)) { number_values(graph); }
+        if let Some(unit) = vector_unit
+            && run(graph, "vectorisation", |graph| vectorise::run(graph, unit))
+        {
+            number_values(graph);
+        }
     }
     run(graph, "if-conversion", if_conversion::run);
     if has_loops && run(graph, "strip mining", loops::mine_strips) {
