@@ -63,6 +63,13 @@ fn loop_without_a_poll_in_its_strips_still_reaches_safepoints() {
 }
 
 #[test]
+fn rare_call_keeps_no_load_or_check_in_its_loop() {
+    let hot = hot_instructions("fieldIsReadAgainAfterARareCall", "drain");
+    assert_eq!(["Guard", "Field"].map(|name| count(&hot, name)), [0, 0], "{hot:#?}");
+    assert!(count(&hot, "Load(Int Element)") > 0, "{hot:#?}");
+}
+
+#[test]
 fn transformed_loops_keep_their_meaning() {
     for flags in ["-Xint", "", super::PROMPT, "-Xbatch -XX:+DeoptimizeALot", super::UNSPECULATIVE] {
         let arguments = format!("{flags} support.Run compiler.CountedLoops");

@@ -2,7 +2,6 @@ package compiler;
 
 import java.util.ArrayList;
 import java.util.Arrays;
-import java.util.List;
 import java.util.Objects;
 import java.util.function.IntSupplier;
 import support.Check;
@@ -29,7 +28,7 @@ public class CountedLoops {
     }
 
     private static void failsAt(int index, Check.Action action) {
-        Check.contains("Index " + index + " out", Check.raises(IndexOutOfBoundsException.class, action).getMessage());
+        Check.contains("Index " + index + " out", Check.raises(ArrayIndexOutOfBoundsException.class, action).getMessage());
     }
 
     static int downwards(int[] array, int first, int last) {
@@ -65,7 +64,7 @@ public class CountedLoops {
 
     public static void longLimitIsNotTruncated() {
         warmUp(() -> longCounter(DATA, 1000));
-        failsAt(1000, () -> longCounter(DATA, (1L << 32) + 10));
+        Check.raises(IndexOutOfBoundsException.class, "Index 1000 out of bounds for length 1000", () -> longCounter(DATA, (1L << 32) + 10));
     }
 
     static int characters(String text) {
@@ -80,14 +79,14 @@ public class CountedLoops {
         Check.equal(mix(characters(text), '\u20ac'), characters(text + '\u20ac'));
     }
 
-    static int iterate(List<int[]> list) {
+    static int iterate(ArrayList<Object> list) {
         int count = 0;
-        for (int[] element : (ArrayList<int[]>) list) count = mix(count, 1);
+        for (Object element : list) count = mix(count, 1);
         return count;
     }
 
     public static void listIsIteratedToItsEnd() {
-        List<int[]> list = new ArrayList<>();
+        ArrayList<Object> list = new ArrayList<>();
         for (int i = 0; i < 1000; i++) list.add(null);
         warmUp(() -> iterate(list));
         Check.equal(0, iterate(new ArrayList<>()));
@@ -106,6 +105,29 @@ public class CountedLoops {
         Check.equal(99_999, count(Integer.MIN_VALUE, Integer.MIN_VALUE + 7 * 99_999));
         Check.equal(100, count(Integer.MAX_VALUE - 700, Integer.MAX_VALUE));
         Check.equal(100_000, count(Integer.MAX_VALUE - 701, Integer.MAX_VALUE));
+    }
+
+    static final class Source {
+        int[] buffer = DATA;
+        int refills;
+
+        synchronized void refill() {
+            buffer = ++refills % 2 == 0 ? DATA : new int[DATA.length];
+        }
+    }
+
+    static int drain(Source source, int limit) {
+        int hash = 0;
+        for (int i = 0; i < limit; i++) {
+            if (i % 400 == 399) source.refill();
+            hash = mix(hash, source.buffer[i]);
+        }
+        return hash;
+    }
+
+    public static void fieldIsReadAgainAfterARareCall() {
+        warmUp(() -> drain(new Source(), 1000));
+        failsAt(1000, () -> drain(new Source(), 1001));
     }
 
     static int spin(long trips) {

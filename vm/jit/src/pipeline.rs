@@ -89,11 +89,7 @@ impl Jit {
             let mut built = builder::build(cx, &self.options, task, &advice)?;
             // The passes do not look at the heap, and handles keep all that the graph names.
             cx.blocking(|| {
-                passes::optimise(
-                    &mut built.graph,
-                    task.speculation,
-                    Avx::detect(&self.options).as_ref(),
-                );
+                passes::optimise(&mut built.graph, task.speculation, Avx::detect(&self.options).as_ref());
             });
             trials += 1;
             if trials >= MAX_TRIALS || !advice.learn(cx, &built) {

@@ -226,24 +226,6 @@ impl Graph {
         self[header].predecessors.iter().copied().filter(move |&predecessor| self.dominates(header, predecessor))
     }
 
-    /// The blocks of the loop that starts at `header`; none if no loop does.
-    pub(crate) fn loop_blocks(&self, header: BlockId) -> Vec<BlockId> {
-        let mut pending: Vec<_> = self.latches(header).collect();
-        if pending.is_empty() {
-            return pending;
-        }
-        let mut blocks = vec![header];
-        let mut seen = vec![false; self.blocks.len()];
-        seen[header.index()] = true;
-        while let Some(block) = pending.pop() {
-            if !std::mem::replace(&mut seen[block.index()], true) {
-                blocks.push(block);
-                pending.extend(&self[block].predecessors);
-            }
-        }
-        blocks
-    }
-
     /// Makes every use of a key of `replacements` a use of its value, and takes the keys out of their blocks.
     pub(crate) fn replace(&mut self, replacements: &FxHashMap<Value, Value>) {
         if replacements.is_empty() {

@@ -6,6 +6,8 @@ use crate::backend::lir::{self, IntCC};
 
 /// So many runs are compared one by one.
 const MAX_LINEAR_RUNS: usize = 3;
+/// With fewer runs, a tree of comparisons is faster than an indirect jump.
+const MIN_TABLE_RUNS: usize = 10;
 /// A jump table may have so many entries for each run.
 const MAX_ENTRIES_PER_RUN: usize = 12;
 /// A run with more than this share of the frequency is tested before all others.
@@ -56,7 +58,7 @@ impl Lowerer<'_> {
         if let Some(dominant) = runs.iter().position(|run| run.frequency > DOMINANT_SHARE * total) {
             self.test_run(key, runs.remove(dominant));
         }
-        self.search(key, &mut runs, targets[targets.len() - 1]);
+        self.search(key, &mut runs, [i32::MIN, i32::MAX], targets[targets.len() - 1]);
     }
 
     /// Goes to the run's target if it has the key.
@@ -73,18 +75,24 @@ impl Lowerer<'_> {
         self.block = next;
     }
 
-    fn search(&mut self, key: lir::Value, runs: &mut [Run], default: lir::Block) {
+    /// The key is known to be from `low` to `high`.
+    fn search(&mut self, key: lir::Value, runs: &mut [Run], [low, high]: [i32; 2], default: lir::Block) {
         if runs.len() <= MAX_LINEAR_RUNS {
             runs.sort_by(|a, b| b.frequency.total_cmp(&a.frequency));
-            for &run in &*runs {
+            let keys: u64 = runs.iter().map(|run| u64::from(run.high.abs_diff(run.low)) + 1).sum();
+            let (tested, otherwise) = match runs.split_last() {
+                Some((last, others)) if keys > u64::from(high.abs_diff(low)) => (others, last.target),
+                _ => (&*runs, default),
+            };
+            for &run in tested {
                 self.test_run(key, run);
             }
-            return self.ins().jump(default, &[]);
+            return self.ins().jump(otherwise, &[]);
         }
         let lowest = runs[0].low;
         let position = |key: i32| key.abs_diff(lowest) as usize;
         let span = position(runs[runs.len() - 1].high) + 1;
-        if span <= MAX_ENTRIES_PER_RUN * runs.len() {
+        if runs.len() >= MIN_TABLE_RUNS && span <= MAX_ENTRIES_PER_RUN * runs.len() {
             let mut table = vec![default; span];
             for run in &*runs {
                 table[position(run.low)..=position(run.high)].fill(run.target);
@@ -94,11 +102,12 @@ impl Lowerer<'_> {
         }
         let (lower, upper) = runs.split_at_mut(balance_point(runs));
         let blocks = [self.continuation(), self.continuation()];
-        let is_lower = self.compare_with(IntCC::SignedLessThan, key, upper[0].low.into());
+        let pivot = upper[0].low;
+        let is_lower = self.compare_with(IntCC::SignedLessThan, key, pivot.into());
         self.ins().brif(is_lower, blocks[0], blocks[1]);
-        for (part, block) in [lower, upper].into_iter().zip(blocks) {
+        for (part, bounds, block) in [(lower, [low, pivot - 1], blocks[0]), (upper, [pivot, high], blocks[1])] {
             self.block = block;
-            self.search(key, part, default);
+            self.search(key, part, bounds, default);
         }
     }
 }

@@ -57,6 +57,7 @@ fn optimise_loops(graph: &mut Graph, allowed: Hoisting) {
         }
     };
     run(graph, "the exposure of exits", loops::expose_exits);
+    run(graph, "the splitting of loops", loops::split_off_rare_calls);
     hoist(graph);
     if run(graph, "peeling and unswitching", loops::peel_and_unswitch) {
         number_values(graph);

@@ -5,6 +5,7 @@ mod counted;
 mod invariants;
 mod preheader;
 mod range_checks;
+mod splitting;
 mod strips;
 mod versioning;
 
@@ -12,6 +13,7 @@ pub(super) use self::canonical::expose_exits;
 pub(super) use self::counted::CountedLoop;
 pub(super) use self::preheader::Hoisting;
 use self::preheader::Preheader;
+pub(super) use self::splitting::split_off_rare_calls;
 pub(super) use self::strips::mine_strips;
 pub(super) use self::versioning::peel_and_unswitch;
 pub(super) use crate::ir::mirrored;
@@ -196,6 +198,15 @@ mod tests {
     fn loops_are_peeled_and_unswitched() {
         filetests::check("versioning", |graph| {
             peel_and_unswitch(graph);
+            numbering::run(graph);
+        });
+    }
+
+    #[test]
+    fn rare_calls_leave_their_loops() {
+        filetests::check("splitting", |graph| {
+            split_off_rare_calls(graph);
+            hoist(graph, Hoisting::Guessed);
             numbering::run(graph);
         });
     }
