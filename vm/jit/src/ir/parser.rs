@@ -80,9 +80,13 @@ fn instructions(first: i64, second: i64) -> Vec<Op> {
     for kind in TYPES {
         ops.extend([Convert(kind), ClassData(word, kind), Box { class: word, offset: second as u32, kind }]);
         ops.extend([Atomic(RawAccess::CompareAndSet, kind), Atomic(RawAccess::GetAndAdd, kind)]);
-        for place in
-            [Place::Field { holder: word, offset: second as u32 }, Place::Static(word), Place::Element, Place::Raw]
-        {
+        for place in [
+            Place::Field { holder: word, offset: second as u32 },
+            Place::Static(word),
+            Place::Element,
+            Place::Raw,
+            Place::Bytes,
+        ] {
             for access in [false, true].map(|is_volatile| Access { place, kind, is_volatile }) {
                 ops.extend([Load(access), Store(access)]);
             }

@@ -8,7 +8,7 @@
 use rustc_hash::FxHashSet;
 
 use super::{Loop, find_loops};
-use crate::ir::{BlockId, CopiedRegion, Graph, Op, Value};
+use crate::ir::{BlockId, CopiedRegion, Graph, Op, Reason, Value};
 use crate::passes::effects::Writes;
 
 /// The calls may run in this share of the iterations, all together.
@@ -30,9 +30,10 @@ struct Split {
 pub(in crate::passes) fn split_off_rare_calls(graph: &mut Graph) {
     let mut budget = BUDGET;
     let mut splits = Vec::new();
-    for split in find_loops(graph).into_iter().filter_map(|cycle| plan(graph, cycle)) {
+    for cycle in find_loops(graph) {
+        let Some(split) = plan(graph, cycle) else { continue };
         let size: usize = split.shared.iter().map(|&block| graph[block].nodes.len()).sum();
-        if size <= MAX_TAIL.min(budget) {
+        if size <= MAX_TAIL.min(budget) && split.cycle.entry_state(graph).is_some() {
             budget -= size;
             splits.push(split);
         }
@@ -103,6 +104,11 @@ impl Split {
             let first = graph[phi].inputs[0];
             graph[phi].inputs[0] = graph.new_phi(graph[phi].kind, &[first], outer);
         }
+        // The outer loop needs a poll of its own, since the inner one's may go.
+        let state = self.cycle.entry_state(graph).expect("only a loop with such a state is split");
+        graph[state].reason = Reason::Speculation;
+        let poll = graph.insert_at_end(outer, Op::Poll { checks_stack: false }, None, &[]);
+        graph[poll].state = Some(state);
         for &block in self.slow.iter().chain(&twins) {
             for successor in graph[block].successors.clone() {
                 if successor == header {

@@ -33,7 +33,8 @@ impl Location {
                 && (graph.split_sum(own).0 == graph.split_sum(other).0
                     || graph.is_constant(own) && graph.is_constant(other))
         });
-        self.access.alias() == other.access.alias() && !are_apart
+        let are_elements = self.access.place == Place::Element && other.access.place == Place::Element;
+        self.access.alias() == other.access.alias() && !(are_elements && are_apart)
     }
 }
 
