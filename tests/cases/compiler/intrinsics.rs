@@ -46,15 +46,17 @@ fn agrees_with_the_jdk(family: &str, switches: &str, bounded: &[&str], bulk: &[&
 
 #[test]
 fn aes_and_its_modes_agree_with_the_jdk() {
-    let bulk = [
-        "ElectronicCodeBook.implECBEncrypt",
-        "ElectronicCodeBook.implECBDecrypt",
-        "CipherBlockChaining.implEncrypt",
-        "CipherBlockChaining.implDecrypt",
-        "CounterMode.implCrypt",
-        "GHASH.processBlocks",
-    ];
-    agrees_with_the_jdk("aes", "AESIntrinsics GHASHIntrinsics", &["AESCrypt.implEncryptBlock"], &bulk);
+    let mut bounded = vec!["AESCrypt.implEncryptBlock"];
+    let mut bulk =
+        vec!["ElectronicCodeBook.implECBEncrypt", "ElectronicCodeBook.implECBDecrypt", "GHASH.processBlocks"];
+    let modes = ["CipherBlockChaining.implEncrypt", "CipherBlockChaining.implDecrypt", "CounterMode.implCrypt"];
+    // From JDK 25 on, these modes divide a long input themselves.
+    if RUNTIME.release >= 25 {
+        bounded.extend(modes);
+    } else {
+        bulk.extend(modes);
+    }
+    agrees_with_the_jdk("aes", "AESIntrinsics GHASHIntrinsics", &bounded, &bulk);
 }
 
 #[test]
