@@ -1,6 +1,6 @@
 //! The compiler: loops.
 
-use crate::harness::Scratch;
+use crate::harness::{Run, Scratch};
 
 /// Runs a case of `CountedLoops`, and returns the instructions in the hottest blocks of the first code for all of `method`.
 fn hot_instructions(case: &str, method: &str) -> Vec<String> {

@@ -235,15 +235,9 @@ pub(super) enum Opcode {
     },
     RotateLeft,
     RotateRight,
-    MultiplyHigh {
-        is_signed: bool,
-    },
-    Quotient {
-        is_signed: bool,
-    },
-    Remainder {
-        is_signed: bool,
-    },
+    MultiplyHigh,
+    Quotient,
+    Remainder,
     Negate,
     BitCount,
     LeadingZeros,

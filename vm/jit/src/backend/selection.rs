@@ -182,12 +182,9 @@ impl<'f> Appender<'f> {
         ushr(value, distance) => Opcode::ShiftRight { is_signed: false };
         rotl(value, distance) => Opcode::RotateLeft;
         rotr(value, distance) => Opcode::RotateRight;
-        smulhi(a, b) => Opcode::MultiplyHigh { is_signed: true };
-        umulhi(a, b) => Opcode::MultiplyHigh { is_signed: false };
-        sdiv(a, b) => Opcode::Quotient { is_signed: true };
-        udiv(a, b) => Opcode::Quotient { is_signed: false };
-        srem(a, b) => Opcode::Remainder { is_signed: true };
-        urem(a, b) => Opcode::Remainder { is_signed: false };
+        smulhi(a, b) => Opcode::MultiplyHigh;
+        sdiv(a, b) => Opcode::Quotient;
+        srem(a, b) => Opcode::Remainder;
         ineg(value) => Opcode::Negate;
         popcnt(value) => Opcode::BitCount;
         clz(value) => Opcode::LeadingZeros;

@@ -49,9 +49,9 @@ impl Generator<'_> {
         let a = instruction.operands[0];
         let b = instruction.operands[instruction.operands.len() - 1];
         match instruction.opcode {
-            Opcode::Quotient { is_signed } => return self.divide(result, a, b, is_signed, true),
-            Opcode::Remainder { is_signed } => return self.divide(result, a, b, is_signed, false),
-            Opcode::MultiplyHigh { is_signed } => return self.multiply_high(result, a, b, is_signed),
+            Opcode::Quotient => return self.divide(result, a, b, true),
+            Opcode::Remainder => return self.divide(result, a, b, false),
+            Opcode::MultiplyHigh => return self.multiply_high(result, a, b),
             Opcode::ShiftLeft | Opcode::ShiftRight { .. } | Opcode::RotateLeft | Opcode::RotateRight => {
                 return self.shift(instruction, result, a, b);
             }
@@ -248,33 +248,27 @@ impl Generator<'_> {
         self.allocator.read(b).sized(self.type_of(b))
     }
 
-    fn multiply_high(&mut self, result: Value, a: Value, b: Value, is_signed: bool) {
+    fn multiply_high(&mut self, result: Value, a: Value, b: Value) {
         // A constant goes straight to `rax`.
         let factor = self.prepare_double_width(b, a);
-        let forms = if is_signed { [Imul_rm32, Imul_rm64] } else { [Mul_rm32, Mul_rm64] };
-        self.emit(sized(self.type_of(result), forms), &[factor]);
+        self.emit(sized(self.type_of(result), [Imul_rm32, Imul_rm64]), &[factor]);
         self.allocator.define_in(result, RDX);
     }
 
-    fn divide(&mut self, result: Value, dividend: Value, divisor: Value, is_signed: bool, wants_quotient: bool) {
+    fn divide(&mut self, result: Value, dividend: Value, divisor: Value, wants_quotient: bool) {
         let value_type = self.type_of(result);
         let divisor = self.prepare_double_width(dividend, divisor);
         let high_half = RDX.sized(Type::I32);
-        if is_signed {
-            // The processor traps on the lowest number divided by -1.
-            self.with_immediate(&COMPARE, value_type, divisor, -1);
-            let ordinary = self.allocator.assembler.skip(Some(Flags::EQUAL.negated()));
-            self.emit(sized(value_type, [Neg_rm32, Neg_rm64]), &[RAX.sized(value_type)]);
-            self.emit(Xor_r32_rm32, &[high_half, high_half]);
-            let done = self.allocator.assembler.skip(None);
-            self.allocator.assembler.land(ordinary);
-            self.emit(sized(value_type, [Cdq, Cqo]), &[]);
-            self.emit(sized(value_type, [Idiv_rm32, Idiv_rm64]), &[divisor]);
-            self.allocator.assembler.land(done);
-        } else {
-            self.emit(Xor_r32_rm32, &[high_half, high_half]);
-            self.emit(sized(value_type, [Div_rm32, Div_rm64]), &[divisor]);
-        }
+        // The processor traps on the lowest number divided by -1.
+        self.with_immediate(&COMPARE, value_type, divisor, -1);
+        let ordinary = self.allocator.assembler.skip(Some(Flags::EQUAL.negated()));
+        self.emit(sized(value_type, [Neg_rm32, Neg_rm64]), &[RAX.sized(value_type)]);
+        self.emit(Xor_r32_rm32, &[high_half, high_half]);
+        let done = self.allocator.assembler.skip(None);
+        self.allocator.assembler.land(ordinary);
+        self.emit(sized(value_type, [Cdq, Cqo]), &[]);
+        self.emit(sized(value_type, [Idiv_rm32, Idiv_rm64]), &[divisor]);
+        self.allocator.assembler.land(done);
         self.allocator.define_in(result, if wants_quotient { RAX } else { RDX });
     }
 }
