@@ -49,6 +49,11 @@ impl Speculation {
         self.level < ALL_PATHS_LEVEL
     }
 
+    /// Whether no code of the method has reached a trap limit yet.
+    pub(crate) fn is_first_attempt(self) -> bool {
+        self.level == 0
+    }
+
     /// Whether to guess what is usual but is in no profile: that an intrinsic does not decline, for instance.
     pub(crate) fn uses_heuristics(self) -> bool {
         self.trusts_profile() && !self.have_heuristics_failed

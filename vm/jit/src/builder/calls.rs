@@ -10,6 +10,10 @@ use crate::ir::{Callee, Check, Op, Reason, Service, Test, Value};
 /// An inline cache tests for a class that makes up the first share of the receivers, or the second if its method is inlined.
 const USUAL_SHARE: f32 = 0.7;
 const DOMINANT_SHARE: f32 = 0.3;
+/// A second class that has come this few times, and makes up less than this share, is at first taken for one that only the
+/// program's start had. Reflection, for one, replaces its accessor after 15 calls.
+const START_UP_CALLS: f32 = 20.0;
+const START_UP_SHARE: f32 = 0.03;
 /// How much more often than any other the receiver is taken to have the class that late inlining has found.
 const ADVISED_WEIGHT: f32 = 1000.0;
 
@@ -140,13 +144,25 @@ impl Builder<'_> {
             class.is_subtype_of(named) && self.type_of(receiver).class.is_none_or(|known| class.is_subtype_of(known))
         };
         let possible = seen.classes.iter().filter(|(class, _)| is_possible(class) && self.may_depend_on(class));
-        let cases: Vec<_> =
+        let mut cases: Vec<_> =
             possible.filter_map(|&(class, count)| Some((class, class.target_for(method)?, count as f32))).collect();
         // The classes must outlast the collections that may come while the first case is built.
-        cases.iter().for_each(|&(class, ..)| _ = self.cx.obj(class.mirror()).handle());
+        for (class, ..) in &cases {
+            self.cx.obj(class.mirror()).handle();
+        }
         let is_complete =
             self.task.speculation.trusts_profile() && seen.others == 0 && cases.len() == seen.classes.len();
-        self.call_by_cases(method, named, &cases, (!is_complete).then_some(seen.others as f32 + 1.0), call);
+        if !is_complete {
+            return self.call_by_cases(method, named, &cases, Some(seen.others as f32 + 1.0), call);
+        }
+        if let [(.., usual), (.., rare)] = cases[..]
+            && rare <= START_UP_CALLS
+            && rare < START_UP_SHARE * usual
+            && self.task.speculation.is_first_attempt()
+        {
+            cases.pop();
+        }
+        self.call_by_cases(method, named, &cases, None, call);
     }
 
     /// Whether the code may name the `class` of a receiver, although it is dropped when that class is unloaded.

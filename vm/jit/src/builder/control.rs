@@ -290,8 +290,6 @@ impl Builder<'_> {
 
     fn open_loop(&mut self, basic: usize, written: &[bool], trips: f32) {
         let Some(entry) = self.block else { return };
-        let state = self.current_state(Reason::Hoisted);
-        self.add_with_state(Op::Anchor, None, &[], state);
         let jump = self.add_effect(Op::Jump, None, &[]);
         self.memory.clobber(jump);
         let block = self.graph.new_block(&[entry], self.frequency() * trips, self.graph[entry].is_cold);

@@ -215,11 +215,11 @@ pub(crate) enum Op {
 
     /// Leaves unless the test holds for two operands.
     Guard(Test),
-    /// Leaves if the thread is asked to stop or, with `checks_stack`, has no stack left.
+    /// A safepoint if the thread is asked to stop. With `checks_stack` it also throws if no stack is left.
     Poll {
         checks_stack: bool,
     },
-    /// Does nothing. It keeps the state at the entry of a loop for the guards that move there.
+    /// Does nothing, and is in no block. It is a name for something that has no instruction, such as a version of memory.
     Anchor,
     /// Does nothing. It keeps the state before a branch for the allocations that escape analysis moves into the arms.
     Checkpoint,

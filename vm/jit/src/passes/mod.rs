@@ -22,7 +22,11 @@ const VERIFIES: bool = cfg!(debug_assertions) || option_env!("CORTADO_VERIFY_IR"
 
 pub(crate) fn optimise(graph: &mut Graph, speculation: Speculation, vector_unit: Option<&impl VectorUnit>) {
     run(graph, "building", Graph::normalise);
-    run(graph, "escape analysis", escape::run);
+    if run(graph, "escape analysis", escape::run) {
+        // The tests that it has decided may have been all that let other objects escape.
+        number_values(graph);
+        run(graph, "escape analysis", escape::run);
+    }
     run(graph, "box expansion", escape::expand_boxes);
     let has_loops = run(graph, "the estimate of frequencies", frequencies::estimate);
     number_values(graph);

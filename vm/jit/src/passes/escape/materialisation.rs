@@ -35,7 +35,7 @@ fn lends_state(graph: &Graph, node: Value) -> bool {
         // The state of such a guard is right only if the call before it has failed.
         Op::Guard(_) => node.inputs.iter().all(|&input| !matches!(graph[input].op, Op::Succeeded | Op::Pending)),
         Op::Poll { checks_stack } => !checks_stack,
-        Op::Lock | Op::Unlock | Op::Anchor | Op::Checkpoint => true,
+        Op::Lock | Op::Unlock | Op::Checkpoint => true,
         op => is_allocation(op),
     };
     may_lend && node.state.is_some()

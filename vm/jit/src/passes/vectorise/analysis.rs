@@ -256,7 +256,7 @@ impl<'a> Analysis<'a> {
     fn visit(&mut self, value: Value) -> Option<()> {
         let node = &self.graph[value];
         match node.op {
-            Op::Poll { .. } | Op::Anchor => {}
+            Op::Poll { .. } => {}
             Op::Jump => self.flow(node.block, self.graph[node.block].successors[0]),
             Op::Guard(test) => self.require(node.block, Comparison::of(self.graph, value, test))?,
             Op::Branch(test) => self.visit_branch(node.block, Comparison::of(self.graph, value, test))?,
