@@ -36,7 +36,7 @@ pub mod status {
     pub const TAG_MASK: u32 = 0b11;
     /// The payload is the identity hash, or 0.
     pub const UNLOCKED: u32 = 0;
-    /// The payload names the thread that has locked the object.
+    /// The object is locked, and the payload is as for [`UNLOCKED`]. The owner has the object on its lock stack.
     pub const THIN: u32 = 1;
     /// The payload names a monitor, which has the hash.
     pub const INFLATED: u32 = 2;

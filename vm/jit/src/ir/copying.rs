@@ -109,6 +109,9 @@ struct Role<'a> {
     copy: Option<&'a RegionCopy>,
 }
 
+/// Some values of a state, each with the version that takes its place.
+type Renamings = SmallVec<[(Value, Value); 4]>;
+
 struct Repair<'a> {
     graph: &'a mut Graph,
     roles: Vec<Option<Role<'a>>>,
@@ -117,7 +120,7 @@ struct Repair<'a> {
     /// The version of a value in a block outside.
     at_end: FxHashMap<(BlockId, Value), Value>,
     /// What a state has become for its latest user, so that guards which shared a state still do.
-    states: FxHashMap<StateId, (SmallVec<[(Value, Value); 4]>, StateId)>,
+    states: FxHashMap<StateId, (Renamings, StateId)>,
 }
 
 impl Repair<'_> {

@@ -18,8 +18,9 @@ impl Writes {
         for node in nodes.into_iter().map(|node| &graph[node]) {
             match node.op {
                 Op::Store(access) if access.is_reorderable() => {
-                    if !writes.aliases.contains(&access.alias()) {
-                        writes.aliases.push(access.alias());
+                    let alias = access.alias();
+                    if !writes.aliases.contains(&alias) {
+                        writes.aliases.push(alias);
                     }
                 }
                 Op::Store(Access { place: Place::Raw, is_volatile: false, .. })
