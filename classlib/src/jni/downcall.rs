@@ -51,7 +51,7 @@ impl CallFrame {
         self.push_integer(handle.map_or(0, |handle| std::ptr::from_ref(handle.slot()) as u64));
     }
 
-    #[inline]
+    #[inline(always)]
     fn push_argument(&mut self, cx: &Context, kind: BasicType, arguments: &mut Arguments<'_>) {
         match kind {
             BasicType::Reference => self.push_handle(Handle::next(cx, arguments)),
@@ -60,6 +60,16 @@ impl CallFrame {
             BasicType::Float => self.push_float(u64::from(i32::next(cx, arguments).unwrap_or(0) as u32)),
             _ => self.push_integer(i32::next(cx, arguments).unwrap_or(0) as u64),
         }
+    }
+
+    /// Calls with arguments on the stack. It is apart, so that the usual call needs only a small frame.
+    ///
+    /// # Safety
+    /// `function` is a C function that takes the arguments pushed.
+    #[inline(never)]
+    unsafe fn call_with_stack(&self, function: usize) -> Returned {
+        // SAFETY: by the caller's promise; a method has at most 255 slots of arguments.
+        unsafe { if self.stack.len() <= 16 { self.call::<16>(function) } else { self.call::<256>(function) } }
     }
 
     /// # Safety
@@ -125,23 +135,23 @@ pub(crate) fn call_native(cx: &mut Context, method: MethodRef, mut arguments: Ar
     } else {
         Handle::next(cx, &mut arguments)
     });
-    let push = |kind| frame.push_argument(cx, kind, &mut arguments);
     let result_type = if packed == 0 {
-        descriptor::parameters(method.descriptor()).map(BasicType::of).for_each(push);
+        for parameter in descriptor::parameters(method.descriptor()) {
+            frame.push_argument(cx, BasicType::of(parameter), &mut arguments);
+        }
         method.result_type()
     } else {
-        (1..16).map(|index| unpack(packed >> (4 * index))).take_while(|&kind| kind != BasicType::Void).for_each(push);
+        let mut parameters = packed >> 4;
+        while unpack(parameters) != BasicType::Void {
+            frame.push_argument(cx, unpack(parameters), &mut arguments);
+            parameters >>= 4;
+        }
         unpack(packed)
     };
 
-    // SAFETY: the function was found or registered for this method, whose descriptor has at most 255 slots.
-    let call = || unsafe {
-        match frame.stack.len() {
-            0..=4 => frame.call::<4>(function),
-            5..=16 => frame.call::<16>(function),
-            _ => frame.call::<256>(function),
-        }
-    };
+    // SAFETY: the function was found or registered for this method.
+    let call =
+        || unsafe { if frame.stack.is_empty() { frame.call::<1>(function) } else { frame.call_with_stack(function) } };
     let Returned(integer, float) = cx.in_native_frame(|cx| cx.blocking(call));
     cx.check_pending()?;
     Ok(match result_type {

@@ -7,6 +7,7 @@ use crate::code::{Code, UNWOUND};
 use crate::machine::{Machine, Resume};
 
 /// How many slots the frame that `machine` stands in may be using.
+#[inline]
 fn extent(machine: Machine<'_>) -> usize {
     let Some(method) = machine.running() else { return 0 };
     usize::from(Code::of(method).map_or_else(|| method.argument_slots(), |code| code.frame_slots))
@@ -55,7 +56,9 @@ pub(crate) fn call_with_slots(
 ) -> Result<u64> {
     let entry = method.entry();
     let boundary = enter(cx, return_to_rust, 4 * slots.len() + entry.frame_bytes as usize, |_, boundary| {
-        slots.enumerate().for_each(|(index, bits)| boundary.set(index as u16, bits));
+        for (index, bits) in slots.enumerate() {
+            boundary.set(index as u16, bits);
+        }
         Ok(boundary.push(method.word(), boundary.slots, entry.code).resume())
     });
     boundary.map(result_bits)

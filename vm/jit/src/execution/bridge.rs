@@ -47,7 +47,7 @@ impl Stub {
     }
 
     /// An argument slot, as the interpreter would have it, of a call whose arguments have this `shape`.
-    #[inline]
+    #[inline(always)]
     fn shaped_slot(self, shape: CallShape, index: usize) -> u32 {
         let register = |slot| self.registers().argument(slot, CallShape::has(shape.float_slots, slot));
         if index > 0

@@ -226,7 +226,7 @@ impl Method {
     /// Whether this is `MethodHandle.invokeBasic`, which runs the code of its receiver.
     #[inline]
     pub fn is_invoke_basic(&self) -> bool {
-        self.is_signature_polymorphic() && self.name() == b"invokeBasic"
+        self.access & access::VARARGS != 0 && self.is_signature_polymorphic() && self.name() == b"invokeBasic"
     }
 
     #[inline]

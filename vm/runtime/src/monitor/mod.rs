@@ -205,7 +205,13 @@ impl Context {
 
     /// Releases the locks that `frame` still holds, and returns their number.
     pub fn release_monitors_of(&self, frame: *const Frame) -> usize {
-        self.release_monitors(|| self.locks.remove_newest_of(frame))
+        // Mostly the frame holds one lock, which is the newest.
+        // SAFETY: this is the current thread.
+        let released = usize::from(unsafe { try_exit(self, None, frame) });
+        if !self.may_hold_lock(frame) {
+            return released;
+        }
+        released + self.release_monitors(|| self.locks.remove_newest_of(frame))
     }
 
     /// How many locks `frame` holds.

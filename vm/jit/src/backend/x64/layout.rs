@@ -229,13 +229,39 @@ impl<'f> Layout<'f> {
         self.items.push(Item::Jump { flags, target, is_short: true });
     }
 
+    /// Where a hot innermost loop ends with a jump to its header, puts a test that leaves the loop last instead. That saves a
+    /// jump in each iteration. Returns the blocks at which those loops' code starts.
+    fn rotate_loops(&self, order: &Order, endings: &[Ending], sequence: &mut [Block]) -> Vec<Block> {
+        let mut tops = Vec::new();
+        let mut start = 0;
+        while let Some(&header) = sequence.get(start) {
+            let members = order.loop_range(header);
+            let is_innermost = || order.blocks[members.clone()][1..].iter().all(|&other| !order.is_header(other));
+            if !order.is_header(header) || self.function[header].frequency < HOT_LOOP || !is_innermost() {
+                start += 1;
+                continue;
+            }
+            let is_member = |block: &Block| members.contains(&order.index(*block));
+            let jumps_back = |block: &Block| matches!(endings[block.index()], Ending::Jump(target) if self.destinations[target.index()] == header);
+            let is_exit = |block: &Block| matches!(endings[block.index()], Ending::Branch(_, a, b) if is_member(&a) != is_member(&b));
+            let latch = sequence[start..].iter().take_while(|block| is_member(block)).position(jumps_back).unwrap_or(0);
+            let body = &mut sequence[start..=start + latch];
+            let is_usual = self.function[body[latch]].frequency >= DOMINANT_SHARE * self.function[header].frequency;
+            if is_usual && let Some(exit) = body.iter().position(is_exit) {
+                body.rotate_left(exit + 1);
+            }
+            tops.push(body[0]);
+            start += body.len();
+        }
+        tops
+    }
+
     fn add_blocks(&mut self, order: &Order, endings: &[Ending], has_frame: bool) {
         let mut sequence = chain_blocks(self.function, order);
         sequence.retain(|&block| self.destinations[block.index()] == block);
+        let loop_tops = self.rotate_loops(order, endings, &mut sequence);
         for (number, &block) in sequence.iter().enumerate() {
-            let is_innermost =
-                || order.blocks[order.loop_range(block)][1..].iter().all(|&other| !order.is_header(other));
-            if order.is_header(block) && self.function[block].frequency >= HOT_LOOP && is_innermost() {
+            if loop_tops.contains(&block) {
                 self.items.push(Item::Align(LOOP_ALIGNMENT));
             }
             self.items.push(Item::Label(Label::Block(block)));
