@@ -48,3 +48,10 @@ fn call_is_inlined_late_once_escape_analysis_has_found_its_receiver() {
     let ir = Scratch::create().program(&format!("{flags} {case}")).run().succeeds().stdout;
     assert!(ir.contains("IR of compiler.Calls::runStage") && !ir.contains("= Call") && !ir.contains("= New"), "{ir}");
 }
+
+#[test]
+fn overhead_limit_holds_in_compiled_code() {
+    for mode in ["-Xint", "-Xbatch"] {
+        passes("compiler.NearlyFull", &format!("{mode} -XX:GC=markcompact"));
+    }
+}

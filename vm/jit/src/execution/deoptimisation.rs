@@ -172,7 +172,7 @@ pub(super) fn deoptimise(cx: &mut Context, frame: StoppedFrame, how: Resumption)
         let mut scopes: Vec<_> = innermost_first.map(|scope| CompiledScope { ..*scope }).collect();
         scopes.reverse();
         release_locks(cx, eliminated.surplus_locks.into());
-        let objects = match materialise(cx, &eliminated.virtuals, &contents) {
+        let objects = match cx.allocating_for_vm(|cx| materialise(cx, &eliminated.virtuals, &contents)) {
             Ok(objects) => objects,
             Err(thrown) => {
                 release_locks(cx, count_locks(&scopes));

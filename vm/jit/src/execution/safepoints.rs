@@ -65,19 +65,25 @@ pub(super) extern "C" fn allocate_slowly(thread: &JavaThread, stub: Stub) -> Con
     // SAFETY: compiled code passes a class that it keeps loaded.
     let class = unsafe { Class::from_word(stub.word(0)) };
     let length = stub.word(1);
-    let at_once = if class.is_array() { cx.try_new_array(class, length) } else { cx.try_new_object(class) };
-    if let Some(object) = at_once {
-        return stub.resume_with(object.address());
+    let at_once = |cx: &Context| {
+        let object = if class.is_array() { cx.try_new_array(class, length) } else { cx.try_new_object(class) };
+        object.map(|object| object.address())
+    };
+    if let Some(address) = at_once(cx) {
+        return stub.resume_with(address);
     }
     let address = cx.scope(|cx| {
         let length = if class.is_array() { Some(length) } else { None };
         cx.allocate_without_throwing(class, length).map(|object| cx.obj(object).address())
     });
     match address {
-        Some(address) if stub.may_resume(cx) => stub.resume_with(address),
-        // The site's state may be that of an earlier instruction, so the interpreter is to throw `OutOfMemoryError`.
-        _ => stub.repeat_in_interpreter(cx),
+        Some(address) if stub.may_resume(cx) => return stub.resume_with(address),
+        // There is room, so it is the overhead limit that has refused, and it would not refuse the interpreter.
+        None if at_once(cx).is_some() => cx.fail_next_allocation(),
+        _ => {}
     }
+    // The site's state may be that of an earlier instruction, so only the interpreter can throw `OutOfMemoryError`.
+    stub.repeat_in_interpreter(cx)
 }
 
 /// Takes the object to lock.

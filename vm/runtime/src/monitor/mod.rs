@@ -204,6 +204,7 @@ impl Context {
     }
 
     /// Releases the locks that `frame` still holds, and returns their number.
+    #[expect(clippy::not_unsafe_ptr_arg_deref, reason = "`frame` is only compared")]
     pub fn release_monitors_of(&self, frame: *const Frame) -> usize {
         // Mostly the frame holds one lock, which is the newest.
         // SAFETY: this is the current thread.

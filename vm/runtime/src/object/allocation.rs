@@ -1,7 +1,7 @@
 //! Allocation of objects and arrays on behalf of Rust code and of slow paths.
 
 use cortado_classfile::BasicType;
-use cortado_heap::{Bytes, Mutator, Shape};
+use cortado_heap::{Bytes, Mutator, ObjectRef, Shape};
 
 use crate::{ClassRef, Context, Handle, Obj, Primitive, Result, throwable};
 
@@ -11,6 +11,9 @@ const MAX_ARRAY_LENGTH: usize = i32::MAX as usize - 2;
 impl Context {
     /// A zeroed instance, or with a `length` an array; `None` if even a collection makes no room for it.
     pub fn allocate_without_throwing(&mut self, class: ClassRef, length: Option<u32>) -> Option<Handle> {
+        if self.owes_out_of_memory.get() {
+            return None;
+        }
         let size = match length {
             Some(length) if length as usize > MAX_ARRAY_LENGTH => return None,
             Some(length) => class.descriptor().object_size(length),
@@ -26,7 +29,35 @@ impl Context {
     }
 
     fn allocate(&mut self, class: ClassRef, length: Option<u32>) -> Result<Handle> {
-        self.allocate_without_throwing(class, length).ok_or_else(|| self.throw_out_of_memory("Java heap space"))
+        self.allocate_without_throwing(class, length).ok_or_else(|| {
+            self.owes_out_of_memory.set(false);
+            self.throw_out_of_memory("Java heap space")
+        })
+    }
+
+    /// Makes the thread's next allocation throw `OutOfMemoryError`, although there may be room for it. That is for a refusal
+    /// by the overhead limit in a place that cannot throw.
+    pub fn fail_next_allocation(&self) {
+        self.mutator.retire();
+        self.owes_out_of_memory.set(true);
+    }
+
+    /// Runs `body`, whose allocations are not the program's, apart from [`Context::fail_next_allocation`].
+    pub fn allocating_for_vm<T>(&mut self, body: impl FnOnce(&mut Context) -> T) -> T {
+        let was_owed = self.owes_out_of_memory.replace(false);
+        let result = body(self);
+        if was_owed {
+            self.fail_next_allocation();
+        }
+        result
+    }
+
+    fn allocate_without_collecting(&self, class: ClassRef, size: Bytes, length: Option<u32>) -> Option<ObjectRef> {
+        if self.owes_out_of_memory.get() {
+            None
+        } else {
+            self.mutator.allocate_without_collecting(self, class.word(), size, length)
+        }
     }
 
     /// A zeroed instance. It neither initialises the class nor runs a constructor.
@@ -147,7 +178,7 @@ impl Context {
     pub fn try_new_object(&self, class: ClassRef) -> Option<Obj<'_>> {
         let size = Bytes::new(class.descriptor().instance_size() as usize);
         let in_buffer = self.mutator.try_allocate(class.word(), size);
-        let object = in_buffer.or_else(|| self.mutator.allocate_without_collecting(self, class.word(), size, None))?;
+        let object = in_buffer.or_else(|| self.allocate_without_collecting(class, size, None))?;
         // SAFETY: the object was allocated just now.
         Some(unsafe { self.adopt(object) })
     }
@@ -174,8 +205,7 @@ impl Context {
             return None;
         }
         let in_buffer = self.mutator.try_allocate_array(class.word(), size, length);
-        let array =
-            in_buffer.or_else(|| self.mutator.allocate_without_collecting(self, class.word(), size, Some(length)))?;
+        let array = in_buffer.or_else(|| self.allocate_without_collecting(class, size, Some(length)))?;
         // SAFETY: the array was allocated just now.
         Some(unsafe { self.adopt(array) })
     }

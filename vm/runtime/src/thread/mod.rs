@@ -69,6 +69,8 @@ pub struct JavaThread {
     pub(crate) wake_up: Permit,
     park_permit: Permit,
     hash_state: Cell<u32>,
+    /// See [`Context::fail_next_allocation`].
+    pub(crate) owes_out_of_memory: Cell<bool>,
     pub statistics: ThreadStatistics,
     /// The return addresses that have been replaced because their code is no longer valid, by the frame pointers of
     /// the frames that they return to.
@@ -137,6 +139,7 @@ impl Vm {
             wake_up: Permit::default(),
             park_permit: Permit::default(),
             hash_state: Cell::new(serial.wrapping_mul(0x9E37_79B9) | 1),
+            owes_out_of_memory: Cell::new(false),
             statistics: ThreadStatistics::default(),
             patched_returns: Default::default(),
             exchange: [const { Cell::new(0) }; JavaThread::EXCHANGE_WORDS],
