@@ -76,3 +76,9 @@ fn transformed_loops_keep_their_meaning() {
         Scratch::create().program(&arguments).run().succeeds().mentions("all passed\n");
     }
 }
+
+#[test]
+fn unrolled_loop_takes_one_lock_for_several_iterations() {
+    let hot = hot_instructions("lockThatSpansIterationsStillExcludes", "locking");
+    assert!(count(&hot, "Store(") > count(&hot, "Lock v"), "{hot:#?}");
+}

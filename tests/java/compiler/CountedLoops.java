@@ -149,4 +149,24 @@ public class CountedLoops {
         System.gc();
         Check.that(spinner.isAlive());
     }
+
+    static int guarded;
+
+    static void locking(Object lock, int count) {
+        for (int i = 0; i < count; i++) {
+            synchronized (lock) {
+                guarded++;
+            }
+        }
+    }
+
+    public static void lockThatSpansIterationsStillExcludes() throws Exception {
+        Object lock = new Object();
+        for (int call = 0; call < 2000; call++) locking(lock, 101);
+        guarded = 0;
+        support.Worker other = support.Worker.start(() -> locking(lock, 1_000_001));
+        locking(lock, 1_000_002);
+        other.finish();
+        support.Check.equal(2_000_003, guarded);
+    }
 }

@@ -20,6 +20,7 @@ mod code;
 mod dependencies;
 mod direct_calls;
 mod execution;
+mod indices;
 mod ir;
 mod lowering;
 mod options;

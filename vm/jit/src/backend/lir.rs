@@ -8,35 +8,8 @@
 
 use smallvec::SmallVec;
 
-macro_rules! indices {
-    ($($(#[$doc:meta])* $name:ident => $field:ident: $item:ty;)*) => {$(
-        $(#[$doc])*
-        #[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
-        pub(crate) struct $name(pub(super) u32);
-
-        impl $name {
-            pub(crate) fn index(self) -> usize {
-                self.0 as usize
-            }
-        }
-
-        impl std::ops::Index<$name> for Function {
-            type Output = $item;
-
-            fn index(&self, id: $name) -> &$item {
-                &self.$field[id.index()]
-            }
-        }
-
-        impl std::ops::IndexMut<$name> for Function {
-            fn index_mut(&mut self, id: $name) -> &mut $item {
-                &mut self.$field[id.index()]
-            }
-        }
-    )*};
-}
-
-indices! {
+crate::indices::indices! {
+    in Function;
     Value => values: ValueData;
     InstructionId => instructions: Instruction;
     Block => blocks: BlockData;

@@ -4,6 +4,8 @@
 //! The first three resume in the same code. The site's reference map lists the saved registers that hold references, so a
 //! collector updates those like any other root.
 
+use std::sync::atomic::Ordering::Relaxed;
+
 use cortado_heap::ObjectRef;
 use cortado_interpreter::Resumption;
 use cortado_runtime::{Class, Context, JavaThread};
@@ -92,13 +94,18 @@ pub(super) extern "C" fn lock(thread: &JavaThread, stub: Stub) -> Continuation {
     let reference = ObjectRef::from_bits(stub.word(0)).expect("compiled code has checked the object");
     // SAFETY: the object is live, and nothing has collected since it was passed.
     if cx.try_enter_briefly(unsafe { cx.adopt(reference) }, cx.top_frame()) {
-        return stub.resume();
+        if cx.poll.load(Relaxed) == 0 {
+            return stub.resume();
+        }
+        // The spinning may have taken a while, and the next poll may be many locks away.
+        cx.yield_at_poll();
+    } else {
+        cx.scope(|cx| {
+            // SAFETY: as above.
+            let object = unsafe { cx.adopt(reference) }.handle();
+            cx.monitor_enter(object, cx.top_frame());
+        });
     }
-    cx.scope(|cx| {
-        // SAFETY: as above.
-        let object = unsafe { cx.adopt(reference) }.handle();
-        cx.monitor_enter(object, cx.top_frame());
-    });
     if stub.may_resume(cx) {
         return stub.resume();
     }

@@ -34,35 +34,8 @@ pub(crate) use self::parser::parse;
 pub(crate) use self::service::*;
 pub(crate) use self::state::*;
 
-macro_rules! indices {
-    ($($(#[$doc:meta])* $name:ident => $field:ident: $item:ty;)*) => {$(
-        $(#[$doc])*
-        #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Debug)]
-        pub(crate) struct $name(pub(crate) u32);
-
-        impl $name {
-            pub(crate) fn index(self) -> usize {
-                self.0 as usize
-            }
-        }
-
-        impl std::ops::Index<$name> for Graph {
-            type Output = $item;
-
-            fn index(&self, id: $name) -> &$item {
-                &self.$field[id.index()]
-            }
-        }
-
-        impl std::ops::IndexMut<$name> for Graph {
-            fn index_mut(&mut self, id: $name) -> &mut $item {
-                &mut self.$field[id.index()]
-            }
-        }
-    )*};
-}
-
-indices! {
+crate::indices::indices! {
+    in Graph;
     /// An instruction, and its result if it has one.
     Value => nodes: Node;
     BlockId => blocks: Block;

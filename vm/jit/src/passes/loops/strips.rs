@@ -61,12 +61,21 @@ pub(in crate::passes) fn mine_strips(graph: &mut Graph) -> bool {
     graph.finish_copying(&regions)
 }
 
-/// Whether the time that an instruction takes does not depend on the size of an array, on other code or on other threads.
+/// Whether the time that an instruction takes does not depend on the size of an array, on other code or on other threads. An
+/// allocation or a lock that takes longer is a safepoint. Unrolling lets lock coarsening join the iterations of a loop.
 fn takes_bounded_time(op: Op) -> bool {
     op.is_pure()
         || matches!(
             op,
-            Op::Load(_) | Op::Store(_) | Op::Atomic(..) | Op::New(_) | Op::Fence | Op::KeepAlive | Op::MayGoOn
+            Op::Load(_)
+                | Op::Store(_)
+                | Op::Atomic(..)
+                | Op::New(_)
+                | Op::Lock
+                | Op::Unlock
+                | Op::Fence
+                | Op::KeepAlive
+                | Op::MayGoOn
         )
         || matches!(op, Op::Guard(_) | Op::Poll { .. } | Op::Jump | Op::Branch(_) | Op::Switch(_))
 }
